@@ -25,25 +25,26 @@
 #[cfg(feature = "cli")]
 mod bench;
 mod choice;
-mod data;
-mod engine;
 mod error;
+mod examples;
 mod fit;
-mod methods;
+mod io;
 mod model;
 mod names;
 mod objective;
+mod runtime;
+mod solvers;
 mod theory;
 
-pub use data::{Coding, Dataset, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
-pub use data::{as_sprs, from_sprs, to_sprs};
 pub use error::{Error, Result};
 pub use fit::{ClassWeight, Control, Examples, Penalty, Progress, Settings, Targets, solve, solve_with};
 pub use fit::{Coefficients, Epoch, Report, Solution, Status, Timing};
 pub use fit::{Trained, starting_point, train, train_with};
-pub use methods::{Batch, Decay, LoopLength, Method, Scaling, SnapshotRule, Tuning};
+pub use io::{Coding, Dataset, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
+pub use io::{as_sprs, from_sprs, to_sprs};
 pub use model::{Model, Predictions};
 pub use objective::Loss;
+pub use solvers::{Batch, Decay, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 pub use svrg_kernels::{Ints, Matrix, MatrixError, Values};
 pub use theory::Sampling;
 
@@ -53,14 +54,16 @@ pub use theory::Sampling;
 pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
-    pub use crate::data::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
-    pub use crate::data::{MAX_CLASSES, MAX_FEATURES, check_writable, ensure_memory, show_bytes, write_atomically};
-    pub use crate::engine::{Cluster, Memory};
     pub use crate::fit::{FOLD_TOL, FoldFit, Folds, Grid, Split, Standardized, Validation, fold_tolerance};
     pub use crate::fit::{Plan, plan};
     pub use crate::fit::{choose_loss, examples_for, model_of, penalty_grid, solve_path, stratified_folds, zeroing_l1};
-    pub use crate::methods::{Forecast, Knob, Prediction};
+    pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
+    pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, write_atomically};
     pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
+    pub use crate::runtime::Cluster;
+    pub use crate::runtime::{ensure_memory, show_bytes};
+    pub use crate::solvers::Memory;
+    pub use crate::solvers::{Forecast, Knob, Prediction};
     pub use crate::theory::{Constants, Expected, free_svrg, l_svrg_d};
     pub use svrg_kernels::Isa;
 

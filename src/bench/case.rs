@@ -6,8 +6,8 @@ use super::report::number;
 use super::trial::Trial;
 use crate::error::{Error, Result};
 use crate::fit::{Control, Examples, Plan, Report, Settings, Status, Targets, plan, solve_with};
-use crate::methods::{Method, Tuning};
 use crate::objective::Loss;
+use crate::solvers::{Method, Tuning};
 use crate::theory::Constants;
 
 /// The gap asked of the reference solve, as a share of the last ε.

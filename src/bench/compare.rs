@@ -11,7 +11,7 @@ use super::report::{Table, number, percent};
 use super::run::Run;
 use crate::error::{Error, Result};
 use crate::fit::Examples;
-use crate::methods::Method;
+use crate::solvers::Method;
 
 const USUAL_METHODS: [Method; 6] =
     [Method::Auto, Method::FreeSvrg, Method::LSvrgD, Method::Svrg, Method::Saga, Method::Katyusha];

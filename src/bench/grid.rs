@@ -4,7 +4,7 @@ use super::report::number;
 use super::trial::Trial;
 use crate::error::Result;
 use crate::fit::Settings;
-use crate::methods::{Batch, Knob, LoopLength, Method, Tuning};
+use crate::solvers::{Batch, Knob, LoopLength, Method, Tuning};
 
 /// Every combination is tried. An empty list leaves the choice to the experiment or the method.
 #[derive(Clone, Debug, Default)]

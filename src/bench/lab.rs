@@ -13,9 +13,9 @@ use super::protocol::{Limits, Protocol};
 use super::report::{FILES, Results, Section};
 use super::run::Runner;
 use super::trial::Trial;
-use crate::data::check_writable;
 use crate::error::{Error, Result};
 use crate::fit::{Examples, Settings};
+use crate::io::check_writable;
 
 /// The files are rewritten this often, so that even a killed process leaves most of its work.
 const SAVE_INTERVAL: Duration = Duration::from_secs(10);

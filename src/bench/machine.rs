@@ -6,8 +6,8 @@ use std::time::Instant;
 use serde::Serialize;
 use svrg_kernels::{Isa, zeros};
 
-use crate::data::ensure_memory;
-use crate::engine::Team;
+use crate::runtime::Team;
+use crate::runtime::ensure_memory;
 
 /// Far more than one core's share of any last-level cache.
 const PROBE_BYTES: usize = 256 << 20;

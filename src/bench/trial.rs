@@ -1,6 +1,6 @@
 //! One way of running a method.
 
-use crate::methods::{Batch, LoopLength, Method, Tuning};
+use crate::solvers::{Batch, LoopLength, Method, Tuning};
 
 #[derive(Clone, Debug)]
 pub(super) struct Trial {

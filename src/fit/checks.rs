@@ -3,8 +3,9 @@
 use svrg_kernels::Matrix;
 
 use super::{Examples, Targets};
-use crate::engine::{Cluster, Team, balanced_rows};
 use crate::error::{Error, Result};
+use crate::objective::balanced_rows;
+use crate::runtime::{Cluster, Team};
 
 /// Squares of larger values, summed over the rows, could overflow.
 const LARGEST_VALUE: f64 = 1e100;

@@ -1,7 +1,7 @@
 //! The weighted mean and spread of each column, from the stored entries alone.
 
 use super::Examples;
-use crate::engine::Cluster;
+use crate::runtime::Cluster;
 
 /// One entry a column, in each list.
 pub(super) struct Columns {

@@ -1,7 +1,8 @@
 //! How a caller starts, watches and stops a fit.
 
 use super::outcome::{Coefficients, Epoch};
-use crate::engine::{Cluster, Memory};
+use crate::runtime::Cluster;
+use crate::solvers::Memory;
 
 /// What an observer is shown after each epoch.
 #[non_exhaustive]

@@ -5,8 +5,9 @@ use svrg_kernels::zeros;
 use super::Settings;
 use super::outcome::{Epoch, Status};
 use super::standing::Standing;
-use crate::engine::{Advance, Assessment, Context, Need, Passes, Snapshot, Solver};
 use crate::error::Result;
+use crate::objective::{Assessment, Context, Need, Passes, Snapshot};
+use crate::solvers::{Advance, Solver};
 
 /// Shown each entry of the trace, with the best point so far or, where that is out of date, the
 /// current one.

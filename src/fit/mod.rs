@@ -5,7 +5,6 @@ mod columns;
 mod control;
 mod cross_validation;
 mod driver;
-mod examples;
 mod folds;
 mod grid;
 mod outcome;
@@ -19,9 +18,9 @@ mod task;
 mod train;
 mod validation;
 
+pub use crate::examples::{Examples, Targets};
 pub use control::{Control, Progress};
 pub use cross_validation::{FoldFit, Folds};
-pub use examples::{Examples, Targets};
 pub use folds::{Split, stratified_folds};
 pub use grid::{Grid, penalty_grid, zeroing_l1};
 pub use outcome::{Coefficients, Epoch, Report, Solution, Status, Timing};

@@ -2,8 +2,8 @@
 
 use super::standardize::Standardized;
 use super::{Coefficients, Control, Examples, Penalty, Settings, Solution, Status, solve_with};
-use crate::engine::Memory;
 use crate::error::Result;
+use crate::solvers::Memory;
 
 /// Fits each penalty in turn, best given strongest first, and hands `each` the solution. A solution
 /// that was interrupted is the last.

@@ -6,10 +6,11 @@ use svrg_kernels::Isa;
 use super::checks::{check_rows, check_values};
 use super::task::Task;
 use super::{Examples, Settings, Standardized};
-use crate::engine::{Context, Meter, Team};
 use crate::error::{Error, Result};
-use crate::methods::Forecast;
-use crate::methods::auto::explain;
+use crate::objective::Context;
+use crate::runtime::{Meter, Team};
+use crate::solvers::Forecast;
+use crate::solvers::auto::explain;
 
 /// The plan for one problem. Several classes against the rest all have the same.
 #[derive(Clone, Serialize)]

@@ -1,8 +1,8 @@
 //! Every setting of a fit, with its default and its valid range.
 
 use crate::error::{Error, Result};
-use crate::methods::{Method, Tuning};
 use crate::objective::Loss;
+use crate::solvers::{Method, Tuning};
 
 /// The strength of the penalty (λ₂/2)‖w‖² + λ₁‖w‖₁, in one of the conventions in use. S is the
 /// sum of the row weights, class weights included: the number of rows, if there are none.

@@ -6,9 +6,11 @@ use super::checks::{check_rows, check_values, together};
 use super::driver::{Ending, drive};
 use super::task::Task;
 use super::{Control, Epoch, Examples, Progress, Report, Settings, Solution, Status, Timing};
-use crate::engine::{Context, Description, Memory, Meter, Team};
 use crate::error::{Error, Result};
-use crate::methods::{self, Method};
+use crate::objective::Context;
+use crate::runtime::{Meter, Team};
+use crate::solvers::{self, Method};
+use crate::solvers::{Description, Memory};
 
 /// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision,
 /// which takes microseconds.
@@ -56,7 +58,7 @@ fn solve_checked(examples: &Examples, settings: &Settings, mut control: Control)
         memory.problem = index;
         let (began, in_passes) = (if index == 0 { 0.0 } else { meter.seconds() }, meter.counts().in_passes);
         let mut solver =
-            methods::build(settings.method, &settings.tuning, &cx, task.point(index, &coefficients), memory)?;
+            solvers::build(settings.method, &settings.tuning, &cx, task.point(index, &coefficients), memory)?;
         report.timing.setup += meter.seconds() - began - (meter.counts().in_passes - in_passes).as_secs_f64();
         let mut watcher = |epoch: &Epoch, point: &[f64]| {
             report.trace.push(*epoch);

@@ -13,8 +13,8 @@ use svrg_kernels::{Ints, Matrix, Values};
 use super::checks::check_rows;
 use super::columns::Columns;
 use super::{Coefficients, Control, Examples, Progress, Settings, Solution};
-use crate::engine::Cluster;
 use crate::error::{Error, Result};
+use crate::runtime::Cluster;
 
 /// A larger copy goes to a temporary file, which the system can page out.
 const MOST_VALUES_IN_MEMORY: usize = 1 << 25;

@@ -3,7 +3,7 @@
 use svrg_kernels::zeros;
 
 use super::{Settings, Status};
-use crate::engine::{Assessment, Context};
+use crate::objective::{Assessment, Context};
 use crate::objective::{Loss, Piecewise};
 
 /// The objective's own relative rounding error, below which no gap is claimed.

@@ -7,10 +7,11 @@ use svrg_kernels::zeros;
 
 use super::checks::together;
 use super::{ClassWeight, Coefficients, Examples, Settings, Targets};
-use crate::data::ensure_memory;
-use crate::engine::{Cluster, Problem, Totals};
 use crate::error::{Error, Result};
 use crate::objective::{Loss, Regulariser};
+use crate::objective::{Problem, Totals};
+use crate::runtime::Cluster;
+use crate::runtime::ensure_memory;
 
 /// The score, below all others, of a class that no row has: its probability rounds to 0.
 const ABSENT_SCORE: f64 = -750.0;

@@ -2,8 +2,8 @@
 //! the classes.
 
 use super::{Coefficients, Control, Examples, Report, Settings, Solution, solve_with};
-use crate::data::{Dataset, LabelKind};
 use crate::error::{Error, Result};
+use crate::io::{Dataset, LabelKind};
 use crate::model::{Model, Provenance};
 use crate::objective::Loss;
 

@@ -7,9 +7,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::Model;
-use crate::data::{Coding, Features, Indices, ensure_memory, write_atomically};
 use crate::error::{Error, Result};
+use crate::io::{Coding, Features, Indices, write_atomically};
 use crate::objective::Loss;
+use crate::runtime::ensure_memory;
 
 /// The format that this version writes, and the latest that it reads.
 const FORMAT: u64 = 1;

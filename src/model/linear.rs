@@ -5,9 +5,10 @@ use std::collections::{HashMap, HashSet};
 use svrg_kernels::Matrix;
 
 use super::{Predictions, Provenance, score_rows};
-use crate::data::{Dataset, Features, ensure_memory};
 use crate::error::{Error, Result};
+use crate::io::{Dataset, Features};
 use crate::objective::Loss;
+use crate::runtime::ensure_memory;
 
 /// Weights and intercepts, with the names of the features and classes that they belong to.
 ///

@@ -1,8 +1,8 @@
 //! What a model says of some rows.
 
 use super::{Model, Tally, Truth, decide, has_probabilities, probabilities};
-use crate::data::Dataset;
 use crate::error::{Error, Result};
+use crate::io::Dataset;
 
 /// The scores of some rows, from which their labels and probabilities follow.
 ///

@@ -2,9 +2,9 @@
 
 use svrg_kernels::{Isa, Matrix};
 
-use crate::data::ensure_memory;
 use crate::error::{Error, Result};
 use crate::objective::Loss;
+use crate::runtime::ensure_memory;
 
 /// Starting a thread costs about as much as a tenth of this many multiplications.
 const WORK_PER_THREAD: usize = 1 << 19;

@@ -16,8 +16,8 @@ use super::chart::Chart;
 use super::machine::Machine;
 use super::measurement::Measurement;
 use super::protocol::Limits;
-use crate::data::write_atomically;
 use crate::error::Result;
+use crate::io::write_atomically;
 
 /// The files that every experiment writes, beside its figures.
 pub const FILES: [&str; 4] = ["results.json", "results.csv", "traces.csv", "report.html"];

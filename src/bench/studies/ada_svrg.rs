@@ -13,8 +13,8 @@ use crate::bench::protocol::Limits;
 use crate::bench::report::{Finding, Table, number};
 use crate::bench::trial::Trial;
 use crate::error::Result;
-use crate::methods::{LoopLength, Method, Scaling};
 use crate::objective::Loss;
+use crate::solvers::{LoopLength, Method, Scaling};
 
 pub(super) const STEPS: [f64; 6] = [1e-3, 1e-2, 0.1, 1.0, 10.0, 100.0];
 const RIVALS: [Method; 4] = [Method::Svrg, Method::LSvrg, Method::Sarah, Method::SvrgBb];

@@ -10,11 +10,11 @@ use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
 use crate::bench::report::number;
 use crate::bench::trial::Trial;
-use crate::data::ensure_memory;
 use crate::error::Result;
 use crate::fit::Examples;
-use crate::methods::Method;
 use crate::objective::Loss;
+use crate::runtime::ensure_memory;
+use crate::solvers::Method;
 
 /// Large, medium and very small steps, in units of 1/Lmax.
 const STEPS: [f64; 3] = [1.0, 0.1, 0.01];

@@ -8,7 +8,7 @@ use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
 use crate::bench::trial::Trial;
 use crate::error::Result;
-use crate::methods::{Batch, LoopLength, Method, SnapshotRule};
+use crate::solvers::{Batch, LoopLength, Method, SnapshotRule};
 
 const STRENGTHS: [f64; 2] = [0.1, 0.001];
 const LIMITS: Limits = Limits { tol: 1e-6, max_passes: 200.0, ..Limits::USUAL };

@@ -11,10 +11,10 @@ use crate::bench::figures::PAPER_PASSES;
 use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
 use crate::bench::trial::Trial;
-use crate::data::Synthetic;
 use crate::error::{Error, Result};
 use crate::fit::{Examples, Targets};
-use crate::methods::Method;
+use crate::io::Synthetic;
+use crate::solvers::Method;
 
 const FLIPPED_PERCENT: [usize; 3] = [0, 10, 20];
 const LAST_SWITCH: usize = 50;

@@ -12,9 +12,9 @@ use super::case::Case;
 use super::lab::Lab;
 use super::protocol::Limits;
 use crate::choice::named_choice;
-use crate::data::Dataset;
 use crate::error::{Error, Result};
 use crate::fit::{Examples, Penalty, Settings};
+use crate::io::Dataset;
 use crate::objective::Loss;
 use source::Source;
 

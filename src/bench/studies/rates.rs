@@ -10,10 +10,10 @@ use crate::bench::measurement::Measurement;
 use crate::bench::protocol::Limits;
 use crate::bench::report::{Finding, Section, Table, number};
 use crate::bench::trial::Trial;
-use crate::data::{Synthetic, Task};
 use crate::error::Result;
-use crate::methods::{Knob, Method};
+use crate::io::{Synthetic, Task};
 use crate::objective::Loss;
+use crate::solvers::{Knob, Method};
 
 /// Each method, with the power of κ at which its theory has the passes grow. SGD has no linear rate.
 const METHODS: [(Method, Option<f64>); 7] = [

@@ -1,8 +1,8 @@
 //! A data set as the studies read it.
 
-use crate::data::Dataset;
 use crate::error::{Error, Result};
 use crate::fit::{Examples, Settings, Targets, choose_loss, examples_for};
+use crate::io::Dataset;
 use crate::objective::Loss;
 
 pub(super) struct Source<'a> {

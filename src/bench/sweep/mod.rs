@@ -15,7 +15,7 @@ use super::report::{Table, number, percent};
 use super::trial::Trial;
 use crate::error::Result;
 use crate::fit::{ClassWeight, Examples, Plan, Settings};
-use crate::methods::{Batch, Knob, Method};
+use crate::solvers::{Batch, Knob, Method};
 use crate::theory::{Constants, Sampling, free_svrg};
 
 const USUAL: Limits = Limits { tol: 1e-6, ..Limits::USUAL };

@@ -6,7 +6,7 @@ use crate::bench::figures::{Cost, PAPER_PASSES, SECONDS, cost_line};
 use crate::bench::grid::{Grid, threads_in_words};
 use crate::bench::measurement::Measurement;
 use crate::bench::report::Section;
-use crate::methods::Method;
+use crate::solvers::Method;
 use crate::theory::{Constants, free_svrg, l_svrg_d};
 
 /// A setting that can lie along the horizontal axis.

@@ -1,0 +1,177 @@
+//! Gathers blocks into a data set in memory, without ever holding the entries twice.
+
+use super::block::Block;
+use super::census::Census;
+use super::dataset::{Dataset, Entries, Stored};
+use super::features::Features;
+use super::keys::Numbering;
+use super::limits::make_room;
+use super::precision::Form;
+use crate::error::{Error, Result};
+use crate::runtime::{ensure_memory, show_bytes};
+
+const WHAT: &str = "holding them";
+/// The items that a change of type moves before it gives their memory back.
+const MOVED_AT_ONCE: usize = 1 << 20;
+
+/// Arrays that start narrow and widen when an entry needs it.
+pub(super) struct Collector {
+    census: Census,
+    offsets: Vec<u64>,
+    /// The low halves of the keys, which become the column numbers in place.
+    keys: Vec<u32>,
+    /// The high halves, or nothing while all are 0.
+    high_keys: Vec<u32>,
+    /// At most one of these two is in use, as the census's precision says.
+    singles: Vec<f32>,
+    doubles: Vec<f64>,
+    reals: Vec<f64>,
+    label_ids: Vec<u32>,
+    weights: Vec<f64>,
+    checked_bytes: usize,
+}
+
+impl Collector {
+    pub fn new(census: Census) -> Self {
+        Self {
+            census,
+            offsets: vec![0],
+            keys: Vec::new(),
+            high_keys: Vec::new(),
+            singles: Vec::new(),
+            doubles: Vec::new(),
+            reals: Vec::new(),
+            label_ids: Vec::new(),
+            weights: Vec::new(),
+            checked_bytes: 0,
+        }
+    }
+
+    pub fn add(&mut self, block: &Block) -> Result<()> {
+        let before = self.census.precision.form();
+        self.census.add(block)?;
+        self.store(block, before).map_err(|error| {
+            let held = show_bytes(self.bytes() as u128);
+            let line = block.rows.last().map_or(0, |row| row.line);
+            Error::Limit(format!(
+                "{}, line {line}: after {held} of rows, {error}; `svrg convert` writes a mapped file, which needs almost none",
+                block.file
+            ))
+        })
+    }
+
+    /// What the entries, the offsets and the labels take.
+    fn bytes(&self) -> usize {
+        self.census.nonzeros * (4 + self.census.precision.form().bytes()) + self.census.rows * 20
+    }
+
+    fn store(&mut self, block: &Block, before: Form) -> Result<()> {
+        let (form, start) = (self.census.precision.form(), self.keys.len());
+        let bytes = self.bytes();
+        if bytes > self.checked_bytes + self.checked_bytes / 16 {
+            ensure_memory(bytes as u128, WHAT)?;
+            self.checked_bytes = bytes;
+        }
+        self.store_values(&block.values, before, form)?;
+        if !self.high_keys.is_empty() || block.keys.iter().fold(0, |all, key| all | key) >> 32 != 0 {
+            pad(&mut self.high_keys, start, 0)?;
+            append(&mut self.high_keys, block.keys.iter().map(|key| (key >> 32) as u32))?;
+        }
+        append(&mut self.keys, block.keys.iter().map(|&key| key as u32))?;
+        append(&mut self.offsets, block.rows.iter().map(|row| (start + row.entries.end) as u64))?;
+        append(&mut self.reals, block.rows.iter().map(|row| row.number))?;
+        append(&mut self.label_ids, self.census.label_ids.iter().copied())?;
+        append(&mut self.weights, block.weights.iter().copied())
+    }
+
+    fn store_values(&mut self, values: &[f64], before: Form, form: Form) -> Result<()> {
+        match form {
+            Form::Ones => Ok(()),
+            Form::ExactF32 | Form::DecimalF32 => {
+                pad(&mut self.singles, self.keys.len(), 1.0)?;
+                append(&mut self.singles, values.iter().map(|&value| value as f32))
+            }
+            Form::F64 => {
+                if !self.singles.is_empty() {
+                    self.widen(before)?;
+                }
+                pad(&mut self.doubles, self.keys.len(), 1.0)?;
+                append(&mut self.doubles, values.iter().copied())
+            }
+        }
+    }
+
+    /// Moves the singles over from their end, so that one array shrinks as the other grows.
+    fn widen(&mut self, form: Form) -> Result<()> {
+        while !self.singles.is_empty() {
+            let moved = self.singles.drain(self.singles.len().saturating_sub(MOVED_AT_ONCE)..);
+            append(&mut self.doubles, moved.rev().map(|single| form.restore(single.into())))?;
+            self.singles.shrink_to_fit();
+        }
+        self.doubles.reverse();
+        Ok(())
+    }
+
+    /// For `features`, see [`Census::finish`].
+    pub fn finish(mut self, features: Option<Features>, threads: usize) -> Result<Dataset> {
+        let shape = self.census.finish(features)?;
+        renumber(&mut self.keys, self.high_keys, &shape.numbering);
+        let sparse = if shape.dense {
+            match shape.form {
+                Form::F64 => spread(&mut self.doubles, &self.offsets, &self.keys, shape.features.len())?,
+                _ => spread(&mut self.singles, &self.offsets, &self.keys, shape.features.len())?,
+            }
+            None
+        } else {
+            Some((self.offsets.into(), self.keys.into()))
+        };
+        let values = match shape.form {
+            Form::Ones => Stored::Ones,
+            Form::ExactF32 | Form::DecimalF32 => Stored::F32(self.singles.into()),
+            Form::F64 => Stored::F64(self.doubles.into()),
+        };
+        let entries = Entries { rows: shape.rows, nonzeros: shape.nonzeros, form: shape.form, values, sparse };
+        let mut data = Dataset::new(entries, shape.features, threads)?;
+        data.labels = shape.labels.map(|codes| codes.into_labels(self.reals, self.label_ids));
+        data.weights = shape.weighted.then(|| self.weights.into());
+        Ok(data)
+    }
+}
+
+fn append<T>(items: &mut Vec<T>, more: impl ExactSizeIterator<Item = T>) -> Result<()> {
+    make_room(items, more.len(), WHAT)?;
+    items.extend(more);
+    Ok(())
+}
+
+fn pad<T: Clone>(items: &mut Vec<T>, len: usize, item: T) -> Result<()> {
+    append(items, std::iter::repeat_n(item, len - items.len()))
+}
+
+fn renumber(keys: &mut [u32], high_keys: Vec<u32>, numbering: &Numbering) {
+    match *numbering {
+        // Columns are below 2³¹, so the low halves alone give the difference.
+        Numbering::Consecutive { first, .. } => keys.iter_mut().for_each(|key| *key = key.wrapping_sub(first as u32)),
+        Numbering::Listed { .. } => {
+            for (key, high) in keys.iter_mut().zip(high_keys.into_iter().chain(std::iter::repeat(0))) {
+                *key = numbering.known(u64::from(high) << 32 | u64::from(*key));
+            }
+        }
+    }
+}
+
+/// Turns sparse values into dense ones in place. No entry moves to an earlier position, so the work
+/// goes from the last entry to the first, and each leaves a zero behind.
+fn spread<T: Copy + Default>(values: &mut Vec<T>, offsets: &[u64], columns: &[u32], cols: usize) -> Result<()> {
+    let cells = (offsets.len() - 1) * cols;
+    if values.len() == cells {
+        return Ok(());
+    }
+    pad(values, cells, T::default())?;
+    for (row, bounds) in offsets.windows(2).enumerate().rev() {
+        for at in (bounds[0] as usize..bounds[1] as usize).rev() {
+            values[row * cols + columns[at] as usize] = std::mem::take(&mut values[at]);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,165 @@
+//! A matrix with its labels, weights and features, in memory or mapped from a file.
+
+use svrg_kernels::{Ints, Matrix, Values};
+
+use super::array::Array;
+use super::coding::Role;
+use super::features::Features;
+use super::labels::Labels;
+use super::message::list;
+use super::precision::Form;
+use crate::error::{Error, Result};
+use crate::examples::{Examples, Targets};
+
+pub(super) enum Stored {
+    Ones,
+    F32(Array<f32>),
+    F64(Array<f64>),
+}
+
+/// The arrays of a matrix.
+pub(super) struct Entries {
+    pub rows: usize,
+    pub nonzeros: usize,
+    pub form: Form,
+    pub values: Stored,
+    /// Row offsets and column numbers, unless the matrix is dense.
+    pub sparse: Option<(Array<u64>, Array<u32>)>,
+}
+
+/// Rows read from files, checked once.
+///
+/// ```
+/// let data = svrg::Dataset::open("datasets/breast-cancer.svm")?;
+/// assert_eq!((data.matrix().rows(), data.matrix().cols()), (569, 30));
+/// assert_eq!(data.require_labels()?.classes()?.0, ["-1", "1"]);
+/// # Ok::<(), svrg::Error>(())
+/// ```
+pub struct Dataset {
+    /// Borrows from `entries`, which never changes, and is lent out only for as long as `self` is.
+    pub(super) matrix: Matrix<'static>,
+    pub(super) entries: Entries,
+    pub(super) features: Features,
+    pub(super) labels: Option<Labels>,
+    pub(super) weights: Option<Array<f64>>,
+    pub(super) notes: Vec<String>,
+}
+
+impl Dataset {
+    /// Rows with no labels yet. Checks the structure, on up to `threads` threads.
+    pub(super) fn new(entries: Entries, features: Features, threads: usize) -> Result<Self> {
+        let values = match &entries.values {
+            Stored::Ones => Values::Ones,
+            Stored::F32(values) => Values::F32(values),
+            Stored::F64(values) => Values::F64(values),
+        };
+        let matrix = match &entries.sparse {
+            Some((offsets, columns)) => {
+                Matrix::sparse(features.len(), Ints::U64(offsets), Ints::U32(columns), values, threads)?
+            }
+            None => Matrix::dense(entries.rows, features.len(), values)?,
+        };
+        // SAFETY: the view points into heap blocks or a map that `entries` owns. Moving `entries`
+        // leaves them in place, nothing changes or frees them before the data set is dropped, and
+        // `matrix()` shortens the lifetime to that of a borrow of the data set.
+        let matrix = unsafe { std::mem::transmute::<Matrix<'_>, Matrix<'static>>(matrix) };
+        Ok(Self { matrix, entries, features, labels: None, weights: None, notes: Vec::new() })
+    }
+
+    /// The rows. This costs nothing.
+    pub fn matrix(&self) -> Matrix<'_> {
+        self.matrix
+    }
+
+    /// The number of entries that are not 0, however the matrix is stored.
+    pub fn nonzeros(&self) -> usize {
+        self.entries.nonzeros
+    }
+
+    /// Whether the rows are read in place from a mapped file.
+    pub fn is_mapped(&self) -> bool {
+        matches!(
+            (&self.entries.sparse, &self.entries.values),
+            (Some((Array::Mapped(..), _)), _) | (_, Stored::F32(Array::Mapped(..)) | Stored::F64(Array::Mapped(..)))
+        )
+    }
+
+    pub(super) fn form(&self) -> Form {
+        self.entries.form
+    }
+
+    /// What each column of the matrix stands for.
+    pub fn features(&self) -> &Features {
+        &self.features
+    }
+
+    /// The labels, if the rows have any.
+    pub fn labels(&self) -> Option<&Labels> {
+        self.labels.as_ref()
+    }
+
+    /// The labels, or an error that says how to name them.
+    pub fn require_labels(&self) -> Result<&Labels> {
+        self.labels().ok_or_else(|| no_labels(&self.features))
+    }
+
+    /// The weight of each row, if the rows have any.
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref()
+    }
+
+    /// Gives each row a weight, in place of any that it had.
+    pub fn set_weights(&mut self, weights: Vec<f64>) -> Result<()> {
+        if weights.len() != self.entries.rows {
+            return Err(Error::Input(format!("there are {} weights for {} rows", weights.len(), self.entries.rows)));
+        }
+        if let Some(row) = weights.iter().position(|&weight| !is_weight(weight)) {
+            let weight = weights[row];
+            return Err(Error::Input(format!("row {} has the weight {weight}; weights are 0 or more", row + 1)));
+        }
+        self.weights = Some(weights.into());
+        Ok(())
+    }
+
+    /// What the reader decided that the user should know, a sentence each.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The rows with their labels as classes, ready to fit.
+    pub fn classification(&self) -> Result<Examples<'_>> {
+        let (names, ids) = self.require_labels()?.classes()?;
+        Ok(self.examples(Targets::Classes { ids, count: names.len() }))
+    }
+
+    /// The rows with their labels as numbers, ready to fit.
+    pub fn regression(&self) -> Result<Examples<'_>> {
+        Ok(self.examples(Targets::Real(self.require_labels()?.reals()?)))
+    }
+
+    fn examples<'a>(&'a self, targets: Targets<'a>) -> Examples<'a> {
+        let examples = Examples::new(self.matrix(), targets);
+        self.weights().map_or(examples, |weights| examples.with_weights(weights))
+    }
+}
+
+impl std::fmt::Debug for Dataset {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Dataset({} x {}, {} nonzeros)", self.matrix.rows(), self.matrix.cols(), self.nonzeros())
+    }
+}
+
+pub(super) fn is_weight(weight: f64) -> bool {
+    weight.is_finite() && weight >= 0.0
+}
+
+pub(super) fn no_labels(features: &Features) -> Error {
+    Error::Input(match features {
+        Features::Indices(_) => "the rows have no labels; in LIBSVM text each line starts with one".to_owned(),
+        Features::Table(coding) => {
+            let columns = coding.schema().columns.iter().filter(|column| column.role != Role::Dropped);
+            let names = list(columns.map(|column| &column.name));
+            format!("the table has no label column; choose one with --label NAME or --label NUMBER from {names}")
+        }
+    })
+}

@@ -1,0 +1,30 @@
+//! The stated limits of input.
+
+use crate::error::{Error, Result};
+use crate::runtime::{ensure_memory, show_bytes};
+
+/// The longest line, or quoted cell, of a text file.
+pub const MAX_LINE_BYTES: usize = 128 << 20;
+/// The most features in use. Column numbers then fit the signed 32 bits of a vector gather.
+pub const MAX_FEATURES: usize = i32::MAX as usize;
+/// The most classes.
+pub const MAX_CLASSES: usize = 100_000;
+/// Labels with fractions can be classes only up to this many distinct values.
+pub const MAX_FRACTIONAL_CLASSES: usize = 1_000;
+/// The most distinct values of a table's text column.
+pub const MAX_TEXT_VALUES: usize = 1_000_000;
+/// The most columns of a table.
+pub const MAX_TABLE_COLUMNS: usize = 1_000_000;
+
+/// Makes room for `more` items, with an error in place of an abort. Growth by an eighth keeps the
+/// slack small, and costs little because the allocator moves large blocks by remapping their pages.
+pub(crate) fn make_room<T>(items: &mut Vec<T>, more: usize, what: &str) -> Result<()> {
+    if items.capacity() - items.len() >= more {
+        return Ok(());
+    }
+    let bytes = (items.len() as u128 + more as u128) * size_of::<T>() as u128;
+    ensure_memory(bytes, what)?;
+    items.try_reserve_exact(more.max(items.len() / 8)).map_err(|_| {
+        Error::Limit(format!("{what} needs a block of {} of memory, which the system refused", show_bytes(bytes)))
+    })
+}

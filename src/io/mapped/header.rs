@@ -1,0 +1,149 @@
+//! The header of a mapped file, and where its sections lie.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::io::coding::Coding;
+use crate::io::labels::LabelKind;
+use crate::io::precision::Form;
+
+/// Not text, and spoilt by any transfer that changes line ends.
+pub const MAGIC: [u8; 8] = *b"\x89SVRG\r\n\0";
+pub(super) const VERSION: u64 = 1;
+pub(super) const HEADER_BYTES: usize = 256;
+/// Sections start on cache lines.
+const ALIGNMENT: u64 = 64;
+const DENSE: u64 = 1 << 8;
+/// The word of the header at which the table of sections starts.
+const TABLE: usize = 7;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Section {
+    Offsets,
+    Columns,
+    Values,
+    Reals,
+    Classes,
+    Weights,
+    Indices,
+    Description,
+}
+
+impl Section {
+    pub const ALL: [Section; 8] = [
+        Self::Offsets,
+        Self::Columns,
+        Self::Values,
+        Self::Reals,
+        Self::Classes,
+        Self::Weights,
+        Self::Indices,
+        Self::Description,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["row offsets", "columns", "values", "labels", "classes", "weights", "feature indices", "description"]
+            [self as usize]
+    }
+}
+
+/// The last section, as JSON.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Description {
+    pub labels: Option<LabelKind>,
+    pub classes: Vec<String>,
+    pub coding: Option<Coding>,
+}
+
+pub(super) struct Header {
+    pub rows: u64,
+    pub cols: u64,
+    pub nonzeros: u64,
+    pub form: Form,
+    pub dense: bool,
+    /// The index of column 0, if the indices are consecutive.
+    pub first_index: u64,
+    pub lengths: [u64; 8],
+    pub checksums: [u32; 8],
+}
+
+impl Header {
+    /// The bytes of each section in the file. Absurd lengths saturate, and then fit no file.
+    pub fn spans(&self) -> [Range<u64>; 8] {
+        let mut end = HEADER_BYTES as u64;
+        self.lengths.map(|length| {
+            let start = end.checked_next_multiple_of(ALIGNMENT).unwrap_or(u64::MAX);
+            end = start.saturating_add(length);
+            start..end
+        })
+    }
+
+    /// The length of a section that is present, as the shape implies it.
+    pub fn implied_length(&self, section: Section) -> u128 {
+        let (rows, cols, nonzeros) = (u128::from(self.rows), u128::from(self.cols), u128::from(self.nonzeros));
+        match section {
+            Section::Offsets | Section::Columns if self.dense => 0,
+            Section::Offsets => 8 * (rows + 1),
+            Section::Columns => 4 * nonzeros,
+            Section::Values => {
+                (if self.dense { rows * cols } else { nonzeros }).saturating_mul(self.form.bytes() as u128)
+            }
+            Section::Reals | Section::Weights => 8 * rows,
+            Section::Classes => 4 * rows,
+            Section::Indices => 8 * cols,
+            Section::Description => self.lengths[section as usize].into(),
+        }
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let storage = self.form as u64 | if self.dense { DENSE } else { 0 };
+        let mut words =
+            vec![u64::from_le_bytes(MAGIC), VERSION, self.rows, self.cols, self.nonzeros, storage, self.first_index];
+        for (span, checksum) in self.spans().into_iter().zip(self.checksums) {
+            words.extend([span.start, span.end - span.start, checksum.into()]);
+        }
+        let mut bytes: Vec<u8> = words.into_iter().flat_map(u64::to_le_bytes).collect();
+        bytes.extend(u64::from(crc32fast::hash(&bytes)).to_le_bytes());
+        bytes
+    }
+
+    /// Reads the header of a whole file, and checks that the sections fill exactly that file.
+    pub fn parse(file: &[u8]) -> Result<Self, String> {
+        let words: Vec<u64> =
+            file.as_chunks().0.iter().take(HEADER_BYTES / 8).map(|word| u64::from_le_bytes(*word)).collect();
+        if let Some(version) = words.get(1).filter(|&&version| version != VERSION) {
+            return Err(format!(
+                "the mapped file has format version {version}, and this svrg reads only {VERSION}; \
+                                use a later svrg, or convert the data again"
+            ));
+        }
+        if file.len() < HEADER_BYTES {
+            return Err(damaged(format!("it is cut short at {} bytes, within its header", file.len())));
+        }
+        let header = Self {
+            rows: words[2],
+            cols: words[3],
+            nonzeros: words[4],
+            form: Form::ALL[words[5] as usize % 4],
+            dense: words[5] & DENSE != 0,
+            first_index: words[6],
+            lengths: std::array::from_fn(|section| words[TABLE + 3 * section + 1]),
+            checksums: std::array::from_fn(|section| words[TABLE + 3 * section + 2] as u32),
+        };
+        // This checks the checksum, the unused bits and the sections' positions at once.
+        if header.to_bytes() != file[..HEADER_BYTES] {
+            return Err(damaged("its header fails its checksum, or contradicts itself"));
+        }
+        let (claimed, found) = (header.spans()[7].end, file.len() as u64);
+        if claimed != found {
+            let fault = if found < claimed { "it is cut short" } else { "it is too long" };
+            return Err(damaged(format!("{fault}, with {found} bytes where its header gives {claimed}")));
+        }
+        Ok(header)
+    }
+}
+
+pub(super) fn damaged(cause: impl std::fmt::Display) -> String {
+    format!("the mapped file is damaged: {cause}")
+}

@@ -1,0 +1,188 @@
+//! Opening a mapped file. Nothing in it is believed before it has been checked against its size.
+
+use std::fs::File;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use crc32fast::Hasher;
+use memmap2::Mmap;
+
+use super::header::{Description, HEADER_BYTES, Header, Section, damaged};
+use crate::error::{Error, Result};
+use crate::io::array::Array;
+use crate::io::dataset::{Dataset, Entries, Stored, is_weight};
+use crate::io::features::{Features, Indices};
+use crate::io::keys::may_be_consecutive;
+use crate::io::labels::{LabelKind, Labels};
+use crate::io::limits::{MAX_CLASSES, MAX_FEATURES, make_room};
+use crate::io::number::finite;
+use crate::io::options::ReadOptions;
+use crate::io::pipeline::{each_piece, thread_count};
+use crate::io::precision::Form;
+
+/// A piece stays in cache between its checksum and the check of its values.
+const PIECE_BYTES: usize = 1 << 19;
+
+pub fn open(name: &str, file: &File, options: &ReadOptions) -> Result<Dataset> {
+    if cfg!(target_endian = "big") {
+        return Err(Error::Limit(format!("{name}: mapped files are little-endian, and this machine is not")));
+    }
+    // SAFETY: the map is read-only, and we replace files only by renaming, which leaves a mapped one
+    // as it was. That no other program rewrites it in place is a stated condition of `Dataset::read`.
+    let map = Arc::new(unsafe { Mmap::map(file) }.map_err(Error::io(name))?);
+    let header = Header::parse(&map).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
+    let spans = header.spans().map(|span| span.start as usize..span.end as usize);
+    Mapped { map, header, spans }.check(options).map_err(|error| match error {
+        Error::Input(_) | Error::Matrix(_) => Error::Input(format!("{name}: {}", damaged(error))),
+        other => other,
+    })
+}
+
+struct Mapped {
+    map: Arc<Mmap>,
+    header: Header,
+    spans: [Range<usize>; 8],
+}
+
+fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<()> {
+    if holds { Ok(()) } else { Err(Error::Input(cause())) }
+}
+
+impl Mapped {
+    fn array<T: Pod>(&self, section: Section) -> Array<T> {
+        Array::Mapped(self.map.clone(), self.spans[section as usize].clone())
+    }
+
+    fn has(&self, section: Section) -> bool {
+        !self.spans[section as usize].is_empty()
+    }
+
+    fn check(&self, options: &ReadOptions) -> Result<Dataset> {
+        self.check_lengths()?;
+        for section in Section::ALL {
+            if !options.no_verify || section == Section::Description {
+                self.verify(section, options.threads)?;
+            }
+        }
+        let description: Description = serde_json::from_slice(&self.array::<u8>(Section::Description))
+            .map_err(|error| Error::Input(format!("its description is unreadable ({error})")))?;
+        let features = self.features(&description)?;
+        let mut data = Dataset::new(self.entries()?, features, thread_count(options.threads))?;
+        require(data.matrix().is_sorted(), || "a row's columns do not ascend".into())?;
+        data.labels = self.labels(description)?;
+        data.weights = self.has(Section::Weights).then(|| self.array(Section::Weights));
+        let weights = data.weights().unwrap_or_default();
+        require(weights.iter().all(|&weight| is_weight(weight)), || "a weight is negative or not finite".into())?;
+        Ok(data)
+    }
+
+    fn check_lengths(&self) -> Result<()> {
+        let Header { rows, cols, nonzeros, form, dense, .. } = self.header;
+        let claim = || format!("its header claims {rows} rows, {cols} features and {nonzeros} nonzeros");
+        let possible = u128::from(nonzeros) <= u128::from(rows) * u128::from(cols) && rows > 0;
+        let storable = cols <= MAX_FEATURES as u64 && !(dense && (form == Form::Ones || cols == 0));
+        require(possible && storable, || format!("{}, which no mapped file holds", claim()))?;
+        for section in Section::ALL {
+            let optional = matches!(section, Section::Reals | Section::Classes | Section::Weights | Section::Indices);
+            let length = self.header.lengths[section as usize];
+            let fits = u128::from(length) == self.header.implied_length(section) || optional && length == 0;
+            require(fits, || format!("{}, but its {} take {length} bytes", claim(), section.name()))?;
+        }
+        Ok(())
+    }
+
+    /// Checks a section's checksum, the padding before it, and that values are finite.
+    fn verify(&self, section: Section, threads: usize) -> Result<()> {
+        let at = section as usize;
+        let before = at.checked_sub(1).map_or(HEADER_BYTES, |before| self.spans[before].end);
+        let mut intact = self.map[before..self.spans[at].start].iter().all(|&byte| byte == 0);
+        let (bytes, mut whole, mut all_finite) = (&self.map[self.spans[at].clone()], Hasher::new(), true);
+        let inspect = |piece: usize, (hasher, finite): &mut (Hasher, bool)| {
+            let piece = &bytes[piece * PIECE_BYTES..bytes.len().min((piece + 1) * PIECE_BYTES)];
+            hasher.reset();
+            hasher.update(piece);
+            *finite = match (section, self.header.form) {
+                (Section::Values, Form::F64) => all(bytemuck::cast_slice(piece), f64::is_finite),
+                (Section::Values, _) => all(bytemuck::cast_slice(piece), f32::is_finite),
+                _ => true,
+            };
+            Ok(())
+        };
+        each_piece(0..bytes.len().div_ceil(PIECE_BYTES), threads, inspect, |(hasher, finite)| {
+            whole.combine(hasher);
+            all_finite &= *finite;
+            Ok(())
+        })?;
+        intact &= whole.finalize() == self.header.checksums[at];
+        require(intact, || format!("the checksum of its {} is wrong", section.name()))?;
+        require(all_finite, || "a value is not finite".into())
+    }
+
+    fn features(&self, description: &Description) -> Result<Features> {
+        let Header { cols, nonzeros, first_index, .. } = self.header;
+        let features = match &description.coding {
+            Some(coding) => Features::Table(coding.clone()),
+            None if self.has(Section::Indices) => {
+                let mut keys = Vec::new();
+                make_room(&mut keys, cols as usize, "the list of features")?;
+                keys.extend_from_slice(&self.array(Section::Indices));
+                Features::Indices(Indices::new(keys)?)
+            }
+            // Consecutive indices take no room in the file, so only the nonzeros vouch for their number.
+            None => {
+                let credible =
+                    may_be_consecutive(cols, nonzeros) && first_index.checked_add(cols.saturating_sub(1)).is_some();
+                require(credible, || format!("its header claims {cols} features for {nonzeros} nonzeros"))?;
+                Features::Indices(Indices::range(first_index, cols as usize))
+            }
+        };
+        require(features.len() as u64 == cols, || {
+            format!("its header claims {cols} features, but it names {}", features.len())
+        })?;
+        Ok(features)
+    }
+
+    fn entries(&self) -> Result<Entries> {
+        let Header { rows, nonzeros, form, dense, .. } = self.header;
+        let offsets: Array<u64> = self.array(Section::Offsets);
+        let spanning = dense || offsets.first() == Some(&0) && offsets.last() == Some(&nonzeros);
+        require(spanning, || "its row offsets do not span its entries".into())?;
+        let values = match form {
+            Form::Ones => Stored::Ones,
+            Form::ExactF32 | Form::DecimalF32 => Stored::F32(self.array(Section::Values)),
+            Form::F64 => Stored::F64(self.array(Section::Values)),
+        };
+        let sparse = (!dense).then(|| (offsets, self.array(Section::Columns)));
+        Ok(Entries { rows: rows as usize, nonzeros: nonzeros as usize, form, values, sparse })
+    }
+
+    fn labels(&self, description: Description) -> Result<Option<Labels>> {
+        let Some(kind) = description.labels else { return Ok(None) };
+        let (names, text) = (description.classes, kind == LabelKind::Text);
+        let labels = Labels { kind, reals: self.array(Section::Reals), ids: self.array(Section::Classes), names };
+        let value = |name: &String| finite(name.as_bytes()).map(|number| number.value);
+        let names_fit = match text {
+            true => {
+                labels.names.is_sorted_by(|a, b| a < b) && labels.names.first().is_some_and(|name| !name.is_empty())
+            }
+            false => {
+                labels.names.iter().all(|name| value(name).is_some())
+                    && labels.names.is_sorted_by(|a, b| a != b && value(a) <= value(b))
+            }
+        };
+        let sound = names_fit
+            && labels.names.len() <= MAX_CLASSES
+            && labels.reals.is_empty() == text
+            && labels.ids.is_empty() == labels.names.is_empty()
+            && all(&labels.reals, f64::is_finite)
+            && all(&labels.ids, |id| (id as usize) < labels.names.len());
+        require(sound, || "its labels do not fit their description".into())?;
+        Ok(Some(labels))
+    }
+}
+
+/// With no early exit, so that it vectorises.
+fn all<T: Copy>(items: &[T], holds: impl Fn(T) -> bool) -> bool {
+    items.iter().fold(true, |all, &item| all & holds(item))
+}

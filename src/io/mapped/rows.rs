@@ -1,0 +1,73 @@
+//! A stored data set as blocks again, to be joined with others, matched to a model or written as text.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::io::block::Block;
+use crate::io::dataset::Dataset;
+use crate::io::features::Features;
+use crate::io::message::at_line;
+use crate::io::precision::Form;
+
+/// About this many entries make a block.
+const PIECE_ENTRIES: usize = 1 << 16;
+
+pub struct Rows<'a> {
+    name: Arc<str>,
+    data: &'a Dataset,
+    /// The form whose values are restored.
+    form: Form,
+    rows_per_piece: usize,
+}
+
+impl<'a> Rows<'a> {
+    /// With the values that the text gave.
+    pub fn as_given(name: Arc<str>, data: &'a Dataset) -> Self {
+        let x = data.matrix();
+        let rows_per_piece = (PIECE_ENTRIES / (x.nonzeros() / x.rows().max(1) + 4)).max(1);
+        Self { name, data, form: data.form(), rows_per_piece }
+    }
+
+    /// With the values that a fit sees, which is faster.
+    pub fn as_stored(name: Arc<str>, data: &'a Dataset) -> Self {
+        Self { form: Form::F64, ..Self::as_given(name, data) }
+    }
+
+    pub fn pieces(&self) -> Range<usize> {
+        0..self.data.matrix().rows().div_ceil(self.rows_per_piece)
+    }
+
+    /// The keys are indices as written or, for a table, column numbers. Rows stand in for lines.
+    pub fn fill(&self, piece: usize, block: &mut Block) -> Result<()> {
+        let (x, features) = (self.data.matrix(), self.data.features());
+        let key = |column: usize| match features {
+            Features::Indices(indices) => indices.key(column),
+            Features::Table(_) => column as u64,
+        };
+        block.reset(&self.name);
+        block.largest_key = x.cols().checked_sub(1).map(key);
+        let rows = piece * self.rows_per_piece..x.rows().min((piece + 1) * self.rows_per_piece);
+        block.weights.extend(self.data.weights().map_or(&[][..], |weights| &weights[rows.clone()]));
+        for row in rows {
+            let line = row as u64 + 1;
+            for (column, value) in x.row(row) {
+                if !value.is_finite() {
+                    return Err(at_line(&self.name, line, "the mapped file is damaged: a value is not finite"));
+                }
+                block.push(key(column), self.form.restore(value), self.form == Form::DecimalF32);
+            }
+            let labels = self.data.labels();
+            let number = labels.and_then(|labels| labels.reals.get(row).copied());
+            match labels.and_then(|labels| Some(&labels.names[*labels.ids.get(row)? as usize])) {
+                Some(name) => block.end_row(line, name, number.unwrap_or(f64::NAN)),
+                None => block.end_row(
+                    line,
+                    &number.map(|number| number.to_string()).unwrap_or_default(),
+                    number.unwrap_or(f64::NAN),
+                ),
+            }
+        }
+        Ok(())
+    }
+}

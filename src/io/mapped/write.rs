@@ -1,0 +1,171 @@
+//! Writing a mapped file, in memory that grows with the features and the classes but not the rows.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+
+use crc32fast::Hasher;
+
+use super::header::{Description, Header, Section};
+use super::spool::{Record, Spool};
+use crate::error::{Error, Result};
+use crate::io::atomic::scratch_folder;
+use crate::io::block::Block;
+use crate::io::census::{Census, Shape};
+use crate::io::features::Features;
+use crate::io::labels::LabelKind;
+
+const BUFFER_BYTES: usize = 1 << 18;
+
+/// Takes blocks, and parks them beside the file that is to be written.
+pub struct Converter {
+    path: PathBuf,
+    census: Census,
+    spool: Spool,
+}
+
+/// All the rows, ready to be written.
+pub struct Converted {
+    pub shape: Shape,
+    spool: Spool,
+}
+
+impl Converter {
+    pub fn new(path: &Path, force_f64: bool) -> Result<Self> {
+        let spool = Spool::new(&scratch_folder(path)).map_err(Error::io(path))?;
+        Ok(Self { path: path.to_owned(), census: Census::new(force_f64), spool })
+    }
+
+    pub fn add(&mut self, block: &Block) -> Result<()> {
+        self.census.add(block)?;
+        self.spool.add(block, &self.census.label_ids, self.census.precision.form()).map_err(Error::io(&self.path))
+    }
+
+    /// For `features`, see [`Census::finish`].
+    pub fn finish(self, features: Option<Features>) -> Result<Converted> {
+        Ok(Converted { shape: self.census.finish(features)?, spool: self.spool })
+    }
+}
+
+impl Converted {
+    /// Writes into an empty file, with the rows in order or shuffled by a seed.
+    pub fn write(self, file: &File, shuffle: Option<u64>) -> io::Result<()> {
+        let shape = &self.shape;
+        let (indices, coding) = match &shape.features {
+            Features::Indices(indices) => (Some(indices), None),
+            Features::Table(coding) => (None, Some(coding.clone())),
+        };
+        let (labels, classes) = shape.labels.as_ref().map(|codes| (codes.kind, codes.names.clone())).unzip();
+        let description = serde_json::to_vec(&Description { labels, classes: classes.unwrap_or_default(), coding })?;
+        let listed = indices.and_then(|indices| indices.listed());
+        let mut header = Header {
+            rows: shape.rows as u64,
+            cols: shape.features.len() as u64,
+            nonzeros: shape.nonzeros as u64,
+            form: shape.form,
+            dense: shape.dense,
+            first_index: indices.map_or(0, |indices| indices.first()),
+            lengths: [description.len() as u64; 8],
+            checksums: [0; 8],
+        };
+        let present = |section| match section {
+            Section::Reals => labels.is_some_and(|kind| kind != LabelKind::Text),
+            Section::Classes => shape.labels.as_ref().is_some_and(|codes| !codes.names.is_empty()),
+            Section::Weights => shape.weighted,
+            Section::Indices => listed.is_some(),
+            _ => true,
+        };
+        header.lengths =
+            Section::ALL.map(|section| if present(section) { header.implied_length(section) as u64 } else { 0 });
+        let mut writer = Writer::new(file, shape, &header);
+        writer.put(Section::Offsets, &0u64.to_le_bytes())?;
+        self.spool.drain(shuffle, &mut |record| writer.put_row(record))?;
+        listed.unwrap_or_default().iter().try_for_each(|key| writer.put(Section::Indices, &key.to_le_bytes()))?;
+        writer.put(Section::Description, &description)?;
+        for (section, checksum) in writer.sections.iter_mut().zip(&mut header.checksums) {
+            section.flush(file)?;
+            *checksum = section.hasher.clone().finalize();
+        }
+        write_at(file, 0, &header.to_bytes())
+    }
+}
+
+fn write_at(mut file: &File, position: u64, bytes: &[u8]) -> io::Result<()> {
+    file.seek(SeekFrom::Start(position))?;
+    file.write_all(bytes)
+}
+
+/// A section as it fills.
+struct Filling {
+    present: bool,
+    position: u64,
+    buffer: Vec<u8>,
+    hasher: Hasher,
+}
+
+impl Filling {
+    /// Takes no notice if the file has no such section.
+    fn put(&mut self, file: &File, bytes: &[u8]) -> io::Result<()> {
+        if self.present {
+            self.buffer.extend_from_slice(bytes);
+        }
+        if self.buffer.len() >= BUFFER_BYTES { self.flush(file) } else { Ok(()) }
+    }
+
+    fn flush(&mut self, file: &File) -> io::Result<()> {
+        write_at(file, self.position, &self.buffer)?;
+        self.hasher.update(&self.buffer);
+        self.position += self.buffer.len() as u64;
+        self.buffer.clear();
+        Ok(())
+    }
+}
+
+/// Fills all sections side by side.
+struct Writer<'a> {
+    file: &'a File,
+    shape: &'a Shape,
+    sections: [Filling; 8],
+    entries: u64,
+    columns: Vec<u32>,
+    widened: Vec<u8>,
+    dense_row: Vec<u8>,
+}
+
+impl<'a> Writer<'a> {
+    fn new(file: &'a File, shape: &'a Shape, header: &Header) -> Self {
+        let sections = header.spans().map(|span| Filling {
+            present: !span.is_empty(),
+            position: span.start,
+            buffer: Vec::new(),
+            hasher: Hasher::new(),
+        });
+        let dense_row = vec![0; if shape.dense { shape.features.len() * shape.form.bytes() } else { 0 }];
+        Self { file, shape, sections, entries: 0, columns: Vec::new(), widened: Vec::new(), dense_row }
+    }
+
+    fn put(&mut self, section: Section, bytes: &[u8]) -> io::Result<()> {
+        self.sections[section as usize].put(self.file, bytes)
+    }
+
+    fn put_row(&mut self, record: Record) -> io::Result<()> {
+        self.columns.clear();
+        record.for_each_key(|key| self.columns.push(self.shape.numbering.known(key).to_le()));
+        let (mut values, width) = (record.values_as(self.shape.form, &mut self.widened), self.shape.form.bytes());
+        if self.shape.dense && self.columns.len() < self.shape.features.len() {
+            self.dense_row.fill(0);
+            for (&column, value) in self.columns.iter().zip(values.chunks_exact(width)) {
+                self.dense_row[u32::from_le(column) as usize * width..][..width].copy_from_slice(value);
+            }
+            values = &self.dense_row;
+        }
+        self.sections[Section::Values as usize].put(self.file, values)?;
+        self.sections[Section::Columns as usize].put(self.file, bytemuck::cast_slice(&self.columns))?;
+        self.entries += record.entries() as u64;
+        self.put(Section::Offsets, &self.entries.to_le_bytes())?;
+        let class = self.shape.labels.as_ref().and_then(|codes| codes.classes.get(record.label_id() as usize));
+        self.put(Section::Classes, &class.unwrap_or(&0).to_le_bytes())?;
+        self.put(Section::Reals, &record.label_value())?;
+        self.put(Section::Weights, &record.weight())
+    }
+}

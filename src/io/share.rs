@@ -1,0 +1,223 @@
+//! One process's share of the data: a range of the rows, or a shard on the columns and classes of
+//! all shards.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::coding::{Coding, Role};
+use super::dataset::{Dataset, Entries};
+use super::features::{Features, Indices, check_count};
+use super::keys::may_be_consecutive;
+use super::labels::{LabelKind, Labels};
+use super::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
+use super::options::Missing;
+use crate::error::{Error, Result};
+use crate::runtime::ensure_memory;
+
+/// The features and the classes of some shards.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Outline {
+    rows: usize,
+    nonzeros: usize,
+    columns: Columns,
+    kind: LabelKind,
+    /// Ascending. Empty when there are too many to be classes.
+    classes: Vec<String>,
+    is_weighted: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum Columns {
+    Consecutive(Range<u64>),
+    Listed(Vec<u64>),
+    Table(Coding),
+}
+
+impl Outline {
+    /// What a shard has.
+    pub fn of(shard: &Dataset) -> Result<Self> {
+        let labels = shard.require_labels()?;
+        let columns = match shard.features() {
+            Features::Table(coding) => Columns::Table(coding.clone()),
+            Features::Indices(keys) => match keys.first().checked_add(keys.len() as u64) {
+                Some(end) if keys.listed().is_none() => Columns::Consecutive(keys.first()..end),
+                _ => Columns::Listed(keys.iter().collect()),
+            },
+        };
+        let (rows, nonzeros, is_weighted) = (shard.matrix().rows(), shard.nonzeros(), shard.weights().is_some());
+        Ok(Self { rows, nonzeros, columns, kind: labels.kind, classes: labels.names.clone(), is_weighted })
+    }
+
+    /// What the shards so far and the next one have between them. An error speaks of the next one.
+    pub fn join(self, next: Self) -> Result<Self> {
+        let refuse = |cause: &str| Err(Error::Input(cause.into()));
+        if self.is_weighted != next.is_weighted {
+            return refuse("some shards have row weights, and some have none");
+        }
+        let kind = match (self.kind, next.kind) {
+            (ours, theirs) if ours == theirs => ours,
+            (LabelKind::Text, _) | (_, LabelKind::Text) => {
+                return refuse("the labels are text in some shards, and numbers in others");
+            }
+            _ => LabelKind::Fractions,
+        };
+        let (rows, nonzeros) = (self.rows + next.rows, self.nonzeros + next.nonzeros);
+        let columns = match (self.columns, next.columns) {
+            (Columns::Table(ours), Columns::Table(theirs)) => {
+                Columns::Table(join_codings(&ours, &theirs, next.rows as f64 / rows as f64)?)
+            }
+            (Columns::Table(_), _) | (_, Columns::Table(_)) => {
+                return refuse("some shards are tables, and some have numbered features");
+            }
+            (ours, theirs) => join_keys(ours, theirs, nonzeros)?,
+        };
+        let classes = join_classes(kind, self.classes, next.classes);
+        Ok(Self { rows, nonzeros, columns, kind, classes, is_weighted: self.is_weighted })
+    }
+
+    fn features(&self) -> Result<Features> {
+        Ok(match &self.columns {
+            Columns::Consecutive(keys) => {
+                Features::Indices(Indices::range(keys.start, (keys.end - keys.start) as usize))
+            }
+            Columns::Listed(keys) => Features::Indices(Indices::new(keys.clone())?),
+            Columns::Table(coding) => Features::Table(coding.clone()),
+        })
+    }
+}
+
+fn join_keys(ours: Columns, theirs: Columns, nonzeros: usize) -> Result<Columns> {
+    if let (Columns::Consecutive(a), Columns::Consecutive(b)) = (&ours, &theirs) {
+        let both = a.start.min(b.start)..a.end.max(b.end);
+        if may_be_consecutive(both.end - both.start, nonzeros as u64) {
+            return check_count((both.end - both.start) as usize).map(|()| Columns::Consecutive(both));
+        }
+    }
+    let listed = |columns| match columns {
+        Columns::Consecutive(keys) => keys.collect(),
+        Columns::Listed(keys) => keys,
+        Columns::Table(_) => Vec::new(),
+    };
+    let mut keys = [listed(ours), listed(theirs)].concat();
+    keys.sort();
+    keys.dedup();
+    check_count(keys.len()).map(|()| Columns::Listed(keys))
+}
+
+/// Tables are coded as they are read, so only their means may differ. `share` is theirs of the rows.
+fn join_codings(ours: &Coding, theirs: &Coding, share: f64) -> Result<Coding> {
+    let refuse = |cause: String| Err(Error::Input(format!("{cause}; convert the tables together into one file")));
+    let (mut joined, theirs) = (ours.schema().clone(), theirs.schema());
+    if joined.missing == Missing::Mean && joined != *theirs {
+        return refuse("--missing mean would fill each shard with other means".into());
+    }
+    if !joined.columns.iter().map(|column| &column.name).eq(theirs.columns.iter().map(|column| &column.name)) {
+        return refuse("the shards have different columns".into());
+    }
+    for (ours, theirs) in joined.columns.iter_mut().zip(&theirs.columns) {
+        match (&mut ours.role, &theirs.role) {
+            (Role::Number { mean }, Role::Number { mean: theirs }) => *mean += share * (theirs - *mean),
+            (role, other) if role == other => {}
+            _ => return refuse(format!("the shards code the column {:?} differently", ours.name)),
+        }
+    }
+    Coding::try_from(joined).map_err(Error::Input)
+}
+
+/// Equal numbers are one class, under its first spelling.
+fn join_classes(kind: LabelKind, ours: Vec<String>, theirs: Vec<String>) -> Vec<String> {
+    if ours.is_empty() || theirs.is_empty() {
+        return Vec::new();
+    }
+    let value = |name: &String| name.parse().unwrap_or(f64::NAN) + 0.0;
+    let whole = |name: &String| name.parse().unwrap_or(value(name) as i128);
+    let compare = |a: &String, b: &String| match kind {
+        LabelKind::Text => a.cmp(b),
+        _ => value(a).total_cmp(&value(b)).then_with(|| whole(a).cmp(&whole(b))),
+    };
+    let mut classes = [ours, theirs].concat();
+    classes.sort_by(compare);
+    classes.dedup_by(|a, b| compare(a, b).is_eq());
+    let limit = if kind == LabelKind::Fractions { MAX_FRACTIONAL_CLASSES } else { MAX_CLASSES };
+    if classes.len() > limit { Vec::new() } else { classes }
+}
+
+#[doc(hidden)]
+impl Dataset {
+    /// Keeps one of `parts` ranges of rows, which cost about the same to read. Some may be empty.
+    pub fn into_part(mut self, part: usize, parts: usize) -> Self {
+        /// What a row costs beyond its entries.
+        const PER_ROW: usize = 8;
+        let whole = self.matrix;
+        let cost = |row: usize| (whole.entries_before(row) + PER_ROW * row) as u128;
+        let bound = |part: usize| {
+            let (wanted, mut within) = (cost(whole.rows()) * part as u128 / parts as u128, 0..whole.rows());
+            while !within.is_empty() {
+                let middle = within.start.midpoint(within.end);
+                within = if cost(middle) < wanted { middle + 1..within.end } else { within.start..middle };
+            }
+            within.start
+        };
+        let rows = bound(part)..bound(part + 1);
+        let x = whole.slice_rows(rows.clone());
+        let nonzeros = match x.is_dense() {
+            true => (0..x.rows()).map(|row| x.row(row).filter(|&(_, value)| value != 0.0).count()).sum(),
+            false => x.nonzeros(),
+        };
+        (self.matrix, self.entries.rows, self.entries.nonzeros) = (x, x.rows(), nonzeros);
+        self.weights = self.weights.map(|weights| weights.slice(rows.clone()));
+        self.labels = self.labels.map(|Labels { kind, reals, names, ids }| Labels {
+            kind,
+            names,
+            reals: if reals.is_empty() { reals } else { reals.slice(rows.clone()) },
+            ids: if ids.is_empty() { ids } else { ids.slice(rows) },
+        });
+        self
+    }
+
+    /// The same rows, on the features and the classes of an outline that covers them.
+    pub fn conform(mut self, outline: &Outline, threads: usize) -> Result<Self> {
+        let features = outline.features()?;
+        let labels = self.labels.take().map(|own| relabel(own, outline));
+        let (Features::Indices(own), Features::Indices(all)) = (&self.features, &features) else {
+            return Ok(Self { features, labels, ..self });
+        };
+        if own == all {
+            return Ok(Self { labels, ..self });
+        }
+        let places: Vec<u32> = own.iter().filter_map(|key| all.column(key)).map(|column| column as u32).collect();
+        if places.len() < own.len() {
+            return Err(Error::Input("the outline lacks some of the shard's features".into()));
+        }
+        let conformed = Self::new(renumber(self.entries, &places)?, features, threads)?;
+        Ok(Self { labels, weights: self.weights, notes: self.notes, ..conformed })
+    }
+}
+
+fn relabel(own: Labels, outline: &Outline) -> Labels {
+    if own.names == outline.classes {
+        return Labels { kind: outline.kind, ..own };
+    }
+    let ids: Vec<u32> = own.ids_among(&outline.classes).into_iter().flatten().collect();
+    Labels { kind: outline.kind, reals: own.reals, names: outline.classes.clone(), ids: ids.into() }
+}
+
+/// Moves each column to its place. The values stay where they are, and so do the column numbers of
+/// sparse rows if none changes.
+fn renumber(entries: Entries, places: &[u32]) -> Result<Entries> {
+    const WHAT: &str = "renumbering the features of a shard";
+    let (offsets, columns): (_, Vec<u32>) = match entries.sparse {
+        Some(_) if places.iter().copied().eq(0..places.len() as u32) => return Ok(entries),
+        Some((offsets, columns)) => {
+            ensure_memory(4 * columns.len() as u128, WHAT)?;
+            (offsets, columns.iter().map(|&column| places[column as usize]).collect())
+        }
+        None => {
+            ensure_memory(4 * entries.rows as u128 * places.len() as u128, WHAT)?;
+            let offsets: Vec<u64> = (0..=entries.rows).map(|row| (row * places.len()) as u64).collect();
+            (offsets.into(), places.repeat(entries.rows))
+        }
+    };
+    Ok(Entries { sparse: Some((offsets, columns.into())), ..entries })
+}

@@ -1,0 +1,150 @@
+//! Splitting a table into records and cells.
+//!
+//! A quote opens a cell only at its start, where blanks may come first; anywhere else it is a letter.
+//! The `csv` crate cannot find where records end without reading them, which parallel parsing needs,
+//! and it takes a quote that never closes for a long cell.
+
+use std::borrow::Cow;
+
+use memchr::{memchr, memchr_iter};
+
+use crate::io::limits::MAX_TABLE_COLUMNS;
+use crate::io::text::whole_lines;
+
+/// As a delimiter, any run of spaces and tabs.
+pub(super) const BLANKS: u8 = b' ';
+
+/// A no-break space looks like any other, and must not make two values of one.
+const HARD_SPACE: &str = "\u{a0}";
+
+/// The cells of a record, trimmed and without their quotes.
+pub(super) type Cells<'a> = Vec<Cow<'a, str>>;
+
+/// The line of a malformed record, and what is wrong with it.
+pub(super) type Fault = (u64, String);
+
+/// The length of the whole records in some text that starts with one.
+pub(super) fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
+    let (mut end, mut at) = (None, 0);
+    loop {
+        let quote = memchr(b'"', &text[at..]).map_or(text.len(), |found| at + found);
+        end = whole_lines(&text[at..quote]).map(|len| at + len).or(end);
+        if quote == text.len() {
+            return end;
+        }
+        let before = text[..quote].iter().rfind(|&&byte| !is_padding(byte, delimiter) || delimiter == BLANKS);
+        at = match before.is_none_or(|&byte| ends_cell(byte, delimiter)) {
+            true => match closing_quote(text, quote + 1) {
+                Some(close) => close + 1,
+                None => return end,
+            },
+            false => quote + 1,
+        };
+    }
+}
+
+fn is_padding(byte: u8, delimiter: u8) -> bool {
+    matches!(byte, b' ' | b'\t') && (byte != delimiter || delimiter == BLANKS)
+}
+
+fn ends_cell(byte: u8, delimiter: u8) -> bool {
+    byte == delimiter || byte == b'\n' || byte == b'\t' && delimiter == BLANKS
+}
+
+/// The first quote from `at` on that is not doubled.
+fn closing_quote(text: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr(b'"', &text[at..])?;
+        if text.get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        at += 2;
+    }
+}
+
+/// The records of some text that ends in a line feed.
+pub(super) struct Records<'a> {
+    rest: &'a str,
+    delimiter: u8,
+    has_hard_spaces: bool,
+    /// The line that the next record starts at, or before.
+    pub line: u64,
+}
+
+impl<'a> Records<'a> {
+    pub fn new(text: &'a str, first_line: u64, delimiter: u8) -> Self {
+        Self {
+            rest: text,
+            delimiter,
+            has_hard_spaces: memchr::memmem::find(text.as_bytes(), HARD_SPACE.as_bytes()).is_some(),
+            line: first_line,
+        }
+    }
+
+    /// Reads the next record that is not all empty, and returns its line.
+    pub fn next(&mut self, cells: &mut Cells<'a>) -> Result<Option<u64>, Fault> {
+        while !self.rest.is_empty() {
+            let line = self.line;
+            self.rest = self.rest.strip_prefix('\u{feff}').unwrap_or(self.rest);
+            cells.clear();
+            while self.cell(cells)? {
+                if cells.len() >= MAX_TABLE_COLUMNS {
+                    return Err((line, format!("the row has more than {MAX_TABLE_COLUMNS} columns, the limit")));
+                }
+            }
+            self.line += 1;
+            if self.has_hard_spaces {
+                let hard = cells.iter_mut().filter(|cell| cell.contains(HARD_SPACE));
+                hard.for_each(|cell| *cell = cell.replace(HARD_SPACE, " ").into());
+            }
+            if cells.iter().any(|cell| !cell.is_empty()) {
+                return Ok(Some(line));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads a cell, and tells whether the record goes on.
+    #[inline]
+    fn cell(&mut self, cells: &mut Cells<'a>) -> Result<bool, Fault> {
+        let padding = self.rest.bytes().take_while(|&byte| is_padding(byte, self.delimiter)).count();
+        self.rest = &self.rest[padding..];
+        if self.rest.starts_with('"') {
+            return self.quoted_cell(cells);
+        }
+        let (cell, more) = self.up_to_delimiter();
+        if !cell.is_empty() || self.delimiter != BLANKS {
+            cells.push(cell.into());
+        }
+        Ok(more)
+    }
+
+    #[inline]
+    fn up_to_delimiter(&mut self) -> (&'a str, bool) {
+        let len = self.rest.bytes().take_while(|&byte| !ends_cell(byte, self.delimiter)).count();
+        let (cell, more) = (&self.rest[..len], self.rest.as_bytes().get(len).is_some_and(|&end| end != b'\n'));
+        self.rest = self.rest.get(len + 1..).unwrap_or("");
+        let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+        (if is_bare(cell.as_bytes().first()) && is_bare(cell.as_bytes().last()) { cell } else { cell.trim() }, more)
+    }
+
+    fn quoted_cell(&mut self, cells: &mut Cells<'a>) -> Result<bool, Fault> {
+        let line = self.line;
+        let unclosed = || (line, "a quote opens a cell and does not close it".to_owned());
+        let close = closing_quote(self.rest.as_bytes(), 1).ok_or_else(unclosed)?;
+        let inside = &self.rest[1..close];
+        self.rest = &self.rest[close + 1..];
+        let (after, more) = self.up_to_delimiter();
+        let breaks = memchr_iter(b'\n', inside.as_bytes()).count();
+        // Two stray quotes would otherwise swallow the rows between them.
+        if breaks > 0 && !after.is_empty() {
+            return Err(unclosed());
+        }
+        self.line += breaks as u64;
+        cells.push(match breaks > 0 || !after.is_empty() || inside.contains('"') {
+            true => (inside.trim().replace("\"\"", "\"").replace("\r\n", "\n") + after).into(),
+            false => inside.trim().into(),
+        });
+        Ok(more)
+    }
+}

@@ -1,0 +1,77 @@
+//! All that a solver works with.
+
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+use svrg_kernels::Isa;
+
+use super::Problem;
+use crate::runtime::{Cluster, Meter, Team};
+
+/// It stays on the calling thread: a job for the team captures `problem` and `isa`, not the whole.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub problem: Problem<'a>,
+    pub isa: Isa,
+    pub team: &'a Team,
+    pub meter: &'a Meter<'a>,
+    pub cluster: Option<&'a dyn Cluster>,
+    pub seed: u64,
+    /// The relative gap at which the fit stops; 0 if it runs out its budget.
+    pub target: f64,
+}
+
+impl Context<'_> {
+    /// Whether to cut an epoch short. It reads the clock, so ask every few thousand nonzeros at most.
+    /// Processes that share a fit must agree, and so stop only between epochs.
+    pub fn should_stop(&self) -> bool {
+        self.cluster.is_none() && (self.meter.is_spent() || self.meter.is_interrupted())
+    }
+
+    /// Random numbers that depend on the seed, on `stream` and on this process's rank.
+    pub fn random(&self, stream: u64) -> Pcg64Mcg {
+        let rank = self.cluster.map_or(0, Cluster::rank) as u64;
+        let mixed = stream.wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ rank.wrapping_mul(0xd1b5_4a32_d192_ed03);
+        Pcg64Mcg::seed_from_u64(self.seed ^ mixed)
+    }
+
+    pub fn processes(&self) -> usize {
+        self.cluster.map_or(1, Cluster::size)
+    }
+
+    /// Sums over the processes, in place.
+    pub fn share_sums(&self, values: &mut [f64]) {
+        if let Some(cluster) = self.cluster {
+            cluster.sum(values);
+        }
+    }
+
+    pub fn summed<const N: usize>(&self, mut values: [f64; N]) -> [f64; N] {
+        self.share_sums(&mut values);
+        values
+    }
+
+    pub fn largest<const N: usize>(&self, mut values: [f64; N]) -> [f64; N] {
+        if let Some(cluster) = self.cluster {
+            cluster.max(&mut values);
+        }
+        values
+    }
+
+    /// The penalty at a point.
+    pub fn penalty_at(&self, point: &[f64]) -> f64 {
+        let (penalty, isa) = (self.problem.penalty, self.isa);
+        self.team.sum(self.problem.weight_count(), &|range| penalty.value(isa, &point[range]))
+    }
+
+    /// The inner product of two vectors that every process holds.
+    pub fn inner(&self, a: &[f64], b: &[f64]) -> f64 {
+        let isa = self.isa;
+        self.team.sum(a.len(), &|range| isa.inner(&a[range.clone()], &b[range]))
+    }
+
+    /// `out += factor · term`.
+    pub fn add_scaled(&self, factor: f64, term: &[f64], out: &mut [f64]) {
+        let isa = self.isa;
+        self.team.update(out, &|range, out| isa.add_scaled(factor, &term[range], out));
+    }
+}

@@ -1,0 +1,131 @@
+//! The order in which a sweep visits the rows.
+//!
+//! What is shuffled is runs of consecutive rows, each long enough for memory to deliver it
+//! efficiently. A tile of runs is then read side by side, a row of each in turn, so that neighbours
+//! in the file, which may be alike, never share a batch.
+
+use std::ops::Range;
+
+use rand::seq::SliceRandom;
+use rand_pcg::Pcg64Mcg;
+use svrg_kernels::Matrix;
+
+use super::layout::LANES;
+use crate::objective::Context;
+
+const RUN_BYTES: usize = 4096;
+const LONGEST_RUN: usize = 8;
+/// With fewer runs than this, the rows' fixed company within a run would slow convergence.
+const LEAST_RUNS: usize = 8192;
+/// Data of more bytes than this may not all be in memory, and is swept window by window.
+const RESIDENT_BYTES: usize = 1 << 30;
+const WINDOW_BYTES: usize = 128 << 20;
+/// A window is made of stretches this long, from all over the data.
+const STRETCH_BYTES: usize = 1 << 20;
+
+pub(super) struct Schedule {
+    /// The rows of the current sweep.
+    pub order: Vec<u32>,
+    /// The first row of each run.
+    runs: Vec<u32>,
+    run: usize,
+    tile: usize,
+    /// The rows of a stretch and of a window, for data that is swept by windows.
+    windows: Option<(usize, usize)>,
+    random: Pcg64Mcg,
+}
+
+impl Schedule {
+    pub fn new(cx: &Context, batch: usize) -> Self {
+        let x = &cx.problem.x;
+        let row_bytes = (x.entries_before(x.rows()) * x.bytes_per_entry() / x.rows().max(1)).max(1);
+        let run = (RUN_BYTES / row_bytes).min(x.rows() / LEAST_RUNS).clamp(1, LONGEST_RUN);
+        let windows = (row_bytes * x.rows() > RESIDENT_BYTES)
+            .then(|| (STRETCH_BYTES.div_ceil(row_bytes), WINDOW_BYTES.div_ceil(row_bytes)));
+        let runs = (0..x.rows()).step_by(run).map(|row| row as u32).collect();
+        Self { order: Vec::new(), runs, run, tile: batch.max(LANES), windows, random: cx.random(2) }
+    }
+
+    /// Orders all the rows of positive weight.
+    pub fn all(&mut self, cx: &Context) {
+        let (problem, run, tile) = (&cx.problem, self.run, self.tile);
+        shuffle(
+            &mut self.runs,
+            self.windows.map(|(stretch, window)| (stretch, window.div_ceil(run))),
+            &mut self.random,
+        );
+        self.order.resize(self.runs.len() * run, 0);
+        let share =
+            self.runs.len().div_ceil(cx.team.parts_for(self.order.len(), 1 << 15)).next_multiple_of(tile).max(tile);
+        cx.team.map(self.runs.chunks(share).zip(self.order.chunks_mut(share * run)), |(runs, order)| {
+            for (runs, order) in runs.chunks(tile).zip(order.chunks_mut(tile * run)) {
+                for (within, order) in (0..).zip(order.chunks_exact_mut(runs.len())) {
+                    order.iter_mut().zip(runs).for_each(|(row, first)| *row = first.saturating_add(within));
+                }
+            }
+        });
+        if problem.weights.is_some() || self.order.len() > problem.x.rows() {
+            let counts =
+                |row: usize| row < problem.x.rows() && problem.weights.is_none_or(|weights| weights[row] > 0.0);
+            self.order.retain(|&row| counts(row as usize));
+        }
+    }
+
+    /// Asks for the stretches that the steps at `positions` will read, and for the window after them.
+    pub fn read_ahead(&self, x: &Matrix, positions: Range<usize>) {
+        let Some((stretch, window)) = self.windows else { return };
+        let ahead = &self.order[positions.start..self.order.len().min(positions.end + window)];
+        let mut is_asked = vec![false; x.rows().div_ceil(stretch)];
+        for at in ahead.iter().map(|&row| row as usize / stretch) {
+            if !std::mem::replace(&mut is_asked[at], true) {
+                x.read_ahead(at * stretch..x.rows().min((at + 1) * stretch));
+            }
+        }
+    }
+
+    /// `rounds` shuffles of `rows`, one after another.
+    pub fn repeated(&mut self, mut rows: Vec<u32>, rounds: usize) -> Vec<u32> {
+        let mut order = Vec::with_capacity(rounds * rows.len());
+        for _ in 0..rounds {
+            rows.shuffle(&mut self.random);
+            order.extend_from_slice(&rows);
+        }
+        order
+    }
+
+    pub fn only<'r>(&mut self, rows: impl Iterator<Item = &'r u32>) {
+        self.order.clear();
+        self.order.extend(rows);
+        shuffle(&mut self.order, self.windows, &mut self.random);
+    }
+}
+
+/// `windows` gives the rows of a stretch, and the items of a window.
+fn shuffle(rows: &mut [u32], windows: Option<(usize, usize)>, random: &mut Pcg64Mcg) {
+    let Some((stretch, window)) = windows else { return rows.shuffle(random) };
+    let mut ranks: Vec<_> = (0..=rows.iter().max().map_or(0, |&last| last as usize / stretch)).collect();
+    ranks.shuffle(random);
+    rows.sort_unstable_by_key(|&row| (ranks[row as usize / stretch], row));
+    rows.chunks_mut(window).for_each(|window| window.shuffle(random));
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+
+    #[test]
+    fn a_window_holds_few_whole_stretches_from_all_over() {
+        let mut rows: Vec<u32> = (0..6400).collect();
+        shuffle(&mut rows, Some((10, 400)), &mut Pcg64Mcg::seed_from_u64(1));
+        for window in rows.chunks(400) {
+            let stretches: std::collections::BTreeSet<_> = window.iter().map(|row| row / 10).collect();
+            assert_eq!(stretches.len(), 40);
+            assert!((8..=32).contains(&stretches.range(..320).count()), "both halves of a sorted file take part");
+            assert!(!window[..10].is_sorted());
+        }
+        rows.sort_unstable();
+        assert!(rows.into_iter().eq(0..6400));
+    }
+}

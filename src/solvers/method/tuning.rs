@@ -1,0 +1,224 @@
+//! What a user may set of a method. Whatever is left unset comes from the method's theory.
+
+use std::{fmt, str::FromStr};
+
+use super::Layout;
+use super::catalogue::{Knob, Method};
+use crate::choice::named_choice;
+use crate::error::{Error, Result};
+use crate::theory::Sampling;
+
+/// The number of rows b in a mini-batch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Batch {
+    /// This many, or all the rows if they are fewer.
+    Rows(usize),
+    /// The b* that needs the fewest gradients when a loop has n steps.
+    Optimal,
+    /// The largest b that costs no extra gradients when a loop has n/b steps.
+    Shared,
+}
+
+/// The number of steps m between snapshots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LoopLength {
+    /// This many.
+    Steps(usize),
+    /// The m* that needs the fewest gradients.
+    Optimal,
+    /// For AdaSVRG: until its test finds that noise has taken over.
+    Adaptive,
+}
+
+named_choice! {
+    /// Which point of a loop becomes the next snapshot.
+    SnapshotRule, "snapshot" {
+        /// The last iterate.
+        Last = "last",
+        /// An iterate drawn uniformly.
+        Random = "random",
+        /// The mean of the iterates.
+        Mean = "mean",
+    }
+}
+
+named_choice! {
+    /// What AdaGrad accumulates of each gradient g.
+    Scaling, "scaling" {
+        /// ‖g‖².
+        Scalar = "scalar",
+        /// The square of each coordinate.
+        Diagonal = "diagonal",
+        /// The matrix ggᵀ.
+        Full = "full",
+    }
+}
+
+named_choice! {
+    /// How the step of SGD falls with the passes p done so far.
+    Decay, "decay" {
+        /// Not at all.
+        Constant = "constant",
+        /// As 1/√(1 + p).
+        Sqrt = "sqrt",
+        /// As 1/(1 + p).
+        Inverse = "inverse",
+    }
+}
+
+/// Overrides of what a method would choose itself. One that has no meaning for the method is an error.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// The mini-batch size. By default a cost model chooses it for the number of threads.
+    pub batch: Option<Batch>,
+    /// The loop length.
+    pub loop_length: Option<LoopLength>,
+    /// The step size.
+    pub step: Option<f64>,
+    /// How batches are drawn: by default b-nice, or by importance if the rows have weights.
+    pub sampling: Option<Sampling>,
+    /// For SVRG and AdaSVRG: by default the last iterate.
+    pub snapshot: Option<SnapshotRule>,
+    /// For AdaGrad and AdaSVRG: by default scalar.
+    pub scaling: Option<Scaling>,
+    /// For AdaGrad and AdaSVRG: the radius of a ball about 0 onto which each iterate is projected.
+    pub radius: Option<f64>,
+    /// For SGD: by default [`Decay::Sqrt`].
+    pub decay: Option<Decay>,
+    /// For the AdaGrad hybrid: the epochs of AdaGrad to run, in place of its test.
+    pub switch_epoch: Option<usize>,
+    /// For tests: how to divide a step, in place of the cost model's choice.
+    pub(crate) layout: Option<Layout>,
+}
+
+impl Tuning {
+    fn is_set(&self, knob: Knob) -> bool {
+        match knob {
+            Knob::Batch => self.batch.is_some(),
+            Knob::Loop => self.loop_length.is_some(),
+            Knob::Step => self.step.is_some(),
+            Knob::Sampling => self.sampling.is_some(),
+            Knob::Snapshot => self.snapshot.is_some(),
+            Knob::Scaling => self.scaling.is_some(),
+            Knob::Radius => self.radius.is_some(),
+            Knob::Decay => self.decay.is_some(),
+            Knob::SwitchEpoch => self.switch_epoch.is_some(),
+        }
+    }
+
+    /// Checks the ranges, and that `method` takes whatever is set.
+    pub(crate) fn validate(&self, method: Method) -> Result<()> {
+        let refuse = |message: String| Err(Error::Setting(message));
+        if let Some(&knob) = Knob::ALL.iter().find(|&&knob| self.is_set(knob) && !method.takes(knob)) {
+            let takers = Method::ALL.iter().filter(|other| !other.is_engine() && other.takes(knob));
+            let takers: Vec<_> = takers.take(4).map(|other| other.name()).collect();
+            return refuse(format!(
+                "the method {method} has no option '{knob}': leave it out, or use a method that has, such as {}",
+                takers.join(", ")
+            ));
+        }
+        if self.batch == Some(Batch::Rows(0)) {
+            return refuse("the batch must have at least 1 row, not 0".into());
+        }
+        if self.loop_length == Some(LoopLength::Steps(0)) {
+            return refuse("the loop must have at least 1 step, not 0".into());
+        }
+        if self.loop_length == Some(LoopLength::Adaptive) {
+            if !matches!(method, Method::AdaSvrg | Method::AdaHybrid) {
+                return refuse(format!("{method} has no adaptive loop: use ada-svrg, or give a number of steps"));
+            }
+            if self.snapshot == Some(SnapshotRule::Random) {
+                return refuse("a random snapshot needs a loop of fixed length: use the last or the mean".into());
+            }
+        }
+        for (name, value) in [("step", self.step), ("radius", self.radius)] {
+            if let Some(value) = value.filter(|&value| !(value > 0.0 && value.is_finite())) {
+                return refuse(format!("the {name} must be finite and above 0, not {value}"));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl FromStr for Batch {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "optimal" => Ok(Batch::Optimal),
+            "shared" => Ok(Batch::Shared),
+            _ => count(text, "the batch", "optimal or shared").map(Batch::Rows),
+        }
+    }
+}
+
+impl fmt::Display for Batch {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Batch::Rows(rows) => rows.fmt(formatter),
+            Batch::Optimal => formatter.pad("optimal"),
+            Batch::Shared => formatter.pad("shared"),
+        }
+    }
+}
+
+impl FromStr for LoopLength {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "optimal" => Ok(LoopLength::Optimal),
+            "adaptive" => Ok(LoopLength::Adaptive),
+            _ => count(text, "the loop", "optimal or adaptive").map(LoopLength::Steps),
+        }
+    }
+}
+
+impl fmt::Display for LoopLength {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            LoopLength::Steps(steps) => steps.fmt(formatter),
+            LoopLength::Optimal => formatter.pad("optimal"),
+            LoopLength::Adaptive => formatter.pad("adaptive"),
+        }
+    }
+}
+
+fn count(text: &str, what: &str, words: &str) -> Result<usize> {
+    let count = text.parse().ok().filter(|&count| count > 0);
+    count.ok_or_else(|| Error::Setting(format!("{what} must be a whole number above 0, {words}, not '{text}'")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_read_back() {
+        for &method in Method::ALL {
+            assert_eq!(method.to_string().parse::<Method>().unwrap(), method);
+        }
+        for batch in [Batch::Rows(7), Batch::Optimal, Batch::Shared] {
+            assert_eq!(batch.to_string().parse::<Batch>().unwrap(), batch);
+        }
+        for length in [LoopLength::Steps(7), LoopLength::Optimal, LoopLength::Adaptive] {
+            assert_eq!(length.to_string().parse::<LoopLength>().unwrap(), length);
+        }
+        for bad in ["0", "-1", "1.5", "", "best"] {
+            assert!(bad.parse::<Batch>().unwrap_err().to_string().contains(&format!("'{bad}'")));
+        }
+    }
+
+    #[test]
+    fn a_refusal_names_a_method_that_works() {
+        let tuning = Tuning { decay: Some(Decay::Inverse), ..Tuning::default() };
+        assert!(tuning.validate(Method::Saga).unwrap_err().to_string().ends_with("such as sgd"));
+        tuning.validate(Method::Sgd).unwrap();
+        for step in [0.0, -1.0, f64::NAN, f64::INFINITY] {
+            assert!(Tuning { step: Some(step), ..Tuning::default() }.validate(Method::Svrg).is_err());
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Makes a solver of a method's update rule: it takes the snapshots, runs the lanes and certifies.
+
+use rand::Rng;
+use svrg_kernels::zeros;
+
+use super::decrement::Decrement;
+use super::setup::Setup;
+use crate::error::Result;
+use crate::objective::{Assessment, Context, Need, Passes, Snapshot};
+use crate::runtime::ensure_memory;
+use crate::solvers::method::{Knob, LoopLength, Method, Tuning};
+use crate::solvers::papers::inner::{Anchor, Crew, Lane, PROBE_STREAM, Split};
+use crate::solvers::solver::{Advance, Description, Solver};
+
+/// About how many numbers a method keeps for each weight.
+const VECTORS: usize = 8;
+/// The most epochs for which a method that takes no snapshots goes without a certificate.
+const MOST_UNASSESSED: f64 = 7.0;
+
+/// What a method needs before its next epoch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Wants {
+    /// The anchor is then out of date.
+    Nothing,
+    Snapshot,
+    /// A snapshot, and a call of `probed`.
+    Probe,
+}
+
+/// A method, on one lane. Its vectors are the lane's span, and its other state is the same on all.
+pub(super) trait Rule: Send {
+    /// Runs one epoch from the last point written, which is the anchor, and writes the next.
+    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]);
+
+    fn wants(&self) -> Wants {
+        Wants::Snapshot
+    }
+
+    /// Is told ‖∇f(w) − ∇f(v)‖/‖w − v‖ for a random point v near the anchor w.
+    fn probed(&mut self, _smoothness: f64) {}
+}
+
+pub(crate) struct Adapter<'a> {
+    setup: Setup,
+    crew: Crew<'a, Option<Box<dyn Rule>>>,
+    passes: Passes<'a>,
+    /// Its point is always the current one, and the rest is if `is_evaluated`.
+    snapshot: Snapshot,
+    is_evaluated: bool,
+    next: Vec<f64>,
+    decrement: Decrement,
+    epoch: usize,
+    /// The epoch and the error of the last assessment, and the epoch of the next that is worth a pass.
+    assessed: Option<(usize, f64)>,
+    due: usize,
+}
+
+impl<'a> Adapter<'a> {
+    pub fn new(method: Method, tuning: &Tuning, cx: &Context<'a>, start: Vec<f64>) -> Result<Self> {
+        let passes = Passes::new(cx);
+        let (setup, scheme) = Setup::new(method, tuning, cx, &passes)?;
+        let copies = if setup.layout.split == Split::Rows { setup.layout.lanes } else { 1 };
+        let slots = cx.problem.x.rows() * cx.problem.outputs;
+        let numbers =
+            (VECTORS * copies) as u128 * start.len() as u128 + (2 + setup.layout.lanes) as u128 * slots as u128;
+        ensure_memory(8 * numbers, &format!("a fit by {method}"))?;
+        let (mut crew, mut next) = (Crew::new(cx, scheme, setup.layout), zeros(start.len()));
+        crew.run(cx, &mut next, &|lane, rule, _| {
+            *rule = Some((super::recipe(method).build)(&setup, lane.share(), &start[lane.share().span.clone()]));
+        });
+        let (snapshot, decrement) = (Snapshot::new(cx, start), Decrement::new(setup.constants.l));
+        Ok(Self {
+            setup,
+            crew,
+            passes,
+            snapshot,
+            is_evaluated: false,
+            next,
+            decrement,
+            epoch: 0,
+            assessed: None,
+            due: 0,
+        })
+    }
+
+    fn wants(&self) -> Wants {
+        self.crew.first().as_ref().map_or(Wants::Nothing, |rule| rule.wants())
+    }
+
+    fn evaluate(&mut self, cx: &Context<'a>) {
+        if !std::mem::replace(&mut self.is_evaluated, true) {
+            self.snapshot.evaluate(cx, &mut self.passes);
+        }
+    }
+
+    /// What can be said without a pass: the objective at zero weights, or that the point is no longer finite.
+    fn glance(&mut self, cx: &Context) -> Option<Assessment> {
+        let Snapshot { point, margins, .. } = &mut self.snapshot;
+        let (weights, intercepts) = point.split_at(cx.problem.weight_count());
+        let objective = if self.epoch == 0 && weights.iter().all(|&weight| weight == 0.0) {
+            margins.iter_mut().zip(intercepts.iter().cycle()).for_each(|(margin, intercept)| *margin = *intercept);
+            self.passes.objective(cx, point, margins)
+        } else {
+            (!cx.isa.sum(point).is_finite()).then_some(f64::NAN)?
+        };
+        Some(Assessment { objective, gap: None, estimate: None })
+    }
+
+    /// Puts the next assessment halfway to the epoch at which the last two say the target is met.
+    fn schedule(&mut self, cx: &Context, found: Assessment) {
+        let error = found.gap.or(found.estimate).unwrap_or(f64::INFINITY);
+        let to_go = self.assessed.map_or(0.0, |(epoch, earlier)| {
+            let gain = (earlier / error).ln().max(0.0) / (self.epoch - epoch) as f64;
+            (error / (cx.target * found.objective)).ln() / gain
+        });
+        self.due = self.epoch + 1 + (to_go / 2.0).min(MOST_UNASSESSED).min(self.epoch as f64 / 2.0) as usize;
+        self.assessed = Some((self.epoch, error));
+    }
+
+    fn probe(&mut self, cx: &Context<'a>) -> f64 {
+        let (problem, here, mut random) = (&cx.problem, &self.snapshot, cx.random(PROBE_STREAM));
+        let free = if problem.intercept { problem.point_len() } else { problem.weight_count() };
+        let mut offset: Vec<f64> = (0..free).map(|_| random.random::<f64>() - 0.5).collect();
+        // Near enough to move no margin by much.
+        let distance = 1e-3 * (cx.inner(&here.point, &here.point).sqrt() + self.setup.constants.l_max.sqrt().recip());
+        let scale = distance / cx.inner(&offset, &offset).sqrt();
+        offset.iter_mut().for_each(|offset| *offset *= scale);
+        let mut near = Snapshot::new(cx, here.point.clone());
+        cx.add_scaled(1.0, &offset, &mut near.point[..free]);
+        near.evaluate(cx, &mut self.passes);
+        let (change, weights) = (&mut near.loss_gradient, problem.weight_count());
+        cx.add_scaled(-1.0, &here.loss_gradient, change);
+        cx.add_scaled(problem.penalty.l2, &offset[..weights], &mut change[..weights]);
+        cx.inner(change, change).sqrt() / distance
+    }
+}
+
+impl<'a> Solver<'a> for Adapter<'a> {
+    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+        let is_due = cx.target > 0.0 && self.epoch >= self.due;
+        if need == Need::Worthwhile && self.wants() == Wants::Nothing && !is_due {
+            // The driver must see one finite objective, to have a point to fall back on.
+            let found = self.glance(cx);
+            if found.is_some() || self.epoch > 0 {
+                return found;
+            }
+        }
+        self.evaluate(cx);
+        let mut found = self.snapshot.assess(cx, &mut self.passes, need);
+        if cx.problem.penalty.is_none() && self.setup.is_smooth {
+            found.estimate = self.decrement.estimate(cx, &mut self.passes, &self.snapshot);
+        }
+        self.schedule(cx, found);
+        Some(found)
+    }
+
+    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+        let wants = self.wants();
+        if wants != Wants::Nothing {
+            self.evaluate(cx);
+        }
+        let smoothness = (wants == Wants::Probe).then(|| self.probe(cx));
+        let Snapshot { point, loss_gradient, margins, derivatives, .. } = &self.snapshot;
+        self.crew.run(cx, &mut self.next, &|lane, rule, next| {
+            let (Some(rule), span) = (rule, lane.share().span.clone()) else { return };
+            smoothness.into_iter().for_each(|smoothness| rule.probed(smoothness));
+            rule.epoch(
+                lane,
+                &Anchor { point: &point[span.clone()], gradient: &loss_gradient[span], margins, derivatives },
+                next,
+            );
+        });
+        std::mem::swap(&mut self.snapshot.point, &mut self.next);
+        (self.epoch, self.is_evaluated) = (self.epoch + 1, false);
+        Ok(Advance::Moved)
+    }
+
+    fn point(&self) -> &[f64] {
+        &self.snapshot.point
+    }
+
+    fn describe(&self) -> Description {
+        let Setup { method, batch, steps, step, ref tuning, .. } = self.setup;
+        let recipe = super::recipe(method);
+        let is_loop_fixed = recipe.is_loop_fixed && tuning.loop_length != Some(LoopLength::Adaptive);
+        Description {
+            method: method.name(),
+            batch,
+            loop_length: (is_loop_fixed && method.takes(Knob::Loop)).then_some(steps),
+            step: if recipe.is_step_fixed { Some(step) } else { tuning.step },
+            can_diverge: true,
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! An estimate of F − F* where no penalty gives a bound: the Newton decrement gᵀH⁻¹g/2.
+//!
+//! A small gradient alone proves nothing on unscaled data. The decrement does not depend on the
+//! columns' scales, but costs some passes of conjugate gradients; so it is computed only when ‖g‖²,
+//! times the ratio that the last one had to it, says that the target may have been met.
+
+use std::ops::Range;
+
+use svrg_kernels::{Rows, zeros};
+
+use crate::objective::{Context, Passes, Snapshot};
+use crate::runtime::blocks;
+
+const MOST_ITERATIONS: usize = 40;
+/// Conjugate gradients stop once the residual's square has fallen by this.
+const SETTLED: f64 = 1e-8;
+/// The relative change of the margins over which the loss's curvature is measured.
+const NUDGE: f64 = 1e-6;
+
+pub(super) struct Decrement {
+    ratio: f64,
+    /// The reciprocal of each coordinate's mean square, once needed.
+    preconditioner: Vec<f64>,
+}
+
+impl Decrement {
+    pub fn new(smoothness: f64) -> Self {
+        Self { ratio: 0.5 / smoothness, preconditioner: Vec::new() }
+    }
+
+    /// `None` if the fit is out of budget, or has no target, before a hopeful guess is confirmed.
+    pub fn estimate<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, at: &Snapshot) -> Option<f64> {
+        let (square, target) = (cx.inner(&at.loss_gradient, &at.loss_gradient), cx.target * at.objective);
+        if square == 0.0 || !square.is_finite() || self.ratio * square > target {
+            return Some(self.ratio * square);
+        }
+        let decrement = self.solve(cx, passes, at, 100.0 * target)?;
+        self.ratio = self.ratio.max(decrement / square);
+        Some(decrement)
+    }
+
+    /// The decrement, which grows with each iteration; or some value above `enough`.
+    fn solve<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, at: &Snapshot, enough: f64) -> Option<f64> {
+        if self.preconditioner.is_empty() {
+            self.preconditioner = inverse_mean_squares(cx);
+        }
+        let scaled = |vector: &[f64]| vector.iter().zip(&self.preconditioner).map(|(v, p)| v * p).collect::<Vec<_>>();
+        let (mut residual, mut direction) = (at.loss_gradient.clone(), scaled(&at.loss_gradient));
+        let first = cx.inner(&residual, &direction);
+        let (mut size, mut decrement, mut product) = (first, 0.0, zeros(residual.len()));
+        let mut rows = (zeros(at.margins.len()), zeros(at.margins.len()));
+        for _ in 0..MOST_ITERATIONS {
+            if cx.should_stop() {
+                return None;
+            }
+            hessian_product(cx, passes, at, &direction, (&mut rows.0, &mut rows.1), &mut product);
+            let step = size / cx.inner(&direction, &product).max(0.0);
+            decrement += 0.5 * step * size;
+            if decrement > enough || decrement.is_nan() {
+                return Some(decrement.min(10.0 * enough));
+            }
+            cx.add_scaled(-step, &product, &mut residual);
+            let mut next = scaled(&residual);
+            let next_size = cx.inner(&residual, &next);
+            if next_size <= SETTLED * first {
+                break;
+            }
+            cx.add_scaled(next_size / size, &direction, &mut next);
+            (direction, size) = (next, next_size);
+        }
+        Some(decrement)
+    }
+}
+
+/// By differences of the loss's derivative, which serves every loss alike.
+fn hessian_product<'a>(
+    cx: &Context<'a>,
+    passes: &mut Passes<'a>,
+    at: &Snapshot,
+    direction: &[f64],
+    scratch: (&mut [f64], &mut [f64]),
+    product: &mut [f64],
+) {
+    let (problem, isa) = (&cx.problem, cx.isa);
+    let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    let rule = |rows: Range<usize>, slopes: &[f64], out: &mut [f64]| {
+        let (slots, targets) = (problem.slots(&rows), &problem.targets[rows]);
+        let mut margins = at.margins[slots.clone()].to_vec();
+        let nudge = NUDGE * (largest(&margins) + largest(targets)).max(1e-100) / largest(slopes).max(1e-200);
+        isa.add_scaled(nudge, slopes, &mut margins);
+        problem.loss.derivatives(isa, &margins, targets, out);
+        out.iter_mut().zip(&at.derivatives[slots]).for_each(|(out, before)| *out = (*out - before) / nudge);
+        0.0
+    };
+    passes.fused(cx, direction, &rule, scratch, product);
+}
+
+fn inverse_mean_squares(cx: &Context) -> Vec<f64> {
+    let (problem, mut squares) = (&cx.problem, vec![0.0; cx.problem.x.cols()]);
+    for rows in blocks(0..problem.x.rows(), 1024) {
+        let shares: Vec<_> = rows.clone().map(|row| problem.share(row)).collect();
+        cx.isa.add_squares(&problem.x, Rows::range(rows), &shares, &mut squares);
+    }
+    let inverses = squares.into_iter().chain([1.0]).map(|square| if square > 1e-300 { square.recip() } else { 0.0 });
+    inverses.flat_map(|inverse| std::iter::repeat_n(inverse, problem.outputs)).collect()
+}

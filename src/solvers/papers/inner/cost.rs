@@ -1,0 +1,115 @@
+//! What a step and a snapshot cost in seconds, and so how to lay a step out over the threads.
+//!
+//! The figures are fixed, never timed during a fit, so that a run repeats. Only their ratios matter.
+
+use crate::objective::Context;
+use crate::solvers::method::{Layout, Split};
+
+/// Nanoseconds that a step costs whatever its size, and that each row adds: its draw and its loss.
+const STEP: f64 = 220.0;
+const DRAW: f64 = 8.0;
+const ROW: f64 = 20.0;
+/// Nanoseconds for a barrier, and for each number that a lane reads at it.
+const BARRIER: f64 = 500.0;
+const EXCHANGED: f64 = 3.0;
+/// Nanoseconds to read an entry and add it back: dense; sparse; and more if its weight is out of cache.
+const DENSE_ENTRY: f64 = 0.3;
+const SPARSE_ENTRY: f64 = 1.4;
+const MISS: f64 = 3.0;
+/// What laziness adds to an entry, without and with the L1 penalty.
+const LAZY_ENTRY: f64 = 0.4;
+const CATCH_UP: f64 = 4.0;
+/// Nanoseconds for a weight in an eager step, and in the work between two loops.
+const EAGER_WEIGHT: f64 = 0.35;
+const EPOCH_WEIGHT: f64 = 8.0;
+/// The weights that a core's own cache holds, with what is kept beside them.
+const CACHED_WEIGHTS: f64 = 32_768.0;
+
+/// The sizes that a cost depends on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Costs {
+    rows: f64,
+    row_entries: f64,
+    outputs: f64,
+    weights: f64,
+    is_dense: bool,
+    is_sorted: bool,
+    has_l1: bool,
+    /// The threads that can run at once. A barrier among more would wait for the scheduler.
+    pub threads: usize,
+    /// For a method that cannot be lazy, its work on each weight in a step, beside a plain step's.
+    pub eager_work: Option<f64>,
+    /// Whether lanes can share the method's step.
+    pub may_split: bool,
+}
+
+impl Costs {
+    pub fn new(cx: &Context) -> Self {
+        let (problem, x) = (&cx.problem, &cx.problem.x);
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            rows: x.rows() as f64,
+            row_entries: x.nonzeros() as f64 / x.rows() as f64,
+            outputs: problem.outputs as f64,
+            weights: problem.point_len() as f64,
+            is_dense: x.is_dense(),
+            is_sorted: x.is_sorted(),
+            has_l1: problem.penalty.l1 > 0.0,
+            threads: if cx.team.threads() > 1 { cx.team.threads().min(cores()) } else { 1 },
+            eager_work: None,
+            may_split: true,
+        }
+    }
+
+    /// The quickest layout for batches of this size, and the seconds of its step.
+    pub fn best_layout(&self, batch: usize) -> (Layout, f64) {
+        let kinds = [(Split::Columns, false), (Split::Columns, true), (Split::Rows, false)];
+        let layouts = (1..=if self.may_split { self.threads } else { 1 })
+            .flat_map(|lanes| kinds.map(|(split, is_lazy)| Layout { lanes, split, is_lazy }))
+            .filter(|layout| !layout.is_lazy || (self.eager_work.is_none() && !self.is_dense))
+            .filter(|layout| layout.lanes == 1 || layout.split == Split::Rows || self.is_sorted);
+        let serial = (Layout { lanes: 1, split: Split::Columns, is_lazy: false }, f64::INFINITY);
+        let timed = layouts.map(|layout| (layout, self.step_seconds(batch, layout)));
+        timed.fold(serial, |best, other| if other.1 < best.1 { other } else { best })
+    }
+
+    fn step_seconds(&self, batch: usize, layout: Layout) -> f64 {
+        let (batch, lanes) = (batch as f64, layout.lanes as f64);
+        // The lane with the most rows has about a standard deviation more than its share.
+        let most_rows = (batch / lanes + (batch * (lanes - 1.0)).sqrt() / lanes).min(batch);
+        let (rows, weights, entries, exchanged) = match layout.split {
+            Split::Columns => (batch, self.weights / lanes, batch * self.row_entries / lanes, batch * self.outputs),
+            Split::Rows => (most_rows, self.weights, most_rows * self.row_entries, self.weights),
+        };
+        let upkeep = match (layout.is_lazy, self.has_l1) {
+            (true, false) => entries * LAZY_ENTRY * self.outputs,
+            (true, true) => entries * CATCH_UP * self.outputs,
+            (false, _) => weights * EAGER_WEIGHT * (self.eager_work.unwrap_or(1.0) + 2.0 * missed(weights)),
+        };
+        let meeting = if layout.lanes > 1 { BARRIER + EXCHANGED * exchanged * lanes } else { 0.0 };
+        1e-9 * (STEP
+            + batch * DRAW
+            + rows * ROW * self.outputs.sqrt()
+            + entries * self.entry(weights)
+            + upkeep
+            + meeting)
+    }
+
+    /// The seconds of a snapshot, with the rest of what happens once an epoch.
+    pub fn snapshot_seconds(&self) -> f64 {
+        let pass = self.rows * (DRAW * self.outputs + 0.8 * self.row_entries * self.entry(self.weights));
+        1e-9 * (pass + self.weights * EPOCH_WEIGHT) / self.threads as f64
+    }
+
+    fn entry(&self, weights: f64) -> f64 {
+        match self.is_dense {
+            true => DENSE_ENTRY * self.outputs,
+            false => (SPARSE_ENTRY + MISS * missed(weights)) * (0.75 + 0.25 * self.outputs),
+        }
+    }
+}
+
+/// The share of these weights that is out of cache.
+fn missed(weights: f64) -> f64 {
+    (1.0 - CACHED_WEIGHTS / weights).max(0.0)
+}

@@ -1,0 +1,109 @@
+//! A sampling, made ready for one problem.
+//!
+//! Only the loss is sampled: every step takes the penalty's gradient exactly. So probabilities
+//! follow the loss's part of each Lᵢ, and a row without any (empty, or of weight 0) is never drawn.
+
+use std::ops::Range;
+
+use rand_distr::weighted::WeightedAliasIndex;
+
+use super::Curvature;
+use crate::objective::Context;
+use crate::theory::{Constants, Expected, Sampling};
+
+pub(crate) struct Scheme {
+    pub rows: usize,
+    /// The mean size of a batch, or for reshuffling and partitions the largest.
+    pub batch: usize,
+    pub(super) law: Law,
+    pub expected: Expected,
+}
+
+pub(super) enum Law {
+    Nice,
+    Reshuffle,
+    /// `batch` draws of a row.
+    Importance(Lottery),
+    /// One draw of a block.
+    Partition(Lottery),
+    /// Row i comes up at least once, in a Poisson number of draws at the rate −ln(1 − pᵢ), with
+    /// probability pᵢ and independently of the others. So a batch costs about b draws, not n coins.
+    Independent {
+        probabilities: Vec<f64>,
+        certain: Vec<u32>,
+        draws: f64,
+        lottery: Option<Lottery>,
+    },
+}
+
+/// Draws an index in constant time.
+pub(super) struct Lottery {
+    pub table: WeightedAliasIndex<f64>,
+    pub probabilities: Vec<f64>,
+}
+
+impl Lottery {
+    /// `None` if no ticket has any weight.
+    fn new(tickets: &[f64]) -> Option<Self> {
+        let total: f64 = tickets.iter().sum();
+        let probabilities: Vec<f64> = tickets.iter().map(|ticket| ticket / total).collect();
+        Some(Self { table: WeightedAliasIndex::new(probabilities.clone()).ok()?, probabilities })
+    }
+}
+
+/// One of the ⌈n/b⌉ ranges of nearly equal length that cover `0..rows`.
+pub(super) fn block(rows: usize, batch: usize, index: usize) -> Range<usize> {
+    let bound = |index: usize| (rows as u64 * index as u64 / rows.div_ceil(batch) as u64) as usize;
+    bound(index)..bound(index + 1)
+}
+
+impl Scheme {
+    pub fn new(cx: &Context, sampling: Sampling, batch: usize, curvature: &Curvature, constants: &Constants) -> Self {
+        let rows = constants.rows;
+        let uneven = match sampling {
+            Sampling::Nice => None,
+            Sampling::Reshuffle => Some((Law::Reshuffle, Expected::nice(constants, rows / rows.div_ceil(batch)))),
+            Sampling::Importance => Lottery::new(&curvature.shares)
+                .map(|lottery| (Law::Importance(lottery), Expected::importance(constants, batch))),
+            Sampling::Partition => partition(cx, batch, curvature),
+            Sampling::Independent => independent(batch, &curvature.shares, constants),
+        };
+        // If no row has any curvature, it does not matter which are drawn.
+        let (law, expected) = uneven.unwrap_or((Law::Nice, Expected::nice(constants, batch)));
+        Self { rows, batch, law, expected }
+    }
+}
+
+fn partition(cx: &Context, batch: usize, curvature: &Curvature) -> Option<(Law, Expected)> {
+    let rows = curvature.shares.len();
+    let shares = curvature.of_blocks(cx, rows.div_ceil(batch), &|index| block(rows, batch, index));
+    let lottery = Lottery::new(&shares)?;
+    let of_loss = Expected::partition(shares.iter().copied().zip(lottery.probabilities.iter().copied()));
+    let smoothness = of_loss.smoothness + cx.problem.penalty.l2;
+    Some((Law::Partition(lottery), Expected { smoothness, residual: smoothness }))
+}
+
+fn independent(batch: usize, shares: &[f64], constants: &Constants) -> Option<(Law, Expected)> {
+    let probabilities = capped_probabilities(shares, batch)?;
+    let expected = Expected::independent(constants.l, shares.iter().copied().zip(probabilities.iter().copied()));
+    let certain = (0..shares.len() as u32).filter(|&row| probabilities[row as usize] == 1.0).collect();
+    let rates: Vec<f64> = probabilities.iter().map(|&p| if p < 1.0 { -(-p).ln_1p() } else { 0.0 }).collect();
+    let (draws, lottery) = (rates.iter().sum(), Lottery::new(&rates));
+    Some((Law::Independent { probabilities, certain, draws, lottery }, expected))
+}
+
+/// pᵢ = min(1, τ·shareᵢ), with the τ that makes them sum to `batch` if any does.
+fn capped_probabilities(shares: &[f64], batch: usize) -> Option<Vec<f64>> {
+    let mut sorted: Vec<f64> = shares.iter().copied().filter(|&share| share > 0.0).collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let (mut limit, mut sum) = (*sorted.first()?, 0.0);
+    for (at, &share) in sorted.iter().enumerate() {
+        // With the larger shares capped at 1, this one and those before it share the rest of b.
+        let left = batch as f64 - (sorted.len() - 1 - at) as f64;
+        sum += share;
+        if left > 0.0 && share * left <= sum {
+            limit = sum / left;
+        }
+    }
+    Some(shares.iter().map(|share| (share / limit).min(1.0)).collect())
+}

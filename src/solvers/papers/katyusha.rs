@@ -1,0 +1,40 @@
+//! Katyusha: Allen-Zhu (2017), "Katyusha: the first direct acceleration of stochastic gradient
+//! methods", with its option I for y. The whole penalty is in the prox, so μ = λ₂.
+//!
+//! m times: x = τ₁z + τ₂w + (1 − τ₁ − τ₂)y; g = ∇f_S(x) − ∇f_S(w) + ∇f(w); z ← prox(z − α·g);
+//! y ← prox(x − β·g). Then w is the mean of the y weighted by (1 + αμ)ʲ. The step is β = 1/(3𝓛),
+//! α = β/τ₁, τ₂ = 1/2, m is two passes, and τ₁ = min(√(mμβ), 1/2), or 2/(s + 4) in epoch s if μ = 0.
+//!
+//! With the L1 penalty a step costs d: the two proxes have no joint closed form.
+
+use super::adapter::Rule;
+use super::setup::Recipe;
+use crate::solvers::papers::inner::{Anchor, Coupled, Coupling, Lane};
+
+pub(super) static RECIPE: Recipe = Recipe {
+    step: |expected, _| 1.0 / (3.0 * expected.smoothness),
+    own_loop: Some(|_, _, pass| 2.0 * pass),
+    epochs: f64::sqrt,
+    eager_work: |_, problem| (problem.penalty.l1 > 0.0).then_some(4.0),
+    ..Recipe::new(|setup, share, start| {
+        Box::new(Katyusha { sequences: Coupled::new(share, start), steps: setup.steps, step: setup.step, epoch: 0.0 })
+    })
+};
+
+struct Katyusha {
+    sequences: Coupled,
+    steps: usize,
+    step: f64,
+    epoch: f64,
+}
+
+impl Rule for Katyusha {
+    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]) {
+        let mu = lane.share().penalty.l2;
+        let tau =
+            if mu > 0.0 { (self.steps as f64 * mu * self.step).sqrt().min(0.5) } else { 2.0 / (self.epoch + 4.0) };
+        let coupling = Coupling { tau: [tau, 0.5, 0.5 - tau], long_step: self.step / tau, short_step: self.step };
+        self.sequences.run(lane, coupling, anchor, self.steps, next);
+        self.epoch += 1.0;
+    }
+}

@@ -1,0 +1,49 @@
+//! Loopless SVRG. After each step x ← x − αₖ(∇f_S(x) − ∇f_S(w) + ∇f(w)), with probability p = 1/m
+//! the x from before the step becomes w. An epoch here is the steps up to that event.
+//!
+//! - L-SVRG: Kovalev, Horváth and Richtárik (2020), "Don't jump through hoops and remove those
+//!   loops". The step is constant, 1/(6𝓛).
+//! - L-SVRG-D: Sebbouh, Gazagnadou, Jelassi, Bach and Gower (2019), algorithm 2. The step returns to
+//!   α = 1/(2ζ𝓛) with each new w, and otherwise shrinks by √(1 − p).
+
+use super::adapter::Rule;
+use super::setup::{Recipe, Setup};
+use super::{PLAIN, iterate_at};
+use crate::solvers::method::Method;
+use crate::solvers::papers::inner::{Anchor, Iterate, Lane, Share};
+use crate::theory::l_svrg_d;
+
+pub(super) static CONSTANT: Recipe =
+    Recipe { step: |expected, _| 1.0 / (6.0 * expected.smoothness), ..Recipe::new(build) };
+
+pub(super) static DECREASING: Recipe = Recipe {
+    step: |expected, steps| l_svrg_d::step(expected, steps.recip()),
+    best_loop: l_svrg_d::best_loop,
+    best_batch: l_svrg_d::batch_optimal,
+    ..Recipe::new(build)
+};
+
+fn build(setup: &Setup, share: &Share, start: &[f64]) -> Box<dyn Rule> {
+    let probability = (setup.steps as f64).recip();
+    let shrink = if setup.method == Method::LSvrgD { (1.0 - probability).sqrt() } else { 1.0 };
+    Box::new(Loopless { x: iterate_at(share, PLAIN, start), probability, step: setup.step, shrink })
+}
+
+struct Loopless {
+    x: Iterate,
+    probability: f64,
+    step: f64,
+    shrink: f64,
+}
+
+impl Rule for Loopless {
+    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]) {
+        self.x.restart(None, Some(anchor.gradient));
+        let mut step = self.step;
+        while lane.uniform() >= self.probability && self.x.svrg_step(lane, anchor, step) {
+            step *= self.shrink;
+        }
+        self.x.write(next);
+        self.x.svrg_step(lane, anchor, step);
+    }
+}

@@ -1,0 +1,223 @@
+//! From a method's recipe, the problem's constants and the user's overrides to the numbers of a run.
+
+use super::adapter::Rule;
+use crate::error::{Error, Result};
+use crate::objective::{Context, Passes, Problem};
+use crate::solvers::method::{Batch, Knob, LoopLength, Method, Scaling, Tuning};
+use crate::solvers::papers::inner::{Costs, Curvature, Layout, Scheme, Share};
+use crate::theory::{Constants, Expected, Sampling, free_svrg};
+
+/// The epochs for a factor e of accuracy that no step size can save: the theory's rate is never
+/// better than 1/2 a loop.
+const LEAST_EPOCHS: f64 = 0.7;
+/// A step of full-matrix AdaGrad decomposes a matrix of this order in under a second.
+const LARGEST_FULL_MATRIX: usize = 512;
+
+/// What a method's theory says. Where a paper has Lmax, it gets the batch's 𝓛.
+pub(super) struct Recipe {
+    /// The step for a sampling and a loop length.
+    pub step: fn(Expected, f64) -> f64,
+    /// The loop length, if not the usual, for a sampling, μ and the n/b steps of a pass.
+    pub own_loop: Option<fn(Expected, f64, f64) -> f64>,
+    /// What `--loop optimal` means, for a sampling and μ.
+    pub best_loop: fn(Expected, f64) -> f64,
+    /// What `--batch optimal` means.
+    pub best_batch: fn(&Constants) -> usize,
+    /// The epochs for a factor e of accuracy, given 1/(αμm).
+    pub epochs: fn(f64) -> f64,
+    /// See [`Costs::eager_work`].
+    pub eager_work: fn(&Tuning, &Problem) -> Option<f64>,
+    /// Whether the step and the loop length hold for the whole run, and so can be reported.
+    pub is_step_fixed: bool,
+    pub is_loop_fixed: bool,
+    /// The method on one lane, given the lane's span of the starting point.
+    pub build: fn(&Setup, &Share, &[f64]) -> Box<dyn Rule>,
+}
+
+impl Recipe {
+    /// Free-SVRG's theory, which a method keeps wherever it has none of its own.
+    pub const fn new(build: fn(&Setup, &Share, &[f64]) -> Box<dyn Rule>) -> Self {
+        Self {
+            step: |expected, _| free_svrg::step(expected),
+            own_loop: None,
+            best_loop: free_svrg::best_loop,
+            best_batch: free_svrg::batch_optimal,
+            epochs: |ratio| ratio / 2.0,
+            eager_work: |_, _| None,
+            is_step_fixed: true,
+            is_loop_fixed: true,
+            build,
+        }
+    }
+}
+
+/// The numbers of a run.
+#[derive(Clone, Debug)]
+pub(crate) struct Setup {
+    pub method: Method,
+    pub tuning: Tuning,
+    pub constants: Constants,
+    pub sampling: Sampling,
+    pub expected: Expected,
+    /// b, m and α.
+    pub batch: usize,
+    pub steps: usize,
+    pub step: f64,
+    pub layout: Layout,
+    pub is_smooth: bool,
+}
+
+impl Setup {
+    pub fn new(method: Method, tuning: &Tuning, cx: &Context, passes: &Passes) -> Result<(Self, Scheme)> {
+        refuse_what_has_no_meaning(method, tuning, cx)?;
+        Self::with_curvature(method, tuning, cx, &mut Curvature::new(cx, passes)?)
+    }
+
+    pub fn with_curvature(
+        method: Method,
+        tuning: &Tuning,
+        cx: &Context,
+        curvature: &mut Curvature,
+    ) -> Result<(Self, Scheme)> {
+        let (rows, model) = (cx.problem.x.rows(), Model::new(method, tuning, cx));
+        let batch = match tuning.batch {
+            _ if !method.takes(Knob::Batch) => rows,
+            Some(Batch::Rows(batch)) => batch.min(rows),
+            Some(Batch::Optimal) => (model.recipe.best_batch)(&model.as_if_uniform(curvature.constants(cx, rows))),
+            Some(Batch::Shared) => free_svrg::batch_shared(&model.as_if_uniform(curvature.constants(cx, rows))),
+            None => model.quickest_batch(&curvature.constants(cx, 1)),
+        };
+        let constants = curvature.constants(cx, batch);
+        if tuning.loop_length == Some(LoopLength::Optimal) && constants.mu == 0.0 {
+            return Err(Error::Setting(
+                "the optimal loop is endless without strong convexity: add an L2 penalty, or give a number of steps"
+                    .into(),
+            ));
+        }
+        let scheme = Scheme::new(cx, model.sampling, batch, curvature, &constants);
+        let (steps, step) = model.loop_and_step(&constants, batch, scheme.expected);
+        let setup = Self {
+            method,
+            tuning: tuning.clone(),
+            constants,
+            sampling: model.sampling,
+            expected: scheme.expected,
+            batch,
+            steps,
+            step,
+            layout: tuning.layout.unwrap_or_else(|| model.costs.best_layout(batch).0),
+            is_smooth: cx.problem.loss.smoothness().is_some(),
+        };
+        Ok((setup, scheme))
+    }
+
+    /// The n/b steps of one pass.
+    pub fn pass(&self) -> f64 {
+        self.constants.rows as f64 / self.batch as f64
+    }
+}
+
+/// Predicts a method's seconds from its theory and the cost of a step.
+#[derive(Clone)]
+pub(crate) struct Model {
+    recipe: &'static Recipe,
+    loop_length: Option<LoopLength>,
+    is_batch_optimal: bool,
+    step: Option<f64>,
+    sampling: Sampling,
+    pub costs: Costs,
+}
+
+impl Model {
+    pub fn new(method: Method, tuning: &Tuning, cx: &Context) -> Self {
+        let (recipe, mut costs) = (super::recipe(method), Costs::new(cx));
+        costs.eager_work = (recipe.eager_work)(tuning, &cx.problem);
+        costs.may_split = method.takes(Knob::Batch) && tuning.scaling != Some(Scaling::Full);
+        let has_weights = cx.problem.weights.is_some_and(|weights| weights.iter().any(|&weight| weight != weights[0]));
+        let usual = if has_weights && method.takes(Knob::Sampling) { Sampling::Importance } else { Sampling::Nice };
+        let (loop_length, is_batch_optimal) = (tuning.loop_length, tuning.batch == Some(Batch::Optimal));
+        let is_batch_optimal = is_batch_optimal && method.takes(Knob::Loop);
+        Self {
+            recipe,
+            loop_length,
+            is_batch_optimal,
+            step: tuning.step,
+            sampling: tuning.sampling.unwrap_or(usual),
+            costs,
+        }
+    }
+
+    /// The formulas for b are those of b-nice sampling, to which the others bring the mean Lᵢ for Lmax.
+    fn as_if_uniform(&self, constants: Constants) -> Constants {
+        match self.sampling {
+            Sampling::Nice | Sampling::Reshuffle => constants,
+            _ => Constants { l_max: constants.l_mean, ..constants },
+        }
+    }
+
+    fn loop_and_step(&self, constants: &Constants, batch: usize, expected: Expected) -> (usize, f64) {
+        let (rows, pass) = (constants.rows as f64, constants.rows as f64 / batch as f64);
+        let steps = match (self.loop_length, self.recipe.own_loop) {
+            (Some(LoopLength::Steps(steps)), _) => steps,
+            (Some(LoopLength::Optimal), _) => whole_steps((self.recipe.best_loop)(expected, constants.mu)),
+            (_, Some(own_loop)) => whole_steps(own_loop(expected, constants.mu, pass)),
+            _ => whole_steps(if self.is_batch_optimal { rows } else { pass }),
+        };
+        (steps, self.step.unwrap_or_else(|| (self.recipe.step)(expected, steps as f64)))
+    }
+
+    /// The seconds that the theory allows for a factor e of accuracy.
+    pub fn seconds(&self, constants: &Constants, batch: usize) -> f64 {
+        // Without strong convexity there is no rate, but a tiny μ ranks the batches all the same.
+        let constants = Constants { mu: constants.mu.max(1e-9 * constants.l), ..*constants };
+        let expected = match self.sampling {
+            Sampling::Importance => Expected::importance(&constants, batch),
+            _ => Expected::nice(&self.as_if_uniform(constants), batch),
+        };
+        let (steps, step) = self.loop_and_step(&constants, batch, expected);
+        let epoch = self.costs.snapshot_seconds() + steps as f64 * self.costs.best_layout(batch).1;
+        epoch * (LEAST_EPOCHS + (self.recipe.epochs)((step * constants.mu * steps as f64).recip()))
+    }
+
+    /// The best of 1, 2, 3, 4, 6, 8, 12, ... and n.
+    pub fn quickest_batch(&self, constants: &Constants) -> usize {
+        let ladder = (0..31).flat_map(|power| [2 << power, 3 << power]).take_while(|&batch| batch < constants.rows);
+        let timed = ladder.chain([constants.rows]).map(|batch| (batch, self.seconds(constants, batch)));
+        timed.fold((1, self.seconds(constants, 1)), |best, other| if other.1 < best.1 { other } else { best }).0
+    }
+}
+
+pub(super) fn whole_steps(steps: f64) -> usize {
+    (steps.ceil() as usize).max(1)
+}
+
+pub(crate) fn refuse_what_has_no_meaning(method: Method, tuning: &Tuning, cx: &Context) -> Result<()> {
+    let (problem, is_full) = (&cx.problem, tuning.scaling == Some(Scaling::Full));
+    let refuse = |message: String| Err(Error::Setting(message));
+    if cx.cluster.is_some() {
+        return refuse(format!("{method} runs in one process only: to share a fit among several, use the method auto"));
+    }
+    if problem.loss.smoothness().is_none() && !matches!(method, Method::Sgd | Method::Adagrad) {
+        let loss = problem.loss;
+        return refuse(format!(
+            "{method} needs a smooth loss, and {loss} has a kink: use the method auto, sdca or sgd, or the loss squared-{loss}"
+        ));
+    }
+    if method == Method::Sag && tuning.sampling == Some(Sampling::Reshuffle) && tuning.step.is_none() {
+        return refuse("sag is unstable under reshuffling at its usual step: use saga, or give a small step".into());
+    }
+    if is_full && problem.penalty.l1 > 0.0 {
+        return refuse("the L1 penalty has no closed prox under full scaling: use diagonal or scalar scaling".into());
+    }
+    if is_full && problem.point_len() - problem.outputs > LARGEST_FULL_MATRIX {
+        return Err(Error::Limit(format!(
+            "full scaling decomposes a matrix with a row for each weight at every step, and takes at most \
+             {LARGEST_FULL_MATRIX} weights, not {}: use diagonal or scalar scaling",
+            problem.weight_count()
+        )));
+    }
+    if u32::try_from(problem.x.rows()).is_err() {
+        return Err(Error::Limit(format!("{method} takes at most {} rows, not {}", u32::MAX, problem.x.rows())));
+    }
+    Ok(())
+}

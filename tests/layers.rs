@@ -1,0 +1,85 @@
+//! Imports point one way, so no two folders depend on each other.
+
+use std::fs;
+use std::path::Path;
+
+/// From the top down: a module may use only itself and those after it.
+const LAYERS: &[&str] = &[
+    "bench",
+    "fit",
+    "model",
+    "solvers",
+    "solvers::auto",
+    "solvers::papers",
+    "solvers::solver",
+    "solvers::memory",
+    "solvers::method",
+    "theory",
+    "objective",
+    "io",
+    "runtime",
+    "examples",
+    "choice",
+    "names",
+    "error",
+];
+
+/// The place of the longest layer that a path begins with.
+fn depth(path: &[&str]) -> Option<usize> {
+    (1..=path.len()).rev().find_map(|len| LAYERS.iter().position(|layer| *layer == path[..len].join("::")))
+}
+
+/// Each path that `code`, in `module`, names from `crate` or from `super`.
+fn paths_in<'a>(code: &'a str, module: &[&'a str]) -> Vec<Vec<&'a str>> {
+    let words = code.split(|letter: char| !(letter.is_alphanumeric() || letter == '_' || letter == ':'));
+    let resolve = |word: &'a str| {
+        let parts: Vec<_> = word.split("::").collect();
+        let ups = parts.iter().take_while(|&&part| part == "super").count();
+        match parts.as_slice() {
+            ["crate", rest @ ..] if !rest.is_empty() => Some(rest.to_vec()),
+            _ if ups > 0 && parts.len() > ups => Some([&module[..module.len() - ups], &parts[ups..]].concat()),
+            _ => None,
+        }
+    };
+    words.filter_map(resolve).collect()
+}
+
+fn faults_of(source: &str, module: &[&str]) -> Vec<String> {
+    let name = module.join("::");
+    let Some(own) = depth(module) else { return vec![format!("{name} is in no layer")] };
+    let product = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let code = product.lines().filter(|line| !line.trim_start().starts_with("//"));
+    let upward = code.flat_map(|line| paths_in(line, module)).filter(|path| depth(path).is_none_or(|used| used < own));
+    upward.map(|path| format!("{name} uses {}", path.join("::"))).collect()
+}
+
+fn faults_under(folder: &Path, module: &[&str]) -> Vec<String> {
+    let mut faults = Vec::new();
+    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        let stem = path.file_stem().unwrap().to_str().unwrap();
+        let inner = [module, if stem == "mod" { &[] } else { std::slice::from_ref(&stem) }].concat();
+        // The command is a crate of its own, above all of these.
+        if ["tests", "cli", "lib"].contains(&stem) {
+            continue;
+        } else if path.is_dir() {
+            faults.extend(faults_under(&path, &inner));
+        } else if path.extension().is_some_and(|extension| extension == "rs") {
+            faults.extend(faults_of(&fs::read_to_string(&path).unwrap(), &inner));
+        }
+    }
+    faults
+}
+
+#[test]
+fn imports_point_down() {
+    let faults = faults_under(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &[]);
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn an_import_that_points_up_is_found_however_it_is_spelt() {
+    for code in ["use crate::fit::Settings;", "use super::super::fit;", "let _ = crate::Settings::default();"] {
+        assert_eq!(faults_of(code, &["objective", "loss"]).len(), 1, "{code}");
+    }
+    assert!(faults_of("use crate::runtime::Team;\nuse super::Problem;", &["objective", "loss"]).is_empty());
+}
