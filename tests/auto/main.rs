@@ -4,6 +4,7 @@ mod case;
 mod certificate;
 mod optima;
 mod oracle;
+mod passes;
 mod pitfalls;
 mod refusals;
 mod running;
