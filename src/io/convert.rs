@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::str::FromStr;
 
-use super::atomic::{check_writable, scratch_folder, write_seeking};
-use super::dataset::no_labels;
-use super::export::write_libsvm;
-use super::features::Features;
+use super::dataset::features::Features;
+use super::dataset::rows::no_labels;
+use super::file::atomic::{check_writable, scratch_folder, write_seeking};
+use super::libsvm::write_libsvm;
 use super::mapped::{self, Converter};
 use super::options::ReadOptions;
 use super::read::{no_rows, open_all, stream};

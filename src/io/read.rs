@@ -2,26 +2,19 @@
 
 use std::path::Path;
 
-use super::block::{Block, Sink};
-use super::census::Census;
-use super::collect::Collector;
-use super::dataset::{Dataset, is_weight};
-use super::features::Features;
+use super::blocks::block::{Block, Sink, Streamed};
+use super::blocks::census::Census;
+use super::blocks::collect::Collector;
+use super::dataset::features::Features;
+use super::dataset::rows::{Dataset, is_weight};
+use super::file::source::{self, Source, name_of};
+use super::file::text::{Chunk, Text, whole_lines};
 use super::message::{at_line, quote};
 use super::options::{ReadOptions, TextFormat};
 use super::pipeline::{each_piece, in_order, thread_count};
-use super::source::{self, Source, name_of};
-use super::text::{Chunk, Text, whole_lines};
-use super::{libsvm, mapped, number, sniff, table};
+use super::spelling::number;
+use super::{libsvm, mapped, sniff, table};
 use crate::error::{Error, Result};
-
-/// What is known once all the rows have passed.
-#[derive(Default)]
-pub(super) struct Streamed {
-    /// The features, if the keys were column numbers among them and not indices as written.
-    pub features: Option<Features>,
-    pub notes: Vec<String>,
-}
 
 /// An input whose kind is known.
 #[allow(clippy::large_enum_variant)] // Only one exists at a time.

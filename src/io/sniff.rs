@@ -1,9 +1,9 @@
 //! Telling LIBSVM text from a table by its first lines.
 
+use super::file::text::{BYTE_ORDER_MARK, Text};
 use super::libsvm::content;
-use super::number::finite;
 use super::options::{ReadOptions, TextFormat};
-use super::text::{BYTE_ORDER_MARK, Text};
+use super::spelling::number::finite;
 use crate::error::{Error, Result};
 
 /// The format of a sound first line, or that most lines look like, so that a bad line gets that

@@ -4,12 +4,11 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::io::coding::Coding;
-use crate::io::labels::LabelKind;
-use crate::io::precision::Form;
+use crate::io::dataset::coding::Coding;
+use crate::io::dataset::labels::LabelKind;
+use crate::io::file::source::MAPPED_MARK;
+use crate::io::spelling::precision::Form;
 
-/// Not text, and spoilt by any transfer that changes line ends.
-pub const MAGIC: [u8; 8] = *b"\x89SVRG\r\n\0";
 pub(super) const VERSION: u64 = 1;
 pub(super) const HEADER_BYTES: usize = 256;
 /// Sections start on cache lines.
@@ -98,8 +97,15 @@ impl Header {
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let storage = self.form as u64 | if self.dense { DENSE } else { 0 };
-        let mut words =
-            vec![u64::from_le_bytes(MAGIC), VERSION, self.rows, self.cols, self.nonzeros, storage, self.first_index];
+        let mut words = vec![
+            u64::from_le_bytes(MAPPED_MARK),
+            VERSION,
+            self.rows,
+            self.cols,
+            self.nonzeros,
+            storage,
+            self.first_index,
+        ];
         for (span, checksum) in self.spans().into_iter().zip(self.checksums) {
             words.extend([span.start, span.end - span.start, checksum.into()]);
         }

@@ -6,7 +6,6 @@ mod rows;
 mod spool;
 mod write;
 
-pub(super) use header::MAGIC;
 pub(super) use open::open;
 pub(super) use rows::Rows;
 pub(super) use write::Converter;

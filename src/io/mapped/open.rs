@@ -10,16 +10,16 @@ use memmap2::Mmap;
 
 use super::header::{Description, HEADER_BYTES, Header, Section, damaged};
 use crate::error::{Error, Result};
-use crate::io::array::Array;
-use crate::io::dataset::{Dataset, Entries, Stored, is_weight};
-use crate::io::features::{Features, Indices};
-use crate::io::keys::may_be_consecutive;
-use crate::io::labels::{LabelKind, Labels};
+use crate::io::dataset::array::Array;
+use crate::io::dataset::features::{Features, Indices};
+use crate::io::dataset::keys::may_be_consecutive;
+use crate::io::dataset::labels::{LabelKind, Labels};
+use crate::io::dataset::rows::{Dataset, Entries, Stored, is_weight};
 use crate::io::limits::{MAX_CLASSES, MAX_FEATURES, make_room};
-use crate::io::number::finite;
 use crate::io::options::ReadOptions;
 use crate::io::pipeline::{each_piece, thread_count};
-use crate::io::precision::Form;
+use crate::io::spelling::number::finite;
+use crate::io::spelling::precision::Form;
 
 /// A piece stays in cache between its checksum and the check of its values.
 const PIECE_BYTES: usize = 1 << 19;

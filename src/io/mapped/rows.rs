@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::io::block::Block;
-use crate::io::dataset::Dataset;
-use crate::io::features::Features;
+use crate::io::blocks::block::Block;
+use crate::io::dataset::features::Features;
+use crate::io::dataset::rows::Dataset;
 use crate::io::message::at_line;
-use crate::io::precision::Form;
+use crate::io::spelling::precision::Form;
 
 /// About this many entries make a block.
 const PIECE_ENTRIES: usize = 1 << 16;

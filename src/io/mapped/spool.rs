@@ -8,8 +8,8 @@ use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
-use crate::io::block::Block;
-use crate::io::precision::Form;
+use crate::io::blocks::block::Block;
+use crate::io::spelling::precision::Form;
 
 /// A pile of rows up to this size is shuffled in memory.
 const IN_MEMORY_BYTES: u64 = 48 << 20;

@@ -9,11 +9,11 @@ use crc32fast::Hasher;
 use super::header::{Description, Header, Section};
 use super::spool::{Record, Spool};
 use crate::error::{Error, Result};
-use crate::io::atomic::scratch_folder;
-use crate::io::block::Block;
-use crate::io::census::{Census, Shape};
-use crate::io::features::Features;
-use crate::io::labels::LabelKind;
+use crate::io::blocks::block::Block;
+use crate::io::blocks::census::{Census, Shape};
+use crate::io::dataset::features::Features;
+use crate::io::dataset::labels::LabelKind;
+use crate::io::file::atomic::scratch_folder;
 
 const BUFFER_BYTES: usize = 1 << 18;
 

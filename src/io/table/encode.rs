@@ -2,17 +2,17 @@
 
 use foldhash::HashMap;
 
-use super::cell::Cell;
-use super::layout::{Layout, Rows};
-use super::records::Cells;
 use super::roles::Places;
 use crate::error::{Error, Result};
-use crate::io::block::{Block, Sink};
-use crate::io::coding::{Role, Schema};
+use crate::io::blocks::block::{Block, Sink};
+use crate::io::dataset::coding::{Role, Schema};
+use crate::io::file::text::Text;
 use crate::io::message::{counted, quote};
-use crate::io::number::finite;
 use crate::io::options::{Missing, ReadOptions};
-use crate::io::text::Text;
+use crate::io::spelling::cell::Cell;
+use crate::io::spelling::number::finite;
+use crate::io::table::csv::layout::{Layout, Rows};
+use crate::io::table::csv::records::Cells;
 
 /// A column that yields features, from `first_key` on.
 struct Feature<'a> {

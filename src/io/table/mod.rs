@@ -3,12 +3,8 @@
 //! The first rows give the [`Layout`]. A table of numbers is then coded in one pass. Text columns and
 //! filled means need a [`Survey`] first, for which a pipe is saved to a temporary file.
 
-mod cell;
-mod dialect;
+mod csv;
 mod encode;
-mod header;
-mod layout;
-mod records;
 mod roles;
 mod survey;
 
@@ -16,20 +12,19 @@ use std::fs::File;
 use std::io::Seek;
 use std::path::PathBuf;
 
+use csv::layout::Layout;
 use encode::Encoder;
-use layout::Layout;
 use roles::Places;
 use survey::{SUM_SCALE, Survey};
 
-use super::block::{Block, Sink};
-use super::coding::{Coding, Role, Schema};
-use super::features::Features;
-use super::message::{counted, quote};
-use super::options::{Missing, ReadOptions};
-use super::read::Streamed;
-use super::source::{self, Source};
-use super::text::Text;
 use crate::error::{Error, Result};
+use crate::io::blocks::block::{Block, Sink, Streamed};
+use crate::io::dataset::coding::{Coding, Role, Schema};
+use crate::io::dataset::features::Features;
+use crate::io::file::source::{self, Source};
+use crate::io::file::text::Text;
+use crate::io::message::{counted, quote};
+use crate::io::options::{Missing, ReadOptions};
 
 /// A table of which only the head has been read.
 pub(super) struct Unread {

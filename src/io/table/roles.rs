@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::header::Guess;
-use super::layout::Layout;
 use crate::error::{Error, Result};
-use crate::io::coding::{Column, Role, Schema};
+use crate::io::dataset::coding::{Column, Role, Schema};
 use crate::io::message::{counted, list, quote};
 use crate::io::options::ReadOptions;
+use crate::io::table::csv::header::Guess;
+use crate::io::table::csv::layout::Layout;
 
 /// A lone column with one of these names is the label, unless the options say otherwise.
 const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];

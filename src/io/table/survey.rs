@@ -3,17 +3,17 @@
 
 use foldhash::HashSet;
 
-use super::cell::Cell;
-use super::header::Guess;
-use super::layout::{Layout, Rows};
-use super::records::Cells;
 use super::roles::Places;
 use crate::error::{Error, Result};
-use crate::io::coding::{Role, Schema};
+use crate::io::dataset::coding::{Role, Schema};
+use crate::io::file::text::Text;
 use crate::io::limits::MAX_TEXT_VALUES;
 use crate::io::message::quote;
 use crate::io::options::Missing;
-use crate::io::text::Text;
+use crate::io::spelling::cell::Cell;
+use crate::io::table::csv::header::Guess;
+use crate::io::table::csv::layout::{Layout, Rows};
+use crate::io::table::csv::records::Cells;
 use crate::runtime::ensure_memory;
 
 /// Sums are kept scaled by 2⁻⁶⁴, so that none overflows.
@@ -41,7 +41,7 @@ pub(super) struct Survey {
 impl Survey {
     /// `None` if the rows can be coded at once.
     pub fn if_needed(schema: &Schema, first: &Layout) -> Option<Self> {
-        let kind = |(column, &guess): (&crate::io::coding::Column, &Guess)| match column.role {
+        let kind = |(column, &guess): (&crate::io::dataset::coding::Column, &Guess)| match column.role {
             Role::Number { .. } => Some(guess),
             Role::Text { .. } => Some(Guess::Text),
             _ => None,

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use memchr::{memchr, memchr_iter, memrchr};
 
-use super::limits::{MAX_LINE_BYTES, make_room};
-use super::message::at_line;
-use super::options::ReadOptions;
 use super::source::{Reader, save};
 use crate::error::{Error, Result};
+use crate::io::limits::{MAX_LINE_BYTES, make_room};
+use crate::io::message::at_line;
+use crate::io::options::ReadOptions;
 
 /// A chunk and its parsed rows fit a core's cache.
 const CHUNK_BYTES: usize = 1 << 19;
@@ -19,11 +19,11 @@ const CHUNK_BYTES: usize = 1 << 19;
 const HEAD_BYTES: usize = 1 << 16;
 /// What old DOS programs end a text file with.
 const END_OF_FILE: u8 = 0x1a;
-pub(super) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+pub(crate) const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// Whole lines, each ending in a line feed.
 #[derive(Default)]
-pub(super) struct Chunk {
+pub(crate) struct Chunk {
     pub text: Vec<u8>,
     pub first_line: u64,
 }
@@ -49,7 +49,7 @@ impl Chunk {
 }
 
 /// A stream of text that is read once.
-pub(super) struct Text {
+pub(crate) struct Text {
     pub name: Arc<str>,
     /// The first lines, from which the format is told. They are read again as chunks.
     pub head: Chunk,
@@ -140,7 +140,7 @@ impl Text {
 }
 
 /// The length of the whole lines in some text.
-pub(super) fn whole_lines(text: &[u8]) -> Option<usize> {
+pub(crate) fn whole_lines(text: &[u8]) -> Option<usize> {
     memrchr(b'\n', text).map(|last| last + 1)
 }
 
@@ -176,7 +176,7 @@ fn tidy(text: &mut Vec<u8>, from: usize, ended: bool) {
 }
 
 /// Text of no declared encoding: UTF-8 wherever it can be, and Windows-1252 elsewhere.
-pub(super) fn decode_leniently(text: &[u8]) -> Cow<'_, str> {
+pub(crate) fn decode_leniently(text: &[u8]) -> Cow<'_, str> {
     if let Ok(text) = std::str::from_utf8(text) {
         return text.into();
     }

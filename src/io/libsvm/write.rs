@@ -4,14 +4,14 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use super::atomic::write_atomically;
-use super::block::Block;
-use super::message::quote;
-use super::pipeline::each_piece;
 use crate::error::{Error, Result};
+use crate::io::blocks::block::Block;
+use crate::io::file::atomic::write_atomically;
+use crate::io::message::quote;
+use crate::io::pipeline::each_piece;
 
 /// Writes the blocks that `fill` makes, adding `shift` to their keys.
-pub(super) fn write_libsvm(
+pub(crate) fn write_libsvm(
     path: &Path,
     pieces: Range<usize>,
     threads: usize,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::features::check_count;
-use super::options::Missing;
+use crate::io::options::Missing;
 
 /// The columns of a table, the part that each plays, and the values of those coded one-hot.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -14,7 +14,7 @@ use super::options::Missing;
 pub struct Coding(Arc<Schema>);
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Schema {
+pub(crate) struct Schema {
     /// Whether the names come from a header. Otherwise they are `column1`, `column2` and so on.
     pub header: bool,
     pub missing: Missing,
@@ -23,7 +23,7 @@ pub(super) struct Schema {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Column {
+pub(crate) struct Column {
     pub name: String,
     #[serde(flatten)]
     pub role: Role,
@@ -31,7 +31,7 @@ pub(super) struct Column {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "role", rename_all = "lowercase")]
-pub(super) enum Role {
+pub(crate) enum Role {
     /// One feature. The mean is what `--missing mean` fills in.
     Number {
         mean: f64,
@@ -82,7 +82,7 @@ impl Coding {
         self.0.columns.iter().flat_map(of_column).collect()
     }
 
-    pub(super) fn schema(&self) -> &Schema {
+    pub(crate) fn schema(&self) -> &Schema {
         &self.0
     }
 }

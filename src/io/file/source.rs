@@ -7,31 +7,32 @@ use std::sync::Arc;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
 
-use super::mapped::MAGIC;
-use super::options::ReadOptions;
 use super::text::Text;
 use crate::error::{Error, Result};
+use crate::io::options::ReadOptions;
 
-pub(super) type Reader = Box<dyn Read + Send>;
+pub(crate) type Reader = Box<dyn Read + Send>;
 
+/// What a mapped file starts with: not text, and spoilt by any transfer that changes line ends.
+pub(crate) const MAPPED_MARK: [u8; 8] = *b"\x89SVRG\r\n\0";
 /// Enough to tell a file's kind: a tar archive's mark ends at byte 262.
 const PEEKED_BYTES: u64 = 512;
 /// Compression inside compression is undone this many times, as in a download compressed again.
 const MOST_LAYERS: usize = 3;
 
 /// An input, opened.
-pub(super) enum Source {
+pub(crate) enum Source {
     Mapped(Arc<str>, File),
     /// The path is there if opening it again gives the same text.
     Text(Text, Option<PathBuf>),
 }
 
 /// What messages call an input.
-pub(super) fn name_of(path: &Path) -> Arc<str> {
+pub(crate) fn name_of(path: &Path) -> Arc<str> {
     if path == Path::new("-") { "standard input".into() } else { path.display().to_string().into() }
 }
 
-pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
+pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let name = name_of(path);
     let failed = || Error::io(&*name);
     let file = (path != Path::new("-")).then(|| File::open(path)).transpose().map_err(failed())?;
@@ -41,7 +42,7 @@ pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
         None => Box::new(io::stdin()),
     };
     let (start, mut reader, compressed) = decompress(raw).map_err(failed())?;
-    if start.starts_with(&MAGIC) {
+    if start.starts_with(&MAPPED_MARK) {
         let file = match file.filter(|_| regular && !compressed) {
             Some(file) => file,
             None => save(&name, &mut reader)?,
@@ -58,7 +59,7 @@ pub(super) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
 }
 
 /// Copies what can be read only once to a temporary file that has no name.
-pub(super) fn save(name: &str, reader: &mut dyn Read) -> Result<File> {
+pub(crate) fn save(name: &str, reader: &mut dyn Read) -> Result<File> {
     let scratch = || Error::io(std::env::temp_dir());
     let mut file = tempfile::tempfile().map_err(scratch())?;
     io::copy(reader, &mut file).map_err(|error| match error.kind() {

@@ -37,7 +37,7 @@ pub fn write_atomically<T>(
 }
 
 /// Like [`write_atomically`], for a writer that seeks. A stream gets a copy of the finished file.
-pub(super) fn write_seeking(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {
+pub(crate) fn write_seeking(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {
     if let Destination::File(target) = locate(path).map_err(Error::io(path))? {
         return replace(&target, write).map_err(|error| unwrap_error(error, path));
     }
@@ -59,7 +59,7 @@ pub fn check_writable(path: impl AsRef<Path>) -> Result<()> {
 }
 
 /// Where scratch files for the making of `path` belong: on its own disk, as `/tmp` may be memory.
-pub(super) fn scratch_folder(path: &Path) -> PathBuf {
+pub(crate) fn scratch_folder(path: &Path) -> PathBuf {
     match locate(path) {
         Ok(Destination::File(target)) => folder_of(&target).to_owned(),
         _ => std::env::temp_dir(),

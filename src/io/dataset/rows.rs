@@ -6,19 +6,19 @@ use super::array::Array;
 use super::coding::Role;
 use super::features::Features;
 use super::labels::Labels;
-use super::message::list;
-use super::precision::Form;
 use crate::error::{Error, Result};
 use crate::examples::{Examples, Targets};
+use crate::io::message::list;
+use crate::io::spelling::precision::Form;
 
-pub(super) enum Stored {
+pub(crate) enum Stored {
     Ones,
     F32(Array<f32>),
     F64(Array<f64>),
 }
 
 /// The arrays of a matrix.
-pub(super) struct Entries {
+pub(crate) struct Entries {
     pub rows: usize,
     pub nonzeros: usize,
     pub form: Form,
@@ -37,17 +37,17 @@ pub(super) struct Entries {
 /// ```
 pub struct Dataset {
     /// Borrows from `entries`, which never changes, and is lent out only for as long as `self` is.
-    pub(super) matrix: Matrix<'static>,
-    pub(super) entries: Entries,
-    pub(super) features: Features,
-    pub(super) labels: Option<Labels>,
-    pub(super) weights: Option<Array<f64>>,
-    pub(super) notes: Vec<String>,
+    pub(crate) matrix: Matrix<'static>,
+    pub(crate) entries: Entries,
+    pub(crate) features: Features,
+    pub(crate) labels: Option<Labels>,
+    pub(crate) weights: Option<Array<f64>>,
+    pub(crate) notes: Vec<String>,
 }
 
 impl Dataset {
     /// Rows with no labels yet. Checks the structure, on up to `threads` threads.
-    pub(super) fn new(entries: Entries, features: Features, threads: usize) -> Result<Self> {
+    pub(crate) fn new(entries: Entries, features: Features, threads: usize) -> Result<Self> {
         let values = match &entries.values {
             Stored::Ones => Values::Ones,
             Stored::F32(values) => Values::F32(values),
@@ -84,7 +84,7 @@ impl Dataset {
         )
     }
 
-    pub(super) fn form(&self) -> Form {
+    pub(crate) fn form(&self) -> Form {
         self.entries.form
     }
 
@@ -149,11 +149,11 @@ impl std::fmt::Debug for Dataset {
     }
 }
 
-pub(super) fn is_weight(weight: f64) -> bool {
+pub(crate) fn is_weight(weight: f64) -> bool {
     weight.is_finite() && weight >= 0.0
 }
 
-pub(super) fn no_labels(features: &Features) -> Error {
+pub(crate) fn no_labels(features: &Features) -> Error {
     Error::Input(match features {
         Features::Indices(_) => "the rows have no labels; in LIBSVM text each line starts with one".to_owned(),
         Features::Table(coding) => {

@@ -2,12 +2,12 @@
 
 use super::block::Block;
 use super::census::Census;
-use super::dataset::{Dataset, Entries, Stored};
-use super::features::Features;
-use super::keys::Numbering;
-use super::limits::make_room;
-use super::precision::Form;
 use crate::error::{Error, Result};
+use crate::io::dataset::features::Features;
+use crate::io::dataset::keys::Numbering;
+use crate::io::dataset::rows::{Dataset, Entries, Stored};
+use crate::io::limits::make_room;
+use crate::io::spelling::precision::Form;
 use crate::runtime::{ensure_memory, show_bytes};
 
 const WHAT: &str = "holding them";
@@ -15,7 +15,7 @@ const WHAT: &str = "holding them";
 const MOVED_AT_ONCE: usize = 1 << 20;
 
 /// Arrays that start narrow and widen when an entry needs it.
-pub(super) struct Collector {
+pub(crate) struct Collector {
     census: Census,
     offsets: Vec<u64>,
     /// The low halves of the keys, which become the column numbers in place.

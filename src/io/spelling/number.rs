@@ -5,7 +5,7 @@ use super::precision::POWERS_OF_TEN;
 /// The digits at the start of `text`, appended to `value`, and how many there are. Past 19 digits
 /// the value has wrapped, so callers check the count.
 #[inline(always)]
-pub(super) fn leading_digits(text: &[u8], value: u64) -> (u64, usize) {
+pub(crate) fn leading_digits(text: &[u8], value: u64) -> (u64, usize) {
     const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
     const SCALES: [u64; 8] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000];
     // The number of digits changes from token to token, so a loop over them mispredicts its end.
@@ -33,7 +33,7 @@ fn digits_one_by_one(text: &[u8], mut value: u64) -> (u64, usize) {
 }
 
 /// A number at the start of some text.
-pub(super) struct Leading {
+pub(crate) struct Leading {
     pub value: f64,
     pub len: usize,
     /// Whether it is known to have at most six digits, in the normal range of `f32`.
@@ -42,7 +42,7 @@ pub(super) struct Leading {
 
 /// Reads the finite number at the start of `text`, correctly rounded.
 #[inline(always)]
-pub(super) fn leading_number(text: &[u8]) -> Option<Leading> {
+pub(crate) fn leading_number(text: &[u8]) -> Option<Leading> {
     let sign = usize::from(text.first() == Some(&b'-'));
     let (mut digits, whole) = digits_one_by_one(&text[sign..], 0);
     let (mut len, mut places) = (sign + whole, 0);
@@ -65,17 +65,17 @@ fn any_leading_number(text: &[u8]) -> Option<Leading> {
 
 /// The finite number that is all of `text`.
 #[inline]
-pub(super) fn finite(text: &[u8]) -> Option<Leading> {
+pub(crate) fn finite(text: &[u8]) -> Option<Leading> {
     leading_number(text).filter(|number| number.len == text.len())
 }
 
 /// Whether `text` spells NaN, infinity, or a number too large for an `f64`.
-pub(super) fn is_non_finite(text: &[u8]) -> bool {
+pub(crate) fn is_non_finite(text: &[u8]) -> bool {
     fast_float2::parse::<f64, _>(text).is_ok_and(|value| !value.is_finite())
 }
 
 /// Why `text`, which is no finite number, is not.
-pub(super) fn fault(text: &[u8]) -> &'static str {
+pub(crate) fn fault(text: &[u8]) -> &'static str {
     match text {
         [] => "is missing",
         _ if is_non_finite(text) => "is not finite",

@@ -1,6 +1,6 @@
 //! What a cell holds, with numbers as spreadsheets format them.
 
-use crate::io::number::{finite, is_non_finite};
+use super::number::{finite, is_non_finite};
 
 /// How programs write a missing value, in any case.
 const MISSING_MARKS: [&str; 13] =
@@ -9,11 +9,11 @@ const CURRENCIES: [char; 8] = ['$', '€', '£', '¥', '₹', '₩', '₽', '¢'
 const SPACES: [char; 4] = [' ', '\u{a0}', '\u{202f}', '\u{2009}'];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Cell {
+pub(crate) enum Cell {
     Empty,
     /// A mark such as `NA`: missing among numbers, and a value like any other among text.
     Mark,
-    /// For the flag, see [`Precision::observe`](crate::io::precision::Precision::observe).
+    /// For the flag, see [`Precision::observe`](super::precision::Precision::observe).
     Number(f64, bool),
     /// A number whose size depends on a decimal mark that is unknown, or that has the other mark.
     Doubtful,
@@ -58,7 +58,7 @@ impl Cell {
 
 /// A finite number with this decimal mark and perhaps groups of thousands, a currency sign, a per
 /// cent sign, or an accountant's brackets.
-pub(super) fn formatted(text: &str, mark: char) -> Option<f64> {
+pub(crate) fn formatted(text: &str, mark: char) -> Option<f64> {
     let text = text.strip_prefix("=\"").and_then(|text| text.strip_suffix('"')).unwrap_or(text);
     let is_ornament = |letter: char| CURRENCIES.contains(&letter) || SPACES.contains(&letter);
     let text = text.trim_matches(is_ornament);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::coding::Coding;
-use super::limits::MAX_FEATURES;
 use crate::error::{Error, Result};
+use crate::io::limits::MAX_FEATURES;
 
 /// The identity of each column, by which a model finds its features in another file.
 #[derive(Clone, Debug, PartialEq)]
@@ -100,17 +100,17 @@ impl Indices {
         }
     }
 
-    pub(super) fn first(&self) -> u64 {
+    pub(crate) fn first(&self) -> u64 {
         self.first
     }
 
     /// The indices, unless they are consecutive.
-    pub(super) fn listed(&self) -> Option<&[u64]> {
+    pub(crate) fn listed(&self) -> Option<&[u64]> {
         self.listed.as_ref().map(|keys| keys.as_slice())
     }
 }
 
-pub(super) fn check_count(features: usize) -> Result<()> {
+pub(crate) fn check_count(features: usize) -> Result<()> {
     if features > MAX_FEATURES {
         return Err(Error::Limit(format!("there are {features} features, and the limit is {MAX_FEATURES}")));
     }

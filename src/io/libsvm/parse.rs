@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use memchr::{memchr, memchr_iter};
 
-use super::block::Block;
-use super::limits::make_room;
-use super::message::{at_line, quote};
-use super::number::{fault, finite, is_non_finite, leading_digits, leading_number};
-use super::options::ReadOptions;
-use super::text::{BYTE_ORDER_MARK, Chunk, decode_leniently};
 use crate::error::Result;
+use crate::io::blocks::block::Block;
+use crate::io::file::text::{BYTE_ORDER_MARK, Chunk, decode_leniently};
+use crate::io::limits::make_room;
+use crate::io::message::{at_line, quote};
+use crate::io::options::ReadOptions;
+use crate::io::spelling::number::{fault, finite, is_non_finite, leading_digits, leading_number};
 
 /// A chunk this long holds one huge line, whose entries may not fit in memory.
 const HUGE_CHUNK_BYTES: usize = 4 << 20;
@@ -19,7 +19,7 @@ const HUGE_CHUNK_BYTES: usize = 4 << 20;
 type Fault = String;
 
 /// Parses a chunk of the file `name` into `block`.
-pub(super) fn parse(name: &Arc<str>, chunk: &Chunk, options: &ReadOptions, block: &mut Block) -> Result<()> {
+pub(crate) fn parse(name: &Arc<str>, chunk: &Chunk, options: &ReadOptions, block: &mut Block) -> Result<()> {
     block.reset(name);
     if chunk.text.len() > HUGE_CHUNK_BYTES {
         let entries = memchr_iter(b':', &chunk.text).count();
@@ -33,7 +33,7 @@ pub(super) fn parse(name: &Arc<str>, chunk: &Chunk, options: &ReadOptions, block
 }
 
 /// A line without its byte-order mark, its comment and the blanks around it.
-pub(super) fn content(line: &[u8]) -> &[u8] {
+pub(crate) fn content(line: &[u8]) -> &[u8] {
     let line = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line).trim_ascii();
     // A label such as `C#` keeps its mark.
     let label = first_token(line);

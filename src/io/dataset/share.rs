@@ -6,13 +6,13 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::coding::{Coding, Role};
-use super::dataset::{Dataset, Entries};
 use super::features::{Features, Indices, check_count};
 use super::keys::may_be_consecutive;
 use super::labels::{LabelKind, Labels};
-use super::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
-use super::options::Missing;
+use super::rows::{Dataset, Entries};
 use crate::error::{Error, Result};
+use crate::io::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
+use crate::io::options::Missing;
 use crate::runtime::ensure_memory;
 
 /// The features and the classes of some shards.

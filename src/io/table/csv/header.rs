@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::cell::Cell;
 use super::dialect::{Record, commonest};
+use crate::io::spelling::cell::Cell;
 
 /// What the first rows say of a column.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Guess {
+pub(crate) enum Guess {
     Numbers,
     Text,
     /// Every cell is missing.
@@ -15,7 +15,7 @@ pub(super) enum Guess {
 }
 
 /// A column is text if most of its cells are words.
-pub(super) fn guess(rows: &[Record], column: usize) -> Guess {
+pub(crate) fn guess(rows: &[Record], column: usize) -> Guess {
     let (mut words, mut numbers) = (0, 0);
     for cell in rows.iter().take(100).map(|row| Cell::read(row.cell(column), None)) {
         words += usize::from(cell == Cell::Word);
@@ -31,7 +31,7 @@ pub(super) fn guess(rows: &[Record], column: usize) -> Guess {
 /// The first record of the table proper, and whether it is a header: `None` if it could be either.
 ///
 /// `expected` holds names, in lower case, that a header would have: those of the options, or a model's.
-pub(super) fn find(records: &[Record], expected: &HashSet<String>, given: Option<bool>) -> (usize, Option<bool>) {
+pub(crate) fn find(records: &[Record], expected: &HashSet<String>, given: Option<bool>) -> (usize, Option<bool>) {
     let (width, _) = commonest(records.iter().map(|record| record.cells.len()));
     let (filled, _) = commonest(records.iter().map(Record::filled));
     let is_title = |record: &Record| {

@@ -5,14 +5,14 @@
 //! agree on which, so that a late value that needs `f64` can have the earlier ones back exactly.
 
 /// The powers of ten that an `f64` holds exactly.
-pub(super) const POWERS_OF_TEN: [f64; 23] = [
+pub(crate) const POWERS_OF_TEN: [f64; 23] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20,
     1e21, 1e22,
 ];
 
 /// How values are stored. The numbers are those of the mapped file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Form {
+pub(crate) enum Form {
     Ones = 0,
     /// Single precision, equal to what was given.
     ExactF32 = 1,
@@ -40,7 +40,7 @@ impl Form {
 
 /// The forms that keep all the values seen so far.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Precision {
+pub(crate) struct Precision {
     ones: bool,
     exact: bool,
     decimal: bool,
@@ -89,7 +89,7 @@ fn short_decimal(single: f32) -> f64 {
 }
 
 /// The `f64` nearest to a finite `value` rounded to some significant decimal digits.
-pub(super) fn round_to_digits(value: f64, digits: i32) -> f64 {
+pub(crate) fn round_to_digits(value: f64, digits: i32) -> f64 {
     if value == 0.0 {
         return value;
     }

@@ -3,18 +3,18 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::cell::Cell;
 use super::dialect::{self, Record, commonest};
 use super::header::{self, Guess};
 use super::records::{BLANKS, Cells, Records, whole_records};
 use crate::error::{Error, Result};
-use crate::io::coding::Schema;
+use crate::io::dataset::coding::Schema;
+use crate::io::file::text::{Chunk, Text, decode_leniently};
 use crate::io::message::{at_line, counted, list, quote};
 use crate::io::options::ReadOptions;
 use crate::io::pipeline::in_order;
-use crate::io::text::{Chunk, Text, decode_leniently};
+use crate::io::spelling::cell::Cell;
 
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub file: Arc<str>,
     pub decimal: Option<char>,
     /// A distinct name for each column.
@@ -140,7 +140,7 @@ impl Layout {
 }
 
 /// The rows of a chunk.
-pub(super) struct Rows<'a> {
+pub(crate) struct Rows<'a> {
     layout: &'a Layout,
     records: Records<'a>,
 }

@@ -3,15 +3,24 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::precision::Precision;
 use crate::error::Result;
+use crate::io::dataset::features::Features;
+use crate::io::spelling::precision::Precision;
 
 /// Takes each block in the order of the input, one at a time, on any thread.
-pub(super) type Sink<'a> = &'a mut (dyn FnMut(&mut Block) -> Result<()> + Send);
+pub(crate) type Sink<'a> = &'a mut (dyn FnMut(&mut Block) -> Result<()> + Send);
+
+/// What is known once all the rows have passed.
+#[derive(Default)]
+pub(crate) struct Streamed {
+    /// The features, if the keys were column numbers among them and not indices as written.
+    pub features: Option<Features>,
+    pub notes: Vec<String>,
+}
 
 /// Rows in one form for all readers. A block is reused, so that its buffers stay in cache.
 #[derive(Default)]
-pub(super) struct Block {
+pub(crate) struct Block {
     /// The name of the file, for messages.
     pub file: Arc<str>,
     pub rows: Vec<Row>,
@@ -28,7 +37,7 @@ pub(super) struct Block {
 }
 
 #[derive(Clone)]
-pub(super) struct Row {
+pub(crate) struct Row {
     pub entries: Range<usize>,
     pub line: u64,
     /// The label's value, or NaN if it is text or absent.

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::dataset::Dataset;
 use super::features::Features;
 use super::labels::{LabelKind, Labels};
-use super::precision::Form;
+use super::rows::Dataset;
+use crate::io::spelling::precision::Form;
 
 /// A data set's shape, values and labels. A range is `[least, greatest]`.
 #[derive(Debug, Serialize)]

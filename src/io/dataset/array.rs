@@ -8,7 +8,7 @@ use memmap2::Mmap;
 
 /// An immutable slice whose address stays the same when the array is moved.
 #[derive(Debug)]
-pub(super) enum Array<T> {
+pub(crate) enum Array<T> {
     Owned(Vec<T>),
     /// The range is in bytes: within the map, aligned for `T`, and a whole number of them.
     Mapped(Arc<Mmap>, Range<usize>),

@@ -8,23 +8,23 @@ use std::borrow::Cow;
 
 use memchr::{memchr, memchr_iter};
 
+use crate::io::file::text::whole_lines;
 use crate::io::limits::MAX_TABLE_COLUMNS;
-use crate::io::text::whole_lines;
 
 /// As a delimiter, any run of spaces and tabs.
-pub(super) const BLANKS: u8 = b' ';
+pub(crate) const BLANKS: u8 = b' ';
 
 /// A no-break space looks like any other, and must not make two values of one.
 const HARD_SPACE: &str = "\u{a0}";
 
 /// The cells of a record, trimmed and without their quotes.
-pub(super) type Cells<'a> = Vec<Cow<'a, str>>;
+pub(crate) type Cells<'a> = Vec<Cow<'a, str>>;
 
 /// The line of a malformed record, and what is wrong with it.
-pub(super) type Fault = (u64, String);
+pub(crate) type Fault = (u64, String);
 
 /// The length of the whole records in some text that starts with one.
-pub(super) fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
+pub(crate) fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
     let (mut end, mut at) = (None, 0);
     loop {
         let quote = memchr(b'"', &text[at..]).map_or(text.len(), |found| at + found);
@@ -63,7 +63,7 @@ fn closing_quote(text: &[u8], mut at: usize) -> Option<usize> {
 }
 
 /// The records of some text that ends in a line feed.
-pub(super) struct Records<'a> {
+pub(crate) struct Records<'a> {
     rest: &'a str,
     delimiter: u8,
     has_hard_spaces: bool,

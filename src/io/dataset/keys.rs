@@ -3,8 +3,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::features::{Indices, check_count};
-use super::limits::make_room;
 use crate::error::{Error, Result};
+use crate::io::limits::make_room;
 
 /// Indices below this are kept as bits (8 MB at most), and larger ones are hashed.
 const BITMAP_KEYS: u64 = 1 << 26;
@@ -14,7 +14,7 @@ const WHAT: &str = "the list of features in use";
 
 /// The indices seen so far.
 #[derive(Default)]
-pub(super) struct KeySet {
+pub(crate) struct KeySet {
     bits: Vec<u64>,
     large: HashSet<u64>,
 }
@@ -72,7 +72,7 @@ impl KeySet {
 }
 
 /// Whether `columns` consecutive columns are a fair price for `used` features.
-pub(super) fn may_be_consecutive(columns: u64, used: u64) -> bool {
+pub(crate) fn may_be_consecutive(columns: u64, used: u64) -> bool {
     columns <= ALWAYS_CONSECUTIVE.max(used.saturating_mul(2))
 }
 
@@ -81,7 +81,7 @@ fn out_of_memory(features: usize) -> Error {
 }
 
 /// Finds the column of an index in constant time.
-pub(super) enum Numbering {
+pub(crate) enum Numbering {
     Consecutive {
         first: u64,
         count: u64,

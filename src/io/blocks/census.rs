@@ -1,15 +1,15 @@
 //! What must be known of all the rows before their stored form can be chosen.
 
 use super::block::Block;
-use super::features::{Features, Indices};
-use super::keys::{KeySet, Numbering};
-use super::labels::{LabelCoder, LabelCodes};
-use super::precision::{Form, Precision};
+use super::label_coder::{LabelCoder, LabelCodes};
 use crate::error::{Error, Result};
+use crate::io::dataset::features::{Features, Indices};
+use crate::io::dataset::keys::{KeySet, Numbering};
+use crate::io::spelling::precision::{Form, Precision};
 
 /// Counts that take memory by the features and the classes, but not by the rows.
 #[derive(Default)]
-pub(super) struct Census {
+pub(crate) struct Census {
     pub rows: usize,
     pub nonzeros: usize,
     pub precision: Precision,
@@ -22,7 +22,7 @@ pub(super) struct Census {
 }
 
 /// How the rows are to be stored.
-pub(super) struct Shape {
+pub(crate) struct Shape {
     pub rows: usize,
     pub nonzeros: usize,
     pub form: Form,

@@ -1,0 +1,11 @@
+//! A data set as the solver and the models see it: rows, labels, and what each column stands for.
+
+pub(crate) mod array;
+pub(crate) mod coding;
+pub(crate) mod features;
+pub(crate) mod interop;
+pub(crate) mod keys;
+pub(crate) mod labels;
+pub(crate) mod rows;
+pub(crate) mod share;
+pub(crate) mod summary;

@@ -1,0 +1,5 @@
+//! From the way that a value is written to the value.
+
+pub(crate) mod cell;
+pub(crate) mod number;
+pub(crate) mod precision;
