@@ -58,7 +58,7 @@ pub mod internal {
     pub use crate::fit::{Plan, plan};
     pub use crate::fit::{choose_loss, examples_for, model_of, penalty_grid, solve_path, stratified_folds, zeroing_l1};
     pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
-    pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, write_atomically};
+    pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, each_piece, write_atomically};
     pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
     pub use crate::runtime::Cluster;
     pub use crate::runtime::{ensure_memory, show_bytes};

@@ -34,4 +34,5 @@ pub use generate::{Synthetic, Task};
 pub use limits::{MAX_CLASSES, MAX_FEATURES};
 pub use matching::read_batches;
 pub use options::{Missing, ReadOptions, TextFormat};
+pub use pipeline::each_piece;
 pub use read::read_weights;

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use crate::error::{Error, Result};
+use crate::runtime::Team;
 
 /// Fetching and taking are serial, so more threads than this only wait.
 const MOST_THREADS: usize = 16;
@@ -68,7 +69,7 @@ pub(super) fn in_order<I: Default, O: Default>(
         turn_passed.notify_all();
         Some(())
     };
-    let run = |input: &mut I, output: &mut O| {
+    let run = |_| {
         // A thread that panics never takes its turn, so it must release those that wait for it.
         let _release = OnExit(|| {
             if std::thread::panicking() {
@@ -77,26 +78,24 @@ pub(super) fn in_order<I: Default, O: Default>(
                 turn_passed.notify_all();
             }
         });
-        while step(input, output).is_some() {}
+        let (mut input, mut output) = (I::default(), O::default());
+        while step(&mut input, &mut output).is_some() {}
     };
-    // A small input ends within two steps, before any thread is started. The pool is our own because
-    // the global one hangs after a fork. If it cannot be had, this thread does all the work.
-    let (mut input, mut output) = (I::default(), O::default());
-    if (0..2).all(|_| step(&mut input, &mut output).is_some()) {
-        let helpers = thread_count(threads) - 1;
-        match (helpers > 0).then(|| rayon::ThreadPoolBuilder::new().num_threads(helpers).build()) {
-            Some(Ok(pool)) => pool.in_place_scope(|scope| {
-                scope.spawn_broadcast(|_, _| run(&mut I::default(), &mut O::default()));
-                run(&mut input, &mut output);
-            }),
-            _ => run(&mut input, &mut output),
-        }
+    // A small input ends within two steps, before any thread is started.
+    let goes_on = {
+        let (mut input, mut output) = (I::default(), O::default());
+        (0..2).all(|_| step(&mut input, &mut output).is_some())
+    };
+    if goes_on {
+        // A part waits only for pieces that running parts have fetched, so any number of them may run.
+        let threads = thread_count(threads);
+        Team::new(threads, false).run(threads, &run);
     }
     drain.into_inner().unwrap_or_else(PoisonError::into_inner).error.map_or(Ok(()), Err)
 }
 
-/// [`in_order`] for pieces that are known by their numbers.
-pub(super) fn each_piece<O: Default>(
+/// Makes numbered pieces in parallel, and has them taken in order.
+pub fn each_piece<O: Default>(
     mut pieces: std::ops::Range<usize>,
     threads: usize,
     make: impl Fn(usize, &mut O) -> Result<()> + Sync,

@@ -4,7 +4,7 @@ use svrg_kernels::{Isa, Matrix};
 
 use crate::error::{Error, Result};
 use crate::objective::Loss;
-use crate::runtime::ensure_memory;
+use crate::runtime::{Team, ensure_memory};
 
 /// Starting a thread costs about as much as a tenth of this many multiplications.
 const WORK_PER_THREAD: usize = 1 << 19;
@@ -35,19 +35,9 @@ pub fn score_rows(x: &Matrix, weights: &[Vec<f64>], intercepts: &[f64], threads:
     let mut scores = vec![0.0; x.rows() * outputs];
     let parts = threads.min(x.nonzeros().saturating_mul(outputs) / WORK_PER_THREAD).max(1);
     let share = x.rows().div_ceil(parts).max(1);
-    let fill = |part: usize, scores: &mut [f64]| {
+    Team::new(parts, false).each(&mut Vec::from_iter(scores.chunks_mut(share * outputs)), |part, scores| {
         for (offset, scores) in scores.chunks_mut(outputs).enumerate() {
             score_row(isa, x, part * share + offset, weights, intercepts, scores);
-        }
-    };
-    std::thread::scope(|scope| {
-        let mut parts = scores.chunks_mut(share * outputs).enumerate();
-        let own = parts.next();
-        for (part, scores) in parts {
-            scope.spawn(move || fill(part, scores));
-        }
-        if let Some((part, scores)) = own {
-            fill(part, scores);
         }
     });
     Ok(scores)

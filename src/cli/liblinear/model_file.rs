@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 use std::str::{FromStr, SplitAsciiWhitespace};
 
-use svrg::internal::write_atomically;
+use svrg::internal::{each_piece, write_atomically};
 use svrg::{Error, Features, Indices, Model};
 
 use super::libc::exact;
@@ -108,7 +108,7 @@ impl ModelFile {
             }
             let last = self.largest_index();
             writeln!(out, "nr_feature {last}\nbias {}\nw", exact(self.bias))?;
-            self.write_weights(out, last + u64::from(self.bias >= 0.0), threads)
+            self.write_weights(out, path, last + u64::from(self.bias >= 0.0), threads).map_err(io::Error::other)
         })
     }
 
@@ -117,22 +117,19 @@ impl ModelFile {
     }
 
     /// Spelling 17 digits a weight can take as long as the fit, so the threads share it.
-    fn write_weights(&self, out: &mut dyn Write, lines: u64, threads: usize) -> io::Result<()> {
-        let block = (WEIGHTS_PER_BLOCK / self.weights.len()).max(1);
-        let mut starts = (1..=lines).step_by(block).peekable();
-        while starts.peek().is_some() {
-            std::thread::scope(|scope| {
-                let spell = |first: u64| scope.spawn(move || self.lines(first..(first + block as u64).min(lines + 1)));
-                let blocks: Vec<_> = starts.by_ref().take(threads).map(spell).collect();
-                let join = |block: std::thread::ScopedJoinHandle<_>| block.join().map_err(|_| io::ErrorKind::Other);
-                blocks.into_iter().try_for_each(|block| out.write_all(&join(block)??))
-            })?;
-        }
-        Ok(())
+    fn write_weights(&self, out: &mut (dyn Write + Send), path: &Path, lines: u64, threads: usize) -> svrg::Result<()> {
+        let block = (WEIGHTS_PER_BLOCK / self.weights.len()).max(1) as u64;
+        let spell = |piece: usize, text: &mut Vec<u8>| {
+            let first = 1 + piece as u64 * block;
+            self.spell_lines(first..(first + block).min(lines + 1), text).map_err(Error::io(path))
+        };
+        let write = |text: &mut Vec<u8>| out.write_all(text).map_err(Error::io(path));
+        each_piece(0..lines.div_ceil(block) as usize, threads, spell, write)
     }
 
-    fn lines(&self, indices: std::ops::Range<u64>) -> io::Result<Vec<u8>> {
-        let (mut text, last) = (Vec::new(), self.largest_index());
+    fn spell_lines(&self, indices: std::ops::Range<u64>, text: &mut Vec<u8>) -> io::Result<()> {
+        let last = self.largest_index();
+        text.clear();
         for index in indices {
             let column = if index > last { Some(self.features.len()) } else { self.features.column(index) };
             for list in &self.weights {
@@ -140,7 +137,7 @@ impl ModelFile {
             }
             text.push(b'\n');
         }
-        Ok(text)
+        Ok(())
     }
 
     /// What one list of weights adds to every score.
