@@ -158,3 +158,16 @@ fn weights_are_finite_and_not_negative() {
     }
     assert_refused(read("1 1:1").unwrap().set_weights(vec![1.0; 2]), &["2 weights for 1 rows"]);
 }
+
+#[test]
+fn an_explicit_zero_shows_the_base_and_the_width_in_every_form() {
+    let (folder, plain) = (Folder::new(), svrg::ReadOptions::default());
+    for (text, indices) in [("1 0:0 2:5\n", ["0", "1", "2"]), ("1 7000:5 0:0 9000:0\n", ["0", "7000", "9000"])] {
+        let mapped = folder.mapped("rows.csr", text, &plain);
+        svrg::internal::convert(&[&mapped], &plain, &folder.path("again"), svrg::internal::Output::Libsvm, None)
+            .unwrap();
+        assert_eq!(read(text).unwrap().features().names(), indices);
+        assert_eq!(svrg::Dataset::open(mapped).unwrap().features().names(), indices);
+        assert_eq!(svrg::Dataset::open(folder.path("again")).unwrap().features().names()[0], "0");
+    }
+}

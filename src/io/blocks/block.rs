@@ -33,6 +33,8 @@ pub(crate) struct Block {
     pub precision: Precision,
     /// The largest key of any entry, explicit zeros included.
     pub largest_key: Option<u64>,
+    /// Whether any entry has the key 0, explicit zeros included: the file then counts from 0.
+    pub has_key_zero: bool,
     spellings: String,
 }
 
@@ -53,7 +55,7 @@ impl Block {
         self.values.clear();
         self.weights.clear();
         self.spellings.clear();
-        (self.precision, self.largest_key) = (Precision::default(), None);
+        (self.precision, self.largest_key, self.has_key_zero) = (Precision::default(), None, false);
     }
 
     /// Adds an entry to the open row, unless it is 0. For `short`, see [`Precision::observe`].

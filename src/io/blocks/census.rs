@@ -18,6 +18,7 @@ pub(crate) struct Census {
     weighted: bool,
     keys: KeySet,
     largest_key: Option<u64>,
+    has_key_zero: bool,
     labels: LabelCoder,
 }
 
@@ -60,6 +61,7 @@ impl Census {
         self.nonzeros += block.keys.len();
         self.precision = self.precision.and(block.precision);
         self.largest_key = self.largest_key.max(block.largest_key);
+        self.has_key_zero |= block.has_key_zero;
         self.keys.extend(&block.keys)
     }
 
@@ -68,7 +70,7 @@ impl Census {
         let (numbering, features) = match features {
             Some(features) => (Numbering::new(&Indices::range(0, features.len()))?, features),
             None => {
-                let indices = self.keys.columns(self.largest_key)?;
+                let indices = self.keys.columns(self.has_key_zero, self.largest_key)?;
                 (Numbering::new(&indices)?, Features::Indices(indices))
             }
         };

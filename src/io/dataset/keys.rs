@@ -54,16 +54,18 @@ impl KeySet {
     }
 
     /// The columns for these indices: every index up to the largest if at least half are in use or
-    /// they are few, and otherwise only those in use. `written` is the largest index of any entry, zeros included.
-    pub fn columns(&self, written: Option<u64>) -> Result<Indices> {
+    /// they are few, and otherwise only those in use. Index 0 and the largest index count as in use if
+    /// they were written at all, even with the value 0, since they give the file's base and its width.
+    pub fn columns(mut self, has_key_zero: bool, written: Option<u64>) -> Result<Indices> {
         let used = self.len();
         check_count(used)?;
+        self.extend(&Vec::from_iter(has_key_zero.then_some(0).into_iter().chain(written)))?;
         let first = u64::from(self.bits.first().is_none_or(|word| word & 1 == 0));
         let span = written.map_or(0, |largest| largest.saturating_add(1) - first);
         if may_be_consecutive(span, used as u64) && check_count(span as usize).is_ok() {
             return Ok(Indices::range(first, span as usize));
         }
-        let mut keys = Vec::new();
+        let (mut keys, used) = (Vec::new(), self.len());
         make_room(&mut keys, used, WHAT)?;
         keys.extend(self.small().chain(self.large.iter().copied()));
         keys[used - self.large.len()..].sort_unstable();

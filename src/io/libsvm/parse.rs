@@ -74,16 +74,19 @@ fn label_value(label: &[u8]) -> std::result::Result<f64, Fault> {
 
 fn parse_entries(line: &[u8], block: &mut Block) -> std::result::Result<(), Fault> {
     let (mut rest, mut last, mut ascending) = (line.trim_ascii_start(), None, true);
+    let mut has_key_zero = false;
     while !rest.is_empty() {
         let Some(entry) = next_entry(&mut rest)? else { continue };
         ascending &= last < Some(entry.key);
         last = Some(entry.key);
+        has_key_zero |= entry.key == 0;
         block.push(entry.key, entry.value, entry.short);
     }
     if !ascending {
         last = sort_entries(line, block)?;
     }
     block.largest_key = block.largest_key.max(last);
+    block.has_key_zero |= has_key_zero;
     Ok(())
 }
 

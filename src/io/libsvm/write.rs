@@ -21,7 +21,7 @@ pub(crate) fn write_libsvm(
     let format = |piece, (block, text): &mut (Block, Vec<u8>)| {
         fill(piece, block)?;
         text.clear();
-        format_block(block, shift, text)
+        format_block(block, shift, piece == 0 && shift == 0 && block.has_key_zero, text)
     };
     let write = |out: &mut (dyn Write + Send)| {
         each_piece(pieces, threads, format, |(_, text)| out.write_all(text).map_err(Error::io(path)))
@@ -46,7 +46,8 @@ pub(crate) fn write_libsvm(
     })
 }
 
-fn format_block(block: &Block, shift: u64, text: &mut Vec<u8>) -> Result<()> {
+/// With `shows_base`, the first row names index 0 even if its value is 0, so that readers count from there.
+fn format_block(block: &Block, shift: u64, mut shows_base: bool, text: &mut Vec<u8>) -> Result<()> {
     let unwritable =
         |what: String| Err(Error::Input(format!("LIBSVM text cannot hold {what}; write a mapped file instead")));
     if !block.weights.is_empty() {
@@ -58,6 +59,9 @@ fn format_block(block: &Block, shift: u64, text: &mut Vec<u8>) -> Result<()> {
             return unwritable(format!("the label {}", quote(label)));
         }
         text.extend(if label.is_empty() { "?" } else { label }.as_bytes());
+        if std::mem::take(&mut shows_base) && block.keys[row.entries.clone()].first() != Some(&0) {
+            text.extend(b" 0:0");
+        }
         for (key, value) in block.keys[row.entries.clone()].iter().zip(&block.values[row.entries.clone()]) {
             let key = key + shift;
             // Both forms give the fewest digits that read back exactly. Writing to a vector cannot fail.

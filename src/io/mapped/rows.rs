@@ -47,6 +47,7 @@ impl<'a> Rows<'a> {
         };
         block.reset(&self.name);
         block.largest_key = x.cols().checked_sub(1).map(key);
+        block.has_key_zero = x.cols() > 0 && key(0) == 0;
         let rows = piece * self.rows_per_piece..x.rows().min((piece + 1) * self.rows_per_piece);
         block.weights.extend(self.data.weights().map_or(&[][..], |weights| &weights[rows.clone()]));
         for row in rows {
