@@ -50,6 +50,10 @@ impl Dataset {
         self.0.notes().to_vec()
     }
 
+    fn digest(&self, py: Python) -> u32 {
+        py.detach(|| self.0.digest())
+    }
+
     fn features<'py>(&self, py: Python<'py>) -> PyResult<FeatureArrays<'py>> {
         features_to(py, self.0.features())
     }

@@ -28,11 +28,13 @@ class Features(NamedTuple):
 class Dataset:
     """The rows of a file, as `open` returns them. Estimators and `solve` take one in place of X.
 
-    It pickles as its path, so worker processes share the pages of a mapped file.
+    It pickles as its path, so worker processes share the pages of a mapped file. Unpickling
+    raises ValueError if the file then holds other data.
     """
 
     def __init__(self, path: FilePath, options: Options, like: Features | None = None) -> None:
         self._arguments = os.path.abspath(path), options
+        self._stamp = _stamp(path)
         self._rows = _native.Dataset(path, options | {"n_jobs": threads(options.get("n_jobs"))}, like)
 
     @property
@@ -83,10 +85,37 @@ class Dataset:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Dataset, self._arguments
+        return Dataset, self._arguments, {"digest": self._digest}
+
+    def __setstate__(self, state: dict[str, int]) -> None:
+        self._require(state["digest"])
+
+    @cached_property
+    def _digest(self) -> int:
+        return self._rows.digest()
+
+    def _require(self, digest: int) -> None:
+        if self._digest != digest:
+            raise ValueError(f"{self._arguments[0]} holds other data than when it was opened; open it again")
+
+    def _coded_as(self, features: Features) -> "Dataset":
+        """The same rows, read again under another coding."""
+        coded = Dataset(*self._arguments, features)
+        if _stamp(self._arguments[0]) != self._stamp:
+            Dataset(*self._arguments)._require(self._digest)
+        return coded
 
     def __repr__(self) -> str:
         return f"<svrg.Dataset {self._arguments[0]!r}: {self.shape[0]} x {self.shape[1]}>"
+
+
+def _stamp(path: FilePath) -> tuple[int, ...] | None:
+    """What changes when a file is rewritten or replaced. The reader reports a path that leads nowhere."""
+    try:
+        found = os.stat(path)
+    except OSError:
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
 
 def open(path: FilePath, *, label: str | int | None = None, n_jobs: int | None = None, **options: Any) -> Dataset:
@@ -117,7 +146,7 @@ def aligned(
         return data, weights
     if features.indices is None:
         same = (features.names, features.coding) == (data._features.names, data._features.coding)
-        return data if same else Dataset(*data._arguments, features), weights
+        return data if same else data._coded_as(features), weights
     if data._features.indices is None:
         raise ValueError("the model's features are LIBSVM indices, but the data is a table")
     _, own, theirs = np.intersect1d(features.indices, data._features.indices, assume_unique=True, return_indices=True)
@@ -174,7 +203,7 @@ def load_svmlight_file(
         raise ValueError(f"the labels are text, such as {names[0]!r}; use svrg.open")
     listed = rows.features()[0]
     assert listed is not None
-    first = first_index(zero_based, indices.size > 0 and indices.min() == 0)
+    first = first_index(zero_based, 0 in listed[:1])
     needed = max(int(listed[-1]) + 1 - first, 1) if listed.size else 1
     if n_features is not None and n_features < needed:
         raise ValueError(f"n_features was set to {n_features}, but the file contains {needed} features")

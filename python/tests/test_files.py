@@ -33,7 +33,7 @@ def test_load_svmlight_file_reads_what_scikit_learn_reads(options, samples):
 
 @pytest.mark.parametrize(
     "text",
-    [b"1 0:1 2:1\n-1 1:0.1\n", b"# head\n1 qid:3 5:1 # a:b\n2\n", b"1 3:1 9:0\n0 4:2\n", b"1.5 900000:1\n2 7:1e-208\n"],
+    [b"1 0:0 1:5\n-1 0:0 2:2\n", b"1 0:0 7000:1 9000:0\n", b"1 0:1 2:1\n-1 1:0.1\n", b"# head\n1 qid:3 5:1 # a:b\n2\n", b"1 3:1 9:0\n0 4:2\n", b"1.5 900000:1\n2 7:1e-208\n"],
 )
 def test_load_svmlight_file_places_columns_as_scikit_learn_does(text, tmp_path):
     (tmp_path / "rows.gz").write_bytes(gzip.compress(text))
@@ -82,6 +82,33 @@ def test_estimators_fit_a_mapped_file_in_place(command, samples, tmp_path):
         svrg.LogisticRegressionCV(scoring="f1").fit(data)
     with pytest.raises(TypeError, match="no array"):
         np.asarray(data)
+
+
+@pytest.mark.parametrize("name", ["rows.svm", "rows.csr"])
+@pytest.mark.parametrize("other", ["1 1:1 2:2\n-1 1:4\n", "1 1:1 2:2\n2 1:3\n", "1 2:1 3:2\n-1 2:3\n"])
+def test_a_pickled_dataset_notices_that_its_file_was_replaced(name, other, command, tmp_path):
+    def write(text):
+        (tmp_path / "source").write_text(text)
+        command("convert", tmp_path / "source", "-q", "-o", tmp_path / name)
+
+    write("1 1:1 2:2\n-1 1:3\n")
+    data = svrg.open(tmp_path / name)
+    early = pickle.dumps(data)
+    write(other)
+    for pickled in early, pickle.dumps(data):
+        with pytest.raises(ValueError, match=f"{name} holds other data"):
+            pickle.loads(pickled)
+    write("1 1:1 2:2\n-1 1:3\n")
+    assert list(pickle.loads(early).y) == [1, -1]
+
+
+def test_a_table_that_must_be_read_again_for_a_model_is_still_the_same(tmp_path):
+    (tmp_path / "train").write_text("a,b,y\n1,5,0\n2,7,1\n")
+    (tmp_path / "test").write_text("b,a\n1,5\n")
+    model, test = svrg.Ridge().fit(svrg.open(tmp_path / "train")), svrg.open(tmp_path / "test")
+    (tmp_path / "test").write_text("b,a\n1,50\n")
+    with pytest.raises(ValueError, match="holds other data"):
+        model.predict(test)
 
 
 def test_open_takes_the_options_of_a_table(tmp_path):

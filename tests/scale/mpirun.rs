@@ -151,6 +151,11 @@ fn bad_input_on_one_rank_ends_the_job_with_its_message() {
     folder.write("0.svm", "1 1:1\n-1 1:2\n");
     folder.write("1.svm", "1 1:3\n-1 1:4\n");
     folder.assert_refused(2, "%.svm", 1, "is not the same on rank 1");
+    // The rows are the same, and only the last label differs.
+    let rows = "1 1:1\n-1 1:2\n".repeat(50);
+    folder.write("0.svm", &format!("{rows}1 1:3\n"));
+    folder.write("1.svm", &format!("{rows}-1 1:3\n"));
+    folder.assert_refused(2, "%.svm", 1, "is not the same on rank 1");
 }
 
 #[test]
@@ -185,9 +190,11 @@ fn a_killed_rank_ends_the_job_and_leaves_a_whole_checkpoint() {
 
 #[test]
 fn an_interrupt_of_one_rank_saves_the_model() {
-    let folder = Folder::with("--rows 2000 --cols 30");
-    let job = folder.endless();
-    folder.signal(1, "INT");
-    assert_eq!(job.wait_with_output().unwrap().status.code(), Some(130));
-    Model::load(folder.0.path().join("end.json")).unwrap();
+    for (rank, signal, status) in [(1, "INT", 130), (0, "TERM", 143)] {
+        let folder = Folder::with("--rows 2000 --cols 30");
+        let job = folder.endless();
+        folder.signal(rank, signal);
+        assert_eq!(job.wait_with_output().unwrap().status.code(), Some(status));
+        Model::load(folder.0.path().join("end.json")).unwrap();
+    }
 }

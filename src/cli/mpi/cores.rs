@@ -23,9 +23,28 @@ pub fn agree_on_threads(world: &World, settings: &Settings) -> Result<usize, Fai
                 .into(),
         ));
     }
-    let mut least = [-(share(Settings::default().thread_count(), cores.len(), neighbours, rivals) as f64)];
+    let own = share(Settings::default().thread_count(), cores.len(), neighbours, rivals);
+    let mut least = [-(within(world.threading, settings.threads, own)? as f64)];
     world.max(&mut least);
     Ok(settings.threads.unwrap_or(-least[0] as usize))
+}
+
+/// A rank's `share` of threads, if its MPI library bears any beside the one that calls it.
+fn within(granted: mpi::Threading, asked: Option<usize>, share: usize) -> Result<usize, Failure> {
+    match (granted, asked) {
+        (mpi::Threading::Single, Some(asked @ 2..)) => Err(Failure::Usage(format!(
+            "this MPI library allows no threads (MPI_THREAD_SINGLE), so --threads {asked} cannot be had; run a rank on each core"
+        ))),
+        (mpi::Threading::Single, _) => Ok(1),
+        _ => Ok(share),
+    }
+}
+
+#[test]
+fn a_library_without_threads_gets_none() {
+    use mpi::Threading::{Funneled, Single};
+    assert!(matches!([within(Single, None, 8), within(Funneled, None, 8)], [Ok(1), Ok(8)]));
+    assert!(matches!(within(Single, Some(4), 8), Err(Failure::Usage(cause)) if cause.contains("--threads 4")));
 }
 
 /// A rank may run on `cores` cores, as may `rivals` of the `neighbours` on its machine, itself

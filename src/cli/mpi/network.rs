@@ -45,6 +45,8 @@ pub struct World {
     ranks: SimpleCommunicator,
     /// Dropping it finalises MPI.
     universe: RefCell<Option<Universe>>,
+    /// What the MPI library granted, which may be less than was asked for.
+    pub threading: mpi::Threading,
     traffic: Cell<Traffic>,
     buffers: RefCell<[Vec<f64>; 2]>,
 }
@@ -52,10 +54,10 @@ pub struct World {
 impl World {
     /// Only the calling thread may use what this returns.
     pub fn join() -> Result<Self, Failure> {
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
+        let (universe, threading) = mpi::initialize_with_threading(mpi::Threading::Funneled)
             .ok_or_else(|| Failure::Failed("MPI could not be started".into()))?;
         let (ranks, universe) = (universe.world(), RefCell::new(Some(universe)));
-        Ok(Self { ranks, universe, traffic: Cell::default(), buffers: RefCell::default() })
+        Ok(Self { ranks, universe, threading, traffic: Cell::default(), buffers: RefCell::default() })
     }
 
     /// The reductions since this was last called.

@@ -25,7 +25,7 @@ pub fn load(world: &World, data: &TrainingData, settings: &mut Settings, quiet: 
 
 fn range_of_one_file(world: &World, data: &TrainingData, settings: &Settings, quiet: bool) -> Result<Dataset, Failure> {
     let (whole, name) = (data.read(&data.paths, settings)?, data.paths[0].display());
-    if let Some(rank) = world.first_to_differ(digest_of(&whole)) {
+    if let Some(rank) = world.first_to_differ(whole.digest()) {
         return Err(Failure::Failed(format!(
             "the data is not the same on rank {rank} as on rank 0; to give each rank a shard, list a file for each"
         )));
@@ -34,17 +34,6 @@ fn range_of_one_file(world: &World, data: &TrainingData, settings: &Settings, qu
         note!("note: every rank reads and holds all of {name}; a file from `svrg convert` would be shared");
     }
     Ok(whole.into_part(world.rank(), world.size()))
-}
-
-/// Of the shape and of some rows from all over: enough to tell one shard from another.
-fn digest_of(dataset: &Dataset) -> u32 {
-    let (x, mut hasher) = (dataset.matrix(), crc32fast::Hasher::new());
-    hasher.update(bytemuck::cast_slice(&[x.rows(), x.cols(), dataset.nonzeros()]));
-    for row in (0..x.rows()).step_by(x.rows().div_ceil(16).max(1)) {
-        x.row(row).for_each(|(col, value)| hasher.update(bytemuck::cast_slice(&[col as f64, value])));
-        hasher.update(&dataset.weights().map_or(1.0, |weights| weights[row]).to_le_bytes());
-    }
-    hasher.finalize()
 }
 
 fn own_shards(world: &World, data: &TrainingData, settings: &Settings) -> Result<Dataset, Failure> {

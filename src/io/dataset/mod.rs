@@ -2,6 +2,7 @@
 
 pub(crate) mod array;
 pub(crate) mod coding;
+mod digest;
 pub(crate) mod features;
 pub(crate) mod interop;
 pub(crate) mod keys;

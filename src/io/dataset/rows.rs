@@ -43,6 +43,8 @@ pub struct Dataset {
     pub(crate) labels: Option<Labels>,
     pub(crate) weights: Option<Array<f64>>,
     pub(crate) notes: Vec<String>,
+    /// For a mapped file, the checksum of its sections' checksums.
+    pub(crate) file_checksum: Option<u32>,
 }
 
 impl Dataset {
@@ -63,7 +65,7 @@ impl Dataset {
         // leaves them in place, nothing changes or frees them before the data set is dropped, and
         // `matrix()` shortens the lifetime to that of a borrow of the data set.
         let matrix = unsafe { std::mem::transmute::<Matrix<'_>, Matrix<'static>>(matrix) };
-        Ok(Self { matrix, entries, features, labels: None, weights: None, notes: Vec::new() })
+        Ok(Self { matrix, entries, features, labels: None, weights: None, notes: Vec::new(), file_checksum: None })
     }
 
     /// The rows. This costs nothing.

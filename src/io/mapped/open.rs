@@ -70,6 +70,7 @@ impl Mapped {
         let features = self.features(&description)?;
         let mut data = Dataset::new(self.entries()?, features, thread_count(options.threads))?;
         require(data.matrix().is_sorted(), || "a row's columns do not ascend".into())?;
+        data.file_checksum = Some(crc32fast::hash(bytemuck::cast_slice(&self.header.checksums)));
         data.labels = self.labels(description)?;
         data.weights = self.has(Section::Weights).then(|| self.array(Section::Weights));
         let weights = data.weights().unwrap_or_default();
