@@ -57,8 +57,11 @@ pub mod internal {
     pub use crate::fit::{FOLD_TOL, FoldFit, Folds, Grid, Split, Standardized, Validation, fold_tolerance};
     pub use crate::fit::{Plan, plan};
     pub use crate::fit::{choose_loss, examples_for, model_of, penalty_grid, solve_path, stratified_folds, zeroing_l1};
+    #[cfg(unix)]
+    pub use crate::io::remove_drafts;
     pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
     pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, each_piece, write_atomically};
+    pub use crate::io::{is_standard_output, kept_as, spare_names};
     pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
     pub use crate::runtime::Cluster;
     pub use crate::runtime::{ensure_memory, show_bytes};

@@ -18,6 +18,7 @@ pub fn raise(error: impl Into<Error>) -> PyErr {
         Error::Io { path, source } if source.raw_os_error().is_some() => {
             PyOSError::new_err((source.raw_os_error(), source.kind().to_string(), path.into_os_string()))
         }
+        error if svrg::internal::kept_as(&error).is_some() => PyOSError::new_err(error.to_string()),
         error => PyValueError::new_err(error.to_string()),
     }
 }

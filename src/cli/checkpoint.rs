@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use svrg::Model;
+use svrg::internal::kept_as;
 
 use crate::progress::Bar;
 
@@ -20,6 +21,8 @@ pub struct CheckpointOptions {
 
 pub struct Checkpoints<'a> {
     options: &'a CheckpointOptions,
+    /// The file given or, if that could not be replaced, the one written in its stead.
+    path: Option<PathBuf>,
     last: Instant,
     failing: bool,
 }
@@ -30,18 +33,23 @@ impl CheckpointOptions {
     }
 
     pub fn start(&self) -> Checkpoints<'_> {
-        Checkpoints { options: self, last: Instant::now(), failing: false }
+        Checkpoints { options: self, path: self.checkpoint.clone(), last: Instant::now(), failing: false }
     }
 }
 
 impl Checkpoints<'_> {
     /// A checkpoint that cannot be written is no reason to give up the fit.
     pub fn save_if_due(&mut self, model: impl FnOnce() -> svrg::Result<Model>, bar: &Bar) {
-        let Some(path) = self.options.file().filter(|_| self.last.elapsed() >= self.options.checkpoint_every) else {
+        let Some(path) = self.path.as_deref().filter(|_| self.last.elapsed() >= self.options.checkpoint_every) else {
             return;
         };
         let saved = model().and_then(|model| model.save(path));
-        if let (Err(error), false) = (&saved, self.failing) {
+        if let Err(error) = &saved
+            && let Some(spare) = kept_as(error)
+        {
+            bar.note(&format!("warning: {error}, as later checkpoints will be"));
+            self.path = Some(spare.to_owned());
+        } else if let (Err(error), false) = (&saved, self.failing) {
             bar.note(&format!("warning: no checkpoint was written, and the fit goes on: {error}"));
         }
         (self.last, self.failing) = (Instant::now(), saved.is_err());

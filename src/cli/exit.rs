@@ -1,7 +1,6 @@
 //! How a command ends.
 
 use std::io::{self, ErrorKind};
-use std::process::ExitCode;
 
 use svrg::{Error, Status};
 
@@ -27,12 +26,6 @@ impl From<Status> for Exit {
             Status::Interrupted => Exit::Interrupted,
             _ => Exit::Failed,
         }
-    }
-}
-
-impl From<Exit> for ExitCode {
-    fn from(exit: Exit) -> Self {
-        ExitCode::from(exit as u8)
     }
 }
 

@@ -1,8 +1,9 @@
-//! Checks on the files that a command is about to write, made before any long work.
+//! The files that a command writes: checks before any long work, and a way out after it.
 
 use std::path::{Path, PathBuf};
 
-use svrg::internal::check_writable;
+pub use svrg::internal::is_standard_output;
+use svrg::internal::{check_writable, kept_as, spare_names};
 
 use crate::exit::Failure;
 
@@ -23,8 +24,22 @@ pub fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<(), Failure>
     Ok(())
 }
 
-pub fn is_standard_output(path: &Path) -> bool {
-    path == "-" || path == "/dev/stdout"
+/// Saves a finished model. If its path has become unusable, it goes under a spare name beside that
+/// path or else among the temporary files, and the error says where.
+pub fn save_model(path: &Path, save: impl Fn(&Path) -> svrg::Result<()>) -> Result<(), Failure> {
+    let Err(error) = save(path) else { return Ok(()) };
+    if kept_as(&error).is_some()
+        || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
+        || is_standard_output(path)
+    {
+        return Err(error.into());
+    }
+    let elsewhere = std::env::temp_dir().join(named_after(path, ""));
+    let free = |path| spare_names(path).find(|spare| spare.symlink_metadata().is_err());
+    Err(match [path, &elsewhere].into_iter().filter_map(free).find(|spare| save(spare).is_ok()) {
+        Some(spare) => Failure::Failed(format!("{error}; the model is saved as {}", spare.display())),
+        None => error.into(),
+    })
 }
 
 /// The data's name with a suffix, in the current folder.

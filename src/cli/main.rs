@@ -45,7 +45,7 @@ Examples:
 
 Exit status:
   0 done; 1 bad input, divergence or another failure; 2 wrong usage;
-  3 a model was written but --tol was not reached; 130 interrupted";
+  3 a model was written but --tol was not reached; 130 interrupted (143 by SIGTERM)";
 
 /// Fits regularised linear models on all cores, and proves each answer with a duality gap.
 #[derive(Parser)]
@@ -116,9 +116,9 @@ fn print_completions(shell: clap_complete::Shell) -> Outcome {
 }
 
 fn main() -> ExitCode {
-    signals::survive_file_size_limit();
+    signals::install();
     let command = liblinear::Program::by_own_name().map_or_else(|| Cli::parse().command, Command::Liblinear);
-    run(command).unwrap_or_else(exit::Failure::report).into()
+    signals::status_of(run(command).unwrap_or_else(exit::Failure::report)).into()
 }
 
 #[test]

@@ -95,7 +95,7 @@ pub fn run(args: Args) -> Outcome {
     }
 
     let threads = settings.thread_count();
-    // Ctrl-C is caught only so that the temporary file is removed, and not where a read may block.
+    // Ctrl-C is caught for the exit status, and on Windows to remove the temporary file; but not where a read may block.
     let catches = file.is_some_and(|file| !is_standard_output(file)) && args.data.iter().all(|path| path.is_file());
     let pressed = catches.then(crate::signals::catch_interrupt);
     let interrupted = || pressed.as_ref().is_some_and(|pressed| pressed());

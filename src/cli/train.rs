@@ -7,7 +7,7 @@ use svrg::{Coefficients, Control, Dataset, Model, Progress, Report, Settings, St
 
 use crate::checkpoint::CheckpointOptions;
 use crate::exit::{Exit, Failure, Outcome};
-use crate::files::{check_outputs, is_standard_output, named_after, same_file};
+use crate::files::{check_outputs, is_standard_output, named_after, same_file, save_model};
 use crate::method_options::MethodOptions;
 use crate::options::{BudgetOptions, ProblemOptions, RunOptions};
 use crate::progress::Bar;
@@ -21,7 +21,7 @@ Examples:
   svrg train sales.csv --label price --loss squared --l1 0.01 --standardize
   svrg train big.csr --checkpoint part.json            after a crash, add --warm-start part.json
 
-Ctrl-C saves the best model so far. A second Ctrl-C ends at once.";
+Ctrl-C or SIGTERM saves the best model so far. A second Ctrl-C ends at once.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -174,7 +174,7 @@ impl Args {
     ) -> Outcome {
         let report = &trained.report;
         let output = (report.status != Status::Diverged).then_some(model_path);
-        output.map(|path| trained.model.save(path)).transpose()?;
+        output.map(|path| save_model(path, |path| trained.model.save(path))).transpose()?;
         warn(report, settings, self.output.quiet);
         self.trace.as_deref().map(|path| write_trace(path, report)).transpose()?;
         self.plot.as_deref().map(|path| crate::plots::draw_trace(path, trained)).transpose()?;

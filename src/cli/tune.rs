@@ -122,7 +122,7 @@ pub fn run(args: Args) -> Outcome {
     control.interrupt = Some(&interrupted);
     let mut trained = svrg::train_with(&loaded.dataset, &settings, control)?;
     let output = (trained.report.status != Status::Diverged).then_some(model_path.as_path());
-    output.map(|path| trained.model.save(path)).transpose()?;
+    output.map(|path| crate::files::save_model(path, |path| trained.model.save(path))).transpose()?;
     if let Some(plot) = &args.plot {
         let paths = args.search.weight_paths(&examples, &settings, &search, &trained.model, &bar, &interrupted)?;
         draw_search(plot, &search, &paths)?;

@@ -29,7 +29,10 @@ pub use dataset::labels::{LabelKind, Labels};
 pub use dataset::rows::Dataset;
 pub use dataset::share::Outline;
 pub use dataset::summary::Summary;
-pub use file::atomic::{check_writable, write_atomically};
+pub use file::atomic::{check_writable, is_standard_output, write_atomically};
+#[cfg(unix)]
+pub use file::draft::remove_drafts;
+pub use file::draft::{kept_as, spare_names};
 pub use generate::{Synthetic, Task};
 pub use limits::{MAX_CLASSES, MAX_FEATURES};
 pub use matching::read_batches;

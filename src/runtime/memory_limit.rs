@@ -43,13 +43,24 @@ fn ceilings() -> Vec<(u128, &'static str)> {
         .map(|path| read_to_string(path).unwrap_or_default());
     let mut found = vec![(isize::MAX as u128, "a process can address only")];
     let swap = figure(&machine, "SwapTotal:").unwrap_or(0);
-    found.extend(figure(&machine, "MemTotal:").map(|kib| ((kib + swap) * 1024, "this machine has")));
+    let memory = figure(&machine, "MemTotal:").map(|kib| (kib + swap) * 1024);
+    #[cfg(any(target_os = "macos", windows))]
+    let memory = memory.or_else(memory_and_swap);
+    found.extend(memory.map(|bytes| (bytes, "this machine has")));
     for key in ["Max data size", "Max address space"] {
         found.extend(figure(&process, key).map(|bytes| (bytes, "this process is limited to")));
     }
     let container = container_limit(&groups, Path::new("/sys/fs/cgroup"));
     found.extend(container.map(|bytes| (bytes, "this container is limited to")));
     found
+}
+
+/// For systems that have no `/proc`.
+#[cfg(any(target_os = "macos", windows))]
+fn memory_and_swap() -> Option<u128> {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    (system.total_memory() > 0).then(|| u128::from(system.total_memory()) + u128::from(system.total_swap()))
 }
 
 /// The tightest memory limit of this process's control groups and their parents, in either version.
@@ -79,6 +90,16 @@ mod tests {
         std::fs::write(root.path().join("jobs/ours/memory.max"), "max\n").unwrap();
         assert_eq!(container_limit("0::/jobs/ours\n", root.path()), Some(4_000_000));
         assert_eq!(container_limit("0::/other\n3:cpu:/jobs\n", root.path()), None);
+    }
+
+    #[cfg(any(target_os = "linux", target_os = "macos", windows))]
+    #[test]
+    fn the_size_of_the_machine_is_known() {
+        assert!(
+            ceilings()
+                .iter()
+                .any(|&(bytes, holder)| holder == "this machine has" && (1 << 27..1 << 50).contains(&bytes))
+        );
     }
 
     #[test]

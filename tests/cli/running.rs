@@ -1,6 +1,7 @@
 //! Signals, full disks and closed pipes.
 
 use std::io::{BufRead, BufReader, Write};
+use std::path::PathBuf;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -35,18 +36,117 @@ fn wide_rows() -> String {
     row(1) + &row(2)
 }
 
-#[test]
-fn ctrl_c_saves_the_best_model_so_far() {
-    let folder = Folder::new();
-    let mut child =
-        start(&folder, &format!("train breast-cancer.svm -o m --json {ENDLESS} --checkpoint c --checkpoint-every 0"));
+/// Whether the child has begun to write an output: a file that has no name yet, or a temporary one.
+fn is_writing(folder: &Folder, child: u32) -> bool {
+    let is_draft = |path: &PathBuf| {
+        let name = path.read_link().unwrap_or_else(|_| path.clone()).to_string_lossy().into_owned();
+        (name.ends_with(".tmp") || name.ends_with("(deleted)")) && path.metadata().is_ok_and(|file| file.len() > 0)
+    };
+    let open = std::fs::read_dir(format!("/proc/{child}/fd")).into_iter().flatten().flatten();
+    open.map(|entry| entry.path()).chain(folder.listing()).any(|path| is_draft(&path))
+}
+
+/// A fit that would never end, once it is under way.
+fn endless_fit(folder: &Folder, launcher: &str) -> Child {
+    let line = format!("train breast-cancer.svm -o m --json {ENDLESS} --checkpoint c --checkpoint-every 0");
+    let mut command = folder.command("sh", "-c");
+    command.arg(format!("{launcher} exec \"$0\" {line}")).arg(SVRG).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
     wait_until(&mut child, || folder.path("c").exists());
-    shell(&folder, &format!("kill -INT {}", child.id()));
+    child
+}
+
+#[test]
+fn a_request_to_finish_saves_the_best_model_so_far() {
+    // `timeout` sends SIGTERM twice, and `nohup` has SIGHUP ignored.
+    for (launcher, signals, status) in
+        [("", "INT", 130), ("", "TERM TERM", 143), ("", "XCPU", 152), ("trap '' HUP;", "HUP TERM", 143)]
+    {
+        let folder = Folder::new();
+        let child = endless_fit(&folder, launcher);
+        shell(&folder, &format!("for signal in {signals}; do kill -$signal {}; done", child.id()));
+        let ran = Ran::from(child.wait_with_output().unwrap());
+        let report: serde_json::Value = serde_json::from_str(&ran.out).unwrap();
+        assert!(ran.status == Some(status) && report["status"] == "interrupted", "{ran:?}");
+        assert!(number(&report["objective"]) < std::f64::consts::LN_2);
+        assert_eq!(folder.read_json("m")["training"]["objective"], report["objective"]);
+    }
+}
+
+#[test]
+fn no_signal_leaves_a_temporary_file_or_touches_the_old_one() {
+    let folder = Folder::new();
+    folder.write("out.svm", "old");
+    let before = folder.listing();
+    for signal in ["TERM", "USR1"].into_iter().chain(cfg!(target_os = "linux").then_some("KILL")) {
+        let mut child = start(&folder, "generate --rows 3000000 -o out.svm");
+        let id = child.id();
+        wait_until(&mut child, || is_writing(&folder, id));
+        shell(&folder, &format!("kill -{signal} {id}"));
+        assert_eq!(child.wait().unwrap().code(), None, "{signal}");
+        assert_eq!((folder.read("out.svm"), folder.listing()), ("old".into(), before.clone()), "{signal}");
+    }
+}
+
+#[test]
+fn a_model_whose_path_is_taken_during_the_fit_is_saved_beside_it() {
+    let folder = Folder::new();
+    let child = endless_fit(&folder, "");
+    std::fs::create_dir(folder.path("m")).unwrap();
+    folder.write("m.saved", "an earlier one");
+    shell(&folder, &format!("kill -TERM {}", child.id()));
     let ran = Ran::from(child.wait_with_output().unwrap());
-    let report: serde_json::Value = serde_json::from_str(&ran.out).unwrap();
-    assert!(ran.status == Some(130) && report["status"] == "interrupted", "{ran:?}");
-    assert!(number(&report["objective"]) < std::f64::consts::LN_2);
-    assert_eq!(folder.read_json("m")["training"]["objective"], report["objective"]);
+    assert!(ran.status == Some(1) && ran.err.contains("m: is a folder; the model is saved as m.saved-2"), "{ran:?}");
+    assert_eq!(Model::load(folder.path("m.saved-2")).unwrap().features().len(), 30);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_that_no_rename_can_replace_is_refused_before_the_fit() {
+    let folder = Folder::new();
+    folder.write("m", "old");
+    let other_user =
+        "chmod 1777 . && chmod 666 m && cp \"$0\" svrg && setpriv --reuid 65534 --regid 65534 --clear-groups";
+    let mounted = "unshare -rm sh -c 'mount --bind m m && exec \"$@\"' -";
+    for (setting, program, cause) in
+        [(other_user, "./svrg", "sticky folder"), (mounted, "\"$0\"", "is mounted on its own")]
+    {
+        if shell(&folder, &format!("{setting} {program} --version")).status != Some(0) {
+            eprintln!("skipped for want of privileges: {cause}");
+            continue;
+        }
+        let ran = shell(&folder, &format!("{setting} {program} train breast-cancer.svm -o m {ENDLESS}"));
+        assert!(ran.status == Some(1) && ran.err.contains(cause), "{ran:?}");
+        assert_eq!(folder.read("m"), "old");
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_behind_a_descriptor_is_replaced_and_not_appended_to() {
+    let folder = Folder::new();
+    folder.ok("train breast-cancer.svm -o m");
+    for path in ["/proc/self/fd/3", "/dev/fd/3", "/proc/$$/fd/3", "/proc/self/cwd/held"] {
+        folder.write("held", &"a longer, older text".repeat(1000));
+        let ran = shell(&folder, &format!("exec 3>>held; \"$0\" train breast-cancer.svm -o {path}"));
+        assert!(ran.status == Some(0) && folder.read("held") == folder.read("m"), "{path}: {ran:?}");
+    }
+    assert_eq!(shell(&folder, "\"$0\" train breast-cancer.svm -o /proc/self/fd/1").out, folder.read("m"));
+}
+
+#[test]
+fn work_goes_on_where_the_system_refuses_threads() {
+    let folder = Folder::new();
+    folder.write("wide", &wide_rows().repeat(8));
+    for line in ["liblinear train -q wide out", "predict out wide --output score -o out2", "convert wide -o out2"] {
+        folder.ok(line);
+        let read = || ["out", "out2"].map(|name| std::fs::read(folder.path(name)).ok());
+        let right = read();
+        // No thread can have so large a stack.
+        let ran =
+            Ran::from(folder.command(SVRG, line).env("RUST_MIN_STACK", (1u64 << 50).to_string()).output().unwrap());
+        assert!(ran.status == Some(0) && read() == right, "{line}: {ran:?}");
+    }
 }
 
 #[test]
@@ -73,10 +173,8 @@ fn a_fit_killed_while_it_writes_goes_on_from_a_whole_checkpoint() {
     let old = folder.read("m");
     let mut child = start(&folder, &format!("train d -o m -C 0.001 {ENDLESS} --checkpoint c --checkpoint-every 0"));
     wait_until(&mut child, || folder.path("c").exists());
-    let is_half_written = |path: &std::path::PathBuf| {
-        path.extension().is_some_and(|end| end == "tmp") && path.metadata().is_ok_and(|file| file.len() > 0)
-    };
-    wait_until(&mut child, || folder.listing().iter().any(is_half_written));
+    let id = child.id();
+    wait_until(&mut child, || is_writing(&folder, id));
     child.kill().unwrap();
     child.wait().unwrap();
     assert!(folder.read("m") == old);

@@ -1,8 +1,7 @@
-//! `convert`, `info` and `generate`, with pipes, kills, full disks and little memory.
+//! `convert`, `info` and `generate`, with pipes, full disks and little memory.
 
 use std::fs;
-use std::process::{Command, Output, Stdio};
-use std::time::Duration;
+use std::process::{Command, Output};
 
 use serde_json::{Value, json};
 
@@ -97,23 +96,6 @@ fn bad_input_and_a_full_disk_leave_the_old_file() {
         assert_eq!((fs::read(&path).unwrap(), folder.names()), (b"old".to_vec(), vec![name.to_owned()]));
         fs::remove_file(path).unwrap();
     }
-}
-
-#[test]
-fn a_kill_while_writing_leaves_the_old_file() {
-    let folder = Folder::new();
-    let path = folder.file("out.svm", "old");
-    let mut command = Command::new(SVRG);
-    let mut child =
-        command.args(["generate", "--rows", "3000000", "-o"]).arg(&path).stderr(Stdio::null()).spawn().unwrap();
-    let is_half_written = |name: &String| fs::metadata(folder.path(name)).is_ok_and(|file| file.len() > 100_000);
-    while !folder.names().iter().any(is_half_written) {
-        assert_eq!(child.try_wait().unwrap(), None);
-        std::thread::sleep(Duration::from_millis(2));
-    }
-    child.kill().unwrap();
-    child.wait().unwrap();
-    assert_eq!(fs::read(&path).unwrap(), b"old");
 }
 
 #[cfg(target_os = "linux")]

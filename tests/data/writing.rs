@@ -21,6 +21,16 @@ fn a_failed_write_leaves_the_old_file_and_nothing_else() {
 }
 
 #[test]
+fn a_finished_file_is_kept_if_its_rename_is_refused() {
+    let folder = Folder::new();
+    let path = folder.path("model");
+    let error = write_atomically(&path, |out| fs::create_dir(&path).and_then(|()| out.write_all(b"new"))).unwrap_err();
+    assert_eq!(svrg::internal::kept_as(&error), Some(&*folder.path("model.saved")));
+    assert_refused(Err::<(), _>(error), &["could not be replaced", "model.saved"]);
+    assert_eq!((fs::read(folder.path("model.saved")).unwrap(), folder.names().len()), (b"new".to_vec(), 2));
+}
+
+#[test]
 fn a_hopeless_path_is_known_in_advance() {
     let folder = Folder::new();
     assert_refused(check_writable(folder.path("no/such")), &["no/such"]);

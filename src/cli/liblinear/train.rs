@@ -8,7 +8,7 @@ use super::problem::Problem;
 use super::solver::Solver;
 use super::validation::Validator;
 use crate::exit::Failure;
-use crate::files::check_outputs;
+use crate::files::{check_outputs, save_model};
 
 pub fn run(arguments: &Train) -> Result<(), Failure> {
     let solver = arguments.solver()?;
@@ -21,7 +21,8 @@ pub fn run(arguments: &Train) -> Result<(), Failure> {
     if validates {
         return Validator::new(arguments, solver, &problem, &settings)?.run();
     }
-    Ok(fit(arguments, solver, problem, &settings)?.save(&arguments.model, settings.thread_count())?)
+    let model = fit(arguments, solver, problem, &settings)?;
+    save_model(&arguments.model, |path| model.save(path, settings.thread_count()))
 }
 
 fn fit(arguments: &Train, solver: Solver, problem: Problem, settings: &Settings) -> Result<ModelFile, Failure> {
