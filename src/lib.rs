@@ -40,7 +40,7 @@ pub use error::{Error, Result};
 pub use fit::{ClassWeight, Control, Examples, Penalty, Progress, Settings, Targets, solve, solve_with};
 pub use fit::{Coefficients, Epoch, Report, Solution, Status, Timing};
 pub use fit::{Trained, starting_point, train, train_with};
-pub use io::{Coding, Dataset, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
+pub use io::{Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
 pub use io::{as_sprs, from_sprs, to_sprs};
 pub use model::{Model, Predictions};
 pub use objective::Loss;
@@ -59,9 +59,12 @@ pub mod internal {
     pub use crate::fit::{choose_loss, examples_for, model_of, penalty_grid, solve_path, stratified_folds, zeroing_l1};
     #[cfg(unix)]
     pub use crate::io::remove_drafts;
+    pub use crate::io::{Column, Frame, Kind, Unit, Value};
     pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
     pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, each_piece, write_atomically};
-    pub use crate::io::{is_standard_output, kept_as, spare_names};
+    pub use crate::io::{class_named, is_standard_output, kept_as, spare_names};
+    #[cfg(feature = "arrow")]
+    pub use crate::io::{frame_of, hush_caught_panics};
     pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
     pub use crate::runtime::Cluster;
     pub use crate::runtime::{ensure_memory, show_bytes};

@@ -1,4 +1,4 @@
-//! Files, read by the library.
+//! Files and frames, read by the library.
 
 use std::path::PathBuf;
 
@@ -6,9 +6,11 @@ use numpy::{Element, IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::{Features, LabelKind, Matrix, ReadOptions};
+use svrg::internal::Frame;
+use svrg::{Features, Indices, LabelKind, Matrix, ReadOptions};
 
 use crate::errors::raise;
+use crate::frame::{Table, with_frame};
 use crate::given::{self, Given};
 use crate::model::{FeatureArrays, features_from, features_to};
 
@@ -30,6 +32,18 @@ impl Dataset {
         py.detach(read).map(Self).map_err(raise)
     }
 
+    /// The same for a data frame.
+    #[staticmethod]
+    fn of_frame(table: Table, options: &Bound<PyDict>, matching: Option<FeatureArrays>) -> PyResult<Self> {
+        let (py, options) = (options.py(), given::read(options, apply)?);
+        let matching = matching.map(features_from).transpose()?;
+        let code = |frame: Frame| match &matching {
+            Some(features) => svrg::Dataset::from_frame_matching(frame, &options, features),
+            None => svrg::Dataset::from_frame(frame, &options),
+        };
+        with_frame(table, |frame| py.detach(|| code(frame)))?.map(Self).map_err(raise)
+    }
+
     #[getter]
     fn shape(&self) -> (usize, usize) {
         (self.0.matrix().rows(), self.0.matrix().cols())
@@ -48,6 +62,11 @@ impl Dataset {
     #[getter]
     fn notes(&self) -> Vec<String> {
         self.0.notes().to_vec()
+    }
+
+    #[getter]
+    fn cautions(&self) -> Vec<String> {
+        self.0.cautions().to_vec()
     }
 
     fn digest(&self, py: Python) -> u32 {
@@ -72,10 +91,11 @@ impl Dataset {
         Ok((PyArray1::from_slice(py, labels.reals().map_err(raise)?).into_any(), None))
     }
 
-    /// The values, indices and offsets of CSR, with the indices as the file wrote them.
+    /// The values, indices and offsets of CSR, with the indices as the file wrote them, or a table's from 0.
     fn csr<'py>(&self, py: Python<'py>) -> PyResult<Csr<'py>> {
-        let Features::Indices(indices) = self.0.features() else {
-            return Err(PyValueError::new_err("this file is a table, and not LIBSVM text; use svrg.open"));
+        let indices = match self.0.features() {
+            Features::Indices(indices) => indices.clone(),
+            features => Indices::range(0, features.len()),
         };
         let (x, nonzeros) = (self.0.matrix(), self.0.nonzeros());
         let largest = indices.len().checked_sub(1).map_or(0, |last| indices.key(last));
@@ -104,6 +124,7 @@ fn apply(options: &mut ReadOptions, given: &Given) -> PyResult<()> {
         "missing" => options.missing = given.choice()?,
         "delimiter" => options.delimiter = Some(given.character()?),
         "decimal" => options.decimal = Some(given.character()?),
+        "date_order" => options.date_order = Some(given.choice()?),
         "header" => options.header = Some(given.flag()?),
         _ => return Err(given.unknown()),
     }

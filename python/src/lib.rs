@@ -6,6 +6,7 @@
 mod dataset;
 mod errors;
 mod fit;
+mod frame;
 mod given;
 mod labels;
 mod model;
@@ -19,6 +20,7 @@ use pyo3::prelude::*;
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    svrg::internal::hush_caught_panics();
     let defaults = svrg::Settings::default();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("DEFAULT_TOL", defaults.tol)?;
@@ -34,6 +36,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(fit::plan, module)?)?;
     module.add_function(wrap_pyfunction!(labels::encode_labels, module)?)?;
     module.add_class::<dataset::Dataset>()?;
+    module.add_function(wrap_pyfunction!(frame::arrow_columns, module)?)?;
     module.add_function(wrap_pyfunction!(model::scores, module)?)?;
     module.add_function(wrap_pyfunction!(model::save_model, module)?)?;
     module.add_function(wrap_pyfunction!(model::load_model, module)?)?;

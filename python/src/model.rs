@@ -14,7 +14,7 @@ use crate::report::{self, CoefficientArrays, dict};
 use crate::rows::Rows;
 use crate::settings::settings;
 
-/// A LIBSVM file's indices; or a table's column names and, if it was read from a file, its coding as JSON.
+/// A LIBSVM file's indices; or a table's column names and, unless an old pickle lacks it, its coding as JSON.
 pub type FeatureArrays<'py> = (Option<Bound<'py, PyArray1<u64>>>, Option<Vec<String>>, Option<String>);
 
 pub fn features_from(arrays: FeatureArrays) -> PyResult<Features> {

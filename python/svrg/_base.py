@@ -13,9 +13,10 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _native
-from ._dataset import Dataset, Features, aligned
+from ._dataset import Dataset, Features, aligned, warn_of
+from ._frames import is_block, is_frame, names_of, table_of
 from ._options import Options, RandomState, threads, translated
-from ._rows import Floats, MatrixLike, Rows
+from ._rows import Floats, MatrixLike, Rows, coded
 from ._solution import Solution, Start, Trace, print_epoch, run
 from ._targets import Targets, with_own
 
@@ -45,7 +46,7 @@ FITTED_DOC = """gap_ : float or None
     n_iter_
         The epochs run.
     n_features_in_, feature_names_in_
-        As in scikit-learn."""
+        As in scikit-learn, with one entry a weight: a text column has one for each of its values."""
 
 
 def documented(estimator: type[Model]) -> type[Model]:
@@ -75,6 +76,8 @@ class LinearModel(BaseEstimator):
     trace_: Trace
     n_features_in_: int
     _features: Features | None = None
+    _keeps_order = False
+    """Whether it was fitted on a frame of plain numbers, whose reordering scikit-learn's checks want refused."""
 
     def _keep(self, parameters: dict[str, Any]) -> None:
         """Store a constructor's `locals()`, untouched, as scikit-learn requires."""
@@ -91,8 +94,10 @@ class LinearModel(BaseEstimator):
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         self._name_features(rows.features, rows.width)
+        self._keeps_order = rows.was_converted
         if rows.was_converted:
             validate_data(self, X, skip_check_array=True)
+        warn_of(rows.cautions)
         return rows, y, weights
 
     def _name_features(self, features: Features | None, width: int) -> None:
@@ -160,21 +165,48 @@ class LinearModel(BaseEstimator):
     def _scores(self, X: MatrixLike) -> Floats:
         """One score a row or, with several outputs, one row of scores."""
         weights, intercepts = self._coefficients()
+        features = self._known_features()
         if isinstance(X, Dataset):
-            X, weights = aligned(X, self._known_features(), weights)
-        rows = Rows(X, self)
-        if not rows.dataset:
+            X, weights = aligned(X, features, weights)
+        if not (is_frame(X) and features and features.names is not None):
+            scores = self._matrix_scores(X, weights, intercepts)
+            if not (isinstance(X, _native.Dataset) or np.isfinite(scores).all()):
+                assert_all_finite(Rows(X, self, training=False).X, input_name="X")
+        else:
+            block = self._as_block(X, features)
+            scores = np.array(np.nan) if block is None else self._matrix_scores(block, weights, intercepts)
+            # The coder also fills a block's gaps, or names the first.
+            if not np.isfinite(scores).all():
+                rows = coded(table_of(X), self, features)
+                warn_of(rows.cautions)
+                scores = self._matrix_scores(rows, weights, intercepts)
+        return scores[:, 0] if len(weights) == 1 else scores
+
+    def _as_block(self, frame: Any, features: Features) -> Any:
+        """A frame in the order of the features, if it holds just those as plain numbers."""
+        if not is_block(frame) or features.has_dates():
+            return None
+        names, wanted = names_of(frame), features.names or []
+        if names == wanted or (names is None and (features.are_numbers() or features.go_by_name())):
+            return frame
+        if names is None or not (features.are_numbers() and features.go_by_name()):
+            return None
+        if not {name.strip().lower() for name in wanted} <= {name.strip().lower() for name in names}:
+            validate_data(self, frame, skip_check_array=True, reset=False)  # which names the columns that are lacking
+        if sorted(names) != sorted(wanted) or names != frame.columns.tolist():
+            return None
+        return frame if self._keeps_order else frame[wanted]
+
+    def _matrix_scores(self, X: MatrixLike, weights: Floats, intercepts: Floats) -> Floats:
+        rows = Rows(X, self, training=False)
+        if not rows.is_native:
             validate_data(self, X, skip_check_array=True, reset=False)
-        cores = _native.thread_count(threads(getattr(self, "n_jobs", None)))
         if isinstance(rows.X, np.ndarray) and rows.X.dtype == np.float64:
             with np.errstate(invalid="ignore"):
-                scores = rows.X @ weights.T + intercepts
-        else:
-            # SciPy would trust the indices, and NumPy would widen a copy of X.
-            scores = rows.lend(lambda X: _native.scores(X, (weights, intercepts), cores))
-        if not (rows.dataset or np.isfinite(scores).all()):
-            assert_all_finite(rows.X, input_name="X")
-        return scores[:, 0] if len(weights) == 1 else scores
+                return rows.X @ weights.T + intercepts
+        cores = _native.thread_count(threads(getattr(self, "n_jobs", None)))
+        # SciPy would trust the indices, and NumPy would widen a copy of X.
+        return rows.lend(lambda X: _native.scores(X, (weights, intercepts), cores))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

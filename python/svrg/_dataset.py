@@ -1,9 +1,12 @@
-"""Files: `open` for the solver to read in place, and `load_svmlight_file` for SciPy."""
+"""Files and frames: `open` for the solver to read, and `load_svmlight_file` for SciPy."""
 
+import json
 import os
 import shutil
+import sys
 import tempfile
-from functools import cached_property
+import warnings
+from functools import cached_property, lru_cache
 from typing import IO, Any, Literal, NamedTuple, NoReturn, TypeAlias
 
 import numpy as np
@@ -11,6 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike, NDArray
 
 from . import _native
+from ._frames import Table, is_frame, is_pandas, table_of
 from ._options import Options, threads
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -18,24 +22,82 @@ ZeroBased: TypeAlias = bool | Literal["auto"]
 
 
 class Features(NamedTuple):
-    """What each column is: a LIBSVM index, or a table's name and, as JSON, how its file was coded."""
+    """What each column is: a LIBSVM index, or a table's name and, as JSON, how its table was coded."""
 
     indices: NDArray[np.uint64] | None
     names: list[str] | None
     coding: str | None
 
+    @staticmethod
+    def of_numbers(names: list[str], means: list[float]) -> "Features":
+        columns = [{"name": name, "role": "number", "mean": mean} for name, mean in zip(names, means, strict=True)]
+        return Features(None, names, json.dumps({"header": True, "missing": "error", "columns": columns}))
+
+    def _traits(self) -> "_Traits":
+        return _Traits(False, False, True) if self.coding is None else _traits(self.coding)
+
+    def has_dates(self) -> bool:
+        return self._traits().has_dates
+
+    def are_numbers(self) -> bool:
+        """Whether each feature is a column of numbers."""
+        return not (self._traits().has_dates or self._traits().has_text)
+
+    def go_by_name(self) -> bool:
+        return self.names is not None and self._traits().has_header
+
+
+class _Traits(NamedTuple):
+    has_dates: bool
+    has_text: bool
+    has_header: bool
+
+
+@lru_cache(maxsize=8)
+def _traits(coding: str) -> _Traits:
+    schema = json.loads(coding)
+    has_dates, has_text = (any(key in column for column in schema["columns"]) for key in ("unit", "values"))
+    return _Traits(has_dates, has_text, schema["header"])
+
+
+def read_frame(table: Table, options: Options, like: Features | None) -> _native.Dataset:
+    return _native.Dataset.of_frame((table.rows, [*table.columns]), options, like)
+
+
+def warn_of(notes: list[str]) -> None:
+    """Report what the command would note, at the line that called into the package."""
+    if notes:
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__package__") == __package__:
+            frame, level = frame.f_back, level + 1
+        for note in notes:
+            warnings.warn(note, UserWarning, stacklevel=level)
+
 
 class Dataset:
-    """The rows of a file, as `open` returns them. Estimators and `solve` take one in place of X.
+    """The rows of a file or a frame, as `open` returns them. Estimators and `solve` take one in place of X.
 
-    It pickles as its path, so worker processes share the pages of a mapped file. Unpickling
+    That of a file pickles as its path, so worker processes share the pages of a mapped file. Unpickling
     raises ValueError if the file then holds other data.
     """
 
-    def __init__(self, path: FilePath, options: Options, like: Features | None = None) -> None:
-        self._arguments = os.path.abspath(path), options
-        self._stamp = _stamp(path)
-        self._rows = _native.Dataset(path, options | {"n_jobs": threads(options.get("n_jobs"))}, like)
+    def __init__(self, path: FilePath | Any, options: Options, like: Features | None = None) -> None:
+        self._table = self._stamp = None
+        if is_frame(path):
+            # The rows may have to be coded again for a model, after the caller has changed the frame.
+            source: Any = path.copy(deep=False) if is_pandas(path) else path  # type: ignore[union-attr]
+            self._arguments, self._table = (source, options), table_of(source)
+        else:
+            self._arguments, self._stamp = (os.path.abspath(path), options), _stamp(path)
+        self._rows = self._read(path, like)
+
+    def _read(self, path: FilePath, like: Features | None) -> _native.Dataset:
+        options = self._arguments[1] | {"n_jobs": threads(self._arguments[1].get("n_jobs"))}
+        return _native.Dataset(path, options, like) if self._table is None else read_frame(self._table, options, like)
+
+    @property
+    def _name(self) -> str:
+        return self._arguments[0] if self._table is None else "the frame"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,9 +127,12 @@ class Dataset:
 
     @cached_property
     def y(self) -> NDArray[Any]:
-        """The labels, as numbers or as text. ValueError if the file has none."""
+        """The labels, as numbers, truth values or text. ValueError if the file has none."""
         values, names = self._rows.labels()
-        return values if names is None else np.array(names)[values]
+        if names is None:
+            return values
+        truths = None if self._arguments[1].get("text_labels") else as_truths(names)
+        return (np.array(names) if truths is None else truths)[values]
 
     @cached_property
     def sample_weight(self) -> NDArray[np.float64] | None:
@@ -96,17 +161,24 @@ class Dataset:
 
     def _require(self, digest: int) -> None:
         if self._digest != digest:
-            raise ValueError(f"{self._arguments[0]} holds other data than when it was opened; open it again")
+            raise ValueError(f"{self._name} holds other data than when it was opened; open it again")
 
-    def _coded_as(self, features: Features) -> "Dataset":
+    def _coded_as(self, features: Features) -> _native.Dataset:
         """The same rows, read again under another coding."""
-        coded = Dataset(*self._arguments, features)
-        if _stamp(self._arguments[0]) != self._stamp:
+        rows = self._read(self._arguments[0], features)
+        if self._table is None and _stamp(self._arguments[0]) != self._stamp:
             Dataset(*self._arguments)._require(self._digest)
-        return coded
+        warn_of(rows.cautions)
+        return rows
 
     def __repr__(self) -> str:
-        return f"<svrg.Dataset {self._arguments[0]!r}: {self.shape[0]} x {self.shape[1]}>"
+        return f"<svrg.Dataset {self._name!r}: {self.shape[0]} x {self.shape[1]}>"
+
+
+def as_truths(names: list[str]) -> NDArray[np.bool_] | None:
+    """Some classes as truth values, if that is what they all spell."""
+    words = [name.lower() for name in names]
+    return np.array(words) == "true" if words in (["false"], ["true"], ["false", "true"]) else None
 
 
 def _stamp(path: FilePath) -> tuple[int, ...] | None:
@@ -118,13 +190,14 @@ def _stamp(path: FilePath) -> tuple[int, ...] | None:
     return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
 
-def open(path: FilePath, *, label: str | int | None = None, n_jobs: int | None = None, **options: Any) -> Dataset:
-    """Open a mapped file without loading it, or read LIBSVM text, CSV or TSV, plain or compressed.
+def open(path: FilePath | Any, *, label: str | int | None = None, n_jobs: int | None = None, **options: Any) -> Dataset:
+    """Open a mapped file without loading it, or read LIBSVM text, CSV, TSV, Parquet, Arrow or a data frame.
 
     Parameters
     ----------
-    path : str or path
-        The content tells the format.
+    path : str, path or data frame
+        A file's content tells its format and its compression. A pandas, polars or Arrow table is
+        coded as a file would be.
     label : str or int, optional
         A table's label column, by name or by number from 1. By default the one called label,
         target, class or y.
@@ -132,27 +205,27 @@ def open(path: FilePath, *, label: str | int | None = None, n_jobs: int | None =
         Threads for reading and checking.
     **options
         As the command's flags of the same names: ``weight_column``, ``drop``, ``categorical``,
-        ``missing``, ``delimiter``, ``decimal``, ``header``, ``skip_lines``, ``encoding``,
-        ``format``, ``f64``, ``text_labels``, ``no_label`` and ``no_verify``.
+        ``missing``, ``delimiter``, ``decimal``, ``date_order``, ``header``, ``skip_lines``,
+        ``encoding``, ``format``, ``f64``, ``text_labels``, ``no_label`` and ``no_verify``.
     """
     return Dataset(path, {"label": label, "n_jobs": n_jobs} | options)
 
 
 def aligned(
     data: Dataset, features: Features | None, weights: NDArray[np.float64]
-) -> tuple[Dataset, NDArray[np.float64]]:
-    """A data set and a model's weights on the same columns. Features that the model lacks weigh 0."""
+) -> tuple[_native.Dataset, NDArray[np.float64]]:
+    """A data set's rows and a model's weights on the same columns. Features that the model lacks weigh 0."""
     if features is None:
-        return data, weights
+        return data._rows, weights
     if features.indices is None:
         same = (features.names, features.coding) == (data._features.names, data._features.coding)
-        return data if same else data._coded_as(features), weights
+        return data._rows if same else data._coded_as(features), weights
     if data._features.indices is None:
         raise ValueError("the model's features are LIBSVM indices, but the data is a table")
     _, own, theirs = np.intersect1d(features.indices, data._features.indices, assume_unique=True, return_indices=True)
     moved = np.zeros((len(weights), data.shape[1]))
     moved[:, theirs] = weights[:, own]
-    return data, moved
+    return data._rows, moved
 
 
 def first_index(zero_based: ZeroBased, uses_zero: bool) -> int:
@@ -197,12 +270,13 @@ def load_svmlight_file(
         rare = {"multilabel": multilabel, "query_id": query_id, "offset": offset, "length": length}
         return theirs(f, n_features=n_features, dtype=dtype, zero_based=zero_based, **rare)
     rows = _read(f, {"f64": True, "n_jobs": threads(n_jobs)})
+    listed = rows.features()[0]
+    if listed is None:
+        raise ValueError("this file is a table, and not LIBSVM text; use svrg.open")
     values, indices, offsets = rows.csr()
     y, names = rows.labels()
     if names is not None:
         raise ValueError(f"the labels are text, such as {names[0]!r}; use svrg.open")
-    listed = rows.features()[0]
-    assert listed is not None
     first = first_index(zero_based, 0 in listed[:1])
     needed = max(int(listed[-1]) + 1 - first, 1) if listed.size else 1
     if n_features is not None and n_features < needed:

@@ -56,7 +56,7 @@ class Folds:
         if cv is None and stratified and 2 <= (largest := int(np.bincount(y).max())) < _USUAL_FOLDS:
             cv = largest  # the most folds that can be stratified
         splitter = check_cv(cv, y, classifier=stratified)
-        X = np.empty((rows.count, 0)) if rows.dataset else rows.X
+        X = np.empty((rows.count, 0)) if rows.is_native else rows.X
         self.splits = [(self._numbers(train), self._numbers(test)) for train, test in splitter.split(X, y, groups)]
 
     def _numbers(self, selection: ArrayLike) -> NDArray[np.uintp]:
@@ -104,7 +104,7 @@ class Folds:
         """Any other scorer is handed a fitted estimator and a copy of the rows held out."""
         model = copy.copy(self.estimator)
         model._name_features(None, self.rows.width)
-        X, y = self.rows.X[test.astype(np.intp)], targets.values[test]
+        X, y = self.rows.take(test.astype(np.intp)), targets.values[test]
         if targets.classes is not None:
             model.classes_, y = targets.classes, targets.classes[y]
         weighted = {} if self.weights is None else {"sample_weight": self.weights[test]}

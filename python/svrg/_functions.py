@@ -12,6 +12,7 @@ from sklearn.utils import column_or_1d
 
 from . import _native
 from ._base import LinearModel
+from ._dataset import warn_of
 from ._options import Options, Penalty, elastic_net, number, translated
 from ._rows import Floats, MatrixLike, Rows
 from ._solution import Solution, Start, Trace, run
@@ -67,7 +68,9 @@ def solve(
         assert callback is not None
         callback({name: column.item() for name, column in trace.items()})
 
-    return run(rows, targets, weights, options, _start(warm_start), None if callback is None else observe)
+    solution = run(rows, targets, weights, options, _start(warm_start), None if callback is None else observe)
+    solution.notes[:0] = rows.cautions
+    return solution
 
 
 @dataclass(eq=False, kw_only=True)
@@ -118,6 +121,7 @@ def path(
         As for `solve`.
     """
     rows, targets, weights, options = _problem(X, y, loss, sample_weight, settings)
+    warn_of(rows.cautions)
     count, penalties, share = None, None, number("l1_ratio", l1_ratio)
     if isinstance(lambdas, numbers.Integral):
         count = max(int(lambdas), 0)
@@ -162,6 +166,7 @@ def plan(
     weights and to the choice of a loss; that is then logistic.
     """
     rows = Rows(X)
+    warn_of(rows.cautions)
     if y is None and not rows.dataset:
         if settings.get("class_weight") is not None:
             raise ValueError("class_weight needs y")

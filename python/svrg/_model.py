@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._base import LinearClassifier, LinearModel, LinearRegressor
 from ._classifiers import Probabilities
-from ._dataset import Features, FilePath, ZeroBased, first_index
+from ._dataset import Features, FilePath, ZeroBased, as_truths, first_index
 from ._options import Options
 from ._solution import Solution
 
@@ -135,8 +135,8 @@ def _spelled(label: Any) -> str:
 
 def _labels(names: list[str]) -> NDArray[Any]:
     """Numbers if every name is a different one, and otherwise text, but for the two truth values."""
-    if names == ["False", "True"]:
-        return np.array([False, True])
+    if (truths := as_truths(names)) is not None:
+        return truths
     for kind in (int, float):
         try:
             numbers = [kind(name) for name in names]

@@ -1,10 +1,12 @@
 """X in a form that the library can borrow.
 
 A plain array or CSR matrix goes straight through, as the library checks its indices and values.
-Anything else takes scikit-learn's validation, and is converted once.
+A frame is coded by the library, unless it is pandas' block of plain numbers. That and anything else
+takes scikit-learn's validation, and is converted once.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -13,7 +15,9 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 
 from . import _native
-from ._dataset import Dataset
+from ._dataset import Dataset, Features, read_frame
+from ._frames import Table, is_block, is_frame, names_of, table_of
+from ._options import threads
 
 MatrixLike: TypeAlias = Any
 """An array, a list of rows, a data frame, a SciPy sparse matrix or array, or a `Dataset`."""
@@ -47,13 +51,53 @@ def is_plain(X: MatrixLike) -> bool:
 class Rows:
     """X, ready to be lent to the functions of `_native`."""
 
-    def __init__(self, X: MatrixLike, estimator: object = None) -> None:
+    def __init__(self, X: MatrixLike, estimator: object = None, *, training: bool = True) -> None:
+        """Rows that are not for `training` have the columns of a model already, and are never coded."""
         self.dataset = X if isinstance(X, Dataset) else None
         self.features = self.dataset._features if self.dataset else None
-        self.was_converted = not (self.dataset or is_plain(X))
-        self.X: Any = _converted(X, estimator) if self.was_converted else self.dataset._rows if self.dataset else X
+        self.cautions: list[str] = []
+        self.X: Any = self.dataset._rows if self.dataset else X
+        self.was_converted = not (isinstance(self.X, _native.Dataset) or is_plain(X))
+        if training and self.was_converted and is_frame(X):
+            self._take_frame(X, estimator)
+        elif self.was_converted:
+            self.X = _converted(X, estimator)
         self.count: int = self.X.shape[0]
         self.width: int = self.X.shape[1]
+
+    def _take_frame(self, frame: Any, estimator: object) -> None:
+        if is_block(frame):
+            block, names = frame.to_numpy(_block_type(frame)), names_of(frame)
+            self.X = _converted(block, estimator)
+            with np.errstate(over="ignore", invalid="ignore"):
+                # A saved model fills gaps with the means. A gap here shows in them, and the coder names it.
+                means = block.mean(axis=0, dtype=np.float64)
+            if np.isfinite(means).all():
+                if names is not None and len(set(names)) == len(names):
+                    self.features = Features.of_numbers(names, means.tolist())
+                return
+        table = table_of(frame)
+        if not table.columns:
+            raise ValueError("the frame has no columns")
+        self.X, self.was_converted = coded(table, estimator, None), False
+        self.features, self.cautions = Features(*self.X.features()), self.X.cautions
+        if not any(name for name, _ in table.columns) and self.features.are_numbers():
+            self.features = None
+
+    @property
+    def is_native(self) -> bool:
+        """Whether the library holds the rows, so that `X` is no array."""
+        return isinstance(self.X, _native.Dataset)
+
+    @cached_property
+    def _copy(self) -> Any:
+        return sp.csr_array(self.X.csr(), shape=self.X.shape)
+
+    def take(self, rows: NDArray[np.intp]) -> Any:
+        """A copy of some rows, as an array or a sparse matrix."""
+        if not self.is_native:
+            return self.X[rows]
+        return self._copy[rows].toarray() if 2 * self.X.nonzeros >= self.count * self.width else self._copy[rows]
 
     def lend(self, work: Callable[[Any], T]) -> T:
         """Call `work` on the matrix or, if a sparse row repeats a column, on a copy that sums them."""
@@ -64,6 +108,20 @@ class Rows:
             summed.sum_duplicates()
             self.X = summed
         return work(self.X)
+
+
+def coded(table: Table, estimator: object, like: Features | None) -> _native.Dataset:
+    """A frame whose columns are all features, under a coding of its own or a model's."""
+    try:
+        return read_frame(table, {"no_label": True, "n_jobs": threads(getattr(estimator, "n_jobs", None))}, like)
+    except ValueError as error:
+        if " --" not in str(error):
+            raise
+        raise ValueError(f"{error}. svrg.open(frame, ...) takes these flags as keywords") from None
+
+
+def _block_type(frame: Any) -> Any:
+    return np.float32 if all(np.can_cast(kind, np.float32) for kind in set(frame.dtypes)) else np.float64
 
 
 def _converted(X: MatrixLike, estimator: object) -> MatrixLike:

@@ -44,7 +44,7 @@ class Solution:
         One entry an epoch under ``problem``, ``epoch``, ``seconds``, ``passes``, ``gradients``,
         ``objective``, ``gap`` and ``gradient_norm``; NaN where a value was not computed.
     notes : list of str
-        Why the fit did not converge, and what to try.
+        What became of a frame's dates, why the fit did not converge, and what to try.
     """
 
     weights: Floats

@@ -98,6 +98,9 @@ def class_factors(class_weight: ClassWeight, classes: NDArray[Any] | None) -> li
     if classes is None:
         raise ValueError("class_weight needs a classification loss")
     labels = classes.tolist()
+    if classes.dtype == bool:  # A file's True and False may be given as it spells them.
+        spelt = {"false": False, "true": True}
+        class_weight = {spelt.get(str(key).lower(), key): factor for key, factor in class_weight.items()}
     missing = [label for label in labels if label not in class_weight]
     if missing and len(labels) - len(missing) != len(class_weight):
         raise ValueError(f"The classes, {missing}, are not in class_weight, whose keys are {list(class_weight)}")

@@ -14,13 +14,19 @@ def samples():
 
 
 @pytest.fixture(scope="session")
-def command():
-    """Runs the `svrg` command and returns its output: $SVRG_COMMAND, or else a build of this checkout."""
+def program():
+    """The `svrg` command: $SVRG_COMMAND, or else a build of this checkout."""
     program = os.environ.get("SVRG_COMMAND")
     if program is None:
         build = ["cargo", "build", "--quiet", "--message-format=json"]
         messages = subprocess.run(build, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
         (program,) = filter(None, (json.loads(message).get("executable") for message in messages))
+    return program
+
+
+@pytest.fixture(scope="session")
+def command(program):
+    """Runs the command and returns its output."""
 
     def run(*arguments):
         return subprocess.run([program, *map(str, arguments)], check=True, stdout=subprocess.PIPE, text=True).stdout

@@ -33,7 +33,14 @@ def test_load_svmlight_file_reads_what_scikit_learn_reads(options, samples):
 
 @pytest.mark.parametrize(
     "text",
-    [b"1 0:0 1:5\n-1 0:0 2:2\n", b"1 0:0 7000:1 9000:0\n", b"1 0:1 2:1\n-1 1:0.1\n", b"# head\n1 qid:3 5:1 # a:b\n2\n", b"1 3:1 9:0\n0 4:2\n", b"1.5 900000:1\n2 7:1e-208\n"],
+    [
+        b"1 0:0 1:5\n-1 0:0 2:2\n",
+        b"1 0:0 7000:1 9000:0\n",
+        b"1 0:1 2:1\n-1 1:0.1\n",
+        b"# head\n1 qid:3 5:1 # a:b\n2\n",
+        b"1 3:1 9:0\n0 4:2\n",
+        b"1.5 900000:1\n2 7:1e-208\n",
+    ],
 )
 def test_load_svmlight_file_places_columns_as_scikit_learn_does(text, tmp_path):
     (tmp_path / "rows.gz").write_bytes(gzip.compress(text))

@@ -16,7 +16,7 @@ Examples:
 
 Memory does not grow with the rows. While it runs, the output's disk needs room for the result twice.")]
 pub struct Args {
-    /// LIBSVM text, tables or mapped files, plain or compressed; - is standard input
+    /// LIBSVM text, tables (CSV, TSV, Parquet, Arrow) or mapped files, plain or compressed; - is standard input
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// The file to write

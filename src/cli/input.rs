@@ -1,6 +1,6 @@
 //! The options of every command that reads data.
 
-use svrg::{Missing, ReadOptions, TextFormat};
+use svrg::{DateOrder, Missing, ReadOptions, TextFormat};
 
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Reading")]
@@ -41,6 +41,9 @@ pub struct InputArgs {
     /// The decimal mark, `.` or `,` [default: told from the content]
     #[arg(long, value_name = "CHAR", value_parser = character)]
     decimal: Option<char>,
+    /// How dates such as 01/02/2024 are written, dmy or mdy [default: told from the column's other dates]
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
     /// The text's encoding, such as windows-1251 or shift_jis [default: UTF-8, UTF-16 or Windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -71,6 +74,7 @@ impl InputArgs {
         options.skip_lines = self.skip_lines.unwrap_or(options.skip_lines);
         options.delimiter = self.delimiter;
         options.decimal = self.decimal;
+        options.date_order = self.date_order;
         options.encoding = self.encoding.clone();
         options.format = self.format;
         options.force_f64 = self.f64;

@@ -117,6 +117,8 @@ fn print_completions(shell: clap_complete::Shell) -> Outcome {
 
 fn main() -> ExitCode {
     signals::install();
+    #[cfg(feature = "arrow")]
+    svrg::internal::hush_caught_panics();
     let command = liblinear::Program::by_own_name().map_or_else(|| Cli::parse().command, Command::Liblinear);
     signals::status_of(run(command).unwrap_or_else(exit::Failure::report)).into()
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::Args;
-use svrg::internal::{choose_loss, read_weights};
+use svrg::internal::{choose_loss, class_named, read_weights};
 use svrg::{ClassWeight, Dataset, Settings};
 
 use crate::exit::Failure;
@@ -12,8 +12,8 @@ use crate::input::InputArgs;
 
 #[derive(Args)]
 pub struct TrainingData {
-    /// LIBSVM text, CSV or TSV (plain, gz, bz2, xz or zst), or a mapped file; - for standard input. Several
-    /// files are read as one
+    /// LIBSVM text, CSV or TSV (plain, gz, bz2, xz or zst), Parquet, Arrow or a mapped file; - for standard
+    /// input. Several files are read as one
     #[arg(value_name = "DATA", required = true, help_heading = None::<&str>)]
     pub paths: Vec<PathBuf>,
     /// A weight for each row, one number a line
@@ -104,9 +104,7 @@ fn class_factors(list: &str) -> Result<ClassFactors, String> {
 fn in_order_of(classes: &[String], factors: &[(String, f64)]) -> Result<ClassWeight, Failure> {
     let mut ordered = vec![None; classes.len()];
     for (label, factor) in factors {
-        let same_number = |class: &String| label.parse::<f64>().is_ok_and(|label| class.parse() == Ok(label));
-        let Some(class) = classes.iter().position(|class| class == label).or(classes.iter().position(same_number))
-        else {
+        let Some(class) = class_named(classes, label) else {
             let more = if classes.len() > 10 { ", ..." } else { "" };
             let known = classes[..classes.len().min(10)].join(", ");
             return Err(Failure::Usage(format!("--class-weight: no class is {label:?}; the data has {known}{more}")));

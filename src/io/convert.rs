@@ -29,7 +29,7 @@ impl Output {
         let packed = [".gz", ".bz2", ".xz", ".zst"].into_iter().find_map(|ending| name.strip_suffix(ending));
         match Path::new(packed.unwrap_or(&name)).extension().and_then(|ending| ending.to_str()) {
             Some("csr") if packed.is_none() => Ok(Some(Self::Mapped)),
-            Some("csr" | "csv" | "tsv") => Err(Error::Setting(format!(
+            Some("csr" | "csv" | "tsv" | "parquet" | "arrow" | "feather") => Err(Error::Setting(format!(
                 "{}: only mapped files (.csr) and LIBSVM text (.svm, which may be compressed) can be written",
                 path.display()
             ))),
@@ -84,7 +84,7 @@ pub fn convert(
         rows: shape.rows,
         features: shape.features.len(),
         nonzeros: shape.nonzeros,
-        notes: streamed.notes,
+        notes: streamed.notes.all,
     };
     match output {
         Output::Mapped => write_seeking(to, |file| converted.write(file, shuffle))?,

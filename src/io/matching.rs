@@ -8,16 +8,18 @@ use super::blocks::block::{Block, Row, Sink, Streamed};
 use super::blocks::census::Census;
 use super::blocks::collect::Collector;
 use super::blocks::label_coder::LabelCoder;
-use super::dataset::coding::{Coding, Role};
+use super::dataset::coding::Coding;
 use super::dataset::features::Features;
 use super::dataset::keys::{KeySet, Numbering};
 use super::dataset::rows::{Dataset, Entries, Stored};
-use super::file::text::{Chunk, Text, whole_lines};
-use super::message::{counted, quote};
+use super::file::text::{Chunk, whole_lines};
+use super::message::{Notes, counted, quote};
 use super::options::ReadOptions;
 use super::pipeline::{each_piece, in_order};
 use super::read::{Input, Inputs, finish, open_all};
 use super::spelling::precision::Form;
+use super::table::source::{FRAME, Unread};
+use super::table::typed::Frame;
 use super::{libsvm, mapped, table};
 use crate::error::{Error, Result};
 
@@ -31,6 +33,15 @@ impl Dataset {
         let mut collector = Collector::new(Census::new(options.force_f64).lenient());
         let notes = stream_matching(paths, options, features, &mut |block| collector.add(block))?;
         finish(collector, Streamed { features: Some(features.clone()), notes }, paths, options)
+    }
+
+    /// [`read_matching`](Self::read_matching) for a table in memory.
+    #[doc(hidden)]
+    pub fn from_frame_matching(frame: Frame, options: &ReadOptions, features: &Features) -> Result<Self> {
+        let Features::Table(coding) = features else { return Err(not_numbered(FRAME)) };
+        let mut collector = Collector::new(Census::new(options.force_f64).lenient());
+        let notes = table::stream_matching(Unread::Frame(frame), coding, options, &mut |block| collector.add(block))?;
+        finish(collector, Streamed { features: Some(features.clone()), notes }, &[FRAME], options)
     }
 }
 
@@ -52,6 +63,7 @@ pub fn read_batches(
         }
         Ok(())
     })
+    .map(|notes| notes.all)
 }
 
 /// Always sparse and in double precision, so that no score depends on where the batches split.
@@ -79,28 +91,24 @@ fn stream_matching(
     options: &ReadOptions,
     features: &Features,
     sink: Sink,
-) -> Result<Vec<String>> {
+) -> Result<Notes> {
     let inputs = open_all(paths, options, matches!(features, Features::Table(_)))?;
     let coding = match features {
         Features::Indices(indices) => return by_index(inputs, options, &Numbering::new(indices)?, sink),
         Features::Table(coding) => coding,
     };
-    let mut notes = Vec::new();
+    let mut notes = Notes::default();
     for input in inputs {
-        notes.extend(match input? {
-            Input::Table(table) => table::stream_matching(table.text, coding, options, sink)?,
-            Input::Mapped(name, data) if matches!(data.features(), Features::Table(_)) => {
-                mapped_by_name(name, &data, coding, options, sink)?
-            }
-            Input::Libsvm(Text { name, .. }) | Input::Mapped(name, _) => {
-                return Err(other_features(&name, "numbered features", "the named columns of a table"));
-            }
+        notes.append(match input? {
+            Input::Table(table) => table::stream_matching(table, coding, options, sink)?,
+            Input::Mapped(name, data) => mapped_by_name(name, &data, coding, options, sink)?,
+            Input::Libsvm(text) => return Err(not_named(&text.name)),
         });
     }
     Ok(notes)
 }
 
-fn by_index(inputs: Inputs, options: &ReadOptions, numbering: &Numbering, sink: Sink) -> Result<Vec<String>> {
+fn by_index(inputs: Inputs, options: &ReadOptions, numbering: &Numbering, sink: Sink) -> Result<Notes> {
     let mut unseen = Unseen::default();
     let mut take = |(block, keys): &mut (Block, Vec<u64>)| unseen.count(keys).and_then(|()| sink(block));
     for input in inputs {
@@ -120,34 +128,23 @@ fn by_index(inputs: Inputs, options: &ReadOptions, numbering: &Numbering, sink: 
                 };
                 each_piece(rows.pieces(), options.threads, fill, &mut take)?;
             }
-            Input::Table(table::Unread { text: Text { name, .. }, .. }) | Input::Mapped(name, _) => {
-                return Err(other_features(&name, "a table's columns", "numbered features, as in LIBSVM text"));
-            }
+            Input::Table(table) => return Err(not_numbered(&table.name())),
+            Input::Mapped(name, _) => return Err(not_numbered(&name)),
         }
     }
     Ok(unseen.notes())
 }
 
 /// A table that was converted on its own has its own coding, so its features are found by name.
-fn mapped_by_name(
-    name: Arc<str>,
-    data: &Dataset,
-    coding: &Coding,
-    options: &ReadOptions,
-    sink: Sink,
-) -> Result<Vec<String>> {
-    if let Features::Table(own) = data.features() {
-        let roles: HashMap<_, _> = own.schema().columns.iter().map(|column| (&column.name, &column.role)).collect();
-        let alike = |a: &Role, b: &Role| std::mem::discriminant(a) == std::mem::discriminant(b);
-        let mut needed = coding.schema().columns.iter().filter(|column| column.role.width() > 0);
-        if let Some(lost) = needed.find(|column| !roles.get(&column.name).is_some_and(|role| alike(role, &column.role)))
-        {
-            let cause = "is absent, or was coded otherwise; predict from the table itself";
-            return Err(Error::Input(format!("{name}: the model's column {} {cause}", quote(&lost.name))));
-        }
+fn mapped_by_name(name: Arc<str>, data: &Dataset, coding: &Coding, options: &ReadOptions, sink: Sink) -> Result<Notes> {
+    let Features::Table(own) = data.features() else { return Err(not_named(&name)) };
+    let roles: HashMap<_, _> = own.schema().columns.iter().map(|column| (&column.name, &column.role)).collect();
+    let mut needed = coding.schema().columns.iter().filter(|column| column.role.width() > 0);
+    if let Some(lost) = needed.find(|column| !roles.get(&column.name).is_some_and(|role| role.is_like(&column.role))) {
+        let cause = "is absent, or was coded otherwise; predict from the table itself";
+        return Err(Error::Input(format!("{name}: the model's column {} {cause}", quote(&lost.name))));
     }
-    let wanted: HashMap<String, u32> = coding.names().into_iter().zip(0..).collect();
-    let columns: Vec<_> = data.features().names().iter().map(|name| wanted.get(name).copied()).collect();
+    let columns = own.features_in(coding);
     let (rows, mut unseen) = (mapped::Rows::as_stored(name, data), Unseen::default());
     let fill = |piece, (block, keys): &mut (Block, Vec<u64>)| {
         rows.fill(piece, block)?;
@@ -159,8 +156,16 @@ fn mapped_by_name(
     Ok(unseen.notes())
 }
 
-fn other_features(name: &str, has: &str, wanted: &str) -> Error {
-    Error::Input(format!("{name}: this file has {has}, but the model was fitted on {wanted}"))
+fn not_named(name: &str) -> Error {
+    Error::Input(format!(
+        "{name}: this file has numbered features, but the model was fitted on the named columns of a table"
+    ))
+}
+
+fn not_numbered(name: &str) -> Error {
+    Error::Input(format!(
+        "{name}: this has a table's columns, but the model was fitted on numbered features, as in LIBSVM text"
+    ))
 }
 
 /// The entries whose features the model lacks.
@@ -177,9 +182,13 @@ impl Unseen {
         Ok(())
     }
 
-    fn notes(&self) -> Vec<String> {
+    fn notes(&self) -> Notes {
         let bound = if self.entries > UNSEEN_ENTRIES_KEPT { "at least " } else { "" };
         let (features, values) = (counted(self.keys.len(), "unseen feature"), counted(self.entries, "value"));
-        Vec::from_iter((self.entries > 0).then(|| format!("ignored {bound}{features} ({values}) that the model lacks")))
+        let mut notes = Notes::default();
+        if self.entries > 0 {
+            notes.caution(format!("ignored {bound}{features} ({values}) that the model lacks"));
+        }
+        notes
     }
 }

@@ -9,6 +9,35 @@ pub(super) fn at_line(file: &str, line: u64, cause: impl Display) -> Error {
     Error::Input(format!("{file}, line {line}: {cause}"))
 }
 
+/// `data.csv, line 3`, or `data.parquet, row 3` for a file that has no lines.
+pub(super) fn place(file: &str, counts_rows: bool, number: u64) -> String {
+    format!("{file}, {} {number}", if counts_rows { "row" } else { "line" })
+}
+
+/// What a reader decided that the user should know, a sentence each.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Notes {
+    pub all: Vec<String>,
+    /// Those that tell of data which was changed, ignored or taken for something else.
+    pub cautions: Vec<String>,
+}
+
+impl Notes {
+    pub fn tell(&mut self, note: String) {
+        self.all.push(note);
+    }
+
+    pub fn caution(&mut self, note: String) {
+        self.cautions.push(note.clone());
+        self.all.push(note);
+    }
+
+    pub fn append(&mut self, later: Self) {
+        self.all.extend(later.all);
+        self.cautions.extend(later.cautions);
+    }
+}
+
 /// A piece of a file in quotes, cut short and with control characters escaped.
 pub(super) fn quote(text: impl AsRef<[u8]>) -> String {
     const SHOWN: usize = 48;

@@ -4,6 +4,8 @@
 //! [`pipeline`] hands on in order. Every store takes such blocks: memory, a mapped file, LIBSVM text,
 //! or a caller's batches ([`matching`]). The files here join readers to stores.
 
+#[cfg(feature = "arrow")]
+mod arrow;
 mod blocks;
 mod convert;
 mod dataset;
@@ -21,11 +23,13 @@ mod sniff;
 mod spelling;
 mod table;
 
+#[cfg(feature = "arrow")]
+pub use arrow::{frame_of, hush_caught_panics};
 pub use convert::{Conversion, Output, convert};
 pub use dataset::coding::Coding;
 pub use dataset::features::{Features, Indices};
 pub use dataset::interop::{as_sprs, from_sprs, to_sprs};
-pub use dataset::labels::{LabelKind, Labels};
+pub use dataset::labels::{LabelKind, Labels, class_named};
 pub use dataset::rows::Dataset;
 pub use dataset::share::Outline;
 pub use dataset::summary::Summary;
@@ -39,3 +43,7 @@ pub use matching::read_batches;
 pub use options::{Missing, ReadOptions, TextFormat};
 pub use pipeline::each_piece;
 pub use read::read_weights;
+pub use spelling::moment::{DateOrder, Unit};
+pub use table::heading::Kind;
+pub use table::row::Value;
+pub use table::typed::{Column, Frame};

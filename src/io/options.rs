@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use super::spelling::moment::DateOrder;
 use crate::error::{Error, Result};
 use crate::names::choose;
 
@@ -41,6 +42,8 @@ pub struct ReadOptions {
     pub delimiter: Option<char>,
     /// A table's decimal mark, `.` or `,`.
     pub decimal: Option<char>,
+    /// How a table writes dates such as `01/02/2024`. By default other dates of the column tell.
+    pub date_order: Option<DateOrder>,
     /// Whether a table's first row names its columns.
     pub header: Option<bool>,
     /// The size of the pieces that text is parsed in, for tests of the seams; 0 stands for the usual.

@@ -13,6 +13,8 @@ use super::message::{at_line, quote};
 use super::options::{ReadOptions, TextFormat};
 use super::pipeline::{each_piece, in_order, thread_count};
 use super::spelling::number;
+use super::table::source::{FRAME, Unread};
+use super::table::typed::Frame;
 use super::{libsvm, mapped, sniff, table};
 use crate::error::{Error, Result};
 
@@ -20,7 +22,7 @@ use crate::error::{Error, Result};
 #[allow(clippy::large_enum_variant)] // Only one exists at a time.
 pub(super) enum Input {
     Libsvm(Text),
-    Table(table::Unread),
+    Table(Unread<'static>),
     Mapped(std::sync::Arc<str>, Dataset),
 }
 
@@ -33,23 +35,33 @@ impl Dataset {
         Self::read(&[path], &ReadOptions::default())
     }
 
-    /// Reads the rows of some files in turn: LIBSVM text or tables, plain or compressed, or mapped
-    /// files. The content tells which, and `-` is standard input.
+    /// Reads the rows of some files in turn: LIBSVM text, tables (CSV, TSV, Parquet, Arrow) or mapped
+    /// files, plain or compressed. The content tells which, and `-` is standard input.
     ///
-    /// A lone mapped file is used in place, and must not be changed while the data set lives.
+    /// A lone mapped file is used in place, and must not be changed while the data set lives; nor must
+    /// an Arrow file while it is read.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
         let mut inputs = open_all(paths, options, false)?;
         let lone = |input: &Result<Input>| paths.len() == 1 && matches!(input, Ok(Input::Mapped(..)));
         if let Some(Ok(Input::Mapped(name, mut data))) = inputs.next_if(lone) {
             refuse_table_flags(&name, "a mapped file", options)?;
             if options.force_f64 && data.form().bytes() == 4 {
-                data.notes.push(format!("{name} holds single precision; for double, convert the text with --f64"));
+                data.notes.tell(format!("{name} holds single precision; for double, convert the text with --f64"));
             }
             return Ok(data);
         }
         let mut collector = Collector::new(Census::new(options.force_f64));
         let streamed = stream(inputs, options, &mut |block| collector.add(block))?;
         finish(collector, streamed, paths, options)
+    }
+
+    /// Codes a table in memory, as [`read`](Self::read) does a file's.
+    #[doc(hidden)]
+    pub fn from_frame(frame: Frame, options: &ReadOptions) -> Result<Self> {
+        let mut collector = Collector::new(Census::new(options.force_f64));
+        let streamed =
+            table::stream([Ok(Unread::Frame(frame))].into_iter(), options, &mut |block| collector.add(block))?;
+        finish(collector, streamed, &[FRAME], options)
     }
 }
 
@@ -88,8 +100,16 @@ pub(super) fn open_all<'a>(
         Source::Mapped(name, file) => mapped::open(&name, &file, options).map(|data| Input::Mapped(name, data)),
         Source::Text(text, again) => Ok(match sniff::format_of(&text, options, expects_table)? {
             TextFormat::Libsvm => Input::Libsvm(text),
-            TextFormat::Table => Input::Table(table::Unread { text, again }),
+            TextFormat::Table => Input::Table(Unread::Text(text, again)),
         }),
+        #[cfg(feature = "arrow")]
+        Source::Columnar(name, container, file, again) => {
+            super::arrow::open(&name, container, file, again).map(|table| Input::Table(Unread::Columnar(name, table)))
+        }
+        #[cfg(not(feature = "arrow"))]
+        Source::Columnar(name, ..) => Err(Error::Input(format!(
+            "{name}: this is a Parquet or Arrow file, and svrg was built without its feature `arrow`"
+        ))),
     });
     Ok((Box::new(inputs) as Box<dyn Iterator<Item = _>>).peekable())
 }
@@ -123,10 +143,10 @@ pub(super) fn stream(mut inputs: Inputs, options: &ReadOptions, sink: Sink) -> R
                 let parse = |chunk: &mut Chunk, block: &mut Block| libsvm::parse(&name, chunk, options, block);
                 in_order(options.threads, |chunk| text.next(chunk, whole_lines), parse, &mut *sink)?;
             }
-            Input::Table(table) => return Err(unlike_the_others(&table.text.name)),
+            Input::Table(table) => return Err(unlike_the_others(&table.name())),
         }
     }
-    Ok(Streamed { features: shared.flatten(), notes: Vec::new() })
+    Ok(Streamed { features: shared.flatten(), ..Streamed::default() })
 }
 
 fn refuse_table_flags(name: &str, kind: &str, options: &ReadOptions) -> Result<()> {

@@ -6,6 +6,10 @@ use super::options::{ReadOptions, TextFormat};
 use super::spelling::number::finite;
 use crate::error::{Error, Result};
 
+const SAMPLE_LINES: usize = 1000;
+/// Of each line.
+const SAMPLE_TOKENS: usize = 64;
+
 /// The format of a sound first line, or that most lines look like, so that a bad line gets that
 /// format's error. Lines of one word fit both; if there are no others, `expects_table` decides.
 pub(super) fn format_of(text: &Text, options: &ReadOptions, expects_table: bool) -> Result<TextFormat> {
@@ -13,25 +17,60 @@ pub(super) fn format_of(text: &Text, options: &ReadOptions, expects_table: bool)
         return Ok(format);
     }
     refuse_other_text(text)?;
-    let mut lines = text.head.lines().map(|(_, line)| content(line)).filter(|line| !line.is_empty()).peekable();
-    if lines.peek().is_some_and(|first| is_sound_libsvm(first)) {
+    let told = expects_table || options.table_flag().is_some() || options.delimiter.is_some();
+    let named = [".csv", ".tsv"].iter().any(|ending| text.name.to_ascii_lowercase().contains(ending));
+    let lines = text.head.lines().map(|(_, line)| content(line)).filter(|line| !line.is_empty());
+    let lines = Vec::from_iter(lines.take(SAMPLE_LINES));
+    if has_colons_in_cells(&lines, told || named) {
+        return Ok(TextFormat::Table);
+    }
+    if lines.first().is_some_and(|first| is_sound_libsvm(first)) {
         return Ok(TextFormat::Libsvm);
     }
     let (mut libsvm, mut table) = (0, 0);
-    for line in lines.take(1000) {
+    for line in lines {
         match looks_like(line) {
             Some(TextFormat::Libsvm) => libsvm += 1,
             Some(TextFormat::Table) => table += 1,
             None => {}
         }
     }
-    let told = expects_table || options.table_flag().is_some() || options.delimiter.is_some();
-    let named = [".csv", ".tsv"].iter().any(|ending| text.name.to_ascii_lowercase().contains(ending));
     Ok(if table > libsvm || libsvm == 0 && (told || named) { TextFormat::Table } else { TextFormat::Libsvm })
 }
 
+fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {
+    line.split(u8::is_ascii_whitespace).filter(|token| !token.is_empty()).take(SAMPLE_TOKENS)
+}
+
+/// Whether the lines are a table's, though times of day or other cells in them look like `index:value`.
+fn has_colons_in_cells(lines: &[&[u8]], is_expected: bool) -> bool {
+    let has_colon = |token: &&[u8]| token.contains(&b':');
+    // In LIBSVM text only the label has no colon.
+    let has_bare_cell = |line: &[u8]| tokens(line).skip(1).any(|token| !has_colon(&token));
+    let with_colons = || lines.iter().flat_map(|line| tokens(line)).filter(has_colon);
+    let Some(last) = lines.last().filter(|_| with_colons().next().is_some()) else { return false };
+    let is_mostly = |holds: &dyn Fn(&[u8]) -> bool| 2 * lines.iter().filter(|line| holds(line)).count() > lines.len();
+    let tabs = |line: &[u8]| line.iter().filter(|&&byte| byte == b'\t').count();
+    let has_even_tabs = tabs(last) > 0 && is_mostly(&|line| tabs(line) == tabs(last));
+    let width = |line: &[u8]| if has_even_tabs { tabs(line) } else { tokens(line).count() };
+    let is_header = |line: &&[u8]| has_bare_cell(line) && !line.contains(&b':') && width(line) == width(last);
+    let has_cells =
+        lines.iter().take_while(|line| !line.contains(&b':')).any(|line| is_header(line)) || is_mostly(&has_bare_cell);
+    let are_clocks = with_colons().all(is_clock);
+    let has_padded_hour = || with_colons().any(|token| matches!(token, [b'0', b'0'..=b'9', ..]));
+    has_cells && (has_even_tabs || are_clocks) || are_clocks && (is_expected && has_even_tabs || has_padded_hour())
+}
+
+fn is_clock(token: &[u8]) -> bool {
+    matches!(
+        token,
+        [b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9', rest @ ..] | [b'0'..=b'2', b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9', rest @ ..]
+            if matches!(rest, [] | [b':', ..])
+    )
+}
+
 fn looks_like(line: &[u8]) -> Option<TextFormat> {
-    let mut tokens = line.split(u8::is_ascii_whitespace).filter(|token| !token.is_empty()).take(64);
+    let mut tokens = tokens(line);
     let first = tokens.next()?;
     let (pairs, others) = tokens.fold((0, 0), |(p, o), token| if is_pair(token) { (p + 1, o) } else { (p, o + 1) });
     match (pairs, others) {
@@ -64,7 +103,7 @@ fn may_be_label(token: &[u8]) -> bool {
 
 /// Whether a line is a number followed by one or more well-formed entries.
 fn is_sound_libsvm(line: &[u8]) -> bool {
-    let mut tokens = line.split(u8::is_ascii_whitespace).filter(|token| !token.is_empty()).take(64).peekable();
+    let mut tokens = tokens(line).peekable();
     let is_entry =
         |token: &[u8]| token.splitn(2, |&byte| byte == b':').filter(|part| finite(part).is_some()).count() == 2;
     tokens.next().and_then(finite).is_some() && tokens.peek().is_some() && tokens.all(is_entry)

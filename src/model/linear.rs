@@ -115,6 +115,9 @@ impl Model {
         ensure_memory(8 * (self.weights.len() as u128 + 2) * features.len() as u128, "matching the model's features")?;
         let sources: Vec<Option<usize>> = match (&self.features, features) {
             (Features::Indices(own), Features::Indices(theirs)) => theirs.iter().map(|key| own.column(key)).collect(),
+            (Features::Table(own), Features::Table(theirs)) => {
+                theirs.features_in(own).into_iter().map(|at| at.map(|at| at as usize)).collect()
+            }
             (own, theirs) => {
                 let columns: HashMap<String, usize> = own.names().into_iter().zip(0..).collect();
                 theirs.names().iter().map(|name| columns.get(name).copied()).collect()

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::io::dataset::features::Features;
+use crate::io::message::{Notes, place};
 use crate::io::spelling::precision::Precision;
 
 /// Takes each block in the order of the input, one at a time, on any thread.
@@ -15,7 +16,7 @@ pub(crate) type Sink<'a> = &'a mut (dyn FnMut(&mut Block) -> Result<()> + Send);
 pub(crate) struct Streamed {
     /// The features, if the keys were column numbers among them and not indices as written.
     pub features: Option<Features>,
-    pub notes: Vec<String>,
+    pub notes: Notes,
 }
 
 /// Rows in one form for all readers. A block is reused, so that its buffers stay in cache.
@@ -23,6 +24,10 @@ pub(crate) struct Streamed {
 pub(crate) struct Block {
     /// The name of the file, for messages.
     pub file: Arc<str>,
+    /// Whether the file has no lines, so that a row's `line` is its number from 1.
+    pub counts_rows: bool,
+    /// The number of columns, if the keys are column numbers of a table.
+    pub width: Option<usize>,
     pub rows: Vec<Row>,
     /// Indices as written or, for a table, column numbers. They ascend within a row.
     pub keys: Vec<u64>,
@@ -50,6 +55,7 @@ pub(crate) struct Row {
 impl Block {
     pub fn reset(&mut self, file: &Arc<str>) {
         self.file = file.clone();
+        (self.counts_rows, self.width) = (false, None);
         self.rows.clear();
         self.keys.clear();
         self.values.clear();
@@ -85,6 +91,11 @@ impl Block {
         self.keys.truncate(self.row_start());
         self.values.truncate(self.keys.len());
         entries.into_iter().for_each(|(key, value)| self.push(key, value, false));
+    }
+
+    /// Where a row is, for messages.
+    pub fn place(&self, row: &Row) -> String {
+        place(&self.file, self.counts_rows, row.line)
     }
 
     pub fn label(&self, row: &Row) -> &str {

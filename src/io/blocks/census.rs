@@ -62,23 +62,29 @@ impl Census {
         self.precision = self.precision.and(block.precision);
         self.largest_key = self.largest_key.max(block.largest_key);
         self.has_key_zero |= block.has_key_zero;
-        self.keys.extend(&block.keys)
+        if block.width.is_some() { Ok(()) } else { self.keys.extend(&block.keys) }
+    }
+
+    /// Dense rows are faster to read, so they are chosen whenever they take no more room.
+    pub fn suits_dense(&self, width: usize) -> bool {
+        let bytes = self.precision.form().bytes() as u128;
+        bytes > 0
+            && self.nonzeros > 0
+            && self.rows as u128 * width as u128 * bytes <= self.nonzeros as u128 * (bytes + 4)
     }
 
     /// Given `features`, the keys were column numbers among them. Otherwise they were indices as written.
-    pub fn finish(self, features: Option<Features>) -> Result<Shape> {
+    pub fn finish(mut self, features: Option<Features>) -> Result<Shape> {
         let (numbering, features) = match features {
             Some(features) => (Numbering::new(&Indices::range(0, features.len()))?, features),
             None => {
-                let indices = self.keys.columns(self.has_key_zero, self.largest_key)?;
+                let indices = std::mem::take(&mut self.keys).columns(self.has_key_zero, self.largest_key)?;
                 (Numbering::new(&indices)?, Features::Indices(indices))
             }
         };
         let Self { rows, nonzeros, weighted, .. } = self;
         let form = self.precision.form();
-        // Dense rows are faster to read, so they are chosen whenever they take no more room.
-        let dense_bytes = rows as u128 * features.len() as u128 * form.bytes() as u128;
-        let dense = form != Form::Ones && nonzeros > 0 && dense_bytes <= nonzeros as u128 * (form.bytes() as u128 + 4);
+        let dense = self.suits_dense(features.len());
         Ok(Shape { rows, nonzeros, form, dense, weighted, features, numbering, labels: self.labels.finish() })
     }
 }

@@ -17,6 +17,8 @@ const MOVED_AT_ONCE: usize = 1 << 20;
 /// Arrays that start narrow and widen when an entry needs it.
 pub(crate) struct Collector {
     census: Census,
+    /// The width, for as long as a table's rows have suited dense storage. They then have no keys.
+    dense_width: Option<usize>,
     offsets: Vec<u64>,
     /// The low halves of the keys, which become the column numbers in place.
     keys: Vec<u32>,
@@ -35,6 +37,7 @@ impl Collector {
     pub fn new(census: Census) -> Self {
         Self {
             census,
+            dense_width: None,
             offsets: vec![0],
             keys: Vec::new(),
             high_keys: Vec::new(),
@@ -52,53 +55,65 @@ impl Collector {
         self.census.add(block)?;
         self.store(block, before).map_err(|error| {
             let held = show_bytes(self.bytes() as u128);
-            let line = block.rows.last().map_or(0, |row| row.line);
+            let place = block.rows.last().map_or_else(|| block.file.to_string(), |row| block.place(row));
             Error::Limit(format!(
-                "{}, line {line}: after {held} of rows, {error}; `svrg convert` writes a mapped file, which needs almost none",
-                block.file
+                "{place}: after {held} of rows, {error}; `svrg convert` writes a mapped file, which needs almost none"
             ))
         })
     }
 
     /// What the entries, the offsets and the labels take.
     fn bytes(&self) -> usize {
-        self.census.nonzeros * (4 + self.census.precision.form().bytes()) + self.census.rows * 20
+        let Census { rows, nonzeros, precision, .. } = self.census;
+        let value = precision.form().bytes();
+        self.dense_width.map_or(nonzeros * (4 + value), |width| rows * width * value) + rows * 20
     }
 
     fn store(&mut self, block: &Block, before: Form) -> Result<()> {
-        let (form, start) = (self.census.precision.form(), self.keys.len());
+        let (form, start) = (self.census.precision.form(), self.census.nonzeros - block.keys.len());
+        let suits_dense = |width: &usize| self.census.suits_dense(*width);
+        match self.dense_width {
+            None if self.offsets.len() == 1 => self.dense_width = block.width.filter(suits_dense),
+            Some(width) if !suits_dense(&width) => self.make_sparse(width, start)?,
+            _ => {}
+        }
         let bytes = self.bytes();
         if bytes > self.checked_bytes + self.checked_bytes / 16 {
             ensure_memory(bytes as u128, WHAT)?;
             self.checked_bytes = bytes;
         }
-        self.store_values(&block.values, before, form)?;
-        if !self.high_keys.is_empty() || block.keys.iter().fold(0, |all, key| all | key) >> 32 != 0 {
-            pad(&mut self.high_keys, start, 0)?;
-            append(&mut self.high_keys, block.keys.iter().map(|key| (key >> 32) as u32))?;
+        if form == Form::F64 && !self.singles.is_empty() {
+            self.widen(before)?;
         }
-        append(&mut self.keys, block.keys.iter().map(|&key| key as u32))?;
+        match form {
+            Form::Ones => {}
+            Form::F64 => store_values(&mut self.doubles, block, start, self.dense_width, |value| value)?,
+            _ => store_values(&mut self.singles, block, start, self.dense_width, |value| value as f32)?,
+        }
+        if self.dense_width.is_none() {
+            self.store_keys(&block.keys, start)?;
+        }
         append(&mut self.offsets, block.rows.iter().map(|row| (start + row.entries.end) as u64))?;
         append(&mut self.reals, block.rows.iter().map(|row| row.number))?;
         append(&mut self.label_ids, self.census.label_ids.iter().copied())?;
         append(&mut self.weights, block.weights.iter().copied())
     }
 
-    fn store_values(&mut self, values: &[f64], before: Form, form: Form) -> Result<()> {
-        match form {
-            Form::Ones => Ok(()),
-            Form::ExactF32 | Form::DecimalF32 => {
-                pad(&mut self.singles, self.keys.len(), 1.0)?;
-                append(&mut self.singles, values.iter().map(|&value| value as f32))
-            }
-            Form::F64 => {
-                if !self.singles.is_empty() {
-                    self.widen(before)?;
-                }
-                pad(&mut self.doubles, self.keys.len(), 1.0)?;
-                append(&mut self.doubles, values.iter().copied())
-            }
+    fn store_keys(&mut self, keys: &[u64], start: usize) -> Result<()> {
+        if !self.high_keys.is_empty() || keys.iter().fold(0, |all, key| all | key) >> 32 != 0 {
+            pad(&mut self.high_keys, start, 0)?;
+            append(&mut self.high_keys, keys.iter().map(|key| (key >> 32) as u32))?;
         }
+        append(&mut self.keys, keys.iter().map(|&key| key as u32))
+    }
+
+    /// Turns the dense rows so far into sparse ones, in place.
+    fn make_sparse(&mut self, width: usize, nonzeros: usize) -> Result<()> {
+        make_room(&mut self.keys, nonzeros, WHAT)?;
+        squeeze(&mut self.singles, &mut self.keys, width);
+        squeeze(&mut self.doubles, &mut self.keys, width);
+        self.dense_width = None;
+        Ok(())
     }
 
     /// Moves the singles over from their end, so that one array shrinks as the other grows.
@@ -116,7 +131,9 @@ impl Collector {
     pub fn finish(mut self, features: Option<Features>, threads: usize) -> Result<Dataset> {
         let shape = self.census.finish(features)?;
         renumber(&mut self.keys, self.high_keys, &shape.numbering);
-        let sparse = if shape.dense {
+        let sparse = if self.dense_width.is_some() {
+            None
+        } else if shape.dense {
             match shape.form {
                 Form::F64 => spread(&mut self.doubles, &self.offsets, &self.keys, shape.features.len())?,
                 _ => spread(&mut self.singles, &self.offsets, &self.keys, shape.features.len())?,
@@ -146,6 +163,38 @@ fn append<T>(items: &mut Vec<T>, more: impl ExactSizeIterator<Item = T>) -> Resu
 
 fn pad<T: Clone>(items: &mut Vec<T>, len: usize, item: T) -> Result<()> {
     append(items, std::iter::repeat_n(item, len - items.len()))
+}
+
+/// Appends a block's values, as dense rows if a width is given. `start` entries have come before.
+fn store_values<T: Copy>(
+    values: &mut Vec<T>,
+    block: &Block,
+    start: usize,
+    width: Option<usize>,
+    narrow: impl Fn(f64) -> T,
+) -> Result<()> {
+    let Some(width) = width else {
+        // While all were 1, none was stored.
+        pad(values, start, narrow(1.0))?;
+        return append(values, block.values.iter().map(|&value| narrow(value)));
+    };
+    let first = values.len();
+    pad(values, first + block.rows.len() * width, narrow(0.0))?;
+    for (row, cells) in block.rows.iter().zip(values[first..].chunks_exact_mut(width)) {
+        let entries = block.keys[row.entries.clone()].iter().zip(&block.values[row.entries.clone()]);
+        entries.for_each(|(&key, &value)| cells[key as usize] = narrow(value));
+    }
+    Ok(())
+}
+
+/// Drops the zeros of dense rows, and lists the columns of the other values.
+fn squeeze<T: Default + PartialEq>(values: &mut Vec<T>, columns: &mut Vec<u32>, width: usize) {
+    let mut places = (0..width as u32).cycle();
+    values.retain(|value| {
+        let (column, is_kept) = (places.next(), *value != T::default());
+        columns.extend(column.filter(|_| is_kept));
+        is_kept
+    });
 }
 
 fn renumber(keys: &mut [u32], high_keys: Vec<u32>, numbering: &Numbering) {

@@ -1,14 +1,12 @@
 //! From the labels as they come to numbered classes.
 
-use std::cmp::Ordering;
-
 use foldhash::HashMap;
 
 use super::block::{Block, Row};
 use crate::error::{Error, Result};
-use crate::io::dataset::labels::{LabelKind, Labels, identity};
+use crate::io::dataset::labels::{LabelKind, Labels, sort_classes};
 use crate::io::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
-use crate::io::message::{at_line, quote};
+use crate::io::message::quote;
 
 /// Numbers the labels' spellings as they come, in bounded memory.
 #[derive(Default)]
@@ -16,7 +14,7 @@ pub(crate) struct LabelCoder {
     /// Whether text may stand among numbers, which then count as text too.
     lenient: bool,
     ids: HashMap<Box<str>, u32>,
-    spellings: Vec<(String, f64)>,
+    spellings: Vec<String>,
     too_many: bool,
     fractions: bool,
     /// Where a row first had no label, a number and text, and how that label was spelled.
@@ -45,7 +43,7 @@ impl LabelCoder {
         let label = block.label(row);
         let sort = if label.is_empty() { NONE } else { NUMBER + usize::from(row.number.is_nan()) };
         if self.first[sort].is_none() {
-            self.first[sort] = Some((format!("{}, line {}", block.file, row.line), quote(label)));
+            self.first[sort] = Some((block.place(row), quote(label)));
             self.check_mixture()?;
         }
         self.fractions |= sort == NUMBER && row.number.fract() != 0.0;
@@ -58,14 +56,14 @@ impl LabelCoder {
         if self.too_many || self.spellings.len() >= MAX_CLASSES {
             if self.first[TEXT].is_some() {
                 let cause = format!("the labels take more than {MAX_CLASSES} values, the limit for classes");
-                return Err(Error::Limit(at_line(&block.file, row.line, cause).to_string()));
+                return Err(Error::Limit(format!("{}: {cause}", block.place(row))));
             }
             self.too_many = true;
             return Ok(0);
         }
         self.too_many = self.fractions && self.first[TEXT].is_none() && self.ids.len() >= MAX_FRACTIONAL_CLASSES;
         self.ids.insert(label.into(), self.spellings.len() as u32);
-        self.spellings.push((label.to_owned(), row.number));
+        self.spellings.push(label.to_owned());
         Ok(self.spellings.len() as u32 - 1)
     }
 
@@ -90,22 +88,11 @@ impl LabelCoder {
             _ if self.fractions => LabelKind::Fractions,
             _ => LabelKind::Whole,
         };
-        let mut codes = LabelCodes { kind, names: Vec::new(), classes: vec![0; self.spellings.len()] };
         if self.too_many || kind == LabelKind::Fractions && self.spellings.len() > MAX_FRACTIONAL_CLASSES {
-            return Some(codes);
+            return Some(LabelCodes { kind, names: Vec::new(), classes: vec![0; self.spellings.len()] });
         }
-        let compare = |&a: &usize, &b: &usize| {
-            let ((a, x), (b, y)) = (&self.spellings[a], &self.spellings[b]);
-            let by_value = || (x + 0.0).total_cmp(&(y + 0.0)).then_with(|| identity(a, *x).1.cmp(&identity(b, *y).1));
-            if kind == LabelKind::Text { a.cmp(b) } else { by_value() }
-        };
-        let mut order: Vec<usize> = (0..self.spellings.len()).collect();
-        order.sort_by(compare);
-        for class in order.chunk_by(|a, b| compare(a, b) == Ordering::Equal) {
-            class.iter().for_each(|&id| codes.classes[id] = codes.names.len() as u32);
-            codes.names.push(self.spellings[class[0]].0.clone());
-        }
-        Some(codes)
+        let (names, classes) = sort_classes(kind, &Vec::from_iter(self.spellings.iter().map(String::as_str)));
+        Some(LabelCodes { kind, names, classes })
     }
 }
 

@@ -1,12 +1,14 @@
 //! How the columns of a table became features. Models and mapped files store this.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::features::check_count;
+use super::levels::Levels;
 use crate::io::options::Missing;
+use crate::io::spelling::moment::{DateOrder, Unit};
 
 /// The columns of a table, the part that each plays, and the values of those coded one-hot.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -35,6 +37,12 @@ pub(crate) enum Role {
     /// One feature. The mean is what `--missing mean` fills in.
     Number {
         mean: f64,
+        /// What the number counts, if the column holds dates or times.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        unit: Option<Unit>,
+        /// How the dates were written, if that could matter.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        order: Option<DateOrder>,
     },
     /// One feature for each value, in ascending order.
     Text {
@@ -46,6 +54,18 @@ pub(crate) enum Role {
 }
 
 impl Role {
+    pub fn number(mean: f64) -> Self {
+        Role::Number { mean, unit: None, order: None }
+    }
+
+    /// Whether two tables' columns hold the same kind of thing.
+    pub fn is_like(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Role::Number { unit, .. }, Role::Number { unit: other, .. }) => unit == other,
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+
     /// The features that a column yields.
     pub fn width(&self) -> usize {
         match self {
@@ -59,7 +79,7 @@ impl Role {
 impl Coding {
     /// Columns of numbers with these names, which must differ.
     pub fn numeric(names: Vec<String>) -> crate::error::Result<Self> {
-        let columns = names.into_iter().map(|name| Column { name, role: Role::Number { mean: 0.0 } }).collect();
+        let columns = names.into_iter().map(|name| Column { name, role: Role::number(0.0) }).collect();
         Self::try_from(Schema { header: true, missing: Missing::Error, columns }).map_err(crate::error::Error::Input)
     }
 
@@ -80,6 +100,32 @@ impl Coding {
             _ => vec![name.clone(); role.width()],
         };
         self.0.columns.iter().flat_map(of_column).collect()
+    }
+
+    /// For each feature, the one of `other` that has its name, or its column's name and a value that means the same.
+    pub(crate) fn features_in(&self, other: &Self) -> Vec<Option<u32>> {
+        let named: HashMap<String, u32> = other.names().into_iter().zip(0..).collect();
+        let mut found: Vec<_> = self.names().iter().map(|name| named.get(name).copied()).collect();
+        let theirs: HashMap<_, _> = other.text_columns().map(|(name, first, values)| (name, (first, values))).collect();
+        for (name, first, values) in self.text_columns() {
+            let Some(&(their_first, their_values)) = theirs.get(name) else { continue };
+            let levels = Levels::new(their_values);
+            let mut taken: HashSet<u32> = found[first..][..values.len()].iter().flatten().copied().collect();
+            for (found, value) in found[first..].iter_mut().zip(values).filter(|(found, _)| found.is_none()) {
+                *found = levels.find(value, None).map(|at| their_first as u32 + at).filter(|&at| taken.insert(at));
+            }
+        }
+        found
+    }
+
+    /// The name, the first feature and the values of each.
+    fn text_columns(&self) -> impl Iterator<Item = (&str, usize, &[String])> {
+        let mut end = 0;
+        self.0.columns.iter().filter_map(move |Column { name, role }| {
+            end += role.width();
+            let Role::Text { values } = role else { return None };
+            Some((name.as_str(), end - values.len(), values.as_slice()))
+        })
     }
 
     pub(crate) fn schema(&self) -> &Schema {

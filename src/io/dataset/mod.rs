@@ -7,6 +7,7 @@ pub(crate) mod features;
 pub(crate) mod interop;
 pub(crate) mod keys;
 pub(crate) mod labels;
+pub(crate) mod levels;
 pub(crate) mod rows;
 pub(crate) mod share;
 pub(crate) mod summary;

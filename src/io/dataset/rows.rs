@@ -8,7 +8,7 @@ use super::features::Features;
 use super::labels::Labels;
 use crate::error::{Error, Result};
 use crate::examples::{Examples, Targets};
-use crate::io::message::list;
+use crate::io::message::{Notes, list};
 use crate::io::spelling::precision::Form;
 
 pub(crate) enum Stored {
@@ -42,7 +42,7 @@ pub struct Dataset {
     pub(crate) features: Features,
     pub(crate) labels: Option<Labels>,
     pub(crate) weights: Option<Array<f64>>,
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Notes,
     /// For a mapped file, the checksum of its sections' checksums.
     pub(crate) file_checksum: Option<u32>,
 }
@@ -65,7 +65,15 @@ impl Dataset {
         // leaves them in place, nothing changes or frees them before the data set is dropped, and
         // `matrix()` shortens the lifetime to that of a borrow of the data set.
         let matrix = unsafe { std::mem::transmute::<Matrix<'_>, Matrix<'static>>(matrix) };
-        Ok(Self { matrix, entries, features, labels: None, weights: None, notes: Vec::new(), file_checksum: None })
+        Ok(Self {
+            matrix,
+            entries,
+            features,
+            labels: None,
+            weights: None,
+            notes: Notes::default(),
+            file_checksum: None,
+        })
     }
 
     /// The rows. This costs nothing.
@@ -125,7 +133,13 @@ impl Dataset {
 
     /// What the reader decided that the user should know, a sentence each.
     pub fn notes(&self) -> &[String] {
-        &self.notes
+        &self.notes.all
+    }
+
+    /// The notes that tell of data which was changed, ignored or taken for something else.
+    #[doc(hidden)]
+    pub fn cautions(&self) -> &[String] {
+        &self.notes.cautions
     }
 
     /// The rows with their labels as classes, ready to fit.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::coding::{Coding, Role};
 use super::features::{Features, Indices, check_count};
 use super::keys::may_be_consecutive;
-use super::labels::{LabelKind, Labels};
+use super::labels::{LabelKind, Labels, sort_classes};
 use super::rows::{Dataset, Entries};
 use crate::error::{Error, Result};
 use crate::io::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
@@ -116,8 +116,11 @@ fn join_codings(ours: &Coding, theirs: &Coding, share: f64) -> Result<Coding> {
         return refuse("the shards have different columns".into());
     }
     for (ours, theirs) in joined.columns.iter_mut().zip(&theirs.columns) {
+        let are_alike = ours.role.is_like(&theirs.role);
         match (&mut ours.role, &theirs.role) {
-            (Role::Number { mean }, Role::Number { mean: theirs }) => *mean += share * (theirs - *mean),
+            (Role::Number { mean, .. }, Role::Number { mean: theirs, .. }) if are_alike => {
+                *mean += share * (theirs - *mean)
+            }
             (role, other) if role == other => {}
             _ => return refuse(format!("the shards code the column {:?} differently", ours.name)),
         }
@@ -125,20 +128,11 @@ fn join_codings(ours: &Coding, theirs: &Coding, share: f64) -> Result<Coding> {
     Coding::try_from(joined).map_err(Error::Input)
 }
 
-/// Equal numbers are one class, under its first spelling.
 fn join_classes(kind: LabelKind, ours: Vec<String>, theirs: Vec<String>) -> Vec<String> {
     if ours.is_empty() || theirs.is_empty() {
         return Vec::new();
     }
-    let value = |name: &String| name.parse().unwrap_or(f64::NAN) + 0.0;
-    let whole = |name: &String| name.parse().unwrap_or(value(name) as i128);
-    let compare = |a: &String, b: &String| match kind {
-        LabelKind::Text => a.cmp(b),
-        _ => value(a).total_cmp(&value(b)).then_with(|| whole(a).cmp(&whole(b))),
-    };
-    let mut classes = [ours, theirs].concat();
-    classes.sort_by(compare);
-    classes.dedup_by(|a, b| compare(a, b).is_eq());
+    let (classes, _) = sort_classes(kind, &Vec::from_iter(ours.iter().chain(&theirs).map(String::as_str)));
     let limit = if kind == LabelKind::Fractions { MAX_FRACTIONAL_CLASSES } else { MAX_CLASSES };
     if classes.len() > limit { Vec::new() } else { classes }
 }

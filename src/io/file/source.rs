@@ -21,10 +21,20 @@ const PEEKED_BYTES: u64 = 512;
 const MOST_LAYERS: usize = 3;
 
 /// An input, opened.
+#[cfg_attr(not(feature = "arrow"), allow(dead_code))]
 pub(crate) enum Source {
     Mapped(Arc<str>, File),
-    /// The path is there if opening it again gives the same text.
+    /// Here and for text, the path is there if opening it again gives the same.
+    Columnar(Arc<str>, Container, File, Option<PathBuf>),
     Text(Text, Option<PathBuf>),
+}
+
+/// The formats of tables that are stored by columns.
+#[derive(Clone, Copy)]
+pub(crate) enum Container {
+    Parquet,
+    ArrowFile,
+    ArrowStream,
 }
 
 /// What messages call an input.
@@ -42,19 +52,26 @@ pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
         None => Box::new(io::stdin()),
     };
     let (start, mut reader, compressed) = decompress(raw).map_err(failed())?;
+    // A path such as /dev/stdin may lead to a regular file and yet share its position with others.
+    let again = (regular && !path.starts_with("/dev/fd") && path != Path::new("/dev/stdin")).then(|| path.to_owned());
+    let seekable =
+        |reader: &mut Reader| file.filter(|_| regular && !compressed).map_or_else(|| save(&name, reader), Ok);
+    let containers: [(&[u8], _); 3] = [
+        (b"PAR1\x15", Container::Parquet),
+        (b"ARROW1\0\0", Container::ArrowFile),
+        (&[0xff; 4], Container::ArrowStream),
+    ];
     if start.starts_with(&MAPPED_MARK) {
-        let file = match file.filter(|_| regular && !compressed) {
-            Some(file) => file,
-            None => save(&name, &mut reader)?,
-        };
-        return Ok(Source::Mapped(name, file));
+        return seekable(&mut reader).map(|file| Source::Mapped(name, file));
+    }
+    if let Some((_, container)) = containers.into_iter().find(|(mark, _)| start.starts_with(mark)) {
+        return seekable(&mut reader)
+            .map(|file| Source::Columnar(name, container, file, again.filter(|_| !compressed)));
     }
     if let Some(kind) = foreign_kind(&start) {
         return Err(Error::Input(format!("{name}: this is {kind}")));
     }
     let reader = decode(&start, reader, options.encoding.as_deref())?;
-    // A path such as /dev/stdin may lead to a regular file and yet share its position with others.
-    let again = (regular && !path.starts_with("/dev/fd") && path != Path::new("/dev/stdin")).then(|| path.to_owned());
     Ok(Source::Text(Text::new(name, reader, options)?, again))
 }
 
@@ -114,7 +131,7 @@ fn foreign_kind(start: &[u8]) -> Option<&'static str> {
     let kinds: [(&[u8], _); 8] = [
         (b"PK\x03\x04", "a zip archive or a workbook; unpack it, or save the sheet as CSV"),
         (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
-        (b"PAR1\x15", "a Parquet file; export it as CSV"),
+        (b"FEA1\0", "a Feather file of version 1; write it again with a current pyarrow"),
         (b"\x93NUMPY", "a NumPy array; load it in Python and use the Python package"),
         (b"\x89HDF", "an HDF5 file; export it as CSV"),
         (b"%%MatrixMarket", "a Matrix Market file; write it as LIBSVM text"),

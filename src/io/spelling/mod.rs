@@ -1,5 +1,7 @@
 //! From the way that a value is written to the value.
 
 pub(crate) mod cell;
+pub(crate) mod meaning;
+pub(crate) mod moment;
 pub(crate) mod number;
 pub(crate) mod precision;

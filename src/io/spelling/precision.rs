@@ -55,6 +55,9 @@ impl Default for Precision {
 impl Precision {
     pub const DOUBLE: Self = Self { ones: false, exact: false, decimal: false };
 
+    /// For values that were never decimals, and are kept to the bit.
+    pub const BINARY: Self = Self { ones: true, exact: true, decimal: false };
+
     /// `short` promises that the value is the short decimal of an `f32`, which spares the test.
     #[inline]
     pub fn observe(&mut self, value: f64, short: bool) {

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::heading::{Heading, Kind};
+use super::row::tidied;
 use crate::error::{Error, Result};
 use crate::io::dataset::coding::{Column, Role, Schema};
 use crate::io::message::{counted, list, quote};
 use crate::io::options::ReadOptions;
-use crate::io::table::csv::header::Guess;
-use crate::io::table::csv::layout::Layout;
 
 /// A lone column with one of these names is the label, unless the options say otherwise.
 const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];
@@ -15,40 +15,52 @@ const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];
 /// For each column of a coding, its place in a file's rows.
 pub(super) type Places = Vec<Option<usize>>;
 
-/// The roles that the options and the first rows give, with no text values and no means yet.
-pub(super) fn assign(layout: &mut Layout, options: &ReadOptions) -> Result<Schema> {
-    let mut roles: Vec<Option<(&str, Role)>> = vec![None; layout.names.len()];
+/// The roles that the options and the heading give, with no text values and no means yet. Words count
+/// as numbers until a survey has found what they are.
+pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Schema> {
+    let mut roles: Vec<Option<(&str, Role)>> = vec![None; heading.names.len()];
     let given = (options.label.iter().map(|name| ("--label", name, Role::Label)))
         .chain(options.weight_column.iter().map(|name| ("--weight-column", name, Role::Weight)))
         .chain(options.drop.iter().map(|name| ("--drop", name, Role::Dropped)))
         .chain(options.categorical.iter().map(|name| ("--categorical", name, Role::Text { values: Vec::new() })));
     for (flag, name, role) in given {
-        let at = layout.column(flag, name)?;
+        let at = heading.column(flag, name)?;
         if let Some((other, _)) = roles[at].replace((flag, role)).filter(|(other, _)| *other != flag) {
             return Err(Error::Setting(format!(
                 "column {} is given to both {other} and {flag}",
-                quote(&layout.names[at])
+                quote(&heading.names[at])
             )));
         }
     }
     let mut roles: Vec<_> = roles.into_iter().map(|given| given.map(|(_, role)| role)).collect();
-    let is_label = |&at: &usize| roles[at].is_none() && LABEL_NAMES.contains(&&*layout.names[at].to_lowercase());
+    let is_label = |&at: &usize| roles[at].is_none() && LABEL_NAMES.contains(&&*heading.names[at].to_lowercase());
     let labels: Vec<_> = (0..roles.len()).filter(is_label).collect();
     if let (&[at], None, false) = (&labels[..], &options.label, options.no_label) {
         roles[at] = Some(Role::Label);
-        layout.note(format!("the label is column {} (see --label)", quote(&layout.names[at])));
+        heading.note(format!("the label is column {} (see --label)", quote(&heading.names[at])));
     }
-    if layout.header.is_some() && layout.unnamed[0] && roles[0].is_none() && layout.guesses[0] != Guess::Unknown {
+    if heading.has_header && heading.unnamed[0] && roles[0].is_none() && heading.kinds[0] != Kind::Unknown {
         roles[0] = Some(Role::Dropped);
-        layout.note("the first column has no name, so it was taken for row names and left out");
+        heading.caution("the first column has no name, so it was taken for row names and left out");
     }
-    let column = |((name, role), guess): ((&String, Option<Role>), &Guess)| {
-        let guessed =
-            if *guess == Guess::Text { Role::Text { values: Vec::new() } } else { Role::Number { mean: 0.0 } };
-        Column { name: name.clone(), role: role.unwrap_or(guessed) }
-    };
-    let columns = layout.names.iter().zip(roles).zip(&layout.guesses).map(column).collect();
-    Ok(Schema { header: layout.header.is_some(), missing: options.missing, columns })
+    for (at, role) in roles.iter_mut().enumerate().filter(|(_, role)| role.is_none()) {
+        *role = Some(match heading.kinds[at] {
+            Kind::RowNames => {
+                heading.note(format!(
+                    "the column {} holds pandas' row names, and was left out",
+                    quote(&heading.names[at])
+                ));
+                Role::Dropped
+            }
+            Kind::Categories => Role::Text { values: Vec::new() },
+            Kind::Moments(unit) => Role::Number { mean: 0.0, unit: Some(unit), order: None },
+            _ => Role::number(0.0),
+        });
+    }
+    let column = |(name, role): (&String, Role)| Column { name: name.clone(), role };
+    let columns: Vec<_> = heading.names.iter().zip(roles.into_iter().flatten()).map(column).collect();
+    heading.check_usable(&Vec::from_iter((0..columns.len()).filter(|&at| columns[at].role != Role::Dropped)))?;
+    Ok(Schema { header: heading.has_header, missing: options.missing, columns })
 }
 
 fn is_feature(column: &Column) -> bool {
@@ -57,47 +69,49 @@ fn is_feature(column: &Column) -> bool {
 
 /// Finds the columns of `schema` in a file: by name if both have a header, and otherwise by position.
 /// Only a file to predict may lack the label and the weights.
-pub(super) fn locate(schema: &Schema, layout: &mut Layout, predicting: bool) -> Result<Places> {
+pub(super) fn locate(schema: &Schema, heading: &mut Heading, predicting: bool) -> Result<Places> {
     let places =
-        if schema.header && layout.header.is_some() { by_name(schema, layout) } else { by_position(schema, layout)? };
+        if schema.header && heading.has_header { by_name(schema, heading) } else { by_position(schema, heading)? };
     let needed = |column: &Column| is_feature(column) || !predicting && column.role != Role::Dropped;
     let lost = schema.columns.iter().zip(&places).filter(|(column, place)| place.is_none() && needed(column));
     let lost: Vec<_> = lost.map(|(column, _)| &column.name).collect();
     if !lost.is_empty() {
-        let (file, lost, has) = (&layout.file, list(lost), list(&layout.names));
+        let (file, lost, has) = (&heading.file, list(lost), list(&heading.names));
         let owner = if predicting { "the model needs" } else { "the first file has" };
         return Err(Error::Input(format!("{file}: {owner} {lost}, but the columns here are {has}")));
     }
     Ok(places)
 }
 
-fn by_name(schema: &Schema, layout: &mut Layout) -> Places {
-    let exact: HashMap<&String, usize> = layout.names.iter().zip(0..).collect();
+fn by_name(schema: &Schema, heading: &mut Heading) -> Places {
+    let loosely = |name: &str| tidied(name).trim().to_lowercase();
+    let exact: HashMap<&String, usize> = heading.names.iter().zip(0..).collect();
     let mut places: Places = schema.columns.iter().map(|column| exact.get(&column.name).copied()).collect();
-    let mut used = vec![false; layout.names.len()];
+    let mut used = vec![false; heading.names.len()];
     places.iter().flatten().for_each(|&at| used[at] = true);
     let spare = (0..used.len()).filter(|&at| !used[at]);
-    let mut spare: HashMap<String, usize> = spare.map(|at| (layout.names[at].to_lowercase(), at)).collect();
+    let mut spare: HashMap<String, usize> = spare.map(|at| (loosely(&heading.names[at]), at)).collect();
     for (column, place) in schema.columns.iter().zip(&mut places).filter(|(_, place)| place.is_none()) {
-        *place = spare.remove(&column.name.to_lowercase());
+        *place = spare.remove(&loosely(&column.name));
     }
-    let mut extra: Vec<_> = spare.into_values().filter(|&at| !layout.unnamed[at]).collect();
+    let mut extra: Vec<_> =
+        spare.into_values().filter(|&at| !heading.unnamed[at] && heading.kinds[at] != Kind::RowNames).collect();
     extra.sort_unstable();
     if !extra.is_empty() {
-        layout.note(format!("ignored the unseen columns {}", list(extra.iter().map(|&at| &layout.names[at]))));
+        heading.caution(format!("ignored the unseen columns {}", list(extra.iter().map(|&at| &heading.names[at]))));
     }
     places
 }
 
 /// The file may have all the columns, all but the label, or the features with or without the label.
-fn by_position(schema: &Schema, layout: &mut Layout) -> Result<Places> {
+fn by_position(schema: &Schema, heading: &mut Heading) -> Result<Places> {
     let forms: [fn(&Column) -> bool; 4] = [
         |_| true,
         |column| column.role != Role::Label,
         is_feature,
         |column| is_feature(column) || column.role == Role::Label,
     ];
-    let width = layout.names.len();
+    let width = heading.names.len();
     let places_in = |present: fn(&Column) -> bool| {
         let mut next = 0..;
         let places: Places =
@@ -105,15 +119,15 @@ fn by_position(schema: &Schema, layout: &mut Layout) -> Result<Places> {
         (next.start == width).then_some(places)
     };
     let places = forms.into_iter().find_map(places_in).ok_or_else(|| {
-        let (file, found, all) = (&layout.file, counted(width, "column"), schema.columns.len());
+        let (file, found, all) = (&heading.file, counted(width, "column"), schema.columns.len());
         let features = schema.columns.iter().filter(|column| is_feature(column)).count();
         Error::Input(format!(
             "{file}: with no names to match, its {found} go by position, \
              but the table before had {all}, of which {features} were features"
         ))
     })?;
-    if schema.header || layout.header.is_some() {
-        layout.note("the columns were matched by position, as only one of the tables has a header");
+    if schema.header || heading.has_header {
+        heading.caution("the columns were matched by position, as only one of the tables has a header");
     }
     Ok(places)
 }

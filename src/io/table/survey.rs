@@ -1,19 +1,21 @@
-//! A first pass over a table, for what its rows cannot be coded without: the values of its text
-//! columns, the means that fill its gaps, and the kind of a column that starts out empty.
+//! A first pass over a table, for what its rows cannot be coded without: what its words are, the
+//! values of its text columns, and the means that fill its gaps.
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
+use super::heading::{Heading, Kind};
 use super::roles::Places;
+use super::row::{Row, Value, Work, tidied};
+use super::source::Body;
 use crate::error::{Error, Result};
-use crate::io::dataset::coding::{Role, Schema};
-use crate::io::file::text::Text;
+use crate::io::dataset::coding::{Column, Role, Schema};
+use crate::io::dataset::levels::join_spellings;
 use crate::io::limits::MAX_TEXT_VALUES;
-use crate::io::message::quote;
-use crate::io::options::Missing;
+use crate::io::message::{Notes, quote};
+use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
-use crate::io::table::csv::header::Guess;
-use crate::io::table::csv::layout::{Layout, Rows};
-use crate::io::table::csv::records::Cells;
+use crate::io::spelling::meaning::truth;
+use crate::io::spelling::moment::{DateOrder, Moment, Unit};
 use crate::runtime::ensure_memory;
 
 /// Sums are kept scaled by 2⁻⁶⁴, so that none overflows.
@@ -21,17 +23,41 @@ pub(super) const SUM_SCALE: f64 = 1.0 / (1u128 << 64) as f64;
 /// What a stored text value costs beyond its letters, in the set and later in the coding.
 const BYTES_PER_VALUE: usize = 100;
 
+/// What is asked of a column.
+#[derive(Clone, PartialEq)]
+enum Question {
+    /// The mean of its numbers, or of its dates or times.
+    Mean,
+    /// Every spelling in it.
+    Values,
+    /// What it holds, given how it starts. Numbers and dates are counted but not kept, as they may all differ.
+    Nature(Kind),
+}
+
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    count: u64,
+    scaled: f64,
+}
+
 #[derive(Clone, Default)]
 struct Tally {
-    numbers: u64,
-    scaled_sum: f64,
-    has_words: bool,
-    values: HashSet<Box<str>>,
+    /// How often each occurs.
+    spellings: HashMap<Box<str>, u64>,
+    numbers: Sum,
+    /// Numbers that are infinite, or whose decimal mark is in doubt.
+    bad_numbers: u64,
+    has_fractions: bool,
+    has_more_than_0_and_1: bool,
+    /// By [`Unit`].
+    moment_counts: [u64; 2],
+    /// Of the dates and times that are sound under each [`DateOrder`].
+    moments: [Sum; 2],
+    order_matters: bool,
 }
 
 pub(super) struct Survey {
-    /// For each column: what to tally, or nothing if it is no feature.
-    kinds: Vec<Option<Guess>>,
+    questions: Vec<Option<Question>>,
     tallies: Vec<Tally>,
     value_bytes: usize,
     /// Whether each column goes if it turns out empty.
@@ -40,100 +66,243 @@ pub(super) struct Survey {
 
 impl Survey {
     /// `None` if the rows can be coded at once.
-    pub fn if_needed(schema: &Schema, first: &Layout) -> Option<Self> {
-        let kind = |(column, &guess): (&crate::io::dataset::coding::Column, &Guess)| match column.role {
-            Role::Number { .. } => Some(guess),
-            Role::Text { .. } => Some(Guess::Text),
+    pub fn if_needed(schema: &Schema, first: &Heading) -> Option<Self> {
+        let question = |(column, kind): (&Column, &Kind)| match (&column.role, kind) {
+            (Role::Text { .. }, _) => Some(Question::Values),
+            (Role::Number { .. }, Kind::Strings | Kind::Words | Kind::Unknown) => Some(Question::Nature(kind.clone())),
+            (Role::Number { .. }, Kind::Numbers | Kind::Moments(_)) if schema.missing == Missing::Mean => {
+                Some(Question::Mean)
+            }
             _ => None,
         };
-        let kinds: Vec<_> = schema.columns.iter().zip(&first.guesses).map(kind).collect();
-        let means = schema.missing == Missing::Mean;
-        let kinds: Vec<_> =
-            kinds.into_iter().map(|kind| kind.filter(|&kind| means || kind != Guess::Numbers)).collect();
-        let tallies = vec![Tally::default(); kinds.len()];
-        kinds.iter().any(Option::is_some).then(|| Self {
-            kinds,
-            tallies,
-            value_bytes: 0,
-            unnamed: first.unnamed.clone(),
-        })
+        Self::asking(schema.columns.iter().zip(&first.kinds).map(question).collect(), first.unnamed.clone())
     }
 
-    pub fn add(&mut self, text: Text, layout: &Layout, places: &Places, schema: &Schema, threads: usize) -> Result<()> {
-        let wanted: Vec<(usize, usize, Guess)> =
-            (0..places.len()).filter_map(|column| Some((column, places[column]?, self.kinds[column]?))).collect();
-        let count = |rows: &mut Rows, tallies: &mut Vec<Tally>| {
-            tallies.resize_with(wanted.len(), Tally::default);
-            let mut cells = Cells::new();
-            while rows.next(&mut cells)?.is_some() {
-                for (tally, &(_, place, kind)) in tallies.iter_mut().zip(&wanted) {
-                    tally.count(&cells[place], kind, layout.decimal);
-                }
-            }
-            Ok(())
-        };
-        let merge = |tallies: &mut Vec<Tally>| {
+    fn asking(questions: Vec<Option<Question>>, unnamed: Vec<bool>) -> Option<Self> {
+        let tallies = vec![Tally::default(); questions.len()];
+        questions.iter().any(Option::is_some).then_some(Self { questions, tallies, value_bytes: 0, unnamed })
+    }
+
+    pub fn add(&mut self, heading: &Heading, body: &mut Body, places: &Places, options: &ReadOptions) -> Result<()> {
+        let asked = |column: usize| Some((column, places[column]?, self.questions[column].as_ref()?));
+        let counter = Counter { asked: (0..places.len()).filter_map(asked).collect(), decimal: heading.decimal };
+        let merge = |(parts, _): &mut (Vec<Tally>, String)| {
             let before = self.value_bytes;
-            for (part, &(column, ..)) in tallies.drain(..).zip(&wanted) {
+            for (part, &(column, place, _)) in parts.drain(..).zip(&counter.asked) {
                 self.value_bytes += self.tallies[column].merge(part);
-                if self.tallies[column].values.len() > MAX_TEXT_VALUES {
+                if self.tallies[column].spellings.len() > MAX_TEXT_VALUES {
                     return Err(Error::Limit(format!(
                         "{}: the text column {} has more than {MAX_TEXT_VALUES} distinct values, the limit; \
                          leave it out with --drop",
-                        layout.file,
-                        quote(&schema.columns[column].name)
+                        heading.file,
+                        quote(&heading.names[place])
                     )));
                 }
             }
             let grown = if self.value_bytes > before { self.value_bytes } else { 0 };
-            ensure_memory(grown as u128, &format!("{}: coding the text columns (see --drop)", layout.file))
+            ensure_memory(grown as u128, &format!("{}: coding the text columns (see --drop)", heading.file))
         };
-        layout.walk(text, threads, count, merge).map(drop)
+        body.walk(heading, options, &counter, merge).map(drop)
     }
 
-    /// Completes the roles.
-    pub fn settle(self, schema: &mut Schema) {
+    /// Completes the roles. Returns a further survey if a text column has values that were only counted.
+    pub fn settle(self, schema: &mut Schema, options: &ReadOptions, notes: &mut Notes) -> Option<Self> {
+        let mut again = vec![None; self.questions.len()];
         for (at, (column, tally)) in schema.columns.iter_mut().zip(self.tallies).enumerate() {
-            let Some(kind) = self.kinds[at] else { continue };
-            // Words among numbers are left for the coding pass to report, with their line.
-            column.role = if kind == Guess::Text || tally.has_words && tally.numbers == 0 {
-                let mut values: Vec<String> = tally.values.into_iter().map(String::from).collect();
-                values.sort_unstable();
-                Role::Text { values }
-            } else if self.unnamed[at] && tally.numbers == 0 && tally.values.is_empty() {
-                Role::Dropped
-            } else {
-                Role::Number { mean: tally.scaled_sum / tally.numbers.max(1) as f64 / SUM_SCALE }
+            let Some(question) = &self.questions[at] else { continue };
+            let name = quote(&column.name);
+            let number = match (question, &column.role) {
+                (Question::Values, _) => None,
+                (Question::Nature(_), _) if self.unnamed[at] && tally.is_empty() => Some(Role::Dropped),
+                (Question::Nature(kind), _) => tally.as_number(kind, options.date_order, &name, notes),
+                (Question::Mean, &Role::Number { unit: unit @ Some(_), order, .. }) => {
+                    Some(Role::Number { mean: tally.moments[0].mean(), unit, order })
+                }
+                (Question::Mean, _) => Some(Role::number(tally.numbers.mean())),
             };
+            column.role = number.unwrap_or_else(|| {
+                again[at] = (tally.only_counted() > 0).then_some(Question::Values);
+                let (values, joined) = join_spellings(tally.spellings.into_keys().map(String::from).collect());
+                if let (Some([kept, other]), None) = (joined, &again[at]) {
+                    notes.tell(format!("in the column {name}, {} is the same value as {}", quote(other), quote(kept)));
+                }
+                Role::Text { values }
+            });
         }
+        Self::asking(again, self.unnamed)
+    }
+}
+
+/// Tallies a piece of a table.
+struct Counter<'a> {
+    /// The coding's column, the table's, and the question.
+    asked: Vec<(usize, usize, &'a Question)>,
+    decimal: Option<char>,
+}
+
+impl Work for Counter<'_> {
+    type Output = (Vec<Tally>, String);
+
+    fn places(&self) -> Vec<usize> {
+        self.asked.iter().map(|asked| asked.1).collect()
+    }
+
+    fn begin(&self, (tallies, _): &mut Self::Output) {
+        tallies.resize_with(self.asked.len(), Tally::default);
+    }
+
+    fn add(&self, row: &impl Row, (tallies, buffer): &mut Self::Output) -> Result<()> {
+        for (tally, &(_, place, question)) in tallies.iter_mut().zip(&self.asked) {
+            tally.count(row.value(place), question, self.decimal, buffer);
+        }
+        Ok(())
+    }
+}
+
+impl Sum {
+    fn add(&mut self, number: f64, times: u64) {
+        (self.count, self.scaled) = (self.count + times, self.scaled + number * times as f64 * SUM_SCALE);
+    }
+
+    fn merge(&mut self, other: Self) {
+        (self.count, self.scaled) = (self.count + other.count, self.scaled + other.scaled);
+    }
+
+    fn mean(self) -> f64 {
+        self.scaled / self.count.max(1) as f64 / SUM_SCALE
     }
 }
 
 impl Tally {
-    fn count(&mut self, text: &str, kind: Guess, decimal: Option<char>) {
-        let cell = if kind == Guess::Text && !text.is_empty() { Cell::Word } else { Cell::read(text, decimal) };
-        match cell {
-            Cell::Empty => {}
-            Cell::Word | Cell::Mark if kind == Guess::Numbers => {}
-            Cell::Word | Cell::Mark => {
-                self.has_words |= cell == Cell::Word;
-                if !self.values.contains(text) {
-                    self.values.insert(text.into());
-                }
+    fn count(&mut self, value: Value, question: &Question, decimal: Option<char>, buffer: &mut String) {
+        if *question == Question::Mean {
+            match value.number(decimal) {
+                Cell::Number(number, _) => self.numbers.add(number, 1),
+                _ => value.moment().into_iter().for_each(|moment| self.count_moment(moment)),
             }
-            Cell::Number(value, _) => {
-                (self.numbers, self.scaled_sum) = (self.numbers + 1, self.scaled_sum + value * SUM_SCALE)
-            }
-            Cell::Doubtful | Cell::NonFinite => self.numbers += 1,
+            return;
         }
+        if value.is_empty() {
+            return;
+        }
+        let text = value.spelling(buffer);
+        if let Some(count) = self.spellings.get_mut(text) {
+            *count += 1;
+            return;
+        }
+        let is_kept = *question == Question::Values;
+        match if is_kept { Cell::Word } else { value.cell(decimal) } {
+            Cell::Number(number, _) => {
+                self.numbers.add(number, 1);
+                self.has_fractions |= number.fract() != 0.0;
+                self.has_more_than_0_and_1 |= number != 0.0 && number != 1.0;
+            }
+            Cell::Doubtful | Cell::NonFinite => self.bad_numbers += 1,
+            _ => match if is_kept { None } else { value.moment() } {
+                Some(moment) => self.count_moment(moment),
+                None => *self.spellings.entry(tidied(text).into()).or_default() += 1,
+            },
+        }
+    }
+
+    fn count_moment(&mut self, Moment { unit, numbers }: Moment) {
+        self.moment_counts[unit as usize] += 1;
+        self.order_matters |= numbers[0] != numbers[1];
+        self.moments
+            .iter_mut()
+            .zip(numbers)
+            .for_each(|(sum, number)| number.into_iter().for_each(|number| sum.add(number, 1)));
     }
 
     /// Returns the bytes that the new values take.
     fn merge(&mut self, part: Tally) -> usize {
-        self.numbers += part.numbers;
-        self.scaled_sum += part.scaled_sum;
-        self.has_words |= part.has_words;
-        let bytes = |value: Box<str>| (value.len() + BYTES_PER_VALUE) * usize::from(self.values.insert(value));
-        part.values.into_iter().map(bytes).sum()
+        self.numbers.merge(part.numbers);
+        self.bad_numbers += part.bad_numbers;
+        self.has_fractions |= part.has_fractions;
+        self.has_more_than_0_and_1 |= part.has_more_than_0_and_1;
+        self.order_matters |= part.order_matters;
+        for at in 0..2 {
+            self.moment_counts[at] += part.moment_counts[at];
+            self.moments[at].merge(part.moments[at]);
+        }
+        let bytes = |(value, times): (Box<str>, u64)| {
+            let bytes = value.len() + BYTES_PER_VALUE;
+            let count = self.spellings.entry(value).or_default();
+            *count += times;
+            if *count == times { bytes } else { 0 }
+        };
+        part.spellings.into_iter().map(bytes).sum()
+    }
+
+    /// The cells whose spellings were not kept.
+    fn only_counted(&self) -> u64 {
+        self.numbers.count + self.bad_numbers + self.moment_counts.iter().sum::<u64>()
+    }
+
+    fn is_empty(&self) -> bool {
+        self.only_counted() == 0 && self.spellings.is_empty()
+    }
+
+    /// The column's role, unless it is text.
+    fn as_number(&self, kind: &Kind, order: Option<DateOrder>, name: &str, notes: &mut Notes) -> Option<Role> {
+        let (mut truths, mut has_words) = ([0; 2], false);
+        for (text, &times) in &self.spellings {
+            match truth(text) {
+                Some(truth) => truths[usize::from(truth)] += times,
+                None => has_words |= Cell::read(text, None) != Cell::Mark,
+            }
+        }
+        let mut all = self.numbers;
+        all.add(0.0, truths[0]);
+        all.add(1.0, truths[1]);
+        let (has_numbers, has_truths) = (self.numbers.count + self.bad_numbers > 0, truths != [0; 2]);
+        let has_moments = self.moment_counts != [0; 2];
+        let number = Some(Role::number(all.mean()));
+        match kind {
+            // Words among numbers are left for the coding pass to report, with their line.
+            Kind::Unknown if has_numbers => number,
+            _ if has_words || has_moments && (has_numbers || has_truths) => None,
+            _ if has_moments => self.as_moments(order, name, notes),
+            _ if has_truths && self.bad_numbers == 0 && !self.has_more_than_0_and_1 => {
+                notes.tell(format!("the column {name} holds truth values, and is coded as 1 for true and 0 for false"));
+                number
+            }
+            Kind::Strings if has_numbers && !has_truths && self.has_fractions => {
+                notes.caution(format!("the text column {name} holds numbers with fractions, and was read as numbers"));
+                number
+            }
+            Kind::Strings if has_numbers && !has_truths => {
+                notes.caution(format!(
+                    "the column {name} holds whole numbers as text, which were taken for codes and not for quantities"
+                ));
+                None
+            }
+            Kind::Unknown => number,
+            _ => number.filter(|_| self.is_empty()),
+        }
+    }
+
+    fn as_moments(&self, given: Option<DateOrder>, name: &str, notes: &mut Notes) -> Option<Role> {
+        let (unit, count) = match self.moment_counts {
+            [count, 0] => (Unit::Days, count),
+            [0, count] => (Unit::Hours, count),
+            _ => return None,
+        };
+        let order = match (given, self.moments.map(|sum| sum.count == count)) {
+            _ if !self.order_matters => None,
+            // A date that does not fit is left for the coding pass to report, with its line.
+            (Some(order), _) => Some(order),
+            (None, [true, false]) => Some(DateOrder::DayFirst),
+            (None, [false, true]) => Some(DateOrder::MonthFirst),
+            (None, _) => {
+                notes.caution(format!(
+                    "the dates of the column {name} do not show whether the day or the month comes first, \
+                     so they count as text; pass --date-order dmy or mdy"
+                ));
+                return None;
+            }
+        };
+        let mean = self.moments[order.map_or(0, |order| order as usize)].mean();
+        Some(Role::Number { mean, unit: Some(unit), order })
     }
 }

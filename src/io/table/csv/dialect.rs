@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::records::{BLANKS, Cells, Fault, Records};
 use crate::error::{Error, Result};
 use crate::io::spelling::cell::{Cell, formatted};
+use crate::io::spelling::moment::{DateOrder, Moment};
 
 /// The records that the layout of a table is told from.
 const SAMPLE_RECORDS: usize = 120;
@@ -12,7 +13,7 @@ const SAMPLE_RECORDS: usize = 120;
 const SAMPLE_CELLS: usize = 64;
 
 /// A record of the head.
-pub(crate) struct Record<'a> {
+pub(super) struct Record<'a> {
     pub line: u64,
     pub next_line: u64,
     pub cells: Cells<'a>,
@@ -35,7 +36,7 @@ impl Record<'_> {
 
 /// The first records, and the fault that ended them early. That may be no more than the head's
 /// ending inside a quoted cell.
-pub(crate) fn sample(head: &str, first_line: u64, delimiter: u8) -> (Vec<Record<'_>>, Option<Fault>) {
+pub(super) fn sample(head: &str, first_line: u64, delimiter: u8) -> (Vec<Record<'_>>, Option<Fault>) {
     let (mut records, mut found) = (Records::new(head, first_line, delimiter), Vec::new());
     while found.len() < SAMPLE_RECORDS {
         let mut cells = Cells::new();
@@ -49,13 +50,13 @@ pub(crate) fn sample(head: &str, first_line: u64, delimiter: u8) -> (Vec<Record<
 }
 
 /// The commonest of some sizes (the largest, in a tie), and how often it occurs.
-pub(crate) fn commonest(sizes: impl Iterator<Item = usize>) -> (usize, usize) {
+pub(super) fn commonest(sizes: impl Iterator<Item = usize>) -> (usize, usize) {
     let mut counts = BTreeMap::new();
     sizes.for_each(|size| *counts.entry(size).or_insert(0) += 1);
     counts.into_iter().max_by_key(|&(_, count)| count).unwrap_or((0, 0))
 }
 
-pub(crate) fn given_delimiter(letter: char) -> Result<u8> {
+pub(super) fn given_delimiter(letter: char) -> Result<u8> {
     let usable = |byte: &u8| byte.is_ascii() && !byte.is_ascii_alphanumeric() && !b"\"\r\n".contains(byte);
     u8::try_from(letter).ok().filter(usable).ok_or_else(|| {
         Error::Setting(format!("{letter:?} cannot be the delimiter; give one such as ',', ';', '|', tab or space"))
@@ -64,7 +65,7 @@ pub(crate) fn given_delimiter(letter: char) -> Result<u8> {
 
 /// The delimiter that gives the most records one width. Then more numbers win, which settles
 /// `1,5;2,5`, and then the delimiter that is rarer in text.
-pub(crate) fn delimiter(head: &str, first_line: u64) -> u8 {
+pub(super) fn delimiter(head: &str, first_line: u64) -> u8 {
     let score = |delimiter: u8| {
         let (records, _) = sample(head, first_line, delimiter);
         let (width, count) = commonest(records.iter().map(|record| record.cells.len()).filter(|&width| width > 1));
@@ -82,7 +83,7 @@ pub(crate) fn delimiter(head: &str, first_line: u64) -> u8 {
 
 /// The mark that more cells can be read with alone. With no such cell it stays unknown, unless
 /// nothing about the table suggests a comma.
-pub(crate) fn decimal(rows: &[Record], delimiter: u8) -> Option<char> {
+pub(super) fn decimal(rows: &[Record], delimiter: u8) -> Option<char> {
     let (mut points, mut commas, mut either) = (0, 0, false);
     for cell in rows.iter().flat_map(|row| &row.cells).filter(|cell| cell.contains(['.', ','])) {
         match (formatted(cell, '.'), formatted(cell, ',')) {
@@ -96,4 +97,9 @@ pub(crate) fn decimal(rows: &[Record], delimiter: u8) -> Option<char> {
         (0, 0) if either || delimiter == b';' => None,
         _ => Some(if commas > points { ',' } else { '.' }),
     }
+}
+
+/// The order that the first date of a column to allow only one has.
+pub(super) fn date_order(rows: &[Record], column: usize) -> Option<DateOrder> {
+    rows.iter().find_map(|row| Moment::read(row.cell(column))?.order())
 }

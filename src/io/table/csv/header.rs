@@ -4,34 +4,26 @@ use std::collections::HashSet;
 
 use super::dialect::{Record, commonest};
 use crate::io::spelling::cell::Cell;
-
-/// What the first rows say of a column.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Guess {
-    Numbers,
-    Text,
-    /// Every cell is missing.
-    Unknown,
-}
+use crate::io::table::heading::Kind;
 
 /// A column is text if most of its cells are words.
-pub(crate) fn guess(rows: &[Record], column: usize) -> Guess {
+pub(super) fn guess(rows: &[Record], column: usize) -> Kind {
     let (mut words, mut numbers) = (0, 0);
     for cell in rows.iter().take(100).map(|row| Cell::read(row.cell(column), None)) {
         words += usize::from(cell == Cell::Word);
         numbers += usize::from(cell.is_numeric());
     }
     match (words, numbers) {
-        (0, 0) => Guess::Unknown,
-        _ if words > numbers => Guess::Text,
-        _ => Guess::Numbers,
+        (0, 0) => Kind::Unknown,
+        _ if words > numbers => Kind::Words,
+        _ => Kind::Numbers,
     }
 }
 
 /// The first record of the table proper, and whether it is a header: `None` if it could be either.
 ///
 /// `expected` holds names, in lower case, that a header would have: those of the options, or a model's.
-pub(crate) fn find(records: &[Record], expected: &HashSet<String>, given: Option<bool>) -> (usize, Option<bool>) {
+pub(super) fn find(records: &[Record], expected: &HashSet<String>, given: Option<bool>) -> (usize, Option<bool>) {
     let (width, _) = commonest(records.iter().map(|record| record.cells.len()));
     let (filled, _) = commonest(records.iter().map(Record::filled));
     let is_title = |record: &Record| {
@@ -76,9 +68,9 @@ fn is_header(first: &Record, below: &[Record]) -> Option<bool> {
     let shift = usize::from(commonest(below.iter().map(Record::reach)).0 == first.cells.len() + 1);
     let (mut words, mut numbers, mut recurs, mut lone_word) = (0, Vec::new(), false, false);
     for (column, text) in first.cells.iter().enumerate() {
-        let kind = if below.is_empty() { Guess::Unknown } else { guess(below, column + shift) };
+        let kind = if below.is_empty() { Kind::Unknown } else { guess(below, column + shift) };
         match (kind, Cell::read(text, None)) {
-            (Guess::Numbers, Cell::Word) => words += 1,
+            (Kind::Numbers, Cell::Word) => words += 1,
             (_, Cell::Number(value, _)) => numbers.push(value),
             (_, Cell::Doubtful | Cell::NonFinite) => numbers.push(f64::NAN),
             (_, Cell::Word) => {

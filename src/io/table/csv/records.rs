@@ -10,21 +10,19 @@ use memchr::{memchr, memchr_iter};
 
 use crate::io::file::text::whole_lines;
 use crate::io::limits::MAX_TABLE_COLUMNS;
+use crate::io::table::row::HARD_SPACE;
 
 /// As a delimiter, any run of spaces and tabs.
-pub(crate) const BLANKS: u8 = b' ';
-
-/// A no-break space looks like any other, and must not make two values of one.
-const HARD_SPACE: &str = "\u{a0}";
+pub(super) const BLANKS: u8 = b' ';
 
 /// The cells of a record, trimmed and without their quotes.
-pub(crate) type Cells<'a> = Vec<Cow<'a, str>>;
+pub(super) type Cells<'a> = Vec<Cow<'a, str>>;
 
 /// The line of a malformed record, and what is wrong with it.
-pub(crate) type Fault = (u64, String);
+pub(super) type Fault = (u64, String);
 
 /// The length of the whole records in some text that starts with one.
-pub(crate) fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
+pub(super) fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
     let (mut end, mut at) = (None, 0);
     loop {
         let quote = memchr(b'"', &text[at..]).map_or(text.len(), |found| at + found);
@@ -63,7 +61,7 @@ fn closing_quote(text: &[u8], mut at: usize) -> Option<usize> {
 }
 
 /// The records of some text that ends in a line feed.
-pub(crate) struct Records<'a> {
+pub(super) struct Records<'a> {
     rest: &'a str,
     delimiter: u8,
     has_hard_spaces: bool,

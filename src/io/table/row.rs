@@ -1,0 +1,159 @@
+//! A table's cells and rows, whatever they were read from.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+use crate::error::Result;
+use crate::io::spelling::cell::Cell;
+use crate::io::spelling::meaning::truth;
+use crate::io::spelling::moment::{Moment, Unit};
+
+/// A no-break space looks like any other, and must not make two values of one.
+pub(super) const HARD_SPACE: &str = "\u{a0}";
+/// Whole numbers below this have at most six digits.
+const SHORT: u64 = 1_000_000;
+
+/// A cell. Those of a text file are all `Text`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[allow(missing_docs)]
+pub enum Value<'a> {
+    Null,
+    /// With no blanks around it.
+    Text(&'a str),
+    Double(f64),
+    Single(f32),
+    Signed(i64),
+    Unsigned(u64),
+    Truth(bool),
+    Moment(Unit, f64),
+}
+
+impl<'a> Value<'a> {
+    /// Text as a text file's cell would hold it.
+    #[inline]
+    pub fn text(text: &'a str) -> Self {
+        let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);
+        Self::Text(if is_bare(text.as_bytes().first()) && is_bare(text.as_bytes().last()) { text } else { text.trim() })
+    }
+
+    /// Whether there is nothing in the cell. A mark such as `NA` is something.
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        match self {
+            Self::Null => true,
+            Self::Text(text) => text.is_empty(),
+            Self::Double(number) => number.is_nan(),
+            Self::Single(number) => number.is_nan(),
+            _ => false,
+        }
+    }
+
+    /// The cell where a number is expected. The words `true` and `false` are still words.
+    #[inline(always)]
+    pub(super) fn cell(self, decimal: Option<char>) -> Cell {
+        let real = |number: f64| match number {
+            _ if number.is_finite() => Cell::Number(number, false),
+            _ if number.is_nan() => Cell::Mark,
+            _ => Cell::NonFinite,
+        };
+        match self {
+            Self::Text(text) => Cell::read(text, decimal),
+            Self::Double(number) => real(number),
+            Self::Single(number) => real(number.into()),
+            Self::Signed(number) => Cell::Number(number as f64, number.unsigned_abs() < SHORT),
+            Self::Unsigned(number) => Cell::Number(number as f64, number < SHORT),
+            Self::Null => Cell::Empty,
+            Self::Truth(_) | Self::Moment(..) => Cell::Word,
+        }
+    }
+
+    /// As [`cell`](Self::cell), but true is 1 and false is 0.
+    #[inline(always)]
+    pub(super) fn number(self, decimal: Option<char>) -> Cell {
+        match (self.cell(decimal), self) {
+            (Cell::Word, Self::Truth(truth)) => Cell::Number(truth.into(), true),
+            (Cell::Word, Self::Text(text)) => truth(text).map_or(Cell::Word, |truth| Cell::Number(truth.into(), true)),
+            (cell, _) => cell,
+        }
+    }
+
+    pub(super) fn moment(self) -> Option<Moment> {
+        match self {
+            Self::Text(text) => Moment::read(text),
+            Self::Moment(unit, number) => Some(Moment::plain(unit, number)),
+            _ => None,
+        }
+    }
+
+    /// The cell as a text file would hold it, for which `buffer` may be used.
+    #[inline]
+    pub(super) fn spelling<'b>(self, buffer: &'b mut String) -> &'b str
+    where
+        'a: 'b,
+    {
+        match self {
+            Self::Text(text) => text,
+            _ => self.spell(buffer),
+        }
+    }
+
+    fn spell(self, out: &mut String) -> &str {
+        out.clear();
+        // Writing to a string cannot fail.
+        let _ = match self {
+            Self::Null => Ok(()),
+            Self::Text(text) => out.write_str(text),
+            Self::Double(number) => write!(out, "{number}"),
+            Self::Single(number) => write!(out, "{number}"),
+            Self::Signed(number) => write!(out, "{number}"),
+            Self::Unsigned(number) => write!(out, "{number}"),
+            Self::Truth(truth) => out.write_str(if truth { "True" } else { "False" }),
+            Self::Moment(unit, number) => {
+                unit.spell(number, out);
+                Ok(())
+            }
+        };
+        out
+    }
+}
+
+/// Text with its spaces and line breaks as they are in the cells of a text file.
+pub(super) fn tidied(text: &str) -> Cow<'_, str> {
+    if text.contains(['\u{a0}', '\r']) {
+        return text.replace(HARD_SPACE, " ").replace("\r\n", "\n").replace('\r', "\n").into();
+    }
+    text.into()
+}
+
+pub(super) trait Row {
+    /// The line that it starts at or, in a file that has no lines, its number from 1.
+    fn number(&self) -> u64;
+
+    /// The cell of a column that is among the work's `places`.
+    fn value(&self, place: usize) -> Value<'_>;
+
+    /// The nonzeros of the work's `sparse_places`, each with its column's position among those.
+    fn nonzeros(&self) -> &[(usize, f64)] {
+        &[]
+    }
+}
+
+/// What is done with each row of a table, a piece of the rows at a time and on any thread.
+pub(super) trait Work: Sync {
+    /// What a piece yields. It is used again for later pieces.
+    type Output: Default;
+
+    /// The columns whose cells it asks for.
+    fn places(&self) -> Vec<usize>;
+
+    /// Sparse columns of which it takes only the nonzeros.
+    fn sparse_places(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    fn begin(&self, output: &mut Self::Output);
+
+    fn add(&self, row: &impl Row, output: &mut Self::Output) -> Result<()>;
+
+    fn end(&self, _: &mut Self::Output) {}
+}
