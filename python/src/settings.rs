@@ -54,6 +54,11 @@ fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
         "loop_length" => settings.tuning.loop_length = Some(given.size()?),
         "step" => settings.tuning.step = Some(given.number()?),
         "sampling" => settings.tuning.sampling = Some(given.choice()?),
+        "probabilities" => {
+            settings.tuning.probabilities =
+                Some(given.value.extract().map_err(|_| given.wrong("a number for each row"))?)
+        }
+        "average" => settings.tuning.average = given.flag()?,
         "snapshot" => settings.tuning.snapshot = Some(given.choice()?),
         "scaling" => settings.tuning.scaling = Some(given.choice()?),
         "radius" => settings.tuning.radius = Some(given.number()?),

@@ -57,7 +57,8 @@ def solve(
     **settings
         The problem: ``fit_intercept``, ``class_weight``, ``standardize``, ``delta`` (Huber),
         ``epsilon``. The method: ``method``, ``batch_size``, ``loop_length``, ``step``,
-        ``sampling``, ``snapshot``, ``scaling``, ``radius``, ``decay``, ``switch_epoch``.
+        ``sampling``, ``snapshot``, ``scaling``, ``radius``, ``decay``, ``switch_epoch``,
+        ``probabilities`` (a number for each row, in proportion to which it is drawn), ``average``.
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """

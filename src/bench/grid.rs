@@ -52,6 +52,8 @@ impl Grid {
                 radius: variant.radius.filter(|_| gives(Knob::Radius)),
                 decay: variant.decay.filter(|_| gives(Knob::Decay)),
                 switch_epoch: variant.switch_epoch.filter(|_| gives(Knob::SwitchEpoch)),
+                probabilities: variant.probabilities.clone().filter(|_| gives(Knob::Probabilities)),
+                average: variant.average && gives(Knob::Average),
                 ..Tuning::default()
             };
             let mut trials = vec![Trial { tuning, ..Trial::new(method) }];

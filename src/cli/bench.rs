@@ -37,7 +37,7 @@ pub struct Args {
     /// and so on]
     #[arg(long, value_name = "LIST", value_delimiter = ',', help_heading = "Method")]
     batch: Vec<Batch>,
-    /// Loop lengths: numbers, optimal or adaptive [default: the method's own]
+    /// Loop lengths: numbers, optimal, adaptive or growing [default: the method's own]
     #[arg(long = "loop", value_name = "LIST", value_delimiter = ',', help_heading = "Method")]
     loops: Vec<LoopLength>,
     /// Step sizes [default: from the method's theory]
@@ -57,12 +57,12 @@ pub struct Args {
 pub fn run(args: Args, name: &str, work: fn(&mut Lab, &str, Examples, &Grid) -> svrg::Result<()>) -> Outcome {
     let mut settings = Settings::default();
     args.problem.apply(&mut settings)?;
-    args.variant.apply(&mut settings);
+    args.variant.apply(&mut settings)?;
     let grid =
         Grid { methods: args.method, batches: args.batch, loops: args.loops, steps: args.step, threads: args.threads };
     grid.validate(&settings)?;
     settings.threads = grid.threads.iter().copied().max();
-    let folder = args.experiment.check(name, &settings, &args.data.files())?;
+    let folder = args.experiment.check(name, &settings, &args.variant.inputs(&args.data))?;
     let dataset = args.data.load(&mut settings, args.experiment.quiet)?.dataset;
     let examples = examples_for(&dataset, choose_loss(&dataset, &settings)?)?;
     args.experiment.conduct(&folder, settings, |lab| work(lab, &data_name(args.data.files()[0]), examples, &grid))

@@ -132,7 +132,7 @@ impl Args {
         let checkpoint = self.checkpoint.file().filter(|checkpoint| !same_file(checkpoint, model));
         let reports: Vec<&Path> = self.trace.iter().chain(&self.plot).map(PathBuf::as_path).collect();
         check_outputs(&reports, self.warm_start.as_deref().as_slice())?;
-        self.output.check(&[&[model], checkpoint.as_slice(), &reports].concat(), &self.data.files())
+        self.output.check(&[&[model], checkpoint.as_slice(), &reports].concat(), &self.method.inputs(&self.data))
     }
 
     pub fn start(&self) -> Result<Option<Model>, Failure> {

@@ -101,7 +101,7 @@ pub fn run(args: Args) -> Outcome {
     let mut settings = args.settings()?;
     let model_path = args.output.model_path(&args.data);
     let outputs: Vec<&Path> = args.plot.iter().chain([&model_path]).map(PathBuf::as_path).collect();
-    let piped = args.output.check(&outputs, &args.data.files())?;
+    let piped = args.output.check(&outputs, &args.method.inputs(&args.data))?;
     let loaded = args.data.load(&mut settings, args.output.quiet)?;
     let loss = choose_loss(&loaded.dataset, &settings)?;
     let (examples, metric) =

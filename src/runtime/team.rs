@@ -27,6 +27,14 @@ impl Team {
         Self { threads, pin, pool: OnceCell::new() }
     }
 
+    /// A team whose threads all start, however few the cores.
+    #[cfg(test)]
+    pub fn beyond_the_cores(threads: usize) -> Self {
+        let team = Self::new(threads, false);
+        team.pool.get_or_init(|| Pool::new(threads, false));
+        team
+    }
+
     pub fn threads(&self) -> usize {
         self.threads
     }

@@ -72,6 +72,8 @@ named_choice! {
         Radius = "radius",
         Decay = "decay",
         SwitchEpoch = "switch-epoch",
+        Probabilities = "probabilities",
+        Average = "average",
     }
 }
 
@@ -83,11 +85,12 @@ impl Method {
         let ada_svrg = matches!(self, AdaSvrg | AdaSvrgMultistage | AdaHybrid);
         let samples = self == Auto || !(self.is_engine() || matches!(self, Gd | Nag));
         match knob {
-            Knob::Batch | Knob::Sampling => samples,
+            Knob::Batch | Knob::Sampling | Knob::Probabilities => samples,
             Knob::Loop => samples && !matches!(self, AdaSvrgMultistage | Adagrad | Sag | Saga | Sgd),
             Knob::Step => self == Auto || !self.is_engine(),
             Knob::Snapshot => ada_svrg || self == Svrg,
             Knob::Scaling | Knob::Radius => ada_svrg || self == Adagrad,
+            Knob::Average => self == AdaSvrg,
             Knob::Decay => self == Sgd,
             Knob::SwitchEpoch => self == AdaHybrid,
         }

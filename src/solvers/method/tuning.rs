@@ -30,6 +30,8 @@ pub enum LoopLength {
     Optimal,
     /// For AdaSVRG: until its test finds that noise has taken over.
     Adaptive,
+    /// For AdaSVRG within a ball: the length of its theorem 3, which grows as the error falls.
+    Growing,
 }
 
 named_choice! {
@@ -78,9 +80,11 @@ pub struct Tuning {
     pub loop_length: Option<LoopLength>,
     /// The step size.
     pub step: Option<f64>,
-    /// How batches are drawn: by default b-nice, or by importance if the rows have weights.
+    /// How batches are drawn: by default b-nice, or by importance if the rows have weights or probabilities.
     pub sampling: Option<Sampling>,
-    /// For SVRG and AdaSVRG: by default the last iterate.
+    /// A number for each row, in proportion to which the uneven samplings draw it. By default its smoothness.
+    pub probabilities: Option<Vec<f64>>,
+    /// For SVRG and AdaSVRG: by default the last iterate, but the mean for growing loops.
     pub snapshot: Option<SnapshotRule>,
     /// For AdaGrad and AdaSVRG: by default scalar.
     pub scaling: Option<Scaling>,
@@ -90,6 +94,8 @@ pub struct Tuning {
     pub decay: Option<Decay>,
     /// For the AdaGrad hybrid: the epochs of AdaGrad to run, in place of its test.
     pub switch_epoch: Option<usize>,
+    /// For AdaSVRG: whether the answer is the mean of all snapshots, as in its theorem 1, in place of the last.
+    pub average: bool,
     /// For tests: how to divide a step, in place of the cost model's choice.
     pub(crate) layout: Option<Layout>,
 }
@@ -106,6 +112,8 @@ impl Tuning {
             Knob::Radius => self.radius.is_some(),
             Knob::Decay => self.decay.is_some(),
             Knob::SwitchEpoch => self.switch_epoch.is_some(),
+            Knob::Probabilities => self.probabilities.is_some(),
+            Knob::Average => self.average,
         }
     }
 
@@ -134,12 +142,38 @@ impl Tuning {
                 return refuse("a random snapshot needs a loop of fixed length: use the last or the mean".into());
             }
         }
+        if self.loop_length == Some(LoopLength::Growing) {
+            if method != Method::AdaSvrg {
+                return refuse(format!("{method} has no growing loop: use ada-svrg, or give a number of steps"));
+            }
+            if self.radius.is_none() {
+                return refuse(
+                    "a growing loop rests on the size of a ball that holds the optimum: give a radius".into(),
+                );
+            }
+        }
         for (name, value) in [("step", self.step), ("radius", self.radius)] {
             if let Some(value) = value.filter(|&value| !(value > 0.0 && value.is_finite())) {
                 return refuse(format!("the {name} must be finite and above 0, not {value}"));
             }
         }
-        Ok(())
+        self.validate_probabilities().map_err(Error::Setting)
+    }
+
+    fn validate_probabilities(&self) -> std::result::Result<(), String> {
+        let Some(given) = &self.probabilities else { return Ok(()) };
+        if let Some(even @ (Sampling::Nice | Sampling::Reshuffle)) = self.sampling {
+            return Err(format!(
+                "the sampling {even} draws all rows alike: for probabilities, use importance, independent or partition"
+            ));
+        }
+        match given.iter().position(|value| !(value.is_finite() && *value >= 0.0)) {
+            Some(row) => {
+                Err(format!("the probability of row {} must be finite and 0 or more, not {}", row + 1, given[row]))
+            }
+            None if given.iter().all(|&value| value == 0.0) => Err("no row has a probability above 0".into()),
+            None => Ok(()),
+        }
     }
 }
 
@@ -172,7 +206,8 @@ impl FromStr for LoopLength {
         match text.to_ascii_lowercase().as_str() {
             "optimal" => Ok(LoopLength::Optimal),
             "adaptive" => Ok(LoopLength::Adaptive),
-            _ => count(text, "the loop", "optimal or adaptive").map(LoopLength::Steps),
+            "growing" => Ok(LoopLength::Growing),
+            _ => count(text, "the loop", "optimal, adaptive or growing").map(LoopLength::Steps),
         }
     }
 }
@@ -183,6 +218,7 @@ impl fmt::Display for LoopLength {
             LoopLength::Steps(steps) => steps.fmt(formatter),
             LoopLength::Optimal => formatter.pad("optimal"),
             LoopLength::Adaptive => formatter.pad("adaptive"),
+            LoopLength::Growing => formatter.pad("growing"),
         }
     }
 }
@@ -204,7 +240,7 @@ mod tests {
         for batch in [Batch::Rows(7), Batch::Optimal, Batch::Shared] {
             assert_eq!(batch.to_string().parse::<Batch>().unwrap(), batch);
         }
-        for length in [LoopLength::Steps(7), LoopLength::Optimal, LoopLength::Adaptive] {
+        for length in [LoopLength::Steps(7), LoopLength::Optimal, LoopLength::Adaptive, LoopLength::Growing] {
             assert_eq!(length.to_string().parse::<LoopLength>().unwrap(), length);
         }
         for bad in ["0", "-1", "1.5", "", "best"] {

@@ -11,8 +11,9 @@ use crate::solvers::method::{Scaling, Tuning};
 use crate::solvers::papers::inner::{Iterate, Lane};
 use crate::theory::eigen;
 
-const DELTA: f64 = 1e-8;
-/// The threshold θ of the test for noise.
+/// The δ that G starts from: small beside any gradient that matters, yet enough to divide by.
+pub(super) const DELTA: f64 = 1e-8;
+/// The paper's θ. G stays level without noise and doubles with it, so a lower θ ends a loop sooner.
 const THRESHOLD: f64 = 0.5;
 /// Past this many values of G, the test keeps and looks at every second one, and so on.
 const LONGEST_RECORD: usize = 1 << 18;

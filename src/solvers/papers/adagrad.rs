@@ -3,16 +3,29 @@
 //!
 //! x ← x − η·G^(−1/2)·∇f_S(x), where G is never reset. An epoch is one pass.
 //!
-//! Unless η is given, it is set by an Armijo search on each batch, which may only lower it. As one
-//! small first gradient would then fix a small η for good, the search starts afresh at each step of
-//! the first tenth of a pass (at least 8 steps). A loss with a kink gets no search, and the η that
-//! makes those first steps 1/(2𝓛).
+//! Unless η is given, a stochastic Armijo search sets it, as in the experiments of AdaSVRG. The search
+//! is for the step without its decay by G, and starts each time from the last result times 2^(b/n), so
+//! η can double in a pass where the loss flattens.
+//!
+//! Departure: the decay is counted from the end of a warm-up, and not from G = 1, so that the units of
+//! the data do not matter. In the warm-up the search starts afresh at each step, as one small first
+//! gradient would otherwise hold η down. A loss with a kink gets no search, and the η that makes the
+//! warm-up's steps 1/(2𝓛).
 
 use super::ada_scaling::{NoiseTest, Scaler, eager_work};
 use super::adapter::{Rule, Wants};
 use super::iterate_at;
 use super::setup::{Recipe, Setup, whole_steps};
 use crate::solvers::papers::inner::{Anchor, Extras, Iterate, Lane, Share};
+
+/// The warm-up, in passes and at least in steps. A longer one measures G better, and delays the decay.
+const WARM_UP_PASSES: f64 = 0.1;
+const LEAST_WARM_UP_STEPS: usize = 8;
+/// The warm-up's step in units of 1/𝓛: one that the search nearly always cuts, or one that is safe without it.
+const SEARCHED_FIRST_STEP: f64 = 4.0;
+const UNSEARCHED_FIRST_STEP: f64 = 0.5;
+/// Where the gradient is 0 every step passes the search. This many first steps is still one that it can cut back.
+const MOST_GROWTH: f64 = 1e12;
 
 pub(super) static RECIPE: Recipe = Recipe {
     eager_work,
@@ -27,7 +40,10 @@ pub(super) struct Adagrad {
     /// The steps left in which η starts afresh, from the one that gives `first_size`.
     fresh_steps: usize,
     first_size: f64,
-    searches: bool,
+    /// √G at the end of the warm-up.
+    first_root: f64,
+    /// The factor from one search's result to the next one's start, if there is a search.
+    growth: Option<f64>,
     steps: usize,
 }
 
@@ -38,10 +54,30 @@ impl Adagrad {
             x: iterate_at(share, Extras { sum: false, gradient: true }, start),
             scaler: Scaler::new(&setup.tuning),
             eta: given.unwrap_or(0.0),
-            fresh_steps: if given.is_some() { 0 } else { whole_steps(setup.pass() / 10.0).max(8) },
-            first_size: if setup.is_smooth { 4.0 } else { 0.5 } / setup.expected.smoothness,
-            searches: given.is_none() && setup.is_smooth,
+            fresh_steps: if given.is_some() {
+                0
+            } else {
+                whole_steps(setup.pass() * WARM_UP_PASSES).max(LEAST_WARM_UP_STEPS)
+            },
+            first_size: if setup.is_smooth { SEARCHED_FIRST_STEP } else { UNSEARCHED_FIRST_STEP }
+                / setup.expected.smoothness,
+            first_root: 0.0,
+            growth: (given.is_none() && setup.is_smooth).then(|| setup.pass().recip().exp2()),
             steps: whole_steps(setup.pass()),
+        }
+    }
+
+    /// `unit` is the step along the formed direction for η = 1.
+    fn choose_eta(&mut self, lane: &mut Lane, unit: f64) {
+        let root = self.scaler.trace.sqrt();
+        if self.fresh_steps > 0 {
+            (self.eta, self.first_root, self.fresh_steps) = (self.first_size * root, root, self.fresh_steps - 1);
+        } else if let Some(growth) = self.growth {
+            self.eta = (growth * self.eta).min(MOST_GROWTH * self.first_size * self.first_root);
+        }
+        let undecayed = unit * root / self.first_root;
+        if self.growth.is_some() && self.eta * undecayed > 0.0 {
+            self.eta = self.x.armijo(lane, self.eta * undecayed) / undecayed;
         }
     }
 
@@ -52,15 +88,10 @@ impl Adagrad {
             self.x.evaluate(lane);
             lane.aim();
             let unit = self.scaler.accumulate(lane, &mut self.x);
-            if self.fresh_steps > 0 && self.scaler.trace > 0.0 {
-                (self.eta, self.fresh_steps) = (self.first_size * self.scaler.trace.sqrt(), self.fresh_steps - 1);
+            if self.scaler.trace > 0.0 {
+                self.choose_eta(lane, unit);
             }
-            let mut size = self.eta * unit;
-            if self.searches && size > 0.0 {
-                size = self.x.armijo(lane, size);
-                self.eta = size / unit;
-            }
-            self.scaler.descend(lane, &mut self.x, size);
+            self.scaler.descend(lane, &mut self.x, self.eta * unit);
             has_fired = test.as_mut().is_some_and(|test| test.fires(self.scaler.trace));
             steps += 1;
         }

@@ -13,9 +13,11 @@ use crate::solvers::papers::inner::{Anchor, Crew, Lane, PROBE_STREAM, Split};
 use crate::solvers::solver::{Advance, Description, Solver};
 
 /// About how many numbers a method keeps for each weight.
-const VECTORS: usize = 8;
+const VECTORS: usize = 10;
 /// The most epochs for which a method that takes no snapshots goes without a certificate.
 const MOST_UNASSESSED: f64 = 7.0;
+/// How far a probe goes, as a share of the point's size: above rounding, and too near to move a margin by much.
+const PROBE_DISTANCE: f64 = 1e-3;
 
 /// What a method needs before its next epoch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +38,9 @@ pub(super) trait Rule: Send {
         Wants::Snapshot
     }
 
+    /// Writes the last iterate. It is called only if the recipe says that this is the answer.
+    fn write_iterate(&mut self, _out: &mut [f64]) {}
+
     /// Is told ‖∇f(w) − ∇f(v)‖/‖w − v‖ for a random point v near the anchor w.
     fn probed(&mut self, _smoothness: f64) {}
 }
@@ -48,7 +53,11 @@ pub(crate) struct Adapter<'a> {
     snapshot: Snapshot,
     is_evaluated: bool,
     next: Vec<f64>,
-    decrement: Decrement,
+    /// The paper's output where that is not the snapshot, and whether it is the point last assessed.
+    answer: Option<Snapshot>,
+    shows_answer: bool,
+    /// Where there is no penalty to give a gap.
+    decrement: Option<Decrement>,
     epoch: usize,
     /// The epoch and the error of the last assessment, and the epoch of the next that is worth a pass.
     assessed: Option<(usize, f64)>,
@@ -62,14 +71,18 @@ impl<'a> Adapter<'a> {
         let copies = if setup.layout.split == Split::Rows { setup.layout.lanes } else { 1 };
         let slots = cx.problem.x.rows() * cx.problem.outputs;
         let numbers =
-            (VECTORS * copies) as u128 * start.len() as u128 + (2 + setup.layout.lanes) as u128 * slots as u128;
+            (VECTORS * copies) as u128 * start.len() as u128 + (4 + setup.layout.lanes) as u128 * slots as u128;
         ensure_memory(8 * numbers, &format!("a fit by {method}"))?;
         let (mut crew, mut next) = (Crew::new(cx, scheme, setup.layout), zeros(start.len()));
         crew.run(cx, &mut next, &|lane, rule, _| {
             *rule = Some((super::recipe(method).build)(&setup, lane.share(), &start[lane.share().span.clone()]));
         });
-        let (snapshot, decrement) = (Snapshot::new(cx, start), Decrement::new(setup.constants.l));
+        let snapshot = Snapshot::new(cx, start);
+        let decrement = (cx.problem.penalty.is_none() && setup.is_smooth).then(|| Decrement::new(setup.constants.l));
+        let has_answer = setup.tuning.average || super::recipe(method).returns_iterate;
         Ok(Self {
+            answer: has_answer.then(|| Snapshot::new(cx, zeros(next.len()))),
+            shows_answer: false,
             setup,
             crew,
             passes,
@@ -91,6 +104,18 @@ impl<'a> Adapter<'a> {
         if !std::mem::replace(&mut self.is_evaluated, true) {
             self.snapshot.evaluate(cx, &mut self.passes);
         }
+    }
+
+    fn assess_answer(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+        let answer = self.answer.as_mut()?;
+        if !self.setup.tuning.average {
+            self.crew
+                .run(cx, &mut answer.point, &|_, rule, out| rule.iter_mut().for_each(|rule| rule.write_iterate(out)));
+        }
+        answer.evaluate(cx, &mut self.passes);
+        let found = certified(cx, &mut self.passes, answer, self.decrement.as_mut(), need);
+        self.schedule(cx, found);
+        Some(found)
     }
 
     /// What can be said without a pass: the objective at zero weights, or that the point is no longer finite.
@@ -119,10 +144,10 @@ impl<'a> Adapter<'a> {
 
     fn probe(&mut self, cx: &Context<'a>) -> f64 {
         let (problem, here, mut random) = (&cx.problem, &self.snapshot, cx.random(PROBE_STREAM));
-        let free = if problem.intercept { problem.point_len() } else { problem.weight_count() };
+        let free = self.setup.dimension;
         let mut offset: Vec<f64> = (0..free).map(|_| random.random::<f64>() - 0.5).collect();
-        // Near enough to move no margin by much.
-        let distance = 1e-3 * (cx.inner(&here.point, &here.point).sqrt() + self.setup.constants.l_max.sqrt().recip());
+        let distance =
+            PROBE_DISTANCE * (cx.inner(&here.point, &here.point).sqrt() + self.setup.constants.l_max.sqrt().recip());
         let scale = distance / cx.inner(&offset, &offset).sqrt();
         offset.iter_mut().for_each(|offset| *offset *= scale);
         let mut near = Snapshot::new(cx, here.point.clone());
@@ -135,10 +160,30 @@ impl<'a> Adapter<'a> {
     }
 }
 
+fn certified<'a>(
+    cx: &Context<'a>,
+    passes: &mut Passes<'a>,
+    at: &Snapshot,
+    decrement: Option<&mut Decrement>,
+    need: Need,
+) -> Assessment {
+    let found = at.assess(cx, passes, need);
+    Assessment { estimate: decrement.map_or(found.estimate, |decrement| decrement.estimate(cx, passes, at)), ..found }
+}
+
+fn meets_target(cx: &Context, found: Assessment) -> bool {
+    found.gap.or(found.estimate).is_some_and(|error| cx.target > 0.0 && error <= cx.target * found.objective)
+}
+
 impl<'a> Solver<'a> for Adapter<'a> {
     fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
-        let is_due = cx.target > 0.0 && self.epoch >= self.due;
-        if need == Need::Worthwhile && self.wants() == Wants::Nothing && !is_due {
+        let is_wanted = need == Need::Certain || (cx.target > 0.0 && self.epoch >= self.due);
+        let has_answer = self.answer.is_some() && self.epoch > 0;
+        self.shows_answer = has_answer && (self.setup.tuning.average || need == Need::Certain);
+        if self.shows_answer {
+            return if is_wanted { self.assess_answer(cx, need) } else { None };
+        }
+        if self.wants() == Wants::Nothing && !is_wanted {
             // The driver must see one finite objective, to have a point to fall back on.
             let found = self.glance(cx);
             if found.is_some() || self.epoch > 0 {
@@ -146,12 +191,13 @@ impl<'a> Solver<'a> for Adapter<'a> {
             }
         }
         self.evaluate(cx);
-        let mut found = self.snapshot.assess(cx, &mut self.passes, need);
-        if cx.problem.penalty.is_none() && self.setup.is_smooth {
-            found.estimate = self.decrement.estimate(cx, &mut self.passes, &self.snapshot);
-        }
+        let found = certified(cx, &mut self.passes, &self.snapshot, self.decrement.as_mut(), need);
         self.schedule(cx, found);
-        Some(found)
+        // The snapshot's certificate is free, so the iterate gets a pass of its own only when the fit is about to end.
+        let last = if has_answer && meets_target(cx, found) { self.assess_answer(cx, need) } else { None };
+        let last = last.filter(|&last| meets_target(cx, last));
+        self.shows_answer = last.is_some();
+        last.or(Some(found))
     }
 
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
@@ -171,18 +217,25 @@ impl<'a> Solver<'a> for Adapter<'a> {
             );
         });
         std::mem::swap(&mut self.snapshot.point, &mut self.next);
-        (self.epoch, self.is_evaluated) = (self.epoch + 1, false);
+        (self.epoch, self.is_evaluated, self.shows_answer) = (self.epoch + 1, false, false);
+        if let Some(mean) = self.answer.as_mut().filter(|_| self.setup.tuning.average) {
+            let (newest, share) = (&self.snapshot.point, (self.epoch as f64).recip());
+            cx.team.update(&mut mean.point, &|range, mean| {
+                mean.iter_mut().zip(&newest[range]).for_each(|(mean, w)| *mean += share * (w - *mean));
+            });
+        }
         Ok(Advance::Moved)
     }
 
     fn point(&self) -> &[f64] {
-        &self.snapshot.point
+        &self.answer.as_ref().filter(|_| self.shows_answer).unwrap_or(&self.snapshot).point
     }
 
     fn describe(&self) -> Description {
         let Setup { method, batch, steps, step, ref tuning, .. } = self.setup;
         let recipe = super::recipe(method);
-        let is_loop_fixed = recipe.is_loop_fixed && tuning.loop_length != Some(LoopLength::Adaptive);
+        let is_loop_fixed =
+            recipe.is_loop_fixed && !matches!(tuning.loop_length, Some(LoopLength::Adaptive | LoopLength::Growing));
         Description {
             method: method.name(),
             batch,

@@ -3,18 +3,20 @@
 //!
 //! m times, x ← x − α(∇f_S(x) − ∇f_S(w) + ∇f(w)). Then x is not reset, and w ← Σ pₜ·xᵗ over
 //! t = 0..m−1, with pₜ ∝ (1 − αμ)^(m−1−t). The step is α = 1/(2(𝓛 + 2ρ)).
-//!
-//! Departure: the answer is w, which has a certificate, where the paper returns x.
+//! The answer is the last x.
 
 use super::adapter::Rule;
 use super::setup::Recipe;
 use super::{WITH_MEAN, iterate_at};
 use crate::solvers::papers::inner::{Anchor, Iterate, Lane};
 
-pub(super) static RECIPE: Recipe = Recipe::new(|setup, share, start| {
-    let x = iterate_at(share, WITH_MEAN, start);
-    Box::new(FreeSvrg { x, steps: setup.steps, step: setup.step, mu: setup.constants.mu })
-});
+pub(super) static RECIPE: Recipe = Recipe {
+    returns_iterate: true,
+    ..Recipe::new(|setup, share, start| {
+        let x = iterate_at(share, WITH_MEAN, start);
+        Box::new(FreeSvrg { x, steps: setup.steps, step: setup.step, mu: setup.constants.mu })
+    })
+};
 
 struct FreeSvrg {
     x: Iterate,
@@ -33,5 +35,9 @@ impl Rule for FreeSvrg {
             }
         }
         self.x.write_mean(lane, next);
+    }
+
+    fn write_iterate(&mut self, out: &mut [f64]) {
+        self.x.write(out);
     }
 }

@@ -1,5 +1,6 @@
 //! Loopless SVRG. After each step x ← x − αₖ(∇f_S(x) − ∇f_S(w) + ∇f(w)), with probability p = 1/m
-//! the x from before the step becomes w. An epoch here is the steps up to that event.
+//! the x from before the step becomes w. An epoch here is the steps up to that event. The answer is
+//! the last x.
 //!
 //! - L-SVRG: Kovalev, Horváth and Richtárik (2020), "Don't jump through hoops and remove those
 //!   loops". The step is constant, 1/(6𝓛).
@@ -14,12 +15,13 @@ use crate::solvers::papers::inner::{Anchor, Iterate, Lane, Share};
 use crate::theory::l_svrg_d;
 
 pub(super) static CONSTANT: Recipe =
-    Recipe { step: |expected, _| 1.0 / (6.0 * expected.smoothness), ..Recipe::new(build) };
+    Recipe { step: |expected, _| 1.0 / (6.0 * expected.smoothness), returns_iterate: true, ..Recipe::new(build) };
 
 pub(super) static DECREASING: Recipe = Recipe {
     step: |expected, steps| l_svrg_d::step(expected, steps.recip()),
     best_loop: l_svrg_d::best_loop,
     best_batch: l_svrg_d::batch_optimal,
+    returns_iterate: true,
     ..Recipe::new(build)
 };
 
@@ -45,5 +47,9 @@ impl Rule for Loopless {
         }
         self.x.write(next);
         self.x.svrg_step(lane, anchor, step);
+    }
+
+    fn write_iterate(&mut self, out: &mut [f64]) {
+        self.x.write(out);
     }
 }

@@ -3,8 +3,8 @@
 use super::adapter::Rule;
 use crate::error::{Error, Result};
 use crate::objective::{Context, Passes, Problem};
-use crate::solvers::method::{Batch, Knob, LoopLength, Method, Scaling, Tuning};
-use crate::solvers::papers::inner::{Costs, Curvature, Layout, Scheme, Share};
+use crate::solvers::method::{Batch, Knob, LoopLength, Method, Scaling, SnapshotRule, Tuning};
+use crate::solvers::papers::inner::{Costs, Curvature, GivenProbabilities, Layout, Scheme, Share};
 use crate::theory::{Constants, Expected, Sampling, free_svrg};
 
 /// The epochs for a factor e of accuracy that no step size can save: the theory's rate is never
@@ -30,6 +30,8 @@ pub(super) struct Recipe {
     /// Whether the step and the loop length hold for the whole run, and so can be reported.
     pub is_step_fixed: bool,
     pub is_loop_fixed: bool,
+    /// Whether the paper returns its last iterate, which is not the snapshot.
+    pub returns_iterate: bool,
     /// The method on one lane, given the lane's span of the starting point.
     pub build: fn(&Setup, &Share, &[f64]) -> Box<dyn Rule>,
 }
@@ -46,6 +48,7 @@ impl Recipe {
             eager_work: |_, _| None,
             is_step_fixed: true,
             is_loop_fixed: true,
+            returns_iterate: false,
             build,
         }
     }
@@ -65,6 +68,8 @@ pub(crate) struct Setup {
     pub step: f64,
     pub layout: Layout,
     pub is_smooth: bool,
+    /// The numbers that the fit may change: the weights and any intercepts.
+    pub dimension: usize,
 }
 
 impl Setup {
@@ -80,25 +85,32 @@ impl Setup {
         curvature: &mut Curvature,
     ) -> Result<(Self, Scheme)> {
         let (rows, model) = (cx.problem.x.rows(), Model::new(method, tuning, cx));
+        let given =
+            tuning.probabilities.as_deref().map(|given| GivenProbabilities::new(given, curvature)).transpose()?;
+        // The mean Lᵢ is the expected smoothness of one draw with pᵢ ∝ Lᵢ, and enters the formulas only as that.
+        let mut constants_for = |batch: usize| {
+            let constants = curvature.constants(cx, batch);
+            Constants { l_mean: constants.l_mean + given.as_ref().map_or(0.0, |given| given.excess), ..constants }
+        };
         let batch = match tuning.batch {
             _ if !method.takes(Knob::Batch) => rows,
             Some(Batch::Rows(batch)) => batch.min(rows),
-            Some(Batch::Optimal) => (model.recipe.best_batch)(&model.as_if_uniform(curvature.constants(cx, rows))),
-            Some(Batch::Shared) => free_svrg::batch_shared(&model.as_if_uniform(curvature.constants(cx, rows))),
-            None => model.quickest_batch(&curvature.constants(cx, 1)),
+            Some(Batch::Optimal) => (model.recipe.best_batch)(&model.as_if_uniform(constants_for(rows))),
+            Some(Batch::Shared) => free_svrg::batch_shared(&model.as_if_uniform(constants_for(rows))),
+            None => model.quickest_batch(&constants_for(1)),
         };
-        let constants = curvature.constants(cx, batch);
+        let constants = constants_for(batch);
         if tuning.loop_length == Some(LoopLength::Optimal) && constants.mu == 0.0 {
             return Err(Error::Setting(
                 "the optimal loop is endless without strong convexity: add an L2 penalty, or give a number of steps"
                     .into(),
             ));
         }
-        let scheme = Scheme::new(cx, model.sampling, batch, curvature, &constants);
+        let scheme = Scheme::new(cx, (model.sampling, given.as_ref()), batch, curvature, &constants);
         let (steps, step) = model.loop_and_step(&constants, batch, scheme.expected);
         let setup = Self {
             method,
-            tuning: tuning.clone(),
+            tuning: Tuning { probabilities: None, ..tuning.clone() },
             constants,
             sampling: model.sampling,
             expected: scheme.expected,
@@ -107,6 +119,7 @@ impl Setup {
             step,
             layout: tuning.layout.unwrap_or_else(|| model.costs.best_layout(batch).0),
             is_smooth: cx.problem.loss.smoothness().is_some(),
+            dimension: if cx.problem.intercept { cx.problem.point_len() } else { cx.problem.weight_count() },
         };
         Ok((setup, scheme))
     }
@@ -122,6 +135,8 @@ impl Setup {
 pub(crate) struct Model {
     recipe: &'static Recipe,
     loop_length: Option<LoopLength>,
+    /// AdaSVRG's mean includes the first iterate and not the last, so a loop of one step would never move.
+    least_steps: usize,
     is_batch_optimal: bool,
     step: Option<f64>,
     sampling: Sampling,
@@ -134,12 +149,14 @@ impl Model {
         costs.eager_work = (recipe.eager_work)(tuning, &cx.problem);
         costs.may_split = method.takes(Knob::Batch) && tuning.scaling != Some(Scaling::Full);
         let has_weights = cx.problem.weights.is_some_and(|weights| weights.iter().any(|&weight| weight != weights[0]));
-        let usual = if has_weights && method.takes(Knob::Sampling) { Sampling::Importance } else { Sampling::Nice };
+        let is_uneven = has_weights || tuning.probabilities.is_some();
+        let usual = if is_uneven && method.takes(Knob::Sampling) { Sampling::Importance } else { Sampling::Nice };
         let (loop_length, is_batch_optimal) = (tuning.loop_length, tuning.batch == Some(Batch::Optimal));
         let is_batch_optimal = is_batch_optimal && method.takes(Knob::Loop);
         Self {
             recipe,
             loop_length,
+            least_steps: if method.takes(Knob::Scaling) && tuning.snapshot == Some(SnapshotRule::Mean) { 2 } else { 1 },
             is_batch_optimal,
             step: tuning.step,
             sampling: tuning.sampling.unwrap_or(usual),
@@ -163,6 +180,7 @@ impl Model {
             (_, Some(own_loop)) => whole_steps(own_loop(expected, constants.mu, pass)),
             _ => whole_steps(if self.is_batch_optimal { rows } else { pass }),
         };
+        let steps = steps.max(self.least_steps);
         (steps, self.step.unwrap_or_else(|| (self.recipe.step)(expected, steps as f64)))
     }
 
@@ -205,6 +223,9 @@ pub(crate) fn refuse_what_has_no_meaning(method: Method, tuning: &Tuning, cx: &C
     }
     if method == Method::Sag && tuning.sampling == Some(Sampling::Reshuffle) && tuning.step.is_none() {
         return refuse("sag is unstable under reshuffling at its usual step: use saga, or give a small step".into());
+    }
+    if tuning.loop_length == Some(LoopLength::Growing) && problem.penalty.l1 > 0.0 {
+        return refuse("the theorem behind a growing loop does not cover the L1 penalty: use an adaptive loop".into());
     }
     if is_full && problem.penalty.l1 > 0.0 {
         return refuse("the L1 penalty has no closed prox under full scaling: use diagonal or scalar scaling".into());

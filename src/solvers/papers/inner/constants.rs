@@ -25,6 +25,8 @@ const LARGEST_SAMPLE_SHARE: usize = 8;
 /// Residuals at which Lanczos iteration stops. The error of an eigenvalue goes as their square.
 const ROUGH: f64 = 1e-2;
 const FINE: f64 = 1e-4;
+/// A flat objective allows any step; this floor keeps it finite.
+pub(super) const LEAST_SMOOTHNESS: f64 = 1e-290;
 
 pub(crate) struct Curvature {
     /// Each row's part of the trace of H, which is (Lᵢ − λ₂)/n.
@@ -74,8 +76,7 @@ impl Curvature {
             (self.extremes.1, self.sampled) = (top.map_or(1.0, |top| top.min(1.0)) * self.trace, sampled);
         }
         let largest = self.shares.iter().copied().fold(0.0, f64::max) * rows as f64;
-        // A flat objective allows any step; this floor keeps it finite.
-        let [l, l_max, l_mean] = [self.extremes.1, largest, self.trace].map(|part| (part + l2).max(1e-290));
+        let [l, l_max, l_mean] = [self.extremes.1, largest, self.trace].map(|part| (part + l2).max(LEAST_SMOOTHNESS));
         Constants { rows, l, l_max, l_mean, mu: l2 + self.extremes.0 }
     }
 

@@ -31,8 +31,10 @@ pub(crate) struct Crew<'a, T> {
 impl<'a, T: Default + Send> Crew<'a, T> {
     pub fn new(cx: &Context<'a>, scheme: Scheme, layout: Layout) -> Self {
         let (problem, k) = (&cx.problem, cx.problem.outputs);
-        let panels = cx.team.panels(problem.x, if layout.split == Split::Columns { layout.lanes } else { 1 });
-        let lanes = if layout.split == Split::Columns { panels.count() } else { layout.lanes };
+        // Lanes wait for one another, so each needs a thread of the pool to itself.
+        let most = if layout.lanes > 1 { layout.lanes.min(cx.team.lanes()) } else { 1 };
+        let panels = cx.team.panels(problem.x, if layout.split == Split::Columns { most } else { 1 });
+        let lanes = if layout.split == Split::Columns { panels.count() } else { most };
         let member = |lane: usize| {
             let panel = lane % panels.count();
             let columns = panels.columns(panel);
@@ -76,15 +78,7 @@ impl<'a, T: Default + Send> Crew<'a, T> {
             job(&mut lane, state, if unused.is_empty() { out } else { &mut unused });
             *counts = lane.counts;
         };
-        // Lanes wait for one another, so each needs a thread of its own.
-        if parts.len() == 1 || parts.len() <= cx.team.lanes() {
-            cx.team.each(&mut parts, work);
-        } else if let [first, others @ ..] = parts.as_mut_slice() {
-            thread::scope(|scope| {
-                (1..).zip(others).for_each(|(index, part)| drop(scope.spawn(move || work(index, part))));
-                work(0, first);
-            });
-        }
+        cx.team.each(&mut parts, work);
         let [rows, paper_rows] = parts[0].2;
         cx.meter.count(rows, paper_rows);
     }

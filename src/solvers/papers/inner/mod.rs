@@ -26,7 +26,7 @@ pub(crate) use lane::{Anchor, Lane, Share};
 pub(crate) use lazy::Extras;
 #[cfg(test)]
 pub(crate) use sampler::Sampler;
-pub(crate) use scheme::Scheme;
+pub(crate) use scheme::{GivenProbabilities, Scheme};
 
 /// The streams of a fit's random numbers.
 pub(crate) const SAMPLE_STREAM: u64 = 101;

@@ -55,6 +55,7 @@ fn every_option() {
         Tuning { loop_length: Some(LoopLength::Optimal), ..none() },
         Tuning { loop_length: Some(LoopLength::Adaptive), ..none() },
         Tuning { radius: Some(10.0), ..none() },
+        Tuning { probabilities: Some((0..60).map(|row| f64::from(1 + row % 4)).collect()), ..none() },
         Tuning { decay: Some(Decay::Inverse), ..none() },
     ];
     tunings.extend(Sampling::ALL.iter().map(|&way| Tuning {

@@ -19,7 +19,7 @@ fn state_after(cx: &Context, settings: &Settings, loops: usize, rows: usize) -> 
     cx.meter.allow(f64::INFINITY);
     let mut solver = adapter(cx, settings, &vec![0.0; cx.problem.point_len()]);
     (0..loops).for_each(|_| drop(solver.advance(cx)));
-    solver.assess(cx, Need::Certain);
+    solver.assess(&Context { target: 0.0, ..*cx }, Need::Worthwhile);
     let snapshot = solver.point().to_vec();
     // A loop that the budget cuts short answers with its iterate.
     cx.meter.allow(rows as f64);

@@ -1,5 +1,6 @@
 //! The papers' methods against naive dense versions, independent optima and their theorems.
 
+mod by_hand;
 mod estimates;
 mod grid;
 mod lyapunov;

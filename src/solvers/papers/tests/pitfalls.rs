@@ -117,7 +117,9 @@ fn a_huge_penalty_leaves_the_intercept_its_optimum() {
 fn separable_data_without_a_penalty_ends_with_finite_weights() {
     let case = Case::given(column(&[1.0, -1.0]), vec![1.0, 0.0], Loss::Logistic).penalised(0.0, 0.0);
     for method in papers() {
-        let solution = case.solve(&case.settings(method, Tuning::default()));
+        // The multistage method's loops double while its progress does not, and each stage falls back to its mean.
+        let max_passes = if method == Method::AdaSvrgMultistage { 1e5 } else { 1e4 };
+        let solution = case.solve(&Settings { max_passes, ..case.settings(method, Tuning::default()) });
         assert!(is_finite(&solution) && solution.report.status != Status::Converged, "{method}");
         // SGD's falling step does not get far enough to tell.
         let notes = solution.report.notes;
@@ -199,4 +201,29 @@ fn what_has_no_meaning_is_refused_with_a_way_out() {
     assert!(refusal(&lasso, Method::FreeSvrg, endless).contains("add an L2 penalty"));
     let reshuffled = Tuning { sampling: Some(Sampling::Reshuffle), ..Tuning::default() };
     assert!(refusal(&lasso, Method::Sag, reshuffled).contains("use saga"));
+    let growing = |radius| Tuning { loop_length: Some(LoopLength::Growing), radius, ..Tuning::default() };
+    assert!(refusal(&wide, Method::AdaSvrg, growing(None)).contains("give a radius"));
+    assert!(refusal(&wide, Method::Svrg, growing(None)).contains("use ada-svrg"));
+    assert!(refusal(&lasso, Method::AdaSvrg, growing(Some(1.0))).contains("use an adaptive loop"));
+}
+
+#[test]
+fn bad_probabilities_are_refused_with_their_row() {
+    let case = Case { intercept: false, ..Case::given(column(&[1.0, 0.0, 2.0]), vec![1.0; 3], Loss::Squared) };
+    let fit = |given: &[f64], sampling| {
+        let tuning = Tuning { probabilities: Some(given.to_vec()), sampling, ..Tuning::default() };
+        case.try_solve(&case.settings(Method::Auto, tuning)).map(|fit| fit.report.status).map_err(|it| it.to_string())
+    };
+    for (given, cause) in [
+        (&[1.0, 1.0][..], "2 probabilities for 3 rows"),
+        (&[1.0, -1.0, 1.0], "row 2 must be finite and 0 or more, not -1"),
+        (&[f64::NAN, 1.0, 1.0], "row 1 must be finite"),
+        (&[0.0; 3], "no row has a probability above 0"),
+        (&[1.0, 1.0, 0.0], "row 3 has the probability 0"),
+    ] {
+        assert!(fit(given, None).unwrap_err().contains(cause), "{cause}");
+    }
+    assert!(fit(&[1.0; 3], Some(Sampling::Nice)).unwrap_err().contains("use importance"));
+    // An empty row need never be drawn, and only the ratios matter.
+    assert_eq!(fit(&[1e308, 0.0, 1e308], None), Ok(Status::Converged));
 }

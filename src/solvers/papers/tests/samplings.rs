@@ -16,8 +16,9 @@ const DRAWS: usize = 20_000;
 type Outcome = ([f64; ROWS], f64);
 
 /// The law of a sampling, from its definition.
-fn outcomes(f: &Naive, sampling: Sampling, b: usize) -> Vec<Outcome> {
+fn outcomes(f: &Naive, sampling: Sampling, b: usize, given: Option<&[f64]>) -> Vec<Outcome> {
     let sizes: Vec<f64> = f.rows.iter().zip(&f.shares).map(|(row, share)| share * dot(row, row)).collect();
+    let sizes = given.map_or(sizes, Vec::from);
     let subsets = (0..1usize << ROWS).map(|bits| std::array::from_fn::<f64, ROWS, _>(|row| (bits >> row & 1) as f64));
     let normalised = |odds: Vec<f64>| odds.iter().map(|odd| odd / odds.iter().sum::<f64>()).collect::<Vec<_>>();
     match sampling {
@@ -43,7 +44,10 @@ fn outcomes(f: &Naive, sampling: Sampling, b: usize) -> Vec<Outcome> {
                 let rows = || block * b..(block + 1) * b;
                 eigen(rows().map(|i| rows().map(|j| entry(i, j)).collect()).collect()).0.into_iter().fold(0.0, f64::max)
             };
-            let p = normalised((0..ROWS / b).map(top).collect());
+            let p = normalised(match given {
+                Some(given) => given.chunks(b).map(|block| block.iter().sum()).collect(),
+                None => (0..ROWS / b).map(top).collect(),
+            });
             (0..ROWS / b)
                 .map(|block| (std::array::from_fn(|row| f64::from(row / b == block) / p[block]), p[block]))
                 .collect()
@@ -63,11 +67,15 @@ fn for_each_sampling(check: impl Fn(&Naive, Twin, &[Outcome])) {
     // On these blocks, lemma F.4's ρ for a partition fails.
     let rows = [0.1, 0.1, -0.1, -0.1, 0.1, 0.1].map(|second| vec![1.0, second]).to_vec();
     let blocked = Case { intercept: false, ..Case::given(rows, vec![1.0; ROWS], Loss::Squared).penalised(1e-4, 0.0) };
-    for (case, b) in [(&uneven, 1), (&uneven, 2), (&uneven, 3), (&blocked, 2)] {
-        for &sampling in Sampling::ALL {
-            let tuning = Tuning { batch: Some(Batch::Rows(b)), sampling: Some(sampling), ..Tuning::default() };
+    let own = Some(&[2.0, 9.0, 1.0, 2.0, 4.0, 3.0][..]);
+    let cases = [(&uneven, 1), (&uneven, 2), (&uneven, 3), (&blocked, 2)].map(|(case, b)| (case, b, None));
+    for (case, b, given) in cases.into_iter().chain([(&uneven, 1, own), (&uneven, 3, own)]) {
+        for &sampling in if given.is_some() { &Sampling::ALL[1..4] } else { Sampling::ALL } {
+            let (batch, probabilities) = (Some(Batch::Rows(b)), given.map(Vec::from));
+            let tuning = Tuning { batch, sampling: Some(sampling), probabilities, ..Tuning::default() };
             let (f, settings) = (case.naive(), case.settings(Method::FreeSvrg, tuning));
-            case.with_context(&settings, |cx| check(&f, Twin::new(&f, cx, &settings), &outcomes(&f, sampling, b)));
+            let law = outcomes(&f, sampling, b, given);
+            case.with_context(&settings, |cx| check(&f, Twin::new(&f, cx, &settings), &law));
         }
     }
 }

@@ -23,13 +23,25 @@ pub struct Twin<'n> {
     epochs: usize,
     /// The point after each epoch, preceded by the start.
     points: Vec<Point>,
+    /// What the paper returns, if that is not the last of the points.
+    answer: Option<Point>,
 }
 
 impl<'n> Twin<'n> {
     pub fn new(f: &'n Naive, cx: &Context, settings: &Settings) -> Self {
         let (setup, scheme) = Setup::new(settings.method, &settings.tuning, cx, &Passes::new(cx)).unwrap();
         let (sampler, coin) = (Sampler::new(cx.random(SAMPLE_STREAM), (0, 1)), cx.random(COIN_STREAM));
-        Self { f, setup, scheme, sampler, coin, probe: cx.random(PROBE_STREAM), epochs: 0, points: Vec::new() }
+        Self {
+            f,
+            setup,
+            scheme,
+            sampler,
+            coin,
+            probe: cx.random(PROBE_STREAM),
+            epochs: 0,
+            points: Vec::new(),
+            answer: None,
+        }
     }
 
     pub fn draw(&mut self) -> Batch {
@@ -37,8 +49,8 @@ impl<'n> Twin<'n> {
         self.sampler.ids().iter().map(|&row| row as usize).zip(self.sampler.boosts().iter().copied()).collect()
     }
 
-    /// The point after each epoch.
-    pub fn run(mut self, start: &[f64], epochs: usize) -> Vec<Point> {
+    /// The point after each epoch, and the answer if that is another.
+    pub fn run(mut self, start: &[f64], epochs: usize) -> (Vec<Point>, Option<Point>) {
         (self.points, self.epochs) = (vec![start.to_vec()], epochs);
         match self.setup.method {
             Method::FreeSvrg | Method::SvrgPlusPlus => self.never_reset(),
@@ -54,7 +66,9 @@ impl<'n> Twin<'n> {
             Method::Sgd => self.sgd(),
             Method::Auto | Method::PreconditionedSvrg | Method::Sdca | Method::WorkingSet => unreachable!(),
         }
-        self.points.split_off(1)
+        let points = self.points.split_off(1);
+        let average = self.setup.tuning.average.then(|| mean(&points, 1.0));
+        (points, average.or(self.answer))
     }
 
     /// The last point, while there are epochs left.
@@ -86,6 +100,7 @@ impl<'n> Twin<'n> {
             x = path[steps].clone();
             if self.setup.method == Method::FreeSvrg {
                 self.points.push(mean(&path[..steps], 1.0 - step * constants.mu));
+                self.answer = Some(x.clone());
             } else {
                 self.points.push(mean(&path[1..], 1.0));
                 steps *= 2;
@@ -105,10 +120,11 @@ impl<'n> Twin<'n> {
             }
             x = after;
         }
+        self.answer = Some(x);
     }
 
     fn svrg(&mut self) {
-        let Setup { method, mut step, steps: m, constants, .. } = self.setup;
+        let Setup { method, mut step, steps: m, .. } = self.setup;
         while let Some(w) = self.next_epoch() {
             if let (Method::SvrgBb, [.., before, _]) = (method, self.points.as_slice()) {
                 let (s, y) = (minus(&w, before), minus(&self.f.full(&w), &self.f.full(before)));
@@ -117,9 +133,7 @@ impl<'n> Twin<'n> {
             }
             let mut steps = self.steps_to_snapshot(m);
             if method == Method::S2gd {
-                let odds = |t: usize| (1.0 - constants.mu * step).powi((m - t) as i32);
-                let mark = self.coin.random::<f64>() * (1..=m).map(odds).sum::<f64>();
-                steps = (1..=m).rfind(|&t| (t..=m).map(odds).sum::<f64>() > mark).unwrap();
+                steps = m - (self.coin.random::<f64>() * m as f64).floor() as usize;
             }
             let path = self.svrg_loop(&w, &w, step, steps);
             self.take_snapshot(&path);
@@ -268,8 +282,17 @@ impl<'n> Twin<'n> {
                 }
                 path.push(sums.step(&path[t], eta, &g));
             }
-            self.take_snapshot(&path);
+            let is_staged = self.setup.method == Method::AdaSvrgMultistage;
+            let w = match tuning.snapshot.unwrap_or(SnapshotRule::Last) {
+                SnapshotRule::Mean if f.l1 > 0.0 => mean(&path[1..], 1.0),
+                SnapshotRule::Mean => mean(&path[..sums.traces.len() - 1], 1.0),
+                _ => path[path.len() - 1].clone(),
+            };
+            self.points.push(w);
             loops += 1;
+            if is_staged && loops % 3 == 0 {
+                self.points[loops] = mean(&self.points[loops - 2..], 1.0);
+            }
         }
     }
 
@@ -293,10 +316,11 @@ impl<'n> Twin<'n> {
                 let g = f.gradient(&batch, &x);
                 sums.add(&g);
                 if tuning.step.is_none() {
-                    if sums.traces.len() - 1 <= ((pass / 10.0).ceil() as usize).max(8) {
-                        eta = 4.0 / self.setup.expected.smoothness * sums.traces.last().unwrap().sqrt();
-                    }
-                    let (p, here) = (sums.scaled(&g, |root| root.recip()), f.value(&batch, &x));
+                    let (t, warm_up) = (sums.traces.len() - 1, ((pass / 10.0).ceil() as usize).max(8));
+                    let first_eta = 4.0 / self.setup.expected.smoothness * sums.traces[t.min(warm_up)].sqrt();
+                    eta = if t <= warm_up { first_eta } else { eta * 2f64.powf(1.0 / pass) };
+                    let decay = (sums.traces[t.min(warm_up)] / sums.traces[t]).sqrt();
+                    let (p, here) = (sums.scaled(&g, |root| 1.0 / (root * decay)), f.value(&batch, &x));
                     while f.value(&batch, &mix(&[(1.0, &x), (-eta, &p)]))
                         > here * (1.0 + 1e-14) - 0.5 * eta * dot(&g, &p)
                     {

@@ -3,6 +3,8 @@
 
 use super::twin::Twin;
 use super::{Case, adapter, assert_close, papers};
+use crate::objective::{Context, Need};
+use crate::runtime::Team;
 use crate::solvers::Knob;
 use crate::solvers::Solver;
 use crate::solvers::papers::inner::{Layout, Split};
@@ -25,10 +27,11 @@ fn compare(case: &Case, method: Method, tuning: &Tuning, layouts: &[Layout]) {
     let (f, mut settings) = (case.naive(), case.settings(method, tuning.clone()));
     let is_free = |at: usize| at < f.weights || case.intercept;
     let start: Vec<f64> = (0..f.len).map(|at| 0.02 * ((at * 7 % 5) as f64 - 2.0) * f64::from(is_free(at))).collect();
-    let expected = case.with_context(&settings, |cx| Twin::new(&f, cx, &settings).run(&start, EPOCHS));
+    let (expected, answer) = case.with_context(&settings, |cx| Twin::new(&f, cx, &settings).run(&start, EPOCHS));
     for &layout in layouts {
         (settings.tuning.layout, settings.threads) = (Some(layout), Some(layout.lanes));
         case.with_context(&settings, |cx| {
+            let cx = &Context { team: &Team::beyond_the_cores(layout.lanes), ..*cx };
             let costs = crate::solvers::papers::setup::Model::new(method, tuning, cx).costs;
             if (layout.is_lazy && (case.is_dense || costs.eager_work.is_some()))
                 || (layout.lanes > 1 && !costs.may_split)
@@ -48,6 +51,10 @@ fn compare(case: &Case, method: Method, tuning: &Tuning, layouts: &[Layout]) {
                 assert_close(solver.point(), expected, if tuning.scaling.is_some() { 1e-6 } else { 1e-9 }, &what);
                 let zeros = |point: &[f64]| point.iter().map(|&value| value == 0.0).collect::<Vec<_>>();
                 assert!(case.l1 == 0.0 || zeros(solver.point()) == zeros(expected), "the zeros differ: {}", what());
+            }
+            if let Some(answer) = &answer {
+                solver.assess(cx, Need::Certain);
+                assert_close(solver.point(), answer, 1e-9, &|| format!("the answer of {method}, {layout:?}"));
             }
         });
     }
@@ -101,6 +108,9 @@ fn every_variant() {
     let base = with_batch(Method::Svrg, 3);
     let mut variants = vec![
         (Method::AdaSvrg, Tuning { loop_length: Some(LoopLength::Adaptive), ..base.clone() }),
+        (Method::AdaSvrg, Tuning { average: true, ..base.clone() }),
+        (Method::AdaSvrgMultistage, Tuning { snapshot: Some(SnapshotRule::Mean), ..base.clone() }),
+        (Method::FreeSvrg, Tuning { probabilities: Some((1..=24).map(f64::from).collect()), ..base.clone() }),
         (Method::AdaHybrid, Tuning { switch_epoch: Some(2), ..base.clone() }),
         (Method::AdaHybrid, Tuning { switch_epoch: Some(0), ..base.clone() }),
         (Method::LSvrgD, Tuning { loop_length: Some(LoopLength::Steps(1)), ..base.clone() }),
