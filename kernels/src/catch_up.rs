@@ -4,7 +4,8 @@
 //! the clock Σγₜ its path is straight until it reaches 0, and straight again after that, whatever
 //! the steps γₜ are. So a coordinate is brought up to date only when it is next read.
 
-use crate::cells::prefetch_cells;
+use crate::cells::Fields;
+use crate::fetch_ahead::{BLOCK, FetchAhead, Table};
 use crate::isa::Isa;
 use crate::lanes::Lanes;
 use crate::matrix::Matrix;
@@ -33,8 +34,9 @@ pub struct CatchUp<'a> {
 
 impl CatchUp<'_> {
     /// The numbers in a cell.
+    #[inline(always)]
     pub fn stride(&self) -> usize {
-        (2 + usize::from(self.keeps_sum)) * self.k + 1
+        Fields::stride_for((2 + usize::from(self.keeps_sum)) * self.k + 1)
     }
 
     /// Brings one cell to the end of the history.
@@ -120,17 +122,22 @@ impl CaughtUpDots<'_> {
     #[inline(always)]
     fn run<I: Index, T: Value>(self, x: SparseRows<I, T>, steps: CatchUp) {
         let (k, stride, first_col) = (steps.k, steps.stride(), x.x.first_col);
+        let table = Table::new(x.x, self.table, stride);
         for position in 0..self.rows.len() {
-            let (row, out) = (x.row_at(self.rows, position), &mut self.out[position * k..][..k]);
-            prefetch_cells(x.x, &row, self.table, stride);
+            let (row, mut ahead) = FetchAhead::while_reading(&x, self.rows, position, table);
+            let out = &mut self.out[position * k..][..k];
             out.fill(0.0);
             for at in 0..row.len {
+                if at % BLOCK == 0 {
+                    ahead.advance();
+                }
                 // SAFETY: the position is below the row's length.
                 let (col, value) = unsafe { (I::get(row.indices, at) - first_col, T::get(row.values, at)) };
                 let cell = &mut self.table[col * stride..][..stride];
                 steps.update(cell);
                 out.iter_mut().zip(&*cell).for_each(|(out, u)| *out += value * u);
             }
+            ahead.finish();
         }
     }
 }

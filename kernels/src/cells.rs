@@ -1,10 +1,10 @@
 //! Sparse rows against a table that interleaves several numbers for each column, so that one cache
 //! line serves them all.
 
+use crate::fetch_ahead::{BLOCK, FetchAhead, Table};
 use crate::isa::Isa;
 use crate::lanes::Lanes;
 use crate::matrix::Matrix;
-use crate::memory::prefetch;
 use crate::storage::{DenseRows, Entries, Index, RowKernel, Rows, SparseRows, Value};
 
 /// The numbers `first..first + width` of each cell, in a table with one cell of `stride` a column.
@@ -16,6 +16,15 @@ pub struct Fields {
 }
 
 impl Fields {
+    /// The numbers in a cache line. A table is best started on a multiple of this.
+    pub const LINE: usize = 8;
+
+    /// The stride for cells of so many numbers: padded, where that keeps each within one cache line.
+    #[inline(always)]
+    pub fn stride_for(numbers: usize) -> usize {
+        if numbers < Self::LINE { numbers.next_power_of_two() } else { numbers }
+    }
+
     fn check(self, x: &Matrix, table: &[f64], rows: Rows, numbers: &[f64]) {
         assert!(!x.is_dense(), "cells are for sparse rows");
         assert!(self.first < self.stride && (1..=self.stride - self.first).contains(&self.width));
@@ -40,25 +49,6 @@ impl Isa {
     pub fn field_axpys(self, x: &Matrix, rows: Rows, factors: &[f64], fields: Fields, table: &mut [f64]) {
         fields.check(x, table, rows, factors);
         self.on_rows(x, FieldAxpys { rows, factors, fields, table })
-    }
-}
-
-/// A table of up to this many numbers is taken to be in the core's own cache.
-const CACHED_NUMBERS: usize = 1 << 15;
-const LINE_NUMBERS: usize = 8;
-
-/// Asks for all the cells of a row, if the table is large. Loads that feed arithmetic keep far
-/// fewer misses in flight than this loop does, which halves a step's time on wide data.
-#[inline(always)]
-pub(crate) fn prefetch_cells<I: Index, T>(x: &Matrix, row: &Entries<I, T>, table: &[f64], stride: usize) {
-    if table.len() <= CACHED_NUMBERS {
-        return;
-    }
-    for at in 0..row.len {
-        // SAFETY: the position is below the row's length.
-        let cell = table.as_ptr().wrapping_add((unsafe { I::get(row.indices, at) } - x.first_col) * stride);
-        prefetch(cell);
-        prefetch(cell.wrapping_add(stride.min(LINE_NUMBERS + 1) - 1));
     }
 }
 
@@ -92,12 +82,14 @@ impl RowKernel for FieldDots<'_> {
     #[inline(always)]
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
         let (origin, Fields { stride, width, .. }) = (self.fields.origin(x.x, self.table.as_ptr()), self.fields);
+        let table = Table::new(x.x, self.table, stride);
         for position in 0..self.rows.len() {
-            let (row, out) = (x.row_at(self.rows, position), &mut self.out[position * width..]);
-            prefetch_cells(x.x, &row, self.table, stride);
+            let (row, mut ahead) = FetchAhead::while_reading(&x, self.rows, position, table);
+            let out = &mut self.out[position * width..];
             // SAFETY: each piece lies within the fields, which the table has for every column.
             in_pieces!(width, |at| out[at..at + W]
-                .copy_from_slice(&unsafe { dot::<I, T, W>(row, origin.wrapping_add(at), stride) }));
+                .copy_from_slice(&unsafe { dot::<I, T, W>(row, origin.wrapping_add(at), stride, &mut ahead) }));
+            ahead.finish();
         }
     }
 
@@ -107,13 +99,25 @@ impl RowKernel for FieldDots<'_> {
 /// # Safety
 /// `W` numbers must be readable at `origin + index·stride`, for each index of the row.
 #[inline(always)]
-unsafe fn dot<I: Index, T: Value, const W: usize>(row: Entries<I, T>, origin: *const f64, stride: usize) -> [f64; W] {
+unsafe fn dot<I: Index, T: Value, const W: usize>(
+    row: Entries<I, T>,
+    origin: *const f64,
+    stride: usize,
+    ahead: &mut FetchAhead<I, T>,
+) -> [f64; W] {
     // SAFETY: called only with positions below the row's length.
     let add = |sum: [f64; W], at: usize| unsafe {
         let cell = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>().read();
         plus_scaled(sum, T::get(row.values, at), cell)
     };
     let (mut even, mut odd, mut at) = ([0.0; W], [0.0; W], 0);
+    while at + BLOCK <= row.len {
+        ahead.advance();
+        for pair in 0..BLOCK / 2 {
+            (even, odd) = (add(even, at + 2 * pair), add(odd, at + 2 * pair + 1));
+        }
+        at += BLOCK;
+    }
     while at + 2 <= row.len {
         (even, odd) = (add(even, at), add(odd, at + 1));
         at += 2;
@@ -146,10 +150,15 @@ impl RowKernel for FieldAxpys<'_> {
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
         let origin = self.fields.origin(x.x, self.table.as_mut_ptr()).cast_mut();
         let Fields { stride, width, .. } = self.fields;
+        let table = Table::new(x.x, self.table, stride);
         for position in 0..self.rows.len() {
+            let mut ahead = FetchAhead::while_writing(&x, self.rows, position, table);
             let (row, factors) = (x.row(self.rows.get(position)), &self.factors[position * width..]);
             // SAFETY: each piece lies within the fields, which the table has for every column.
-            in_pieces!(width, |at| unsafe { axpy::<I, T, W>(row, &factors[at..], origin.wrapping_add(at), stride) });
+            in_pieces!(width, |at| unsafe {
+                axpy::<I, T, W>(row, &factors[at..], origin.wrapping_add(at), stride, &mut ahead)
+            });
+            ahead.finish();
         }
     }
 
@@ -164,14 +173,24 @@ unsafe fn axpy<I: Index, T: Value, const W: usize>(
     factors: &[f64],
     origin: *mut f64,
     stride: usize,
+    ahead: &mut FetchAhead<I, T>,
 ) {
     let Some(&factors) = factors.first_chunk::<W>().filter(|&&factors| factors != [0.0; W]) else { return };
-    for at in 0..row.len {
-        // SAFETY: the position is below the row's length.
-        unsafe {
-            let cell = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>();
-            cell.write(plus_scaled(cell.read(), T::get(row.values, at), factors));
+    // SAFETY: called only with positions below the row's length.
+    let add = |at: usize| unsafe {
+        let cell = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>();
+        cell.write(plus_scaled(cell.read(), T::get(row.values, at), factors));
+    };
+    let mut at = 0;
+    while at + BLOCK <= row.len {
+        ahead.advance();
+        for within in 0..BLOCK {
+            add(at + within);
         }
+        at += BLOCK;
+    }
+    for at in at..row.len {
+        add(at);
     }
 }
 
@@ -202,6 +221,30 @@ mod tests {
                 isa.field_dots(&x, Rows::list(&order), &table, fields, &mut dots);
                 isa.field_axpys(&x, Rows::list(&order), &dots, fields, &mut table);
                 assert_eq!((dots, table), (expected, expected_table), "{} at width {width}", isa.name());
+            }
+        }
+    }
+
+    /// Rows of every length up to 40, in batches on both sides of the size at which fetching ahead changes its plan.
+    #[test]
+    fn fetching_ahead_over_a_large_table_changes_no_result() {
+        let (cols, mut offsets, mut indices) = (20_000, vec![0], Vec::new());
+        for row in 0..41 {
+            indices.extend((0..row).map(|entry| entry * 487 + row));
+            offsets.push(indices.len() as u32);
+        }
+        let x = Matrix::sparse(cols, Ints::U32(&offsets), Ints::U32(&indices), Values::Ones, 1).unwrap();
+        let order: Vec<u32> = (0..700).map(|at| at * 17 % 41).collect();
+        let fields = Fields { stride: 4, first: 1, width: 1 };
+        for (isa, batch) in Isa::under_test().into_iter().flat_map(|isa| [1, 7, 350].map(|batch| (isa, batch))) {
+            let (mut table, mut expected, mut dots) = (vec![0.0; 4 * cols], vec![0.0; cols], vec![0.0; batch]);
+            for first in (0..order.len()).step_by(batch) {
+                let (rows, ids) = (Rows::list(&order).part(first..first + batch), &order[first..first + batch]);
+                isa.field_dots(&x, rows, &table, fields, &mut dots);
+                let naive = ids.iter().map(|&row| x.row(row as usize).map(|(col, _)| expected[col]).sum::<f64>());
+                assert!(naive.eq(dots.iter().copied()), "{} in batches of {batch}", isa.name());
+                isa.field_axpys(&x, rows, &vec![1.0; batch], fields, &mut table);
+                ids.iter().flat_map(|&row| x.row(row as usize)).for_each(|(col, _)| expected[col] += 1.0);
             }
         }
     }

@@ -12,6 +12,7 @@ mod cells;
 mod classes;
 mod dots;
 mod elementary;
+mod fetch_ahead;
 mod gram;
 mod isa;
 mod lanes;

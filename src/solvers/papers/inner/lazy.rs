@@ -10,6 +10,8 @@
 //!
 //! Folding s and T back into u costs d. It is done at the end of an epoch, and before s underflows.
 
+use std::ops::{Deref, DerefMut};
+
 use svrg_kernels::{CatchUp, Fields, Isa, Matrix, Moment, Rows, zeros};
 
 /// The scale and the weight of an iterate stay between this and its reciprocal.
@@ -55,8 +57,37 @@ struct Cell {
     has_r: bool,
 }
 
+/// Numbers that start on a cache line.
+struct AlignedNumbers {
+    buffer: Vec<f64>,
+    start: usize,
+}
+
+impl AlignedNumbers {
+    fn zeros(len: usize) -> Self {
+        let mut buffer: Vec<f64> = zeros(len + Fields::LINE);
+        let start = buffer.as_ptr().align_offset(Fields::LINE * size_of::<f64>()).min(Fields::LINE);
+        buffer.truncate(start + len);
+        Self { buffer, start }
+    }
+}
+
+impl Deref for AlignedNumbers {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        &self.buffer[self.start..]
+    }
+}
+
+impl DerefMut for AlignedNumbers {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.buffer[self.start..]
+    }
+}
+
 pub(super) struct Lazy {
-    table: Vec<f64>,
+    table: AlignedNumbers,
     cell: Cell,
     k: usize,
     l1: f64,
@@ -83,9 +114,9 @@ impl Lazy {
             Cell { stride, u: 0, sum: extras.sum.then_some(2 * k + 1), has_r: false }
         } else {
             let u = (usize::from(extras.gradient) + usize::from(extras.sum)) * k;
-            Cell { stride: u + 2 * k, u, sum: extras.sum.then(|| u - k), has_r: extras.gradient }
+            Cell { stride: Fields::stride_for(u + 2 * k), u, sum: extras.sum.then(|| u - k), has_r: extras.gradient }
         };
-        let (table, history) = (zeros(cols * cell.stride), vec![Moment::default()]);
+        let (table, history) = (AlignedNumbers::zeros(cols * cell.stride), vec![Moment::default()]);
         let (dots, factors) = (Vec::new(), Vec::new());
         Self { table, cell, k, l1, scale: 1.0, weight: 1.0, history, is_seen: true, holds_r: false, dots, factors }
     }

@@ -11,8 +11,9 @@ use svrg_kernels::Rows;
 
 use super::scheme::{Law, Scheme, block};
 
-/// Batches are drawn some way ahead, so that the kernels can fetch the rows to come.
+/// Rows are drawn this far beyond the next batch, so that the kernels can fetch them in time.
 const ROWS_AHEAD: usize = 16;
+/// Drawing this many at a time spreads the cost of a refill, and still fits the first-level cache.
 const ROWS_AT_ONCE: usize = 256;
 
 pub(crate) struct Sampler {
@@ -39,7 +40,7 @@ impl Sampler {
     /// Moves on to the next batch, and returns its size over all lanes.
     #[inline]
     pub fn advance(&mut self, scheme: &Scheme) -> usize {
-        if self.coming.len() * scheme.batch <= ROWS_AHEAD {
+        while self.coming.len() * scheme.batch < scheme.batch + scheme.batch.min(ROWS_AT_ONCE) + ROWS_AHEAD {
             self.refill(scheme);
         }
         let (kept, whole) = self.coming.pop_front().unwrap_or_default();
