@@ -150,3 +150,13 @@ def test_plan_needs_no_labels_and_gives_the_constants(loss, bound):
     assert found["l_max"] == pytest.approx(bound * (X**2).sum(axis=1).max() + 0.1)
     assert found["l"] == pytest.approx(bound * np.linalg.norm(X, 2) ** 2 / len(X) + 0.1, rel=0.02)
     assert 1 <= found["free_svrg"]["batch_optimal"] <= len(X)
+
+
+def test_sampling_probabilities_set_the_step():
+    X, y = np.array([[1.0], [2.0]]), np.array([4.0, 4.0])
+    problem = dict(loss="squared", l2=0, fit_intercept=False, method="free-svrg", batch_size=1)
+    for given in [1, 3], np.array([0.25, 0.75], np.float32):
+        fit = svrg.solve(X, y, probabilities=given, **problem)
+        assert fit.step == pytest.approx(1 / 16) and fit.weights[0, 0] == pytest.approx(2.4, rel=1e-2)
+    with pytest.raises(ValueError, match="probabilities must be a number for each row"):
+        svrg.solve(X, y, probabilities="often", **problem)

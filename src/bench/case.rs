@@ -135,14 +135,19 @@ impl Facts {
         format!("{}, {}, {penalty}", self.data, self.loss)
     }
 
+    /// Whether the model can fit every row, so that F* is next to 0.
+    pub fn is_interpolated(&self) -> bool {
+        self.scale != self.floor
+    }
+
     pub fn error_title(&self) -> &'static str {
-        if self.scale == self.floor { "relative error (F − F*)/F*" } else { "relative error (F − F*)/F(0)" }
+        if self.is_interpolated() { "relative error (F − F*)/F(0)" } else { "relative error (F − F*)/F*" }
     }
 
     /// The size of the data, and what is known of the optimum.
     pub fn describe(&self, epsilon: f64) -> String {
         let proof = match self.optimum_gap {
-            _ if self.scale != self.floor => "Its lower bound is next to 0, so errors are relative to F(0).".into(),
+            _ if self.is_interpolated() => "Its lower bound is next to 0, so errors are relative to F(0).".into(),
             Some(gap) if gap < epsilon => format!("Its relative duality gap is {gap:.1e}."),
             Some(gap) => format!("Its relative duality gap is only {gap:.1e}: a smaller ε shows as missed."),
             None => "Without a penalty it has no certificate, so errors are estimates.".into(),

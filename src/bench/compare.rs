@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::figures::{Cost, PASSES, SECONDS, convergence, cost_cell, setting_cells};
+use super::figures::{Cost, Height, PASSES, SECONDS, convergence, cost_cell, setting_cells};
 use super::grid::Grid;
 use super::lab::Lab;
 use super::measurement::Measurement;
@@ -22,7 +22,7 @@ const INTRODUCTION: &str = "Each method starts from zero and runs until its erro
 
 /// Measures throughput, and the seconds and passes to each ε, of every trial of the grid.
 pub fn compare(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Result<()> {
-    let (grid, settings) = (grid.or_methods(&USUAL_METHODS), lab.settings().clone());
+    let (grid, settings) = (grid.completed(&USUAL_METHODS, lab.settings()), lab.settings().clone());
     grid.validate(&settings)?;
     lab.begin("bench", INTRODUCTION.into(), Limits::USUAL);
     let Some(case) = lab.case(data, examples, &settings)? else { return Ok(()) };
@@ -41,12 +41,30 @@ pub fn compare(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Re
     let (measurements, mut section) = (lab.measure_all(&case, &trials)?, lab.section(&case));
     section.notes.extend(refusals.iter().map(|(label, refusal)| format!("{label} did not run: {refusal}.")));
     for cost in [SECONDS, PASSES] {
-        section.figure(cost.name, convergence(&case.facts.title(), &case.facts, &measurements, cost));
+        section.figure(cost.name, convergence(&case.facts.title(), &case.facts, &measurements, cost, Height::Error));
         section.tables.push(cost_table(&lab.results.epsilons, &measurements, cost));
     }
     section.tables.push(throughput_table(&measurements));
+    section.conclusion.push(ranking(&lab.results.epsilons, &measurements));
     lab.publish(section);
     Ok(())
+}
+
+/// The first and the second to reach the smallest ε that any trial reached.
+fn ranking(epsilons: &[f64], measurements: &[Rc<Measurement>]) -> String {
+    for (milestone, epsilon) in epsilons.iter().enumerate().rev() {
+        let timed = measurements.iter().map(|trial| (trial.to_epsilon[milestone].seconds.median, &trial.label));
+        let mut arrived: Vec<_> = timed.filter(|(seconds, _)| seconds.is_finite()).collect();
+        arrived.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let Some(&(least, first)) = arrived.first() else { continue };
+        let lead = match arrived.get(1) {
+            Some((seconds, second)) => format!(" The next was {second}, at {:.2} times as long.", seconds / least),
+            None if measurements.len() > 1 => " No other trial got there.".into(),
+            None => String::new(),
+        };
+        return format!("Fastest to {epsilon:e}: {first}, in {} s.{lead}", number(least));
+    }
+    format!("No trial reached {:e}. Raise --max-passes or --max-seconds, or try --standardize.", epsilons[0])
 }
 
 fn cost_table(epsilons: &[f64], measurements: &[Rc<Measurement>], cost: Cost) -> Table {

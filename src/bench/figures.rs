@@ -37,21 +37,42 @@ pub(super) const PAPER_PASSES: Cost = Cost {
     to: |milestone| milestone.paper_passes,
 };
 
-/// The error of each trial's median run against what it has spent.
-pub(super) fn convergence(title: &str, facts: &Facts, measurements: &[Rc<Measurement>], cost: Cost) -> Chart {
-    let curves: Vec<Vec<_>> = measurements.iter().map(|measurement| curve(measurement, cost)).collect();
+/// What a curve's height shows.
+#[derive(Clone, Copy)]
+pub(super) enum Height {
+    Error,
+    GradientNorm,
+}
+
+/// The height of each trial's median run against what it has spent.
+pub(super) fn convergence(
+    title: &str,
+    facts: &Facts,
+    measurements: &[Rc<Measurement>],
+    cost: Cost,
+    height: Height,
+) -> Chart {
+    let curves: Vec<Vec<_>> = measurements.iter().map(|measurement| curve(measurement, cost, height)).collect();
     let ends = curves.iter().filter_map(|curve| Some(curve.last()?.0));
     let (first, last) = ends.fold((f64::INFINITY, 0.0), |(first, last), end| (end.min(first), end.max(last)));
     // On a linear axis, the fastest curves would vanish into the left edge.
     let x = if last > 25.0 * first { Axis::log(cost.title) } else { Axis::linear(cost.title) };
     let lines = measurements.iter().zip(curves).map(|(measurement, curve)| Series::new(&measurement.label, curve));
-    Chart::new(title, x, Axis::log(facts.error_title())).with(lines)
+    let y = match height {
+        Height::Error => facts.error_title(),
+        Height::GradientNorm => "gradient norm ‖∇F‖",
+    };
+    Chart::new(title, x, Axis::log(y)).with(lines)
 }
 
-fn curve(measurement: &Measurement, cost: Cost) -> Vec<(f64, f64)> {
+fn curve(measurement: &Measurement, cost: Cost, height: Height) -> Vec<(f64, f64)> {
     let trace = &measurement.typical(cost.at).trace;
     let shown = trace.iter().take_while(|point| point.error <= GREATEST_RISE * trace[0].error);
-    shown.map(|point| ((cost.at)(point), point.error.max(LEAST_ERROR))).collect()
+    let at = |point: &Point| match height {
+        Height::Error => Some(point.error),
+        Height::GradientNorm => point.gradient_norm,
+    };
+    shown.filter_map(|point| Some(((cost.at)(point), at(point)?.max(LEAST_ERROR)))).collect()
 }
 
 /// The median cost of one ε against a setting, with the range over seeds, and a cross where it was missed.

@@ -19,6 +19,8 @@ pub struct Grid {
     pub steps: Vec<f64>,
     /// Thread counts.
     pub threads: Vec<usize>,
+    /// Whether the thread counts double up to the cores, and a sweep varies nothing else unless it is told to.
+    pub is_scaling: bool,
 }
 
 impl Grid {
@@ -30,8 +32,11 @@ impl Grid {
         self.trials(&settings.tuning).iter().try_for_each(|trial| trial.tuning.validate(trial.method))
     }
 
-    pub(super) fn or_methods(&self, methods: &[Method]) -> Self {
-        Self { methods: if self.methods.is_empty() { methods } else { &self.methods }.to_vec(), ..self.clone() }
+    /// The grid with these methods unless it has some, and with its thread counts if it is for scaling.
+    pub(super) fn completed(&self, methods: &[Method], settings: &Settings) -> Self {
+        let methods = if self.methods.is_empty() { methods } else { &self.methods }.to_vec();
+        let threads = if self.is_scaling { doubling(settings.thread_count()) } else { self.threads.clone() };
+        Self { methods, threads, ..self.clone() }
     }
 
     /// An option goes to the methods that have it, and `auto` is left as it is beside them. If none
@@ -86,6 +91,14 @@ fn crossed<T: Copy>(trials: Vec<Trial>, values: &[T], set: impl Fn(Trial, T) -> 
         return trials;
     }
     trials.iter().flat_map(|trial| values.iter().map(|&value| set(trial.clone(), value))).collect()
+}
+
+/// 1, 2, 4 and so on, and then `last`.
+pub(super) fn doubling(last: usize) -> Vec<usize> {
+    std::iter::successors(Some(1usize), |count| count.checked_mul(2))
+        .take_while(|&count| count < last)
+        .chain([last])
+        .collect()
 }
 
 pub(super) fn threads_in_words(threads: usize) -> String {

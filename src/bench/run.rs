@@ -10,9 +10,12 @@ use crate::fit::{Control, Epoch, Report, Settings, Status, solve_with};
 
 /// The most points that a trace keeps, once the times to each ε have been read from it.
 const MOST_POINTS: usize = 200;
-/// Points inside a long loop lie this factor apart in passes, and at least `LEAST_STRIDE` passes.
-const STRIDE_FACTOR: f64 = 1.25;
-const LEAST_STRIDE: f64 = 3.0;
+/// Points on an iterate's path lie this factor apart in passes, and at least `LEAST_STRIDE` passes. Each costs a
+/// rerun, so a path costs about factor/(factor − 1) runs.
+const STRIDE_FACTOR: f64 = 1.3;
+const LEAST_STRIDE: f64 = 0.5;
+/// How often the stride in which the iterate reaches ε is then halved.
+const BISECTIONS: usize = 2;
 
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(super) struct Point {
@@ -67,12 +70,11 @@ pub(super) struct Runner<'a> {
 impl Runner<'_> {
     /// `None` if it was interrupted.
     pub fn run(&self, seed: u64) -> Result<Option<(Run, Report)>> {
-        let Some(report) = self.fit(seed, self.limits.max_passes)? else { return Ok(None) };
-        let mut trace: Vec<_> = report.trace.iter().map(|epoch| point(&self.case.facts, epoch)).collect();
-        if self.trial.looks_inside {
-            let Some(finer) = self.looked_inside(seed, &trace)? else { return Ok(None) };
-            trace = finer;
+        if self.trial.follows_iterate {
+            return self.follow_iterate(seed);
         }
+        let Some(report) = self.fit(seed, self.limits.max_passes)? else { return Ok(None) };
+        let trace = report.trace.iter().map(|epoch| point(&self.case.facts, epoch)).collect();
         Ok(Some((Run::new(seed, &report, trace, self.epsilons), report)))
     }
 
@@ -96,32 +98,53 @@ impl Runner<'_> {
             full_trace: true,
             ..case.settings.clone()
         };
-        let goal =
-            Some(self.goal().map_or(f64::MIN, |error| (case.facts.floor + error * case.facts.scale).next_down()));
+        let goal = Some(
+            self.goal()
+                .filter(|_| !trial.follows_iterate)
+                .map_or(f64::MIN, |error| (case.facts.floor + error * case.facts.scale).next_down()),
+        );
         let control = Control { interrupt: Some(self.interrupt), goal, ..Control::default() };
         let report = solve_with(&case.examples, &settings, control)?.report;
         Ok((report.status != Status::Interrupted).then_some(report))
     }
 
-    /// A seed repeats its iterates, so a rerun on a smaller budget ends on a point inside a loop.
-    fn looked_inside(&self, seed: u64, ends: &[Point]) -> Result<Option<Vec<Point>>> {
-        let after = |passes: f64| (passes * STRIDE_FACTOR).max(passes + LEAST_STRIDE);
-        let mut trace: Vec<Point> = Vec::new();
-        for &end in ends {
-            let mut budget = trace.last().map_or(f64::INFINITY, |last| after(last.passes));
-            while after(budget) < end.passes {
-                let Some(report) = self.fit(seed, budget)? else { return Ok(None) };
-                let inside = report.trace.last().map(|epoch| point(&self.case.facts, epoch));
-                let Some(inside) = inside.filter(|inside| (budget..end.passes).contains(&inside.passes)) else { break };
-                trace.push(inside);
-                if self.goal().is_some_and(|goal| inside.error <= goal) {
-                    return Ok(Some(trace));
-                }
-                budget = after(budget);
+    /// A seed repeats its iterates, and a fit that runs out of budget ends on its iterate. So reruns on growing
+    /// budgets give the iterate's path.
+    fn follow_iterate(&self, seed: u64) -> Result<Option<(Run, Report)>> {
+        let has_arrived = |point: &Point| self.goal().is_some_and(|goal| point.error <= goal);
+        let (mut path, mut budget) = (Vec::<Point>::new(), 0.0);
+        let (mut last, mut report) = loop {
+            let Some((point, report)) = self.iterate_after(seed, budget)? else { return Ok(None) };
+            // A run that stops short of its budget has diverged, or run out of time.
+            if has_arrived(&point)
+                || point.passes < budget.floor()
+                || point.passes.max(budget) >= self.limits.max_passes
+            {
+                break (point, report);
             }
-            trace.push(end);
+            path.push(point);
+            let spent = point.passes.max(budget);
+            budget = (spent * STRIDE_FACTOR).max(spent + LEAST_STRIDE).min(self.limits.max_passes);
+        };
+        for _ in 0..if has_arrived(&last) { BISECTIONS } else { 0 } {
+            let Some(before) = path.last() else { break };
+            match self.iterate_after(seed, before.passes.midpoint(last.passes))? {
+                None => return Ok(None),
+                Some((middle, _)) if middle.passes >= last.passes => break,
+                Some(earlier) if has_arrived(&earlier.0) => (last, report) = earlier,
+                Some((middle, _)) => path.push(middle),
+            }
         }
-        Ok(Some(trace))
+        path.push(last);
+        Ok(Some((Run::new(seed, &report, path, self.epsilons), report)))
+    }
+
+    /// The papers do not count the pass that evaluates a point for their plots.
+    fn iterate_after(&self, seed: u64, passes: f64) -> Result<Option<(Point, Report)>> {
+        Ok(self.fit(seed, passes)?.and_then(|report| {
+            let end = point(&self.case.facts, report.trace.last()?);
+            Some((Point { passes: end.passes - 1.0, paper_passes: end.paper_passes - 1.0, ..end }, report))
+        }))
     }
 }
 
@@ -155,6 +178,16 @@ impl Run {
             gradient_norm: end.gradient_norm,
             to_epsilon,
             trace: thinned(trace),
+        }
+    }
+
+    /// The gradient's norm at the end, as a share of that at the start. It is infinite if the run diverged.
+    pub fn gradient_fall(&self) -> f64 {
+        match (self.gradient_norm, self.trace[0].gradient_norm) {
+            (Some(end), Some(start)) if self.status != "diverged" && !end.is_nan() => {
+                end / start.max(f64::MIN_POSITIVE)
+            }
+            _ => f64::INFINITY,
         }
     }
 

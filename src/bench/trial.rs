@@ -11,8 +11,8 @@ pub(super) struct Trial {
     pub threads: Option<usize>,
     /// Runs exactly this many epochs, whatever error it reaches.
     pub epochs: Option<usize>,
-    /// Whether the trace gets points inside loops that last many passes.
-    pub looks_inside: bool,
+    /// Whether the trace is of the inner iterate, in place of the point at the end of each epoch.
+    pub follows_iterate: bool,
     /// Whether it is one candidate of a search, which runs on the first seed only.
     pub is_candidate: bool,
 }
@@ -20,7 +20,7 @@ pub(super) struct Trial {
 impl Trial {
     pub fn new(method: Method) -> Self {
         let (label, tuning) = (method.name().into(), Tuning::default());
-        Self { label, method, tuning, threads: None, epochs: None, looks_inside: false, is_candidate: false }
+        Self { label, method, tuning, threads: None, epochs: None, follows_iterate: false, is_candidate: false }
     }
 
     pub fn named(self, label: impl Into<String>) -> Self {
@@ -49,7 +49,7 @@ impl Trial {
         self.tuned(|tuning| tuning.step = Some(step))
     }
 
-    pub fn looking_inside(self) -> Self {
-        Self { looks_inside: true, ..self }
+    pub fn following_iterate(self) -> Self {
+        Self { follows_iterate: true, ..self }
     }
 }

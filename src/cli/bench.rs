@@ -20,6 +20,7 @@ Every combination of the lists is run. An option goes to the methods that have i
 pub const SWEEP_HELP: &str = "\
 Examples:
   svrg sweep data.svm -o results
+  svrg sweep data.svm --threads              how a fit scales, from one core to all
   svrg sweep data.svm --batch 1,8,64,shared --threads 1,2,4
   svrg sweep data.svm --method svrg --batch 1 --step 0.01,0.1,1
 
@@ -47,9 +48,10 @@ pub struct Args {
     variant: VariantOptions,
     #[command(flatten)]
     problem: ProblemOptions,
-    /// Thread counts [default: all cores; for sweep, 1, 2, 4 and so on up to them]
-    #[arg(long, value_name = "LIST", value_delimiter = ',', help_heading = "Running")]
-    threads: Vec<usize>,
+    /// Thread counts. With no list, they double up to all cores, and a sweep times just that, for auto and
+    /// free-svrg [default: all cores; for sweep, 1, 2, 4 and so on up to them]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', num_args = 0..=1, help_heading = "Running")]
+    threads: Option<Vec<usize>>,
     #[command(flatten)]
     experiment: ExperimentOptions,
 }
@@ -58,8 +60,9 @@ pub fn run(args: Args, name: &str, work: fn(&mut Lab, &str, Examples, &Grid) -> 
     let mut settings = Settings::default();
     args.problem.apply(&mut settings)?;
     args.variant.apply(&mut settings)?;
+    let (is_scaling, threads) = (args.threads.as_ref().is_some_and(Vec::is_empty), args.threads.unwrap_or_default());
     let grid =
-        Grid { methods: args.method, batches: args.batch, loops: args.loops, steps: args.step, threads: args.threads };
+        Grid { methods: args.method, batches: args.batch, loops: args.loops, steps: args.step, threads, is_scaling };
     grid.validate(&settings)?;
     settings.threads = grid.threads.iter().copied().max();
     let folder = args.experiment.check(name, &settings, &args.variant.inputs(&args.data))?;

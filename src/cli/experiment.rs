@@ -32,7 +32,7 @@ pub struct ExperimentOptions {
     /// The budget of one run in seconds [default: 60]
     #[arg(long, value_name = "X", allow_negative_numbers = true, help_heading = "Running")]
     max_seconds: Option<f64>,
-    /// How many runs each trial gets, on consecutive seeds [default: 3, or the paper's number]
+    /// How many runs each trial gets, on consecutive seeds [default: 3, or 5 for a study]
     #[arg(long, value_name = "N", help_heading = "Running")]
     seeds: Option<usize>,
     /// The first seed [default: 0]

@@ -22,7 +22,7 @@ pub struct Args {
     /// The experiment
     #[arg(value_name = "NAME", value_parser = names(), ignore_case = true)]
     study: Study,
-    /// Data sets, each studied on its own; interpolation and rates can generate theirs
+    /// Data sets, each studied on its own; interpolation, rates and convex-rates can generate theirs
     #[arg(value_name = "DATA")]
     paths: Vec<PathBuf>,
     /// Smooth losses, separated by commas; a regression loss reads two classes as ±1 [default: the paper's, as

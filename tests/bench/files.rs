@@ -95,3 +95,17 @@ fn wrong_requests_are_refused_before_any_work() {
         folder.fails(line, status, cause);
     }
 }
+
+#[test]
+fn probabilities_come_from_a_file_that_no_output_replaces() {
+    let folder = Folder::new();
+    // Half of the rows are drawn a third as often as the rest, so half as often as on average.
+    std::fs::write(folder.path("p.txt"), "1\n3\n".repeat(crate::support::ROWS / 2)).unwrap();
+    let results =
+        folder.results("bench two.svm --method auto,saga --batch 1 --probabilities p.txt --no-intercept --l2 0.1");
+    let step = results["measurements"][1]["step"].as_f64().unwrap();
+    assert!((step - 1.0 / (3.0 * (2.0 * 0.25 + 0.1))).abs() < 1e-4, "{step}");
+    folder.fails("train two.svm --probabilities p.txt -o p.txt", 2, "p.txt");
+    std::fs::write(folder.path("p.txt"), "1\n3\n").unwrap();
+    folder.fails("train two.svm --probabilities p.txt", 1, "2 probabilities for 120 rows");
+}

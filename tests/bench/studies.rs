@@ -63,3 +63,29 @@ fn the_robustness_study_runs_fifty_loops() {
         list(&results["measurements"]).iter().all(|trial| trial["runs"][0]["epochs"] == 50 && trial["batch"] == 64)
     );
 }
+
+/// Two equal rows make every step a gradient step. F(w) = 1/4 + (w − 1/2)², and Free-SVRG's α = 1/12 takes a sixth off
+/// w − 1/2. The snapshots lag behind that.
+#[test]
+fn a_curve_follows_the_iterate_and_leaves_out_the_pass_that_evaluates_it() {
+    let folder = Folder::new();
+    std::fs::write(folder.path("pair.svm"), "1 1:1\n1 1:1\n").unwrap();
+    folder.results("study loop-length pair.svm --loss squared --l2 1 --seeds 1");
+    let points: Vec<_> = folder.csv("out/traces.csv").into_iter().filter(|row| row["label"] == "m = n").collect();
+    assert!(points.len() > 10 && points[0]["passes"].parse() == Ok(0.0));
+    for point in points {
+        let [passes, paper_passes, error] =
+            ["passes", "paper_passes", "error"].map(|name| point[name].parse::<f64>().unwrap());
+        let steps = 2.0 * (paper_passes - passes);
+        // The file has six digits, and errors are measured from a bound a little below the optimum.
+        assert!((error - (5.0f64 / 6.0).powf(2.0 * steps)).abs() < 1e-5 * error + 1e-8, "{error} after {steps} steps");
+    }
+}
+
+#[test]
+fn gradient_descent_has_the_power_1_without_strong_convexity_and_nesterov_2() {
+    let results = Folder::new().results("study convex-rates --seeds 1 --max-passes 300");
+    for (index, power) in [(1, 1.0), (3, 2.0)] {
+        assert!((number(&results["findings"][index]["value"]) - power).abs() < 0.3, "{}", results["findings"][index]);
+    }
+}

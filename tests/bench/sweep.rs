@@ -43,3 +43,42 @@ fn nothing_is_recommended_if_nothing_arrives() {
     assert!(folder.results("sweep real.svm --batch 1,2 --threads 1 --max-passes 0")["recommendation"].is_null());
     assert!(folder.read("out/report.html").contains("No trial reached"));
 }
+
+#[test]
+fn threads_with_no_list_time_the_defaults_from_one_core_to_all() {
+    let (folder, cores) = (Folder::new(), std::thread::available_parallelism().unwrap().get());
+    let results = folder.results("sweep two.svm --seeds 1 --threads");
+    let counts: Vec<_> = (1..=cores).filter(|&count| count.is_power_of_two() || count == cores).collect();
+    for (trials, method) in list(&results["measurements"]).chunks(counts.len()).zip(["auto", "free-svrg"]) {
+        assert!(
+            trials.iter().zip(&counts).all(|(trial, count)| trial["method"] == method && trial["threads"] == *count)
+        );
+    }
+    assert_eq!(list(&results["measurements"]).len(), 2 * counts.len());
+}
+
+#[test]
+fn the_speed_up_is_a_ratio_of_times_and_more_threads_than_cores_are_flagged() {
+    let folder = Folder::new();
+    let results = folder.results("sweep two.svm --method gd --seeds 1 --threads 1,1000");
+    let seconds = |index: usize| number(&results["measurements"][index]["to_epsilon"][4]["seconds"]["median"]);
+    let said = results["conclusion"].to_string();
+    assert!(said.contains(&format!("{:.2} times as fast on 1000 threads as on 1 thread", seconds(0) / seconds(1))));
+    assert!(
+        said.contains("no real scaling") && folder.figures().iter().any(|name| name.ends_with("gd-by-threads.svg"))
+    );
+}
+
+#[test]
+fn a_report_opens_with_its_conclusion() {
+    for (line, opening) in [
+        ("sweep two.svm --batch 1,8 --threads 1", "Recommended: --method free-svrg"),
+        ("bench two.svm --method saga,gd", "Fastest to 1e-10: "),
+        ("study batch-size two.svm --l2 0.1", "Held: b* is at or near the fewest passes (1 of 1 case)"),
+    ] {
+        let folder = Folder::new();
+        folder.results(line);
+        let report = folder.read("out/report.html");
+        assert!(report.contains(&format!("</h1>\n<div class=\"conclusion\">\n<p>{opening}")), "{line}");
+    }
+}

@@ -11,6 +11,10 @@ pub(super) fn page(results: &Results) -> String {
     if !results.complete {
         body += "<p class=\"partial\">This run did not finish. What it had measured is here and in results.csv.</p>\n";
     }
+    let conclusion: String = results.conclusion().iter().map(|line| element("p", line)).collect();
+    if !conclusion.is_empty() {
+        body += &format!("<div class=\"conclusion\">\n{conclusion}</div>\n");
+    }
     body += &element("p", &results.introduction);
     body += &provenance(results);
     body += &overview(&results.sections);
@@ -66,14 +70,15 @@ fn overview(sections: &[Section]) -> String {
 }
 
 fn badge(finding: &Finding) -> String {
-    format!("<span class=\"verdict {0}\" title=\"{1}\">{0}</span> ", finding.verdict(), escaped(&finding.claim))
+    format!("<span class=\"verdict {0}\" title=\"{1}\">{0}</span> ", finding.verdict(), escaped(&finding.statement()))
 }
 
 fn section(index: usize, section: &Section) -> String {
     let mut html = format!("<section id=\"part-{index}\">\n{}", element("h2", &section.title));
     html.extend(section.notes.iter().map(|note| element("p", note)));
     for finding in &section.findings {
-        html += &format!("<p>{}{}: {}.</p>\n", badge(finding), escaped(&finding.claim), escaped(&finding.evidence));
+        html +=
+            &format!("<p>{}{}: {}.</p>\n", badge(finding), escaped(&finding.statement()), escaped(&finding.evidence));
     }
     html += "<div class=\"figures\">\n";
     for (_, chart) in &section.figures {
@@ -81,10 +86,6 @@ fn section(index: usize, section: &Section) -> String {
     }
     html += "</div>\n";
     html.extend(section.tables.iter().map(table));
-    if !section.conclusion.is_empty() {
-        let lines: String = section.conclusion.iter().map(|line| element("p", line)).collect();
-        html += &format!("<div class=\"conclusion\">\n{lines}</div>\n");
-    }
     html + "</section>\n"
 }
 

@@ -1,5 +1,6 @@
 //! What an experiment gave, and the files that hold it.
 
+mod finding;
 mod html;
 mod text;
 mod tidy;
@@ -8,7 +9,6 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::rc::Rc;
 
-use serde::Serialize;
 use serde_json::json;
 
 use super::case::Facts;
@@ -18,6 +18,7 @@ use super::measurement::Measurement;
 use super::protocol::Limits;
 use crate::error::Result;
 use crate::io::write_atomically;
+pub(super) use finding::{Claim, Finding};
 
 /// The files that every experiment writes, beside its figures.
 pub const FILES: [&str; 4] = ["results.json", "results.csv", "traces.csv", "report.html"];
@@ -50,6 +51,7 @@ pub(super) struct Section {
     /// Each with the end of its file's name.
     figures: Vec<(String, Chart)>,
     pub findings: Vec<Finding>,
+    /// Sentences for the top of the report, the most important first.
     pub conclusion: Vec<String>,
 }
 
@@ -58,23 +60,6 @@ pub(super) struct Table {
     caption: String,
     header: Vec<String>,
     rows: Vec<Vec<String>>,
-}
-
-/// A paper's claim, put to the test on one problem.
-#[derive(Serialize)]
-pub(super) struct Finding {
-    pub claim: String,
-    /// `None` where the runs cannot tell.
-    pub held: Option<bool>,
-    /// The figure that decides it.
-    pub value: f64,
-    pub evidence: String,
-}
-
-impl Finding {
-    fn verdict(&self) -> &'static str {
-        self.held.map_or("undecided", |held| if held { "held" } else { "failed" })
-    }
 }
 
 impl Section {
@@ -123,6 +108,13 @@ impl Results {
         self.measurements.is_empty()
     }
 
+    /// What the experiment comes to: each claim's tally over all problems, or what the sections conclude.
+    fn conclusion(&self) -> Vec<String> {
+        let findings: Vec<_> = self.sections.iter().flat_map(|section| &section.findings).collect();
+        let stated = self.sections.iter().flat_map(|section| section.conclusion.iter().cloned());
+        stated.chain(finding::tallies(&findings)).collect()
+    }
+
     /// The content of `results.json`.
     pub fn json(&self) -> String {
         let findings = self.sections.iter().flat_map(|section| {
@@ -142,6 +134,7 @@ impl Results {
             "limits": self.limits,
             "machine": self.machine,
             "problems": self.problems,
+            "conclusion": self.conclusion(),
             "findings": findings.collect::<Vec<_>>(),
         });
         self.extras.iter().for_each(|(key, value)| all[key] = value.clone());

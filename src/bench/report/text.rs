@@ -7,9 +7,12 @@ pub(super) fn summary(results: &Results) -> String {
     for section in &results.sections {
         blocks.push(format!("{}\n{}", section.title, section.notes.join("\n")));
         blocks.extend(section.tables.iter().map(aligned));
-        let findings = section.findings.iter().map(|it| format!("{}: {} ({})", it.verdict(), it.claim, it.evidence));
-        blocks.push(findings.chain(section.conclusion.iter().cloned()).collect::<Vec<_>>().join("\n"));
+        let findings =
+            section.findings.iter().map(|it| format!("{}: {} ({})", it.verdict(), it.statement(), it.evidence));
+        blocks.push(findings.collect::<Vec<_>>().join("\n"));
     }
+    // In a terminal, the end is what stays in view.
+    blocks.push(results.conclusion().join("\n"));
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n\n")
 }

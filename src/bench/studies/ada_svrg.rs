@@ -2,15 +2,16 @@
 
 use std::rc::Rc;
 
-use super::judging::{MATCHES, against_best, race, tuned};
+use super::judging::{MATCHES, Yardstick, race};
 use super::{Design, Source, StudyOptions, chosen, each_case};
 use crate::bench::case::Case;
 use crate::bench::chart::{Axis, Chart, Series};
-use crate::bench::figures::PAPER_PASSES;
+use crate::bench::figures::{Height, PAPER_PASSES};
 use crate::bench::lab::Lab;
 use crate::bench::measurement::Measurement;
 use crate::bench::protocol::Limits;
-use crate::bench::report::{Finding, Table, number};
+use crate::bench::report::{Claim, Finding, Table, number};
+use crate::bench::run::Run;
 use crate::bench::trial::Trial;
 use crate::error::Result;
 use crate::objective::Loss;
@@ -21,12 +22,17 @@ const RIVALS: [Method; 4] = [Method::Svrg, Method::LSvrg, Method::Sarah, Method:
 const LOOPS: usize = 50;
 /// A step works if the gradient's norm ends below this share of where it began.
 const WORKS: f64 = 1e-2;
+/// Digits of the gradient's norm beyond these are rounding, and count for no method.
+const MOST_DIGITS: f64 = 12.0;
+/// "Depends heavily on the step" is taken to mean that the best and the worst end this many digits apart.
+const HEAVILY: f64 = 2.0;
 
 pub(super) const TUNING_FREE: Design = Design {
     introduction: "After Dubois-Taine, Vaswani, Babanezhad, Schmidt and Lacoste-Julien (2022). AdaSVRG runs untuned, \
         with loops of n/b steps and with adaptive ones. Each rival has loops of n/b steps, and the step that did best \
-        on the first seed.",
-    limits: Limits { tol: 1e-6, seeds: 5, max_passes: 100.0, ..Limits::USUAL },
+        on the first seed. The paper plots the gradient's norm, so methods are ranked by the passes that each of its \
+        digits takes.",
+    limits: Limits { tol: 1e-10, seeds: 5, max_passes: 100.0, ..Limits::USUAL },
     lists: &["batch", "step"],
     generated: None,
     run: |lab, source, options| at_each_batch(lab, source, options, &[1, 8, 64, 128], tuning_free),
@@ -34,8 +40,9 @@ pub(super) const TUNING_FREE: Design = Design {
 
 pub(super) const STEP_ROBUSTNESS: Design = Design {
     introduction: "After Dubois-Taine, Vaswani, Babanezhad, Schmidt and Lacoste-Julien (2022). Each method runs 50 \
-        loops of n/b steps at each step size; for SVRG-BB that is only its first step. A step is said to work if the \
-        gradient's norm ends below a hundredth of where it began. A cross marks a run that ended above its start.",
+        loops of n/b steps at each step size; for SVRG-BB that is only its first step. The paper runs AdaSVRG \
+        untuned only, so its lines over the steps, and the count of steps at which the gradient's norm falls a \
+        hundredfold, go beyond it. A cross marks a run that ended above its start.",
     limits: Limits { tol: 1e-6, seeds: 5, ..Limits::USUAL },
     run: |lab, source, options| at_each_batch(lab, source, options, &[64], step_robustness),
     ..TUNING_FREE
@@ -88,11 +95,16 @@ fn tuning_free(lab: &mut Lab, &Part { case, batch, steps }: &Part) -> Result<()>
         fixed.clone().tuned(|tuning| tuning.loop_length = Some(LoopLength::Adaptive)).noting("adaptive loop");
     let mut measured = lab.measure_all(case, &[fixed, adaptive])?;
     for method in RIVALS {
-        measured.extend(tuned(lab, case, at_steps(&looping(method, case, batch), steps))?);
+        measured.extend(Yardstick::PassesPerDigit.tuned(lab, case, at_steps(&looping(method, case, batch), steps))?);
     }
-    let mut section = race(lab, case, &format!(", b = {batch}"), &measured, &[PAPER_PASSES]);
-    let claim = "untuned ada-svrg matches the best-tuned rival";
-    section.findings.extend(against_best(claim, measured.first(), measured.get(2..), (PAPER_PASSES, MATCHES)));
+    let mut section = race(lab, case, &format!(", b = {batch}"), &measured, &[PAPER_PASSES], Height::GradientNorm);
+    for (claim, subject, rivals) in [
+        (Claim::often("untuned ada-svrg matches the best-tuned rival"), 0, measured.get(2..)),
+        (Claim::often("untuned ada-svrg with adaptive loops matches the best-tuned rival"), 1, measured.get(2..)),
+        (Claim::always("adaptive loops match fixed ones"), 1, measured.get(..1)),
+    ] {
+        section.findings.extend(Yardstick::PassesPerDigit.judge(claim, measured.get(subject), rivals, MATCHES));
+    }
     lab.publish(section);
     Ok(())
 }
@@ -103,12 +115,13 @@ struct Profile {
     trials: Vec<Rc<Measurement>>,
 }
 
-/// The gradient's norm at the end, as a share of that at the start.
 fn fall(trial: &Measurement) -> f64 {
-    trial.median(|run| match (run.gradient_norm, run.trace[0].gradient_norm) {
-        (Some(end), Some(start)) if run.status != "diverged" && !end.is_nan() => end / start.max(f64::MIN_POSITIVE),
-        _ => f64::INFINITY,
-    })
+    trial.median(Run::gradient_fall)
+}
+
+/// The digits by which the gradient's norm fell.
+fn digits(trial: &Measurement) -> f64 {
+    (-fall(trial).log10()).clamp(0.0, MOST_DIGITS)
 }
 
 impl Profile {
@@ -116,8 +129,12 @@ impl Profile {
         self.trials.iter().filter(|trial| fall(trial) <= WORKS).count()
     }
 
-    fn best(&self) -> f64 {
-        self.trials.iter().map(|trial| fall(trial)).fold(f64::INFINITY, f64::min)
+    fn most_digits(&self) -> f64 {
+        self.trials.iter().map(|trial| digits(trial)).fold(0.0, f64::max)
+    }
+
+    fn fewest_digits(&self) -> f64 {
+        self.trials.iter().map(|trial| digits(trial)).fold(MOST_DIGITS, f64::min)
     }
 
     fn series(&self, steps: &[f64]) -> Series {
@@ -165,26 +182,47 @@ fn robustness_table(profiles: &[Profile], steps: &[f64]) -> Table {
     table
 }
 
-fn robustness_findings(profiles: &[Profile], untuned: &[Rc<Measurement>]) -> Option<[Finding; 3]> {
+fn robustness_findings(profiles: &[Profile], untuned: &[Rc<Measurement>]) -> Option<[Finding; 5]> {
     let ([scalar, _, adagrad, rivals @ ..], [untuned, diagonal]) = (profiles, untuned) else { return None };
-    let fixed_steps = rivals.iter().filter(|rival| rival.name != Method::SvrgBb.name());
-    let lead = scalar.working_steps() as f64 - fixed_steps.map(Profile::working_steps).max()? as f64;
+    let fixed_steps = || rivals.iter().filter(|rival| rival.name != Method::SvrgBb.name());
+    let spread = fixed_steps().map(|rival| rival.most_digits() - rival.fewest_digits()).fold(MOST_DIGITS, f64::min);
+    let best_rival = rivals.iter().max_by(|a, b| a.most_digits().total_cmp(&b.most_digits()))?;
+    let lead = scalar.working_steps() as f64 - fixed_steps().map(Profile::working_steps).max()? as f64;
     let counts: Vec<_> =
         [scalar].into_iter().chain(rivals).map(|it| format!("{} {}", it.name, it.working_steps())).collect();
-    let wider = Finding {
-        claim: "ada-svrg works at more steps than any of svrg, l-svrg and sarah".into(),
-        held: Some(lead > 0.0),
-        value: lead,
-        evidence: format!("steps that work: {}", counts.join(", ")),
-    };
-    let no_lower = |claim: &str, fall_of_other: f64, least: f64| {
-        let value = fall_of_other / fall(untuned);
-        let evidence = format!("its gradient's norm ends at {} times that of untuned ada-svrg", number(value));
-        Finding { claim: claim.into(), held: (!value.is_nan()).then_some(value >= least), value, evidence }
+    // Whether another method gains at most `limit` times the digits of untuned AdaSVRG.
+    let beside_untuned = |claim: Claim, name: &str, gained: f64, limit: f64| {
+        let evidence = format!("digits gained: {:.1} for {}; {gained:.1} for {name}", digits(untuned), untuned.label);
+        claim.judged(gained / digits(untuned), gained <= limit * digits(untuned), evidence)
     };
     Some([
-        wider,
-        no_lower("the untuned diagonal variant gains less than a digit on the scalar one", fall(diagonal), 0.1),
-        no_lower("adagrad at its best step is behind untuned ada-svrg", adagrad.best(), 1.0),
+        Claim::always("svrg, l-svrg and sarah depend heavily on the step").judged(
+            spread,
+            spread >= HEAVILY,
+            format!("the best and the worst step end at least {spread:.1} digits apart"),
+        ),
+        beside_untuned(
+            Claim::often("after 50 loops, untuned ada-svrg matches the best-tuned rival"),
+            &best_rival.name,
+            best_rival.most_digits(),
+            MATCHES,
+        ),
+        beside_untuned(
+            Claim::always("the diagonal variant gains nothing of note on the scalar one"),
+            &diagonal.label,
+            digits(diagonal),
+            MATCHES,
+        ),
+        beside_untuned(
+            Claim::always("adagrad at its best step is behind untuned ada-svrg"),
+            &adagrad.name,
+            adagrad.most_digits(),
+            1.0,
+        ),
+        Claim::ours("ada-svrg works at more steps than any of svrg, l-svrg and sarah").judged(
+            lead,
+            lead > 0.0,
+            format!("steps that work: {}", counts.join(", ")),
+        ),
     ])
 }

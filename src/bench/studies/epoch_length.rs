@@ -2,13 +2,13 @@
 
 use svrg_kernels::{Matrix, Values};
 
-use super::judging::{MATCHES, against_best, race};
+use super::judging::{IN_PASSES, MATCHES, race};
 use super::{Design, Source, StudyOptions, chosen, pose};
 use crate::bench::case::Case;
-use crate::bench::figures::PAPER_PASSES;
+use crate::bench::figures::{Height, PAPER_PASSES};
 use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
-use crate::bench::report::number;
+use crate::bench::report::{Claim, number};
 use crate::bench::trial::Trial;
 use crate::error::Result;
 use crate::fit::Examples;
@@ -16,10 +16,10 @@ use crate::objective::Loss;
 use crate::runtime::ensure_memory;
 use crate::solvers::Method;
 
-/// Large, medium and very small steps, in units of 1/Lmax.
-const STEPS: [f64; 3] = [1.0, 0.1, 0.01];
-/// A step below this many units of 1/Lmax counts as very small.
-const VERY_SMALL: f64 = 0.03;
+/// Steps from large to very small, in units of 1/Lmax. The paper has four too, and its text does not give them.
+const STEPS: [f64; 4] = [1.0, 0.1, 0.01, 0.001];
+/// A step below this many units of 1/Lmax counts as small.
+const SMALL: f64 = 0.03;
 /// What "a little behind" is taken to allow.
 const A_LITTLE_BEHIND: f64 = 2.0;
 const FIXED_PASSES: [usize; 4] = [1, 2, 4, 10];
@@ -27,9 +27,9 @@ const FIXED_PASSES: [usize; 4] = [1, 2, 4, 10];
 pub(super) const DESIGN: Design = Design {
     introduction: "After the paper on speed-maintained SVRG. Each column is divided by its largest magnitude, so that \
         features lie in [−1, 1]. With b = 1, the two methods that end a loop by the iterate's speed run against SVRG at \
-        four loop lengths, SVRG++ from m = n, and S2GD up to m = 4n. Unless they are given, steps are 1, 0.1 and 0.01 \
-        times 1/Lmax.",
-    limits: Limits { tol: 1e-8, max_passes: 100.0, ..Limits::USUAL },
+        four loop lengths, SVRG++ from m = n, and S2GD up to m = 4n. Unless they are given, steps are 1, 0.1, 0.01 and \
+        0.001 times 1/Lmax.",
+    limits: Limits { tol: 1e-8, seeds: 5, max_passes: 100.0, ..Limits::USUAL },
     lists: &["step"],
     generated: None,
     run,
@@ -74,21 +74,23 @@ fn compare(lab: &mut Lab, case: &Case, step: f64, l_max: f64) -> Result<()> {
     let varying = [trial(Method::SvrgPlusPlus).steps(rows), trial(Method::S2gd).steps(4 * rows)];
     let measured =
         lab.measure_all(case, &[&[trial(Method::SmSvrgPlus), trial(Method::SmSvrg)][..], &fixed, &varying].concat())?;
-    let mut section = race(lab, case, &format!(", α = {}/Lmax", number(step * l_max)), &measured, &[PAPER_PASSES]);
-    let fixed = 2..2 + fixed.len();
+    let mut section =
+        race(lab, case, &format!(", α = {}/Lmax", number(step * l_max)), &measured, &[PAPER_PASSES], Height::Error);
+    let (fixed, varying) = (2..2 + fixed.len(), 2 + fixed.len()..2 + fixed.len() + varying.len());
     let claims = match step * l_max {
-        ..VERY_SMALL => vec![
-            (
-                "at a very small step, sm-svrg-plus needs at most twice the passes of the best fixed m",
-                fixed,
-                A_LITTLE_BEHIND,
-            ),
-            ("at a very small step, sm-svrg is no better than sm-svrg-plus", 1..2, 1.0),
+        ..SMALL => vec![
+            ("at small steps, sm-svrg-plus is at most a little behind the best fixed m", fixed, A_LITTLE_BEHIND),
+            ("at small steps, sm-svrg-plus beats m = n and m = 2n", 2..4, 1.0),
+            ("at small steps, sm-svrg-plus beats sm-svrg", 1..2, 1.0),
+            ("at small steps, sm-svrg-plus beats svrg-plus-plus and s2gd", varying, 1.0),
         ],
-        _ => vec![("sm-svrg-plus matches the best fixed m", fixed, MATCHES)],
+        _ => vec![
+            ("at large and medium steps, sm-svrg-plus matches the best fixed m", fixed, MATCHES),
+            ("at large and medium steps, sm-svrg-plus beats svrg-plus-plus and s2gd", varying, 1.0),
+        ],
     };
-    for (claim, rivals, limit) in claims {
-        section.findings.extend(against_best(claim, measured.first(), measured.get(rivals), (PAPER_PASSES, limit)));
+    for (words, rivals, limit) in claims {
+        section.findings.extend(IN_PASSES.judge(Claim::always(words), measured.first(), measured.get(rivals), limit));
     }
     lab.publish(section);
     Ok(())

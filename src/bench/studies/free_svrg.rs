@@ -1,19 +1,23 @@
-//! The experiments of Sebbouh, Gazagnadou, Jelassi, Bach and Gower (2019).
+//! The experiments of Sebbouh, Gazagnadou, Jelassi, Bach and Gower (2019). As in their figures, a curve
+//! follows the inner iterate, and not the snapshot.
 
-use super::judging::{MATCHES, against_best, race};
+use super::judging::{IN_PASSES, MATCHES, Yardstick, race};
 use super::{Design, Source, StudyOptions, chosen, each_case};
 use crate::bench::case::Case;
-use crate::bench::figures::{PAPER_PASSES, SECONDS};
+use crate::bench::figures::{Height, PAPER_PASSES, SECONDS};
 use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
+use crate::bench::report::{Claim, Finding};
 use crate::bench::trial::Trial;
 use crate::error::Result;
 use crate::solvers::{Batch, LoopLength, Method, SnapshotRule};
 
 const STRENGTHS: [f64; 2] = [0.1, 0.001];
-const LIMITS: Limits = Limits { tol: 1e-6, max_passes: 200.0, ..Limits::USUAL };
+const LIMITS: Limits = Limits { tol: 1e-6, seeds: 5, max_passes: 200.0, ..Limits::USUAL };
 /// "Little depends on m" is taken to mean that the dearest loop length costs at most this many times the cheapest.
 const LITTLE: f64 = 2.0;
+/// The paper exempts a "very well conditioned" problem from that, one with Lmax/μ near 4. This is the same order.
+const VERY_WELL_CONDITIONED: f64 = 20.0;
 
 pub(super) const THEORY_SETTINGS: Design = Design {
     introduction: "After Sebbouh, Gazagnadou, Jelassi, Bach and Gower (2019). SVRG runs as Johnson and Zhang's theory \
@@ -51,9 +55,8 @@ fn at_each_strength(
     each_case(lab, source, (&source.losses, &chosen(&options.strengths, &STRENGTHS)), part)
 }
 
-/// Loops here can last hundreds of passes.
 fn trial(method: Method) -> Trial {
-    Trial::new(method).looking_inside()
+    Trial::new(method).following_iterate()
 }
 
 fn best_loop(trial: Trial) -> Trial {
@@ -74,10 +77,10 @@ fn theory_settings(lab: &mut Lab, case: &Case) -> Result<()> {
         trials.push(best_loop(trial(method)).noting("b = 1, m*"));
     }
     let measured = lab.measure_all(case, &trials)?;
-    let mut section = race(lab, case, "", &measured, &[PAPER_PASSES, SECONDS]);
+    let mut section = race(lab, case, "", &measured, &[PAPER_PASSES, SECONDS], Height::Error);
     for new in measured.iter().skip(1) {
-        let claim = format!("{} needs no more passes than SVRG as its theory sets it", new.label);
-        section.findings.extend(against_best(&claim, Some(new), measured.get(..1), (PAPER_PASSES, 1.0)));
+        let claim = Claim::often(format!("{} needs no more passes than SVRG as its theory sets it", new.method));
+        section.findings.extend(IN_PASSES.judge(claim, Some(new), measured.get(..1), 1.0));
     }
     lab.publish(section);
     Ok(())
@@ -92,10 +95,12 @@ fn batch_size(lab: &mut Lab, case: &Case, given: &[usize]) -> Result<()> {
         others.map(|(name, batch)| trial(Method::FreeSvrg).batch(batch).steps(rows).named(format!("b = {name}")));
     let trials: Vec<_> = [best_batch(trial(Method::FreeSvrg), rows).named("b*")].into_iter().chain(others).collect();
     let measured = lab.measure_all(case, &trials)?;
-    let mut section = race(lab, case, "", &measured, &[PAPER_PASSES, SECONDS]);
-    for cost in [PAPER_PASSES, SECONDS] {
-        let claim = format!("b* matches the best other batch size in {}", cost.name);
-        section.findings.extend(against_best(&claim, measured.first(), measured.get(1..), (cost, MATCHES)));
+    let mut section = race(lab, case, "", &measured, &[PAPER_PASSES, SECONDS], Height::Error);
+    for (yardstick, claim) in [
+        (IN_PASSES, Claim::always("b* is at or near the fewest passes")),
+        (Yardstick::ToEpsilon(SECONDS), Claim::ours("b* is at or near the fewest seconds")),
+    ] {
+        section.findings.extend(yardstick.judge(claim, measured.first(), measured.get(1..), MATCHES));
     }
     lab.publish(section);
     Ok(())
@@ -109,10 +114,16 @@ fn loop_length(lab: &mut Lab, case: &Case) -> Result<()> {
         trial(Method::FreeSvrg).batch(1).steps(steps.ceil() as usize).named(format!("m = {name}"))
     });
     let measured = lab.measure_all(case, &trials)?;
-    let mut section = race(lab, case, "", &measured, &[PAPER_PASSES, SECONDS]);
-    let dearest = measured.iter().max_by(|a, b| a.projected(PAPER_PASSES.at).total_cmp(&b.projected(PAPER_PASSES.at)));
-    let claim = "little depends on m: the worst needs at most twice the passes of the best";
-    section.findings.extend(against_best(claim, dearest, Some(&measured), (PAPER_PASSES, LITTLE)));
+    let mut section = race(lab, case, "", &measured, &[PAPER_PASSES, SECONDS], Height::Error);
+    let dearest = measured.iter().max_by(|a, b| IN_PASSES.price(a).total_cmp(&IN_PASSES.price(b)));
+    let claim = Claim::always("little depends on m: the worst needs at most twice the passes of the best");
+    section.findings.extend(IN_PASSES.judge(claim, dearest, Some(&measured), LITTLE).map(|found| match condition {
+        ..VERY_WELL_CONDITIONED => {
+            let evidence = format!("{}; the paper exempts an Lmax/μ as small as {condition:.0}", found.evidence);
+            Finding { held: None, evidence, ..found }
+        }
+        _ => found,
+    }));
     lab.publish(section);
     Ok(())
 }

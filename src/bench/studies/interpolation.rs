@@ -4,12 +4,13 @@ use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
 use super::ada_svrg::{STEPS, at_steps, looping};
-use super::judging::{MATCHES, against_best, race, tuned};
+use super::judging::{IN_PASSES, MATCHES, race};
 use super::{Design, Source, StudyOptions, chosen, pose};
 use crate::bench::case::Case;
-use crate::bench::figures::PAPER_PASSES;
+use crate::bench::figures::{Height, PAPER_PASSES};
 use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
+use crate::bench::report::Claim;
 use crate::bench::trial::Trial;
 use crate::error::{Error, Result};
 use crate::fit::{Examples, Targets};
@@ -70,15 +71,39 @@ fn compare(lab: &mut Lab, case: &Case, batch: usize, steps: &[f64]) -> Result<()
     let switching = (1..=LAST_SWITCH.min(lab.limits().max_passes as usize).max(1)).map(|epoch| {
         hybrid.clone().tuned(|tuning| tuning.switch_epoch = Some(epoch)).named(format!("switch after epoch {epoch}"))
     });
-    measured.extend(tuned(lab, case, switching)?);
-    measured.extend(tuned(lab, case, at_steps(&looping(Method::Svrg, case, batch), steps))?);
-    let mut section = race(lab, case, &format!(", b = {batch}"), &measured, &[PAPER_PASSES]);
-    let claims = [
-        ("ada-hybrid matches the better of adagrad and ada-svrg", 1..3),
-        ("ada-hybrid matches the best switching epoch", 3..4),
-    ];
-    for (claim, rivals) in claims {
-        section.findings.extend(against_best(claim, measured.first(), measured.get(rivals), (PAPER_PASSES, MATCHES)));
+    measured.extend(IN_PASSES.tuned(lab, case, at_steps(&looping(Method::Svrg, case, batch), steps))?);
+    measured.extend(IN_PASSES.tuned(lab, case, switching)?);
+    let mut section = race(lab, case, &format!(", b = {batch}"), &measured, &[PAPER_PASSES], Height::Error);
+    let [hybrid, adagrad, ada_svrg, svrg, best_switch] = [0, 1, 2, 3, 4];
+    let mut claims =
+        vec![("ada-hybrid matches the better of adagrad and ada-svrg", hybrid, adagrad..=ada_svrg, MATCHES)];
+    if case.facts.is_interpolated() {
+        claims.push(("where every row is fitted, adagrad beats ada-svrg", adagrad, ada_svrg..=ada_svrg, 1.0));
+        claims.push(("where every row is fitted, adagrad beats tuned svrg", adagrad, svrg..=svrg, 1.0));
+        section.findings.extend(measured.get(hybrid).map(|trial| {
+            // Only a step of AdaSVRG counts double in the papers' way.
+            let switched = trial.runs.iter().filter(|run| run.paper_gradients > run.gradients).count();
+            let evidence = format!("it switched on {switched} of {} seeds", trial.runs.len());
+            let claim = Claim::always("where every row is fitted, ada-hybrid does not switch");
+            claim.judged(switched as f64, 2 * switched < trial.runs.len(), evidence)
+        }));
+    } else {
+        claims.push(("with flipped labels, ada-svrg beats adagrad", ada_svrg, adagrad..=adagrad, 1.0));
+        claims.push(("with flipped labels, tuned svrg beats adagrad", svrg, adagrad..=adagrad, 1.0));
+        claims.push((
+            "with flipped labels, ada-hybrid matches the best switch",
+            hybrid,
+            best_switch..=best_switch,
+            MATCHES,
+        ));
+    }
+    for (words, subject, rivals, limit) in claims {
+        section.findings.extend(IN_PASSES.judge(
+            Claim::always(words),
+            measured.get(subject),
+            measured.get(rivals),
+            limit,
+        ));
     }
     lab.publish(section);
     Ok(())

@@ -3,66 +3,103 @@
 use std::rc::Rc;
 
 use crate::bench::case::Case;
-use crate::bench::figures::{Cost, PAPER_PASSES, convergence, cost_cell, setting_cells};
+use crate::bench::figures::{Cost, Height, PAPER_PASSES, convergence, cost_cell, setting_cells};
 use crate::bench::lab::Lab;
 use crate::bench::measurement::Measurement;
-use crate::bench::report::{Finding, Section, Table, number};
+use crate::bench::report::{Claim, Finding, Section, Table, number};
 use crate::bench::trial::Trial;
 use crate::error::Result;
 
 /// A cost of at most this many times another matches it.
 pub(super) const MATCHES: f64 = 1.5;
 
-pub(super) const RULES: &str = "Trials are compared by their median cost to the last ε. Where a run missed it, that \
-    cost is projected at the run's mean rate of digits gained, and shown with ≈. A cost of at most 1.5 times another \
-    is said to match it. A curve shows the median run.";
+pub(super) const RULES: &str = "Trials are compared by their medians over the seeds, and a curve shows the median \
+    run. Where a run missed the last ε, its cost is projected at its mean rate of digits gained, and shown with ≈. \
+    The papers judge by eye; here a cost of at most 1.5 times another matches it, and often means in at least half \
+    of the cases.";
 
-/// The cheapest of some trials. `None` if there are none.
-pub(super) fn cheapest(trials: &[Rc<Measurement>], cost: Cost) -> Option<&Rc<Measurement>> {
-    trials.iter().min_by(|a, b| a.projected(cost.at).total_cmp(&b.projected(cost.at)))
+/// What trials are ranked by.
+#[derive(Clone, Copy)]
+pub(super) enum Yardstick {
+    /// The cost of the last ε.
+    ToEpsilon(Cost),
+    /// The mean passes, as the papers count them, in which the gradient's norm falls tenfold.
+    PassesPerDigit,
 }
 
-/// The claim that `subject` costs at most `limit` times what `rival` does.
-pub(super) fn within(claim: &str, subject: &Measurement, rival: &Measurement, cost: Cost, limit: f64) -> Finding {
-    let value = subject.projected(cost.at) / rival.projected(cost.at);
-    let [ours, theirs] = [subject, rival].map(|trial| format!("{} for {}", priced(trial, cost), trial.label));
-    let evidence = format!("{}: {ours}; {theirs}; a ratio of {}", cost.name, number(value));
-    Finding { claim: claim.into(), held: (!value.is_nan()).then_some(value <= limit), value, evidence }
-}
+pub(super) const IN_PASSES: Yardstick = Yardstick::ToEpsilon(PAPER_PASSES);
 
-/// The same against the cheapest of several rivals.
-pub(super) fn against_best(
-    claim: &str,
-    subject: Option<&Rc<Measurement>>,
-    rivals: Option<&[Rc<Measurement>]>,
-    (cost, limit): (Cost, f64),
-) -> Option<Finding> {
-    Some(within(claim, subject?, cheapest(rivals?, cost)?, cost, limit))
-}
+impl Yardstick {
+    pub fn price(self, trial: &Measurement) -> f64 {
+        match self {
+            Yardstick::ToEpsilon(cost) => trial.projected(cost.at),
+            Yardstick::PassesPerDigit => trial.median(|run| match run.gradient_fall() {
+                fall @ ..1.0 => run.trace[run.trace.len() - 1].paper_passes / -fall.max(f64::EPSILON).log10(),
+                _ => f64::INFINITY,
+            }),
+        }
+    }
 
-fn priced(trial: &Measurement, cost: Cost) -> String {
-    match trial.projected(cost.at) {
-        f64::INFINITY => "no progress".into(),
-        price if (cost.to)(trial.last()).median.is_finite() => number(price),
-        price => format!("≈{}", number(price)),
+    fn name(self) -> &'static str {
+        match self {
+            Yardstick::ToEpsilon(cost) => cost.name,
+            Yardstick::PassesPerDigit => "passes a digit of ‖∇F‖",
+        }
+    }
+
+    fn show(self, trial: &Measurement) -> String {
+        match (self.price(trial), self) {
+            (f64::INFINITY, _) => "no progress".into(),
+            (price, Yardstick::ToEpsilon(cost)) if (cost.to)(trial.last()).median.is_infinite() => {
+                format!("≈{}", number(price))
+            }
+            (price, _) => number(price),
+        }
+    }
+
+    /// The position of the cheapest of some trials. `None` if there are none.
+    fn cheapest(self, trials: &[Rc<Measurement>]) -> Option<usize> {
+        (0..trials.len()).min_by(|&a, &b| self.price(&trials[a]).total_cmp(&self.price(&trials[b])))
+    }
+
+    /// Whether `subject` costs at most `limit` times what the cheapest rival does. `None` if a trial is missing.
+    pub fn judge(
+        self,
+        claim: Claim,
+        subject: Option<&Rc<Measurement>>,
+        rivals: Option<&[Rc<Measurement>]>,
+        limit: f64,
+    ) -> Option<Finding> {
+        let (subject, rival) = (subject?, &rivals?[self.cheapest(rivals?)?]);
+        let value = self.price(subject) / self.price(rival);
+        let [ours, theirs] = [subject, rival].map(|trial| format!("{} for {}", self.show(trial), trial.label));
+        let evidence = format!("{}: {ours}; {theirs}; a ratio of {}", self.name(), number(value));
+        Some(claim.judged(value, value <= limit, evidence))
+    }
+
+    /// Runs each candidate on the first seed, and then the cheapest on all.
+    pub fn tuned(
+        self,
+        lab: &mut Lab,
+        case: &Case,
+        candidates: impl IntoIterator<Item = Trial>,
+    ) -> Result<Option<Rc<Measurement>>> {
+        let candidates: Vec<_> = candidates.into_iter().collect();
+        let searched = candidates.iter().map(|trial| Trial { is_candidate: true, ..trial.clone().noting("search") });
+        let tried = lab.measure_all(case, &searched.collect::<Vec<_>>())?;
+        self.cheapest(&tried).map_or(Ok(None), |best| Ok(lab.measure_all(case, &candidates[best..=best])?.pop()))
     }
 }
 
-/// Runs each candidate on the first seed, and then the one that needs the fewest passes on all.
-pub(super) fn tuned(
-    lab: &mut Lab,
-    case: &Case,
-    candidates: impl IntoIterator<Item = Trial>,
-) -> Result<Option<Rc<Measurement>>> {
-    let candidates: Vec<_> = candidates.into_iter().collect();
-    let searched = candidates.iter().map(|trial| Trial { is_candidate: true, ..trial.clone().noting("search") });
-    let tried = lab.measure_all(case, &searched.collect::<Vec<_>>())?;
-    let best = cheapest(&tried, PAPER_PASSES).and_then(|best| tried.iter().position(|trial| Rc::ptr_eq(trial, best)));
-    best.map_or(Ok(None), |best| Ok(lab.measure_all(case, &candidates[best..=best])?.pop()))
-}
-
 /// A section with the trials' curves in each unit of cost, and their table.
-pub(super) fn race(lab: &Lab, case: &Case, variant: &str, trials: &[Rc<Measurement>], costs: &[Cost]) -> Section {
+pub(super) fn race(
+    lab: &Lab,
+    case: &Case,
+    variant: &str,
+    trials: &[Rc<Measurement>],
+    costs: &[Cost],
+    height: Height,
+) -> Section {
     let mut section = lab.section(case);
     section.title += variant;
     let mut header: Vec<String> = ["trial", "b", "m", "α"].map(Into::into).into();
@@ -71,7 +108,7 @@ pub(super) fn race(lab: &Lab, case: &Case, variant: &str, trials: &[Rc<Measureme
     for trial in trials {
         let cell = |&cost: &Cost| match trial.projected(cost.at) {
             price if price.is_finite() && (cost.to)(trial.last()).median.is_infinite() => {
-                format!("missed\n{}", priced(trial, cost))
+                format!("missed\n{}", Yardstick::ToEpsilon(cost).show(trial))
             }
             _ => cost_cell(trial, cost, 0),
         };
@@ -80,7 +117,7 @@ pub(super) fn race(lab: &Lab, case: &Case, variant: &str, trials: &[Rc<Measureme
     }
     section.tables.push(table);
     for &cost in costs {
-        section.figure(cost.name, convergence(&section.title, &case.facts, trials, cost));
+        section.figure(cost.name, convergence(&section.title, &case.facts, trials, cost, height));
     }
     section
 }

@@ -1,6 +1,7 @@
 //! The papers' experiments. As in the papers, no intercept is fitted, and a step counts 2b gradients.
 
 mod ada_svrg;
+mod convex_rates;
 mod epoch_length;
 mod free_svrg;
 mod interpolation;
@@ -30,6 +31,7 @@ named_choice! {
         Interpolation = "interpolation",
         EpochLength = "epoch-length",
         Rates = "rates",
+        ConvexRates = "convex-rates",
     }
 }
 
@@ -69,6 +71,7 @@ impl Study {
             Study::Interpolation => "AdaGrad, AdaSVRG and their hybrid as labels are flipped",
             Study::EpochLength => "Speed-maintained SVRG against fixed loop lengths",
             Study::Rates => "How passes grow with the condition number",
+            Study::ConvexRates => "How the error falls without strong convexity",
         }
     }
 
@@ -82,6 +85,7 @@ impl Study {
             Study::Interpolation => interpolation::DESIGN,
             Study::EpochLength => epoch_length::DESIGN,
             Study::Rates => rates::DESIGN,
+            Study::ConvexRates => convex_rates::DESIGN,
         }
     }
 

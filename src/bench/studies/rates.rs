@@ -8,7 +8,7 @@ use crate::bench::figures::{PASSES, cost_cell, cost_line};
 use crate::bench::lab::Lab;
 use crate::bench::measurement::Measurement;
 use crate::bench::protocol::Limits;
-use crate::bench::report::{Finding, Section, Table, number};
+use crate::bench::report::{Claim, Finding, Section, Table, number};
 use crate::bench::trial::Trial;
 use crate::error::Result;
 use crate::io::{Synthetic, Task};
@@ -28,16 +28,17 @@ const METHODS: [(Method, Option<f64>); 7] = [
 /// The values of κ/n aimed at.
 const CONDITIONS: [f64; 5] = [0.25, 1.0, 4.0, 16.0, 64.0];
 /// A measured power this near the theory's agrees with it.
-const SLACK: f64 = 0.25;
+pub(super) const SLACK: f64 = 0.25;
 
 pub(super) const DESIGN: Design = Design {
-    introduction: "The penalty falls so that κ = Lmax/μ grows past n. Theory has the passes grow as κ for gradient \
+    introduction: "After Böhm's slides on variance reduction (2021). \
+        The penalty falls so that κ = Lmax/μ grows past n. Theory has the passes grow as κ for gradient \
         descent, as √κ for Nesterov's method, as κ/n for SAG, SAGA and SVRG, and as √(κ/n) for Katyusha; SGD has no \
         linear rate. Each method has its default step, and b = 1. The power is the least-squares slope through the \
         points past κ = 2n that reached ε, and agrees if it is within 0.25 of the theory's. Data that is better \
         conditioned than its penalty says gives lower powers; without data of the user's, an ill-conditioned ridge \
         problem is generated.",
-    limits: Limits { tol: 1e-6, max_passes: 20_000.0, ..Limits::USUAL },
+    limits: Limits { tol: 1e-6, seeds: 5, max_passes: 20_000.0, ..Limits::USUAL },
     lists: &[],
     generated: Some(|seed| {
         Synthetic {
@@ -54,6 +55,11 @@ pub(super) const DESIGN: Design = Design {
     run: |lab, source, options| source.losses.iter().try_for_each(|&loss| run(lab, source, options, loss)),
 };
 
+/// The method with b = 1, and otherwise as its theory sets it.
+pub(super) fn trial(method: Method) -> Trial {
+    if method.takes(Knob::Batch) { Trial::new(method).batch(1) } else { Trial::new(method) }
+}
+
 /// A value of κ/n, and what each method did there.
 type Stage = (f64, Vec<Rc<Measurement>>);
 
@@ -61,8 +67,6 @@ fn run(lab: &mut Lab, source: &Source, options: &StudyOptions, loss: Loss) -> Re
     let (examples, rows) = (source.examples(loss)?, source.rows() as f64);
     let largest_norm = (0..source.rows()).map(|row| examples.x.row(row).map(|(_, x)| x * x).sum()).fold(0.0, f64::max);
     let curvature = (largest_norm * loss.smoothness().unwrap_or(1.0)).max(f64::MIN_POSITIVE.sqrt());
-    let trial =
-        |method: Method| if method.takes(Knob::Batch) { Trial::new(method).batch(1) } else { Trial::new(method) };
     let mut stages: Vec<Stage> = Vec::new();
     for l2 in chosen(&options.strengths, &CONDITIONS.map(|condition| curvature / (condition * rows))) {
         let Some(case) = pose(lab, source.name, examples, loss, l2)? else { break };
@@ -102,19 +106,16 @@ fn growth(method: Method, power: f64, line: &[(f64, &Measurement)]) -> Finding {
     let points = line.iter().map(|(x, trial)| (*x, trial.last().passes.median));
     let points: Vec<_> = points.filter(|&(x, passes)| x > 2.0 && passes.is_normal()).collect();
     let value = log_slope(&points);
-    Finding {
-        claim: format!("the passes of {method} grow as κ to the power {power}"),
-        held: value.is_finite().then_some((value - power).abs() <= SLACK),
-        value,
-        evidence: match value.is_finite() {
-            true => format!("a power of {value:.2}, from {} points", points.len()),
-            false => "too few distinct points past κ = 2n reached ε".into(),
-        },
-    }
+    let evidence = match value.is_finite() {
+        true => format!("a power of {value:.2}, from {} points", points.len()),
+        false => "too few distinct points past κ = 2n reached ε".into(),
+    };
+    let claim = Claim::always(format!("the passes of {method} grow as κ to the power {power}"));
+    claim.judged(value, (value - power).abs() <= SLACK, evidence)
 }
 
 /// The least-squares slope of log y on log x, or NaN where x barely varies.
-fn log_slope(points: &[(f64, f64)]) -> f64 {
+pub(super) fn log_slope(points: &[(f64, f64)]) -> f64 {
     let mean = points.iter().map(|point| point.0.ln()).sum::<f64>() / points.len() as f64;
     let moment =
         |of: fn(&(f64, f64)) -> f64| points.iter().map(|point| (point.0.ln() - mean) * of(point).ln()).sum::<f64>();

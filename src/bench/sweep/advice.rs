@@ -1,4 +1,4 @@
-//! The recommendation that ends a sweep, and how far the defaults are from it.
+//! The recommendation that a sweep comes to, and how far the defaults are from it.
 
 use serde_json::{Map, Value, json};
 
@@ -21,22 +21,33 @@ pub(super) fn give(swept: &Swept, section: &mut Section, extras: &mut Map<String
     }
     let defaults = swept.defaults().filter_map(|default| against_the_best(swept, default));
     let (sentences, defaults): (Vec<_>, Vec<_>) = defaults.unzip();
-    section.conclusion = sentences;
+    // A default that had no rival is the fastest of one.
+    if swept.cells.len() > swept.defaults().count() {
+        section.conclusion = sentences;
+    }
     extras.insert("defaults".into(), defaults.into());
     let best = swept.fastest(|_| true);
-    section.conclusion.push(match best {
-        Some(best) => {
-            format!(
-                "Recommended: {}, which reached {:e} in {} s.",
-                options(best),
-                swept.epsilon,
-                number(swept.seconds(best))
-            )
-        }
-        None => {
-            format!("No trial reached {:e}. Raise --max-passes or --max-seconds, or try --standardize.", swept.epsilon)
-        }
-    });
+    section.conclusion.insert(
+        0,
+        match best {
+            Some(best) => {
+                let is_rival =
+                    |cell: &&Cell| cell.trial.method == best.trial.method && cell.trial.threads == best.trial.threads;
+                let default = swept.defaults().find(is_rival).filter(|&default| !std::ptr::eq(default, best));
+                let gain =
+                    default.map(|default| swept.seconds(default) / swept.seconds(best)).filter(|gain| gain.is_finite());
+                let gain = gain.map_or(String::new(), |gain| format!(", {gain:.2} times as fast as the default"));
+                let seconds = number(swept.seconds(best));
+                format!("Recommended: {}, which reached {:e} in {seconds} s{gain}.", options(best), swept.epsilon)
+            }
+            None => {
+                format!(
+                    "No trial reached {:e}. Raise --max-passes or --max-seconds, or try --standardize.",
+                    swept.epsilon
+                )
+            }
+        },
+    );
     extras.insert("recommendation".into(), best.map(|best| record(swept, best)).into());
 }
 

@@ -2,12 +2,13 @@
 
 mod advice;
 mod plots;
+mod scaling;
 
 use std::rc::Rc;
 
 use super::case::Case;
 use super::figures::{PAPER_PASSES, PASSES, SECONDS, cost_cell, setting_cells};
-use super::grid::Grid;
+use super::grid::{Grid, doubling};
 use super::lab::Lab;
 use super::measurement::Measurement;
 use super::protocol::Limits;
@@ -54,7 +55,8 @@ struct Swept {
 
 /// Measures every trial of the grid, draws the costs against each setting, and recommends one.
 pub fn sweep(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Result<()> {
-    let (grid, settings) = (grid.or_methods(&[Method::FreeSvrg]), lab.settings().clone());
+    let usual: &[Method] = if grid.is_scaling { &[Method::Auto, Method::FreeSvrg] } else { &[Method::FreeSvrg] };
+    let (grid, settings) = (grid.completed(usual, lab.settings()), lab.settings().clone());
     grid.validate(&settings)?;
     lab.begin("sweep", INTRODUCTION.into(), USUAL);
     let Some(case) = lab.case(data, examples, &settings)? else { return Ok(()) };
@@ -82,6 +84,7 @@ pub fn sweep(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Resu
     plots::draw(&swept, &grid, &mut section);
     section.tables.push(swept.table());
     advice::give(&swept, &mut section, &mut lab.results.extras);
+    scaling::report(&swept, &grid, lab.results.machine.cores, &mut section);
     lab.publish(section);
     Ok(())
 }
@@ -103,7 +106,7 @@ fn filled(mut grid: Grid, settings: &Settings, rows: usize, constants: Option<&C
         grid.threads = doubling(settings.thread_count());
     }
     let is_nothing_swept = grid.batches.is_empty() && grid.loops.is_empty() && grid.steps.is_empty();
-    if is_nothing_swept && grid.methods.iter().copied().any(has_batches) {
+    if is_nothing_swept && !grid.is_scaling && grid.methods.iter().copied().any(has_batches) {
         let shared = constants.map_or(1, free_svrg::batch_shared);
         let mut batches = doubling((PAST_SHARED * shared).next_power_of_two().max(USUAL_BATCH).min(rows));
         if let Err(place) = batches.binary_search(&shared) {
@@ -112,14 +115,6 @@ fn filled(mut grid: Grid, settings: &Settings, rows: usize, constants: Option<&C
         grid.batches = batches.into_iter().map(Batch::Rows).collect();
     }
     grid
-}
-
-/// 1, 2, 4 and so on, and then `last`.
-fn doubling(last: usize) -> Vec<usize> {
-    std::iter::successors(Some(1usize), |count| count.checked_mul(2))
-        .take_while(|&count| count < last)
-        .chain([last])
-        .collect()
 }
 
 /// The defaults come first, so that even a short sweep can be compared with them.

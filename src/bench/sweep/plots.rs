@@ -1,5 +1,6 @@
 //! The figures of a sweep. Where several settings vary, a point is the best over the others.
 
+use super::scaling::is_crowded;
 use super::{Cell, Swept, is_default};
 use crate::bench::chart::{Axis, Chart, Series};
 use crate::bench::figures::{Cost, PAPER_PASSES, SECONDS, cost_line};
@@ -133,15 +134,20 @@ impl Plots<'_> {
     fn speed_up(&self) -> Chart {
         let mut threads = self.grid.threads.clone();
         threads.sort_unstable();
-        let y = Axis::linear(format!("speed-up over the best on {}", threads_in_words(threads[0])));
-        let mut chart = Chart::new(&self.title, Axis::counting("threads"), y);
+        let y = format!("speed-up over the best on {}", threads_in_words(threads[0]));
+        let mut chart = match is_crowded(&threads) {
+            true => Chart::new(&self.title, Axis::log("threads"), Axis::log(y)),
+            false => Chart::new(&self.title, Axis::counting("threads"), Axis::linear(y)),
+        };
         for &method in &self.grid.methods {
             let seconds = |count: usize, only_default: bool| {
                 let is_on = |cell: &Cell| cell.trial.method == method && cell.measurement.threads == count;
                 let fastest = self.swept.fastest(|cell| is_on(cell) && (!only_default || is_default(&cell.trial)));
                 fastest.map_or(f64::NAN, |cell| self.swept.seconds(cell))
             };
-            chart = chart.with([("best settings", false), ("default", true)].map(|(name, only_default)| {
+            let is_swept = self.swept.cells.iter().any(|cell| cell.trial.method == method && !is_default(&cell.trial));
+            let lines = [("best settings", false), ("default", true)].into_iter().skip(usize::from(!is_swept));
+            chart = chart.with(lines.map(|(name, only_default)| {
                 let gain = |&count: &usize| (count as f64, seconds(threads[0], false) / seconds(count, only_default));
                 Series::new(format!("{method}, {name}"), threads.iter().map(gain))
             }));
