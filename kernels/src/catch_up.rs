@@ -1,11 +1,11 @@
 //! Many soft-thresholded steps of one coordinate, in closed form.
 //!
-//! A coordinate that no row touches follows u ← soft(u − γₜ·g, γₜ·λ₁) with a fixed drift g. Against
+//! A coordinate that no row touches follows u ← soft(u − γₜ·g, γₜ·λ₁) with a fixed gradient g. Against
 //! the clock Σγₜ its path is straight until it reaches 0, and straight again after that, whatever
 //! the steps γₜ are. So a coordinate is brought up to date only when it is next read.
 
-use crate::cells::Fields;
 use crate::fetch_ahead::{BLOCK, FetchAhead, Table};
+use crate::interleaved::Fields;
 use crate::isa::Isa;
 use crate::lanes::Lanes;
 use crate::matrix::Matrix;
@@ -13,7 +13,7 @@ use crate::storage::{DenseRows, Index, RowKernel, Rows, SparseRows, Value};
 
 /// Running sums over the steps up to one of them.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Moment {
+pub struct RunningSums {
     /// Σγₜ.
     pub clock: f64,
     /// Σpₜ, for a weighted sum Σpₜ·uₜ of the iterates.
@@ -22,39 +22,39 @@ pub struct Moment {
     pub weighted_clock: f64,
 }
 
-/// The steps so far. A column's cell holds u and g for each of `k` outputs; then, in the bits of
+/// The steps so far. A column's record holds u and g for each of `k` outputs; then, in the bits of
 /// one number, the place in the history at which they stand; then, if `keeps_sum`, each Σpₜ·uₜ.
 #[derive(Clone, Copy, Debug)]
 pub struct CatchUp<'a> {
-    pub history: &'a [Moment],
+    pub history: &'a [RunningSums],
     pub l1: f64,
     pub k: usize,
     pub keeps_sum: bool,
 }
 
 impl CatchUp<'_> {
-    /// The numbers in a cell.
+    /// The numbers in a record.
     #[inline(always)]
     pub fn stride(&self) -> usize {
         Fields::stride_for((2 + usize::from(self.keeps_sum)) * self.k + 1)
     }
 
-    /// Brings one cell to the end of the history.
+    /// Brings one record to the end of the history.
     #[inline(always)]
-    pub fn update(&self, cell: &mut [f64]) {
+    pub fn update(&self, record: &mut [f64]) {
         let k = self.k;
-        let from = cell[2 * k].to_bits() as usize;
-        cell[2 * k] = f64::from_bits(self.history.len() as u64 - 1);
+        let from = record[2 * k].to_bits() as usize;
+        record[2 * k] = f64::from_bits(self.history.len() as u64 - 1);
         for output in 0..k {
-            let (u, g) = (cell[output], cell[k + output]);
+            let (u, g) = (record[output], record[k + output]);
             let (mut end, mut sum) = self.straight(u, g, from);
             // Coming to rest at 0 spoils only the sum; passing through it spoils the end too.
             if (u * end <= 0.0) & (u != 0.0) & (self.keeps_sum | (g.abs() > self.l1)) {
                 (end, sum) = self.through_zero(u, g, from);
             }
-            cell[output] = end;
+            record[output] = end;
             if self.keeps_sum {
-                cell[2 * k + 1 + output] += sum;
+                record[2 * k + 1 + output] += sum;
             }
         }
     }
@@ -73,7 +73,7 @@ impl CatchUp<'_> {
     #[inline(never)]
     fn through_zero(&self, u: f64, g: f64, from: usize) -> (f64, f64) {
         let (then, slope) = (self.history[from], g + self.l1.copysign(u));
-        let at = |moment: &Moment| u - (moment.clock - then.clock) * slope;
+        let at = |moment: &RunningSums| u - (moment.clock - then.clock) * slope;
         let last = from + self.history[from + 1..].partition_point(|moment| at(moment) * u.signum() > 0.0);
         let before = self.history[last];
         let sum = line_sum(u, slope, then, before);
@@ -90,7 +90,7 @@ impl CatchUp<'_> {
 
 /// Σpₜ·(u − (clockₜ − clock then)·slope) over the moments after `then`, up to `now`.
 #[inline(always)]
-fn line_sum(u: f64, slope: f64, then: Moment, now: Moment) -> f64 {
+fn line_sum(u: f64, slope: f64, then: RunningSums, now: RunningSums) -> f64 {
     let weight = now.weight - then.weight;
     u * weight - slope * (now.weighted_clock - then.weighted_clock - then.clock * weight)
 }
@@ -103,9 +103,9 @@ pub fn soft_threshold(value: f64, threshold: f64) -> f64 {
 }
 
 impl Isa {
-    /// Updates the cells that the rows touch, and gives `out[j·k + c] = Σ_f x[rows[j], f] · u[f, c]`.
+    /// Updates the records that the rows touch, and gives `out[j·k + c] = Σ_f x[rows[j], f] · u[f, c]`.
     pub fn caught_up_dots(self, x: &Matrix, rows: Rows, steps: CatchUp, table: &mut [f64], out: &mut [f64]) {
-        assert!(!x.is_dense(), "cells are for sparse rows");
+        assert!(!x.is_dense(), "records are for sparse rows");
         assert!(Some(out.len()) == rows.len().checked_mul(steps.k));
         self.on_rows(x, CaughtUpDots { rows, steps, table, out })
     }
@@ -133,9 +133,9 @@ impl CaughtUpDots<'_> {
                 }
                 // SAFETY: the position is below the row's length.
                 let (col, value) = unsafe { (I::get(row.indices, at) - first_col, T::get(row.values, at)) };
-                let cell = &mut self.table[col * stride..][..stride];
-                steps.update(cell);
-                out.iter_mut().zip(&*cell).for_each(|(out, u)| *out += value * u);
+                let record = &mut self.table[col * stride..][..stride];
+                steps.update(record);
+                out.iter_mut().zip(&*record).for_each(|(out, u)| *out += value * u);
             }
             ahead.finish();
         }
@@ -172,22 +172,22 @@ mod tests {
         let (tiers, mut crossings, mut rests) = (Isa::under_test(), 0, 0);
         for case in 0..2000 {
             let (start, g) = (rng.random_range(-1.0..1.0) * f64::from(case % 7 != 0), rng.random_range(-1.0..1.0));
-            let (mut history, mut u, mut sum) = (vec![Moment::default()], start, 0.0);
+            let (mut history, mut u, mut sum) = (vec![RunningSums::default()], start, 0.0);
             for _ in 0..case % 30 {
                 let (step, p) = (0.2 * rng.random::<f64>(), rng.random::<f64>());
                 u = f64::signum(u - step * g) * (f64::abs(u - step * g) - step * 0.4).max(0.0);
                 sum += p * u;
-                let Moment { clock, weight, weighted_clock } = history[history.len() - 1];
+                let RunningSums { clock, weight, weighted_clock } = history[history.len() - 1];
                 let clock = clock + step;
-                history.push(Moment { clock, weight: weight + p, weighted_clock: weighted_clock + p * clock });
+                history.push(RunningSums { clock, weight: weight + p, weighted_clock: weighted_clock + p * clock });
             }
             (crossings, rests) = (crossings + i32::from(u * start < 0.0), rests + i32::from(u == 0.0 && start != 0.0));
             for keeps_sum in [false, true] {
-                let (steps, mut cell, mut dot) =
+                let (steps, mut record, mut dot) =
                     (CatchUp { history: &history, l1: 0.4, k: 1, keeps_sum }, [start, g, 0.0, 0.0], [9.0]);
-                tiers[case % tiers.len()].caught_up_dots(&x, Rows::range(0..1), steps, &mut cell, &mut dot);
-                assert!((dot[0] - 2.0 * u).abs() < 1e-13 && (cell[0] == 0.0) == (u == 0.0), "case {case}");
-                assert!(!keeps_sum || (cell[3] - sum).abs() < 1e-12, "case {case}");
+                tiers[case % tiers.len()].caught_up_dots(&x, Rows::range(0..1), steps, &mut record, &mut dot);
+                assert!((dot[0] - 2.0 * u).abs() < 1e-13 && (record[0] == 0.0) == (u == 0.0), "case {case}");
+                assert!(!keeps_sum || (record[3] - sum).abs() < 1e-12, "case {case}");
             }
         }
         assert!(crossings > 100 && rests > 100);

@@ -5,7 +5,7 @@
 //! while the batch before it is written, and its second half while the row before it is read. The requests go out a
 //! few at a time between the arithmetic, as a burst would fill the core's queue of misses and stall it.
 
-use crate::cells::Fields;
+use crate::interleaved::Fields;
 use crate::matrix::Matrix;
 use crate::memory::prefetch;
 use crate::storage::{Entries, Index, Rows, SparseRows};

@@ -1,6 +1,6 @@
 //! From a method's name to its solver.
 
-use super::papers::Adapter;
+use super::papers::PaperSolver;
 use super::{Method, Tuning, auto};
 use crate::error::Result;
 use crate::objective::Context;
@@ -17,7 +17,7 @@ pub(crate) fn build<'a>(
 ) -> Result<Box<dyn Solver<'a> + 'a>> {
     match method.given(tuning) {
         method if method.is_engine() => auto::start(method, cx, start, memory),
-        method => Ok(Box::new(Adapter::new(method, tuning, cx, with_best_intercepts(cx, tuning, start))?)),
+        method => Ok(Box::new(PaperSolver::new(method, tuning, cx, with_best_intercepts(cx, tuning, start))?)),
     }
 }
 

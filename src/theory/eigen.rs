@@ -5,6 +5,8 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::Isa;
 
+/// Each is a product with the matrix. The top eigenvalue settles in far fewer unless it is nearly repeated, and an
+/// early stop is then close anyway.
 const MOST_ITERATIONS: usize = 100;
 
 /// The ascending eigenvalues of a column-major matrix, of which the lower triangle is read, and its

@@ -8,7 +8,7 @@ use svrg_kernels::soft_threshold;
 
 use crate::objective::Problem;
 use crate::solvers::method::{Scaling, Tuning};
-use crate::solvers::papers::inner::{Iterate, Lane};
+use crate::solvers::papers::inner::{Iterate, Worker};
 use crate::theory::eigen;
 
 /// The δ that G starts from: small beside any gradient that matters, yet enough to divide by.
@@ -17,12 +17,20 @@ pub(super) const DELTA: f64 = 1e-8;
 const THRESHOLD: f64 = 0.5;
 /// Past this many values of G, the test keeps and looks at every second one, and so on.
 const LONGEST_RECORD: usize = 1 << 18;
+/// What a step that is not lazy costs for each weight, beside a plain step's. They steer only the default b: more
+/// work a step calls for a larger one. A full matrix costs the square of its order plus this overhead.
+const SCALAR_WORK: f64 = 4.0;
+const DIAGONAL_WORK: f64 = 12.0;
+const DECOMPOSITION_OVERHEAD: f64 = 50.0;
+/// A projection ends this near to the radius, which is rounding. It converges quadratically, long before the limit.
+const ON_THE_SPHERE: f64 = 1e-14;
+const MOST_NEWTON_STEPS: usize = 100;
 
 pub(super) fn eager_work(tuning: &Tuning, problem: &Problem) -> Option<f64> {
     match tuning.scaling {
-        Some(Scaling::Full) => Some((problem.point_len() as f64 + 50.0).powi(2)),
-        Some(Scaling::Diagonal) => Some(12.0),
-        _ => (tuning.radius.is_some() || problem.penalty.l1 > 0.0).then_some(4.0),
+        Some(Scaling::Full) => Some((problem.point_len() as f64 + DECOMPOSITION_OVERHEAD).powi(2)),
+        Some(Scaling::Diagonal) => Some(DIAGONAL_WORK),
+        _ => (tuning.radius.is_some() || problem.penalty.l1 > 0.0).then_some(SCALAR_WORK),
     }
 }
 
@@ -52,29 +60,29 @@ impl Scaler {
         self.sums.clear();
     }
 
-    /// Forms g as the lane is aimed, adds it to G and turns it into a direction. Returns the step
+    /// Forms g as the worker has chosen, adds it to G and turns it into a direction. Returns the step
     /// size along that direction for η = 1.
-    pub fn accumulate(&mut self, lane: &mut Lane, x: &mut Iterate) -> f64 {
-        let mut square = x.form_gradient(lane);
+    pub fn accumulate(&mut self, worker: &mut Worker, x: &mut Iterate) -> f64 {
+        let mut square = x.form_gradient(worker);
         if self.scaling != Scaling::Scalar || !self.offset.is_empty() {
             self.shifted.clear();
             self.shifted.extend_from_slice(x.dense_parts().1);
             self.shifted.iter_mut().zip(&self.offset).for_each(|(g, offset)| *g += offset);
-            square = lane.isa.inner(&self.shifted, &self.shifted);
+            square = worker.isa.inner(&self.shifted, &self.shifted);
         }
-        self.trace += lane.summed_over_columns([square])[0];
+        self.trace += worker.summed_over_columns([square])[0];
         match self.scaling {
             Scaling::Scalar => return if self.trace == 0.0 { 0.0 } else { self.trace.sqrt().recip() },
-            Scaling::Diagonal => self.scale_diagonally(lane, x.dense_parts().1),
-            Scaling::Full => self.scale_fully(lane, x.dense_parts().1),
+            Scaling::Diagonal => self.scale_diagonally(worker, x.dense_parts().1),
+            Scaling::Full => self.scale_fully(worker, x.dense_parts().1),
         }
         1.0
     }
 
-    fn scale_diagonally(&mut self, lane: &Lane, gradient: &mut [f64]) {
+    fn scale_diagonally(&mut self, worker: &Worker, gradient: &mut [f64]) {
         self.sums.resize(gradient.len(), 0.0);
         self.roots.resize(gradient.len(), 0.0);
-        lane.isa.run(|| {
+        worker.isa.run(|| {
             for (((sum, root), g), shifted) in
                 self.sums.iter_mut().zip(&mut self.roots).zip(gradient).zip(&self.shifted)
             {
@@ -85,13 +93,13 @@ impl Scaler {
         });
     }
 
-    fn scale_fully(&mut self, lane: &Lane, gradient: &mut [f64]) {
+    fn scale_fully(&mut self, worker: &Worker, gradient: &mut [f64]) {
         let order = gradient.len();
         self.sums.resize(order * order, 0.0);
         self.sums
             .chunks_exact_mut(order.max(1))
             .zip(&*gradient)
-            .for_each(|(sums, &g)| lane.isa.add_scaled(g, gradient, sums));
+            .for_each(|(sums, &g)| worker.isa.add_scaled(g, gradient, sums));
         // A G that is not finite passes that on, and the fit ends as diverged.
         (self.roots, self.basis) =
             eigen::decompose(&self.sums, order).unwrap_or((vec![f64::NAN; order], self.sums.clone()));
@@ -111,41 +119,41 @@ impl Scaler {
     }
 
     /// Steps along the direction, and projects.
-    pub fn descend(&self, lane: &mut Lane, x: &mut Iterate, size: f64) {
+    pub fn descend(&self, worker: &mut Worker, x: &mut Iterate, size: f64) {
         if self.scaling == Scaling::Scalar {
-            x.descend(lane, size);
+            x.descend(worker, size);
         } else {
-            let ((x, direction), share) = (x.dense_parts(), lane.share());
-            lane.isa.add_scaled(-size, direction, x);
-            let threshold = size * share.penalty.l1;
+            let ((x, direction), portion) = (x.dense_parts(), worker.portion());
+            worker.isa.add_scaled(-size, direction, x);
+            let threshold = size * portion.penalty.l1;
             if threshold > 0.0 {
-                let weights = x[..share.weights].iter_mut().zip(&self.roots);
-                lane.isa.run(|| weights.for_each(|(x, root)| *x = soft_threshold(*x, threshold / root)));
+                let weights = x[..portion.weights].iter_mut().zip(&self.roots);
+                worker.isa.run(|| weights.for_each(|(x, root)| *x = soft_threshold(*x, threshold / root)));
             }
         }
         if let Some(radius) = self.radius {
             let x = x.dense_parts().0;
-            let norm = lane.summed_over_columns([lane.isa.inner(x, x)])[0].sqrt();
+            let norm = worker.summed_over_columns([worker.isa.inner(x, x)])[0].sqrt();
             match self.scaling {
                 _ if norm <= radius => {}
                 Scaling::Scalar => x.iter_mut().for_each(|x| *x *= radius / norm),
-                _ => self.in_eigenbasis(x, |parts| self.project(lane, parts, radius)),
+                _ => self.in_eigenbasis(x, |parts| self.project(worker, parts, radius)),
             }
         }
     }
 
     /// The nearest point of the ball has the parts xⱼ·aⱼ/(aⱼ + ν), for the roots a and some ν > 0.
     /// The reciprocal of its norm is concave in ν, so Newton's method rises to ν from 0.
-    fn project(&self, lane: &mut Lane, parts: &mut [f64], radius: f64) {
+    fn project(&self, worker: &mut Worker, parts: &mut [f64], radius: f64) {
         let mut nu = 0.0;
-        for _ in 0..100 {
+        for _ in 0..MOST_NEWTON_STEPS {
             let sums = parts.iter().zip(&self.roots).fold([0.0; 2], |[square, slope], (x, a)| {
                 let part = (x * a / (a + nu)).powi(2);
                 [square + part, slope + part / (a + nu)]
             });
-            let [square, slope] = lane.summed_over_columns(sums);
+            let [square, slope] = worker.summed_over_columns(sums);
             let excess = square.sqrt() / radius - 1.0;
-            if excess < 1e-14 || excess.is_nan() {
+            if excess < ON_THE_SPHERE || excess.is_nan() {
                 break;
             }
             nu += excess * square / slope;

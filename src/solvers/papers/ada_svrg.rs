@@ -1,6 +1,8 @@
 //! AdaSVRG: Dubois-Taine, Vaswani, Babanezhad, Schmidt and Lacoste-Julien (2022), "SVRG meets
 //! AdaGrad: painless variance reduction", algorithms 1 to 3.
 //!
+//! Problem: min f(x) + λ₁‖x‖₁, with f a mean of n smooth convex functions.
+//!
 //! From x₁ = w and with G reset, m of AdaGrad's steps along g = ∇f_S(x) − ∇f_S(w) + ∇f(w). The next w
 //! is the mean of x₁..xₘ in the theory, and the last iterate in the experiments. Unless η is given it
 //! is ‖∇f(w)‖/(√2·max Lₖ), where Lₖ = ‖∇f(wₖ) − ∇f(wₖ₋₁)‖/‖wₖ − wₖ₋₁‖ and w₋₁ is a random point nearby.
@@ -19,12 +21,12 @@
 use std::f64::consts::SQRT_2;
 
 use super::ada_scaling::{DELTA, NoiseTest, Scaler, eager_work};
-use super::adapter::{Rule, Wants};
 use super::setup::{Recipe, Setup, whole_steps};
+use super::solver::{Rule, Wants};
 use super::svrg::steps_to_snapshot;
 use super::{Secant, full_gradient};
 use crate::solvers::method::{LoopLength, Method, Scaling, SnapshotRule};
-use crate::solvers::papers::inner::{Anchor, Extras, Iterate, Lane, Share};
+use crate::solvers::papers::inner::{Iterate, Portion, SnapshotView, Tracks, Worker};
 
 /// The paper's K. Three is the fewest that its theorem 2 allows; more would spend snapshots on short loops.
 const LOOPS_PER_STAGE: usize = 3;
@@ -35,12 +37,12 @@ const LEAST_PROBED_SHARE: f64 = 1e-12;
 
 pub(super) static RECIPE: Recipe = Recipe { eager_work, is_step_fixed: false, ..Recipe::new(build) };
 
-pub(super) fn build(setup: &Setup, share: &Share, _: &[f64]) -> Box<dyn Rule> {
+pub(super) fn build(setup: &Setup, portion: &Portion, _: &[f64]) -> Box<dyn Rule> {
     let diameter =
         setup.tuning.radius.filter(|_| setup.tuning.loop_length == Some(LoopLength::Growing)).map(|r| 2.0 * r);
     let snapshot_rule =
         setup.tuning.snapshot.unwrap_or(if diameter.is_some() { SnapshotRule::Mean } else { SnapshotRule::Last });
-    let x = Iterate::new(share, Extras { sum: snapshot_rule == SnapshotRule::Mean, gradient: true });
+    let x = Iterate::new(portion, Tracks { sum: snapshot_rule == SnapshotRule::Mean, gradient: true });
     let (scaler, secant) = (Scaler::new(&setup.tuning), Secant::default());
     let (fixed_eta, stage_sum) = (setup.tuning.step.or(diameter.map(|diameter| diameter / SQRT_2)), Vec::new());
     let setup = setup.clone();
@@ -75,21 +77,21 @@ struct AdaSvrg {
 }
 
 impl AdaSvrg {
-    fn eta(&mut self, lane: &mut Lane, anchor: &Anchor) -> f64 {
-        let (share, offset) = (lane.share(), &mut self.scaler.offset);
+    fn eta(&mut self, worker: &mut Worker, snapshot: &SnapshotView) -> f64 {
+        let (portion, offset) = (worker.portion(), &mut self.scaler.offset);
         offset.clear();
-        if share.penalty.l1 > 0.0 {
-            let (l1, pairs) = (share.penalty.l1, anchor.point.iter().zip(anchor.gradient).take(share.weights));
+        if portion.penalty.l1 > 0.0 {
+            let (l1, pairs) = (portion.penalty.l1, snapshot.point.iter().zip(snapshot.gradient).take(portion.weights));
             offset.extend(pairs.map(|(&w, slope)| if w == 0.0 { -slope.clamp(-l1, l1) } else { l1.copysign(w) }));
         }
         if let Some(eta) = self.fixed_eta {
             return eta;
         }
-        let least = full_gradient(share, anchor).zip(offset.iter().chain(std::iter::repeat(&0.0)));
+        let least = full_gradient(portion, snapshot).zip(offset.iter().chain(std::iter::repeat(&0.0)));
         let square = least.map(|(gradient, offset)| (gradient + offset).powi(2)).sum();
-        let secant = self.secant.reach(lane, anchor).map_or(0.0, |[ss, _, yy]| (yy / ss).sqrt());
+        let secant = self.secant.reach(worker, snapshot).map_or(0.0, |[ss, _, yy]| (yy / ss).sqrt());
         let smoothness = self.smoothness.insert(self.smoothness.unwrap_or(0.0).max(secant));
-        (lane.summed_over_columns([square])[0] / 2.0).sqrt() / *smoothness
+        (worker.summed_over_columns([square])[0] / 2.0).sqrt() / *smoothness
     }
 
     /// Theorem 3's ν, with 𝓛 for Lmax. Appendix theorem 6 has it for the diagonal and the full matrix.
@@ -103,9 +105,9 @@ impl AdaSvrg {
         ((2.0 * rho + (16.0 * rho * rho + 12.0 * rho * start).sqrt()) / 3.0).powi(2)
     }
 
-    fn longest_loop(&self, lane: &mut Lane, anchor: &Anchor, eta: f64) -> usize {
+    fn longest_loop(&self, worker: &mut Worker, snapshot: &SnapshotView, eta: f64) -> usize {
         if let Some(diameter) = self.diameter {
-            let [square] = lane.summed_over_columns([full_gradient(lane.share(), anchor).map(|g| g * g).sum()]);
+            let [square] = worker.summed_over_columns([full_gradient(worker.portion(), snapshot).map(|g| g * g).sum()]);
             return whole_steps(self.loop_constant(diameter, eta) * 2.0 * self.setup.constants.l / square).max(2);
         }
         match (self.setup.method, self.setup.tuning.loop_length) {
@@ -135,34 +137,35 @@ impl Rule for AdaSvrg {
         self.smoothness = Some(if smoothness > LEAST_PROBED_SHARE * l { smoothness } else { l });
     }
 
-    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]) {
-        let (eta, is_adaptive) = (self.eta(lane, anchor), self.setup.tuning.loop_length == Some(LoopLength::Adaptive));
+    fn epoch(&mut self, worker: &mut Worker, snapshot: &SnapshotView, next: &mut [f64]) {
+        let (eta, is_adaptive) =
+            (self.eta(worker, snapshot), self.setup.tuning.loop_length == Some(LoopLength::Adaptive));
         let (steps, mut test) =
-            (self.longest_loop(lane, anchor, eta), is_adaptive.then(|| NoiseTest::new(self.setup.pass())));
-        let (is_mean, has_l1) = (self.snapshot_rule == SnapshotRule::Mean, lane.share().penalty.l1 > 0.0);
-        self.x.restart(Some(anchor.point), Some(anchor.gradient));
+            (self.longest_loop(worker, snapshot, eta), is_adaptive.then(|| NoiseTest::new(self.setup.pass())));
+        let (is_mean, has_l1) = (self.snapshot_rule == SnapshotRule::Mean, worker.portion().penalty.l1 > 0.0);
+        self.x.restart(Some(snapshot.point), Some(snapshot.gradient));
         self.scaler.reset();
-        for _ in 0..steps_to_snapshot(lane, self.snapshot_rule, steps) {
-            if !lane.draw() {
+        for _ in 0..steps_to_snapshot(worker, self.snapshot_rule, steps) {
+            if !worker.draw() {
                 break;
             }
             if is_mean && !has_l1 {
-                self.x.count(lane.isa, 1.0);
+                self.x.add_to_mean(worker.isa, 1.0);
             }
-            self.x.evaluate(lane);
-            lane.aim_against(anchor.derivatives);
-            let size = eta * self.scaler.accumulate(lane, &mut self.x);
+            self.x.evaluate(worker);
+            worker.use_reduced_gradient(snapshot.derivatives);
+            let size = eta * self.scaler.accumulate(worker, &mut self.x);
             if test.as_mut().is_some_and(|test| test.fires(self.scaler.trace)) {
                 break;
             }
-            self.scaler.descend(lane, &mut self.x, size);
+            self.scaler.descend(worker, &mut self.x, size);
             if is_mean && has_l1 {
-                self.x.count(lane.isa, 1.0);
+                self.x.add_to_mean(worker.isa, 1.0);
             }
         }
-        self.x.write_mean(lane, next);
+        self.x.write_mean(worker, next);
         self.loops += 1;
-        if self.setup.method == Method::AdaSvrgMultistage && !lane.is_cut() {
+        if self.setup.method == Method::AdaSvrgMultistage && !worker.is_stopped() {
             self.average_stage(next);
         }
     }

@@ -1,6 +1,8 @@
 //! AdaGrad: Duchi, Hazan and Singer (2011), "Adaptive subgradient methods for online learning and
 //! stochastic optimization".
 //!
+//! Problem: min f(x) + λ₁‖x‖₁, with f a mean of n convex functions, smooth or not.
+//!
 //! x ← x − η·G^(−1/2)·∇f_S(x), where G is never reset. An epoch is one pass.
 //!
 //! Unless η is given, a stochastic Armijo search sets it, as in the experiments of AdaSVRG. The search
@@ -13,10 +15,10 @@
 //! warm-up's steps 1/(2𝓛).
 
 use super::ada_scaling::{NoiseTest, Scaler, eager_work};
-use super::adapter::{Rule, Wants};
 use super::iterate_at;
 use super::setup::{Recipe, Setup, whole_steps};
-use crate::solvers::papers::inner::{Anchor, Extras, Iterate, Lane, Share};
+use super::solver::{Rule, Wants};
+use crate::solvers::papers::inner::{Iterate, Portion, SnapshotView, Tracks, Worker};
 
 /// The warm-up, in passes and at least in steps. A longer one measures G better, and delays the decay.
 const WARM_UP_PASSES: f64 = 0.1;
@@ -30,7 +32,7 @@ const MOST_GROWTH: f64 = 1e12;
 pub(super) static RECIPE: Recipe = Recipe {
     eager_work,
     is_step_fixed: false,
-    ..Recipe::new(|setup, share, start| Box::new(Adagrad::new(setup, share, start)))
+    ..Recipe::new(|setup, portion, start| Box::new(Adagrad::new(setup, portion, start)))
 };
 
 pub(super) struct Adagrad {
@@ -48,10 +50,10 @@ pub(super) struct Adagrad {
 }
 
 impl Adagrad {
-    pub fn new(setup: &Setup, share: &Share, start: &[f64]) -> Self {
+    pub fn new(setup: &Setup, portion: &Portion, start: &[f64]) -> Self {
         let given = setup.tuning.step;
         Self {
-            x: iterate_at(share, Extras { sum: false, gradient: true }, start),
+            x: iterate_at(portion, Tracks { sum: false, gradient: true }, start),
             scaler: Scaler::new(&setup.tuning),
             eta: given.unwrap_or(0.0),
             fresh_steps: if given.is_some() {
@@ -68,7 +70,7 @@ impl Adagrad {
     }
 
     /// `unit` is the step along the formed direction for η = 1.
-    fn choose_eta(&mut self, lane: &mut Lane, unit: f64) {
+    fn choose_eta(&mut self, worker: &mut Worker, unit: f64) {
         let root = self.scaler.trace.sqrt();
         if self.fresh_steps > 0 {
             (self.eta, self.first_root, self.fresh_steps) = (self.first_size * root, root, self.fresh_steps - 1);
@@ -77,21 +79,21 @@ impl Adagrad {
         }
         let undecayed = unit * root / self.first_root;
         if self.growth.is_some() && self.eta * undecayed > 0.0 {
-            self.eta = self.x.armijo(lane, self.eta * undecayed) / undecayed;
+            self.eta = self.x.armijo(worker, self.eta * undecayed) / undecayed;
         }
     }
 
     /// Runs one pass, or less if the test fires, and says whether it did.
-    pub fn run(&mut self, lane: &mut Lane, mut test: Option<&mut NoiseTest>, next: &mut [f64]) -> bool {
+    pub fn run(&mut self, worker: &mut Worker, mut test: Option<&mut NoiseTest>, next: &mut [f64]) -> bool {
         let (mut steps, mut has_fired) = (0, false);
-        while steps < self.steps && !has_fired && lane.draw() {
-            self.x.evaluate(lane);
-            lane.aim();
-            let unit = self.scaler.accumulate(lane, &mut self.x);
+        while steps < self.steps && !has_fired && worker.draw() {
+            self.x.evaluate(worker);
+            worker.use_plain_gradient();
+            let unit = self.scaler.accumulate(worker, &mut self.x);
             if self.scaler.trace > 0.0 {
-                self.choose_eta(lane, unit);
+                self.choose_eta(worker, unit);
             }
-            self.scaler.descend(lane, &mut self.x, self.eta * unit);
+            self.scaler.descend(worker, &mut self.x, self.eta * unit);
             has_fired = test.as_mut().is_some_and(|test| test.fires(self.scaler.trace));
             steps += 1;
         }
@@ -105,7 +107,7 @@ impl Rule for Adagrad {
         Wants::Nothing
     }
 
-    fn epoch(&mut self, lane: &mut Lane, _: &Anchor, next: &mut [f64]) {
-        self.run(lane, None, next);
+    fn epoch(&mut self, worker: &mut Worker, _: &SnapshotView, next: &mut [f64]) {
+        self.run(worker, None, next);
     }
 }

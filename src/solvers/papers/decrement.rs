@@ -11,11 +11,19 @@ use svrg_kernels::{Rows, zeros};
 use crate::objective::{Context, Passes, Snapshot};
 use crate::runtime::blocks;
 
+/// Each is a pass. Fewer would understate the decrement on ill-conditioned data.
 const MOST_ITERATIONS: usize = 40;
 /// Conjugate gradients stop once the residual's square has fallen by this.
 const SETTLED: f64 = 1e-8;
 /// The relative change of the margins over which the loss's curvature is measured.
 const NUDGE: f64 = 1e-6;
+/// Once the decrement is this many targets, the fit is plainly not done, and more passes would tell nothing.
+const HOPELESS: f64 = 100.0;
+/// A flat direction makes the decrement infinite. It is held to this many times the above, so that a later guess
+/// can still call for another look.
+const MOST_OVERSHOOT: f64 = 10.0;
+/// The rows whose weights are listed at once: enough to spread a call, and few enough for the cache.
+const BLOCK_ROWS: usize = 1024;
 
 pub(super) struct Decrement {
     ratio: f64,
@@ -34,7 +42,7 @@ impl Decrement {
         if square == 0.0 || !square.is_finite() || self.ratio * square > target {
             return Some(self.ratio * square);
         }
-        let decrement = self.solve(cx, passes, at, 100.0 * target)?;
+        let decrement = self.solve(cx, passes, at, HOPELESS * target)?;
         self.ratio = self.ratio.max(decrement / square);
         Some(decrement)
     }
@@ -57,7 +65,7 @@ impl Decrement {
             let step = size / cx.inner(&direction, &product).max(0.0);
             decrement += 0.5 * step * size;
             if decrement > enough || decrement.is_nan() {
-                return Some(decrement.min(10.0 * enough));
+                return Some(decrement.min(MOST_OVERSHOOT * enough));
             }
             cx.add_scaled(-step, &product, &mut residual);
             let mut next = scaled(&residual);
@@ -97,7 +105,7 @@ fn hessian_product<'a>(
 
 fn inverse_mean_squares(cx: &Context) -> Vec<f64> {
     let (problem, mut squares) = (&cx.problem, vec![0.0; cx.problem.x.cols()]);
-    for rows in blocks(0..problem.x.rows(), 1024) {
+    for rows in blocks(0..problem.x.rows(), BLOCK_ROWS) {
         let shares: Vec<_> = rows.clone().map(|row| problem.share(row)).collect();
         cx.isa.add_squares(&problem.x, Rows::range(rows), &shares, &mut squares);
     }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::setup::{Model, Setup, refuse_what_has_no_meaning};
+use super::setup::{Setup, TimeModel, refuse_what_has_no_meaning};
 use crate::error::Result;
 use crate::objective::{Context, Passes};
 use crate::solvers::method::{Batch, Knob, LoopLength, Method, Tuning};
@@ -22,7 +22,7 @@ pub struct Forecast {
     /// The papers' settings; and last the method asked for, or for `auto` Free-SVRG, as it would run.
     pub settings: Vec<Prediction>,
     #[serde(skip)]
-    model: Model,
+    model: TimeModel,
 }
 
 /// Free-SVRG's batch sizes under b-nice sampling.
@@ -104,7 +104,7 @@ impl Forecast {
             },
             l_svrg_d: LSvrgDBatches { batch_optimal: l_svrg_d::batch_optimal(&constants) },
             constants,
-            model: Model::new(method, tuning, cx),
+            model: TimeModel::new(method, tuning, cx),
         })
     }
 
@@ -144,10 +144,10 @@ fn predict(method: Method, tuning: &Tuning, cx: &Context, curvature: &mut Curvat
         expected_residual: expected.residual,
         loop_optimal: (has_rate && method.takes(Knob::Loop)).then_some(best_loop),
         passes: steps_needed.filter(|_| has_rate).map(passes),
-        seconds: has_rate.then(|| Model::new(method, tuning, cx).seconds(&constants, batch)),
-        inner_threads: layout.lanes,
+        seconds: has_rate.then(|| TimeModel::new(method, tuning, cx).seconds(&constants, batch)),
+        inner_threads: layout.workers,
         split: match layout.split {
-            _ if layout.lanes == 1 => "none",
+            _ if layout.workers == 1 => "none",
             Split::Columns => "columns",
             Split::Rows => "rows",
         },

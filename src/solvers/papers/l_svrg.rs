@@ -2,16 +2,18 @@
 //! the x from before the step becomes w. An epoch here is the steps up to that event. The answer is
 //! the last x.
 //!
+//! Problem: min f(x) + λ₁‖x‖₁, with f a mean of n smooth convex functions.
+//!
 //! - L-SVRG: Kovalev, Horváth and Richtárik (2020), "Don't jump through hoops and remove those
 //!   loops". The step is constant, 1/(6𝓛).
 //! - L-SVRG-D: Sebbouh, Gazagnadou, Jelassi, Bach and Gower (2019), algorithm 2. The step returns to
 //!   α = 1/(2ζ𝓛) with each new w, and otherwise shrinks by √(1 − p).
 
-use super::adapter::Rule;
 use super::setup::{Recipe, Setup};
+use super::solver::Rule;
 use super::{PLAIN, iterate_at};
 use crate::solvers::method::Method;
-use crate::solvers::papers::inner::{Anchor, Iterate, Lane, Share};
+use crate::solvers::papers::inner::{Iterate, Portion, SnapshotView, Worker};
 use crate::theory::l_svrg_d;
 
 pub(super) static CONSTANT: Recipe =
@@ -25,10 +27,10 @@ pub(super) static DECREASING: Recipe = Recipe {
     ..Recipe::new(build)
 };
 
-fn build(setup: &Setup, share: &Share, start: &[f64]) -> Box<dyn Rule> {
+fn build(setup: &Setup, portion: &Portion, start: &[f64]) -> Box<dyn Rule> {
     let probability = (setup.steps as f64).recip();
     let shrink = if setup.method == Method::LSvrgD { (1.0 - probability).sqrt() } else { 1.0 };
-    Box::new(Loopless { x: iterate_at(share, PLAIN, start), probability, step: setup.step, shrink })
+    Box::new(Loopless { x: iterate_at(portion, PLAIN, start), probability, step: setup.step, shrink })
 }
 
 struct Loopless {
@@ -39,14 +41,14 @@ struct Loopless {
 }
 
 impl Rule for Loopless {
-    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]) {
-        self.x.restart(None, Some(anchor.gradient));
+    fn epoch(&mut self, worker: &mut Worker, snapshot: &SnapshotView, next: &mut [f64]) {
+        self.x.restart(None, Some(snapshot.gradient));
         let mut step = self.step;
-        while lane.uniform() >= self.probability && self.x.svrg_step(lane, anchor, step) {
+        while worker.uniform() >= self.probability && self.x.svrg_step(worker, snapshot, step) {
             step *= self.shrink;
         }
         self.x.write(next);
-        self.x.svrg_step(lane, anchor, step);
+        self.x.svrg_step(worker, snapshot, step);
     }
 
     fn write_iterate(&mut self, out: &mut [f64]) {

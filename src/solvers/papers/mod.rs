@@ -1,13 +1,14 @@
 //! The methods of the papers, one file each: a [`Recipe`] for the defaults and a `Rule` for the update.
 //!
-//! Throughout, f includes the L2 penalty, whose gradient is never sampled; with the L1 penalty each
-//! step ends in its prox; and ∇f_S is the estimate of ∇f from a batch S.
+//! All solve min F(x) = f(x) + λ₁‖x‖₁, where f is the weighted mean of the rows' losses plus (λ₂/2)‖x‖².
+//! In their files, x is the iterate, w the snapshot, and ∇f_S the unbiased estimate of ∇f from a batch S
+//! of b rows, in which the L2 term is exact. A loop has m steps of size α, and with λ₁ > 0 each ends in
+//! the prox of the L1 term. L, μ, 𝓛 and ρ are the constants of `theory`.
 
 mod ada_hybrid;
 mod ada_scaling;
 mod ada_svrg;
 mod adagrad;
-mod adapter;
 mod decrement;
 mod forecast;
 mod free_svrg;
@@ -22,6 +23,7 @@ mod sarah;
 mod setup;
 mod sgd;
 mod sm_svrg;
+mod solver;
 mod svrg;
 mod svrg_bb;
 mod svrg_plus_plus;
@@ -30,9 +32,9 @@ mod tests;
 
 use self::setup::Recipe;
 use crate::solvers::method::Method;
-use crate::solvers::papers::inner::{Anchor, Extras, Iterate, Lane, Share};
-pub(super) use adapter::Adapter;
+use crate::solvers::papers::inner::{Iterate, Portion, SnapshotView, Tracks, Worker};
 pub use forecast::{Forecast, Prediction};
+pub(super) use solver::PaperSolver;
 
 /// `auto` and its engines get Free-SVRG's, which is what `auto` runs once it is given a tuning.
 fn recipe(method: Method) -> &'static Recipe {
@@ -60,21 +62,21 @@ fn recipe(method: Method) -> &'static Recipe {
     }
 }
 
-const PLAIN: Extras = Extras { sum: false, gradient: false };
-const WITH_MEAN: Extras = Extras { sum: true, gradient: false };
+const PLAIN: Tracks = Tracks { sum: false, gradient: false };
+const WITH_MEAN: Tracks = Tracks { sum: true, gradient: false };
 
-fn iterate_at(share: &Share, extras: Extras, start: &[f64]) -> Iterate {
-    let mut x = Iterate::new(share, extras);
+fn iterate_at(portion: &Portion, tracks: Tracks, start: &[f64]) -> Iterate {
+    let mut x = Iterate::new(portion, tracks);
     if start.iter().any(|&value| value != 0.0) {
         x.restart(Some(start), None);
     }
     x
 }
 
-/// The lane's span of ∇f at the anchor.
-fn full_gradient<'r>(share: &Share, anchor: &Anchor<'r>) -> impl Iterator<Item = f64> + use<'r> {
-    let (weights, l2) = (share.weights, share.penalty.l2);
-    let pairs = anchor.gradient.iter().zip(anchor.point).enumerate();
+/// The worker's portion of ∇f at the snapshot.
+fn full_gradient<'r>(portion: &Portion, snapshot: &SnapshotView<'r>) -> impl Iterator<Item = f64> + use<'r> {
+    let (weights, l2) = (portion.weights, portion.penalty.l2);
+    let pairs = snapshot.gradient.iter().zip(snapshot.point).enumerate();
     pairs.map(move |(at, (gradient, w))| if at < weights { gradient + l2 * w } else { *gradient })
 }
 
@@ -85,9 +87,9 @@ struct Secant {
 }
 
 impl Secant {
-    /// Moves on to this anchor, and returns [s·s, s·y, y·y] unless it is the first.
-    fn reach(&mut self, lane: &mut Lane, anchor: &Anchor) -> Option<[f64; 3]> {
-        let here = anchor.point.iter().copied().zip(full_gradient(lane.share(), anchor));
+    /// Moves on to this snapshot, and returns [s·s, s·y, y·y] unless it is the first.
+    fn reach(&mut self, worker: &mut Worker, snapshot: &SnapshotView) -> Option<[f64; 3]> {
+        let here = snapshot.point.iter().copied().zip(full_gradient(worker.portion(), snapshot));
         let Some(last) = &mut self.last else {
             self.last = Some(here.collect());
             return None;
@@ -97,6 +99,6 @@ impl Secant {
             *last = here;
             [ss + s * s, sy + s * y, yy + y * y]
         });
-        Some(lane.summed_over_columns(products))
+        Some(worker.summed_over_columns(products))
     }
 }

@@ -1,10 +1,10 @@
 //! From a method's recipe, the problem's constants and the user's overrides to the numbers of a run.
 
-use super::adapter::Rule;
+use super::solver::Rule;
 use crate::error::{Error, Result};
 use crate::objective::{Context, Passes, Problem};
 use crate::solvers::method::{Batch, Knob, LoopLength, Method, Scaling, SnapshotRule, Tuning};
-use crate::solvers::papers::inner::{Costs, Curvature, GivenProbabilities, Layout, Scheme, Share};
+use crate::solvers::papers::inner::{BatchDistribution, Costs, Curvature, GivenProbabilities, Layout, Portion};
 use crate::theory::{Constants, Expected, Sampling, free_svrg};
 
 /// The epochs for a factor e of accuracy that no step size can save: the theory's rate is never
@@ -32,13 +32,13 @@ pub(super) struct Recipe {
     pub is_loop_fixed: bool,
     /// Whether the paper returns its last iterate, which is not the snapshot.
     pub returns_iterate: bool,
-    /// The method on one lane, given the lane's span of the starting point.
-    pub build: fn(&Setup, &Share, &[f64]) -> Box<dyn Rule>,
+    /// The method on one worker, given the worker's portion of the starting point.
+    pub build: fn(&Setup, &Portion, &[f64]) -> Box<dyn Rule>,
 }
 
 impl Recipe {
     /// Free-SVRG's theory, which a method keeps wherever it has none of its own.
-    pub const fn new(build: fn(&Setup, &Share, &[f64]) -> Box<dyn Rule>) -> Self {
+    pub const fn new(build: fn(&Setup, &Portion, &[f64]) -> Box<dyn Rule>) -> Self {
         Self {
             step: |expected, _| free_svrg::step(expected),
             own_loop: None,
@@ -73,7 +73,7 @@ pub(crate) struct Setup {
 }
 
 impl Setup {
-    pub fn new(method: Method, tuning: &Tuning, cx: &Context, passes: &Passes) -> Result<(Self, Scheme)> {
+    pub fn new(method: Method, tuning: &Tuning, cx: &Context, passes: &Passes) -> Result<(Self, BatchDistribution)> {
         refuse_what_has_no_meaning(method, tuning, cx)?;
         Self::with_curvature(method, tuning, cx, &mut Curvature::new(cx, passes)?)
     }
@@ -83,8 +83,8 @@ impl Setup {
         tuning: &Tuning,
         cx: &Context,
         curvature: &mut Curvature,
-    ) -> Result<(Self, Scheme)> {
-        let (rows, model) = (cx.problem.x.rows(), Model::new(method, tuning, cx));
+    ) -> Result<(Self, BatchDistribution)> {
+        let (rows, model) = (cx.problem.x.rows(), TimeModel::new(method, tuning, cx));
         let given =
             tuning.probabilities.as_deref().map(|given| GivenProbabilities::new(given, curvature)).transpose()?;
         // The mean Lᵢ is the expected smoothness of one draw with pᵢ ∝ Lᵢ, and enters the formulas only as that.
@@ -106,14 +106,14 @@ impl Setup {
                     .into(),
             ));
         }
-        let scheme = Scheme::new(cx, (model.sampling, given.as_ref()), batch, curvature, &constants);
-        let (steps, step) = model.loop_and_step(&constants, batch, scheme.expected);
+        let distribution = BatchDistribution::new(cx, (model.sampling, given.as_ref()), batch, curvature, &constants);
+        let (steps, step) = model.loop_and_step(&constants, batch, distribution.expected);
         let setup = Self {
             method,
             tuning: Tuning { probabilities: None, ..tuning.clone() },
             constants,
             sampling: model.sampling,
-            expected: scheme.expected,
+            expected: distribution.expected,
             batch,
             steps,
             step,
@@ -121,7 +121,7 @@ impl Setup {
             is_smooth: cx.problem.loss.smoothness().is_some(),
             dimension: if cx.problem.intercept { cx.problem.point_len() } else { cx.problem.weight_count() },
         };
-        Ok((setup, scheme))
+        Ok((setup, distribution))
     }
 
     /// The n/b steps of one pass.
@@ -132,7 +132,7 @@ impl Setup {
 
 /// Predicts a method's seconds from its theory and the cost of a step.
 #[derive(Clone)]
-pub(crate) struct Model {
+pub(crate) struct TimeModel {
     recipe: &'static Recipe,
     loop_length: Option<LoopLength>,
     /// AdaSVRG's mean includes the first iterate and not the last, so a loop of one step would never move.
@@ -143,7 +143,7 @@ pub(crate) struct Model {
     pub costs: Costs,
 }
 
-impl Model {
+impl TimeModel {
     pub fn new(method: Method, tuning: &Tuning, cx: &Context) -> Self {
         let (recipe, mut costs) = (super::recipe(method), Costs::new(cx));
         costs.eager_work = (recipe.eager_work)(tuning, &cx.problem);
@@ -213,7 +213,9 @@ pub(crate) fn refuse_what_has_no_meaning(method: Method, tuning: &Tuning, cx: &C
     let (problem, is_full) = (&cx.problem, tuning.scaling == Some(Scaling::Full));
     let refuse = |message: String| Err(Error::Setting(message));
     if cx.cluster.is_some() {
-        return refuse(format!("{method} runs in one process only: to share a fit among several, use the method auto"));
+        return refuse(format!(
+            "{method} runs in one process only: to portion a fit among several, use the method auto"
+        ));
     }
     if problem.loss.smoothness().is_none() && !matches!(method, Method::Sgd | Method::Adagrad) {
         let loss = problem.loss;

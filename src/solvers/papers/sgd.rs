@@ -1,17 +1,19 @@
 //! Stochastic gradient descent: x ← x − αₜ·∇f_S(x), with a subgradient where the loss has a kink.
 //!
+//! Problem: min f(x) + λ₁‖x‖₁, with f a mean of n convex functions, smooth or not.
+//!
 //! After p passes the step is α, α/√(1 + p) or α/(1 + p), with α = 1/(2𝓛). An epoch is one pass.
 
-use super::adapter::{Rule, Wants};
 use super::setup::Recipe;
+use super::solver::{Rule, Wants};
 use super::{PLAIN, iterate_at};
 use crate::solvers::method::Decay;
-use crate::solvers::papers::inner::{Anchor, Iterate, Lane};
+use crate::solvers::papers::inner::{Iterate, SnapshotView, Worker};
 
 pub(super) static RECIPE: Recipe = Recipe {
     step: |expected, _| 0.5 / expected.smoothness,
-    ..Recipe::new(|setup, share, start| {
-        let (x, decay) = (iterate_at(share, PLAIN, start), setup.tuning.decay.unwrap_or(Decay::Sqrt));
+    ..Recipe::new(|setup, portion, start| {
+        let (x, decay) = (iterate_at(portion, PLAIN, start), setup.tuning.decay.unwrap_or(Decay::Sqrt));
         Box::new(Sgd { x, decay, steps: setup.steps, step: setup.step, pass: setup.pass(), taken: 0.0 })
     })
 };
@@ -30,9 +32,9 @@ impl Rule for Sgd {
         Wants::Nothing
     }
 
-    fn epoch(&mut self, lane: &mut Lane, _: &Anchor, next: &mut [f64]) {
+    fn epoch(&mut self, worker: &mut Worker, _: &SnapshotView, next: &mut [f64]) {
         for _ in 0..self.steps {
-            if !lane.draw() {
+            if !worker.draw() {
                 break;
             }
             let slowdown = match self.decay {
@@ -40,9 +42,9 @@ impl Rule for Sgd {
                 Decay::Sqrt => (1.0 + self.taken / self.pass).sqrt(),
                 Decay::Inverse => 1.0 + self.taken / self.pass,
             };
-            self.x.evaluate(lane);
-            lane.aim();
-            self.x.step(lane, self.step / slowdown);
+            self.x.evaluate(worker);
+            worker.use_plain_gradient();
+            self.x.step(worker, self.step / slowdown);
             self.taken += 1.0;
         }
         self.x.write(next);

@@ -1,5 +1,7 @@
 //! "Speed maintained SVRG", algorithms 2 (SMSVRG) and 3 (SMSVRG+).
 //!
+//! Problem: min f(x) + λ₁‖x‖₁, with f a mean of n smooth convex functions.
+//!
 //! SVRG with the last iterate as the snapshot. Every m₀ steps, the loop ends if
 //! ‖xₜ − xₜ₋ₘ₀‖ > ‖xₜ₋ₘ₀ − xₜ₋₂ₘ₀‖. The window m₀ is a tenth of a pass. After a loop of e passes,
 //! SMSVRG+ makes it ⌊e⌋ + 1 times that. The paper has no default step, and this takes Free-SVRG's.
@@ -7,18 +9,19 @@
 //! Departure: a loop ends after 100 windows at most, as one without noise never speeds up.
 
 use super::PLAIN;
-use super::adapter::Rule;
 use super::setup::Recipe;
+use super::solver::Rule;
 use crate::solvers::method::Method;
-use crate::solvers::papers::inner::{Anchor, Iterate, Lane};
+use crate::solvers::papers::inner::{Iterate, SnapshotView, Worker};
 
+/// At first this is ten passes, beyond which the paper finds that the length of a loop no longer matters.
 const MOST_WINDOWS: usize = 100;
 
 pub(super) static RECIPE: Recipe = Recipe {
     own_loop: Some(|_, _, pass| pass / 10.0),
     is_loop_fixed: false,
-    ..Recipe::new(|setup, share, _| {
-        let (x, pass) = (Iterate::new(share, PLAIN), (setup.method == Method::SmSvrgPlus).then(|| setup.pass()));
+    ..Recipe::new(|setup, portion, _| {
+        let (x, pass) = (Iterate::new(portion, PLAIN), (setup.method == Method::SmSvrgPlus).then(|| setup.pass()));
         Box::new(SpeedMaintained { x, step: setup.step, first_window: setup.steps, window: setup.steps, pass })
     })
 };
@@ -33,13 +36,13 @@ struct SpeedMaintained {
 }
 
 impl Rule for SpeedMaintained {
-    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]) {
-        self.x.restart(Some(anchor.point), Some(anchor.gradient));
-        next.copy_from_slice(anchor.point);
+    fn epoch(&mut self, worker: &mut Worker, snapshot: &SnapshotView, next: &mut [f64]) {
+        self.x.restart(Some(snapshot.point), Some(snapshot.gradient));
+        next.copy_from_slice(snapshot.point);
         let (mut windows, mut last_speed) = (0, f64::INFINITY);
-        while windows < MOST_WINDOWS && !lane.is_cut() {
-            self.x.svrg_steps(lane, anchor, self.step, self.window, false);
-            let [speed] = lane.summed_over_columns([self.x.write_over(next)]);
+        while windows < MOST_WINDOWS && !worker.is_stopped() {
+            self.x.svrg_steps(worker, snapshot, self.step, self.window, false);
+            let [speed] = worker.summed_over_columns([self.x.write_over(next)]);
             windows += 1;
             if speed > std::mem::replace(&mut last_speed, speed) {
                 break;

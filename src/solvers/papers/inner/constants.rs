@@ -15,7 +15,7 @@ use crate::objective::{Context, Passes, Problem};
 use crate::runtime::Meter;
 use crate::theory::{Constants, eigen};
 
-/// The most columns for which the squared loss gets the least eigenvalue of H into its μ.
+/// The most columns for which the squared loss gets the least eigenvalue of H into its μ. H costs d/2 passes.
 const MOST_GRAM_COLUMNS: usize = 256;
 /// L from s rows is too large by about (mean Lᵢ)/s, beside the 1/b of that which any 𝓛(b) holds.
 const SAMPLE_PER_BATCH_ROW: usize = 16;
@@ -25,6 +25,10 @@ const LARGEST_SAMPLE_SHARE: usize = 8;
 /// Residuals at which Lanczos iteration stops. The error of an eigenvalue goes as their square.
 const ROUGH: f64 = 1e-2;
 const FINE: f64 = 1e-4;
+/// An eigenvalue below this share of the largest is rounding, and no basis for μ.
+const EIGENVALUE_ROUNDING: f64 = 1e-13;
+/// Clearing one scattered entry costs as much as clearing this many in a row.
+const CLEARING_COST: usize = 8;
 /// A flat objective allows any step; this floor keeps it finite.
 pub(super) const LEAST_SMOOTHNESS: f64 = 1e-290;
 
@@ -156,7 +160,7 @@ fn top_of_rows(isa: Isa, problem: &Problem, rows: Rows, roots: &[f64], scratch: 
         problem.add_rows(isa, rows, product, scratch);
         problem.margins(isa, rows, scratch, product);
         product.iter_mut().zip(roots).for_each(|(product, root)| *product *= root);
-        if 8 * entries >= x.cols() {
+        if CLEARING_COST * entries >= x.cols() {
             scratch.fill(0.0);
         } else {
             (0..rows.len()).flat_map(|at| x.row(rows.get(at))).for_each(|(col, _)| scratch[col] = 0.0);
@@ -183,6 +187,5 @@ fn gram_extremes(cx: &Context, passes: &Passes) -> Option<(f64, f64)> {
     let entry = |at: usize| grams.iter().map(|gram| gram[at / order * stored + at % order]).sum();
     let (values, _) = eigen::decompose(&(0..order * order).map(entry).collect::<Vec<f64>>(), order)?;
     let (least, largest) = (*values.first()?, *values.last()?);
-    // Below this, the least eigenvalue is rounding.
-    Some((if least > 1e-13 * largest { least } else { 0.0 }, largest))
+    Some((if least > EIGENVALUE_ROUNDING * largest { least } else { 0.0 }, largest))
 }

@@ -9,7 +9,7 @@ use crate::solvers::method::{Layout, Split};
 const STEP: f64 = 220.0;
 const DRAW: f64 = 8.0;
 const ROW: f64 = 20.0;
-/// Nanoseconds for a barrier, and for each number that a lane reads at it.
+/// Nanoseconds for a barrier, and for each number that a worker reads at it.
 const BARRIER: f64 = 500.0;
 const EXCHANGED: f64 = 3.0;
 /// Nanoseconds to read an entry and add it back: dense; sparse; and more if its weight is out of cache.
@@ -39,7 +39,7 @@ pub(crate) struct Costs {
     pub threads: usize,
     /// For a method that cannot be lazy, its work on each weight in a step, beside a plain step's.
     pub eager_work: Option<f64>,
-    /// Whether lanes can share the method's step.
+    /// Whether workers can share the method's step.
     pub may_split: bool,
 }
 
@@ -65,20 +65,20 @@ impl Costs {
     pub fn best_layout(&self, batch: usize) -> (Layout, f64) {
         let kinds = [(Split::Columns, false), (Split::Columns, true), (Split::Rows, false)];
         let layouts = (1..=if self.may_split { self.threads } else { 1 })
-            .flat_map(|lanes| kinds.map(|(split, is_lazy)| Layout { lanes, split, is_lazy }))
+            .flat_map(|workers| kinds.map(|(split, is_lazy)| Layout { workers, split, is_lazy }))
             .filter(|layout| !layout.is_lazy || (self.eager_work.is_none() && !self.is_dense))
-            .filter(|layout| layout.lanes == 1 || layout.split == Split::Rows || self.is_sorted);
-        let serial = (Layout { lanes: 1, split: Split::Columns, is_lazy: false }, f64::INFINITY);
+            .filter(|layout| layout.workers == 1 || layout.split == Split::Rows || self.is_sorted);
+        let serial = (Layout { workers: 1, split: Split::Columns, is_lazy: false }, f64::INFINITY);
         let timed = layouts.map(|layout| (layout, self.step_seconds(batch, layout)));
         timed.fold(serial, |best, other| if other.1 < best.1 { other } else { best })
     }
 
     fn step_seconds(&self, batch: usize, layout: Layout) -> f64 {
-        let (batch, lanes) = (batch as f64, layout.lanes as f64);
-        // The lane with the most rows has about a standard deviation more than its share.
-        let most_rows = (batch / lanes + (batch * (lanes - 1.0)).sqrt() / lanes).min(batch);
+        let (batch, workers) = (batch as f64, layout.workers as f64);
+        // The worker with the most rows has about a standard deviation more than its share.
+        let most_rows = (batch / workers + (batch * (workers - 1.0)).sqrt() / workers).min(batch);
         let (rows, weights, entries, exchanged) = match layout.split {
-            Split::Columns => (batch, self.weights / lanes, batch * self.row_entries / lanes, batch * self.outputs),
+            Split::Columns => (batch, self.weights / workers, batch * self.row_entries / workers, batch * self.outputs),
             Split::Rows => (most_rows, self.weights, most_rows * self.row_entries, self.weights),
         };
         let upkeep = match (layout.is_lazy, self.has_l1) {
@@ -86,7 +86,7 @@ impl Costs {
             (true, true) => entries * CATCH_UP * self.outputs,
             (false, _) => weights * EAGER_WEIGHT * (self.eager_work.unwrap_or(1.0) + 2.0 * missed(weights)),
         };
-        let meeting = if layout.lanes > 1 { BARRIER + EXCHANGED * exchanged * lanes } else { 0.0 };
+        let meeting = if layout.workers > 1 { BARRIER + EXCHANGED * exchanged * workers } else { 0.0 };
         1e-9 * (STEP
             + batch * DRAW
             + rows * ROW * self.outputs.sqrt()

@@ -1,6 +1,6 @@
 //! Weights whose step costs a batch's nonzeros, not d.
 //!
-//! A step is x ← prox(ρ·x − α·(g + r)): a shrink ρ, a dense drift g that changes seldom or
+//! A step is x ← prox(ρ·x − α·(g + r)): a shrink ρ, a dense base gradient g that changes seldom or
 //! sparsely, and a sparse r. Write x = s·v, where s is the product of the shrinks. Then v moves by
 //! −γ·(g + r) with γ = α/s, and the clock T = Σγ stands in for all the dense work:
 //!
@@ -12,44 +12,45 @@
 
 use std::ops::{Deref, DerefMut};
 
-use svrg_kernels::{CatchUp, Fields, Isa, Matrix, Moment, Rows, zeros};
+use svrg_kernels::{CatchUp, Fields, Isa, Matrix, Rows, RunningSums, zeros};
 
 /// The scale and the weight of an iterate stay between this and its reciprocal.
 const SMALLEST_SCALE: f64 = 1e-140;
 /// An iterate that counts this much less than an earlier one would lose too many digits in the sum.
 const SMALLEST_SHARE: f64 = 1e-4;
-/// The history may always be this long, or else as long as there are columns.
+/// The history may always be this long, or else as long as there are columns. A fold empties it, at a cost of d.
 const SHORTEST_HISTORY: usize = 4096;
 
 /// The rows of a step, and the kernels to run on them.
 #[derive(Clone, Copy)]
-pub(super) struct Touched<'a> {
+pub(super) struct BatchRows<'a> {
     pub isa: Isa,
     pub x: &'a Matrix<'a>,
     pub rows: Rows<'a>,
 }
 
-/// g += Σ `to_drift`·row, and then x ← prox(`shrink`·x − `size`·(g + Σ `factors`·row)).
+/// g += Σ `base_change`·row, and then x ← prox(`shrink`·x − `size`·(g + Σ `factors`·row)).
 #[derive(Clone, Copy)]
 pub(super) struct Step<'a> {
     pub shrink: f64,
     pub size: f64,
     pub factors: Option<&'a [f64]>,
-    pub to_drift: Option<&'a [f64]>,
+    pub base_change: Option<&'a [f64]>,
 }
 
-/// What an iterate keeps beside its weights and their drift.
+/// What an iterate keeps beside its weights and their base gradient.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Extras {
+pub(crate) struct Tracks {
     /// A weighted sum of the iterates.
     pub sum: bool,
     /// Room to form a stochastic gradient before the step along it.
     pub gradient: bool,
 }
 
-/// Where the groups of K numbers start in a column's cell. The drift follows u.
+/// A column's record holds all that is kept of it, side by side, in groups of one number an output. This is where
+/// the groups start. The base gradient follows u.
 #[derive(Clone, Copy)]
-struct Cell {
+struct Record {
     stride: usize,
     u: usize,
     sum: Option<usize>,
@@ -57,7 +58,7 @@ struct Cell {
     has_r: bool,
 }
 
-/// Numbers that start on a cache line.
+/// BatchValues that start on a cache line.
 struct AlignedNumbers {
     buffer: Vec<f64>,
     start: usize,
@@ -88,17 +89,17 @@ impl DerefMut for AlignedNumbers {
 
 pub(super) struct Lazy {
     table: AlignedNumbers,
-    cell: Cell,
+    record: Record,
     k: usize,
     l1: f64,
     scale: f64,
     /// The weight p with which the last iterate was counted.
     weight: f64,
     /// The last moment is now. Only the L1 penalty needs the earlier ones.
-    history: Vec<Moment>,
-    /// Whether some cell already stands at the last moment.
+    history: Vec<RunningSums>,
+    /// Whether some record already stands at the last moment.
     is_seen: bool,
-    /// Whether the cells hold the r of the coming step.
+    /// Whether the records hold the r of the coming step.
     holds_r: bool,
     /// Each row's product with u and with g, from the last `margins` without L1.
     dots: Vec<f64>,
@@ -106,32 +107,32 @@ pub(super) struct Lazy {
 }
 
 impl Lazy {
-    /// Zero weights with no drift.
-    pub fn new(cols: usize, k: usize, l1: f64, extras: Extras) -> Self {
-        let cell = if l1 > 0.0 {
-            assert!(!extras.gradient, "a gradient's norm cannot be kept lazily under the L1 penalty");
-            let stride = CatchUp { history: &[], l1, k, keeps_sum: extras.sum }.stride();
-            Cell { stride, u: 0, sum: extras.sum.then_some(2 * k + 1), has_r: false }
+    /// Zero weights with no base gradient.
+    pub fn new(cols: usize, k: usize, l1: f64, tracks: Tracks) -> Self {
+        let record = if l1 > 0.0 {
+            assert!(!tracks.gradient, "a gradient's norm cannot be kept lazily under the L1 penalty");
+            let stride = CatchUp { history: &[], l1, k, keeps_sum: tracks.sum }.stride();
+            Record { stride, u: 0, sum: tracks.sum.then_some(2 * k + 1), has_r: false }
         } else {
-            let u = (usize::from(extras.gradient) + usize::from(extras.sum)) * k;
-            Cell { stride: Fields::stride_for(u + 2 * k), u, sum: extras.sum.then(|| u - k), has_r: extras.gradient }
+            let u = (usize::from(tracks.gradient) + usize::from(tracks.sum)) * k;
+            Record { stride: Fields::stride_for(u + 2 * k), u, sum: tracks.sum.then(|| u - k), has_r: tracks.gradient }
         };
-        let (table, history) = (AlignedNumbers::zeros(cols * cell.stride), vec![Moment::default()]);
+        let (table, history) = (AlignedNumbers::zeros(cols * record.stride), vec![RunningSums::default()]);
         let (dots, factors) = (Vec::new(), Vec::new());
-        Self { table, cell, k, l1, scale: 1.0, weight: 1.0, history, is_seen: true, holds_r: false, dots, factors }
+        Self { table, record, k, l1, scale: 1.0, weight: 1.0, history, is_seen: true, holds_r: false, dots, factors }
     }
 
     /// The number of weights.
     pub fn len(&self) -> usize {
-        self.table.len() / self.cell.stride * self.k
+        self.table.len() / self.record.stride * self.k
     }
 
-    fn now(&self) -> Moment {
+    fn now(&self) -> RunningSums {
         self.history[self.history.len() - 1]
     }
 
-    /// Brings every cell to the present, and restarts the scale and the clock. `visit` gets each
-    /// weight's place, and may read or change its value, its drift and its sum.
+    /// Brings every record to the present, and restarts the scale and the clock. `visit` gets each
+    /// weight's place, and may read or change its value, its base gradient and its sum.
     #[inline(always)]
     pub fn fold(&mut self, visit: impl FnMut(usize, [&mut f64; 3])) {
         // A constant lets the compiler drop the inner loop.
@@ -142,31 +143,33 @@ impl Lazy {
         }
         (self.scale, self.weight, self.is_seen, self.holds_r) = (1.0, 1.0, true, false);
         self.history.clear();
-        self.history.push(Moment::default());
+        self.history.push(RunningSums::default());
     }
 
     #[inline(always)]
     fn fold_outputs(&mut self, k: usize, mut visit: impl FnMut(usize, [&mut f64; 3])) {
-        let (layout, scale, per_weight) = (self.cell, self.scale, self.weight.recip());
+        let (layout, scale, per_weight) = (self.record, self.scale, self.weight.recip());
         let steps = CatchUp { history: &self.history, l1: self.l1, k, keeps_sum: layout.sum.is_some() };
-        let (catches_up, now) = (self.history.len() > 1, if self.l1 > 0.0 { Moment::default() } else { self.now() });
-        for (col, cell) in self.table.chunks_exact_mut(layout.stride).enumerate() {
+        let (catches_up, now) =
+            (self.history.len() > 1, if self.l1 > 0.0 { RunningSums::default() } else { self.now() });
+        for (col, record) in self.table.chunks_exact_mut(layout.stride).enumerate() {
             if catches_up {
-                steps.update(cell);
-                cell[2 * k] = 0.0;
+                steps.update(record);
+                record[2 * k] = 0.0;
             }
             for output in 0..k {
-                let (u, mut g) = (cell[layout.u + output], cell[layout.u + k + output]);
+                let (u, mut g) = (record[layout.u + output], record[layout.u + k + output]);
                 let mut x = scale * (u - now.clock * g);
-                let mut sum = layout.sum.map_or(0.0, |at| cell[at + output] + now.weight * u - now.weighted_clock * g);
+                let mut sum =
+                    layout.sum.map_or(0.0, |at| record[at + output] + now.weight * u - now.weighted_clock * g);
                 sum *= per_weight;
                 visit(col * k + output, [&mut x, &mut g, &mut sum]);
-                (cell[layout.u + output], cell[layout.u + k + output]) = (x, g);
+                (record[layout.u + output], record[layout.u + k + output]) = (x, g);
                 if let Some(at) = layout.sum {
-                    cell[at + output] = sum;
+                    record[at + output] = sum;
                 }
                 if layout.has_r {
-                    cell[output] = 0.0;
+                    record[output] = 0.0;
                 }
             }
         }
@@ -179,7 +182,7 @@ impl Lazy {
     }
 
     /// sum ← `ratio`·sum + x.
-    pub fn count(&mut self, ratio: f64) {
+    pub fn add_to_mean(&mut self, ratio: f64) {
         if self.weight * SMALLEST_SCALE > ratio {
             self.rescale(1.0);
         }
@@ -190,7 +193,7 @@ impl Lazy {
         self.pass_to(now, self.is_seen);
     }
 
-    fn pass_to(&mut self, moment: Moment, keep_last: bool) {
+    fn pass_to(&mut self, moment: RunningSums, keep_last: bool) {
         if !(keep_last && self.l1 > 0.0) {
             self.history.pop();
         }
@@ -199,16 +202,16 @@ impl Lazy {
     }
 
     /// Writes each row's product with the weights.
-    pub fn margins(&mut self, Touched { isa, x, rows }: Touched, out: &mut [f64]) {
+    pub fn margins(&mut self, BatchRows { isa, x, rows }: BatchRows, out: &mut [f64]) {
         let (k, scale, clock) = (self.k, self.scale, self.now().clock);
         if self.l1 > 0.0 {
-            let steps = CatchUp { history: &self.history, l1: self.l1, k, keeps_sum: self.cell.sum.is_some() };
+            let steps = CatchUp { history: &self.history, l1: self.l1, k, keeps_sum: self.record.sum.is_some() };
             isa.caught_up_dots(x, rows, steps, &mut self.table, out);
             self.is_seen = true;
             return out.iter_mut().for_each(|out| *out *= scale);
         }
         self.dots.resize(2 * out.len(), 0.0);
-        let fields = Fields { stride: self.cell.stride, first: self.cell.u, width: 2 * k };
+        let fields = Fields { stride: self.record.stride, first: self.record.u, width: 2 * k };
         isa.field_dots(x, rows, &self.table, fields, &mut self.dots);
         for_each_output(rows.len(), k, |row, output| {
             let dots = &self.dots[2 * k * row + output..];
@@ -217,58 +220,65 @@ impl Lazy {
     }
 
     /// Forms r = Σ factor·row, which the next `step` must be given too. Writes each row's product
-    /// with r to `overlaps`, and its product with `l2`·x + g to `pulls`. `margins` must come first.
-    pub fn spread(&mut self, touched: Touched, factors: &[f64], l2: f64, overlaps: &mut [f64], pulls: &mut [f64]) {
-        let (Touched { isa, x, rows }, k) = (touched, self.k);
-        let fields = Fields { stride: self.cell.stride, first: 0, width: k };
+    /// with r to `with_sparse`, and its product with `l2`·x + g to `with_dense`. `margins` must come first.
+    pub fn form_sparse_part(
+        &mut self,
+        batch: BatchRows,
+        factors: &[f64],
+        l2: f64,
+        with_sparse: &mut [f64],
+        with_dense: &mut [f64],
+    ) {
+        let (BatchRows { isa, x, rows }, k) = (batch, self.k);
+        let fields = Fields { stride: self.record.stride, first: 0, width: k };
         isa.field_axpys(x, rows, factors, fields, &mut self.table);
-        isa.field_dots(x, rows, &self.table, fields, overlaps);
+        isa.field_dots(x, rows, &self.table, fields, with_sparse);
         self.holds_r = true;
         let (scale, clock) = (l2 * self.scale, self.now().clock);
         for_each_output(rows.len(), k, |row, output| {
             let dots = &self.dots[2 * k * row + output..];
-            pulls[row * k + output] = scale * (dots[0] - clock * dots[k]) + dots[k];
+            with_dense[row * k + output] = scale * (dots[0] - clock * dots[k]) + dots[k];
         });
     }
 
     /// Takes a step. The rows' `margins` must have been read since the last one.
-    pub fn step(&mut self, touched: Touched, step: Step) {
+    pub fn step(&mut self, batch: BatchRows, step: Step) {
         if self.must_fold_before(step.shrink) {
             self.rescale(step.shrink);
         } else {
             self.scale *= step.shrink;
         }
         let (now, gamma) = (self.now(), step.size / self.scale);
-        if step.factors.is_some() || step.to_drift.is_some() {
-            let fields = self.prepare_factors(touched.rows.len(), step, gamma);
-            touched.isa.field_axpys(touched.x, touched.rows, &self.factors, fields, &mut self.table);
+        if step.factors.is_some() || step.base_change.is_some() {
+            let fields = self.prepare_factors(batch.rows.len(), step, gamma);
+            batch.isa.field_axpys(batch.x, batch.rows, &self.factors, fields, &mut self.table);
         }
-        self.pass_to(Moment { clock: now.clock + gamma, ..now }, true);
+        self.pass_to(RunningSums { clock: now.clock + gamma, ..now }, true);
     }
 
     /// Works out what each row adds to which fields.
     fn prepare_factors(&mut self, rows: usize, step: Step, gamma: f64) -> Fields {
-        let (Cell { stride, u, sum, .. }, k, now) = (self.cell, self.k, self.now());
+        let (Record { stride, u, sum, .. }, k, now) = (self.record, self.k, self.now());
         let (sum, clock) = if self.l1 > 0.0 { (None, 0.0) } else { (sum, now.clock) };
-        debug_assert!(sum.is_none() || step.to_drift.is_none());
+        debug_assert!(sum.is_none() || step.base_change.is_none());
         let holds_r = std::mem::take(&mut self.holds_r);
         let first = if holds_r { 0 } else { sum.unwrap_or(u) };
-        let width = u - first + if step.to_drift.is_some() { 2 * k } else { k };
+        let width = u - first + if step.base_change.is_some() { 2 * k } else { k };
         self.factors.resize(rows * width, 0.0);
         for_each_output(rows, k, |row, output| {
-            let (at, cell) = (row * k + output, &mut self.factors[row * width + output..]);
+            let (at, record) = (row * k + output, &mut self.factors[row * width + output..]);
             let factor = step.factors.map_or(0.0, |factors| factors[at]);
             let mut change = -gamma * factor;
-            if let Some(to_drift) = step.to_drift {
-                change += clock * to_drift[at];
-                cell[u + k - first] = to_drift[at];
+            if let Some(base_change) = step.base_change {
+                change += clock * base_change[at];
+                record[u + k - first] = base_change[at];
             }
-            cell[u - first] = change;
+            record[u - first] = change;
             if let Some(sum) = sum {
-                cell[sum - first] = -now.weight * change;
+                record[sum - first] = -now.weight * change;
             }
             if holds_r {
-                cell[0] = -factor;
+                record[0] = -factor;
             }
         });
         Fields { stride, first, width }
@@ -276,8 +286,9 @@ impl Lazy {
 
     fn must_fold_before(&self, shrink: f64) -> bool {
         let scale = self.scale * shrink;
-        let is_safe = scale > SMALLEST_SCALE && (self.cell.sum.is_none() || scale * self.weight > SMALLEST_SHARE);
-        !is_safe || (self.history.len() > SHORTEST_HISTORY && self.history.len() * self.cell.stride > self.table.len())
+        let is_safe = scale > SMALLEST_SCALE && (self.record.sum.is_none() || scale * self.weight > SMALLEST_SHARE);
+        !is_safe
+            || (self.history.len() > SHORTEST_HISTORY && self.history.len() * self.record.stride > self.table.len())
     }
 }
 

@@ -1,32 +1,40 @@
 //! The inner loop that the papers' methods share.
 //!
-//! Every thread runs the same method on a [`Lane`] of its own, and draws the same batches. Lanes
-//! split a step by columns or by rows and meet once in it to add up their parts, so a method reads
-//! as if it were serial, and takes the paper's exact step on any number of threads.
+//! Every thread runs the same method through a [`Worker`] of its own, and draws the same batches.
+//! Workers split a step by columns or by rows and meet once in it to add up their parts, so a method
+//! reads as if it were serial, and takes the paper's exact step on any number of threads.
+//!
+//! | file | its job |
+//! | --- | --- |
+//! | `constants`, `distribution`, `sampler` | L, Lmax and μ; the law of a batch; the stream of batches |
+//! | `cost` | the seconds of a step, and so its layout over the threads |
+//! | `workers`, `worker`, `all_reduce` | starting the threads; one thread's batch; their sums |
+//! | `iterate`, `gradient`, `coupled` | the steps of SVRG's, AdaGrad's and Katyusha's kind |
+//! | `lazy` | weights whose step costs only the batch's nonzeros |
 
+mod all_reduce;
 mod constants;
 mod cost;
 mod coupled;
-mod crew;
-mod exchange;
+mod distribution;
 mod gradient;
 mod iterate;
-mod lane;
 mod lazy;
 mod sampler;
-mod scheme;
+mod worker;
+mod workers;
 
 pub(crate) use crate::solvers::method::{Layout, Split};
 pub(crate) use constants::Curvature;
 pub(crate) use cost::Costs;
 pub(crate) use coupled::{Coupled, Coupling};
-pub(crate) use crew::Crew;
+pub(crate) use distribution::{BatchDistribution, GivenProbabilities};
 pub(crate) use iterate::Iterate;
-pub(crate) use lane::{Anchor, Lane, Share};
-pub(crate) use lazy::Extras;
+pub(crate) use lazy::Tracks;
 #[cfg(test)]
 pub(crate) use sampler::Sampler;
-pub(crate) use scheme::{GivenProbabilities, Scheme};
+pub(crate) use worker::{Portion, SnapshotView, Worker};
+pub(crate) use workers::Workers;
 
 /// The streams of a fit's random numbers.
 pub(crate) const SAMPLE_STREAM: u64 = 101;

@@ -1,6 +1,6 @@
 //! Steps worked by hand from the papers' algorithms, on problems of one weight and no penalty.
 
-use super::{Case, adapter, assert_close};
+use super::{Case, assert_close, paper_solver};
 use crate::solvers::Solver;
 use crate::{Batch, LoopLength, Loss, Method, Scaling, Settings, SnapshotRule, Solution, Tuning};
 
@@ -37,7 +37,7 @@ fn assert_answer(case: &Case, method: Method, tuning: Tuning, epochs: usize, exp
 fn assert_snapshots(case: &Case, method: Method, tuning: Tuning, expected: &[f64]) {
     let settings = case.settings(method, tuning);
     let found: Vec<f64> = case.with_context(&settings, |cx| {
-        let mut solver = adapter(cx, &settings, &[0.0; 2]);
+        let mut solver = paper_solver(cx, &settings, &[0.0; 2]);
         expected.iter().map(|_| solver.advance(cx).map(|_| solver.point()[0]).unwrap()).collect()
     });
     assert_close(&found, expected, 1e-12, &|| method.to_string());

@@ -51,10 +51,10 @@ fn threads_go_where_a_step_has_work_for_them() {
         costs.best_layout(batch).0
     };
     let (narrow, wide) = (Case::random(50, 20, 1.0, Loss::Logistic), Case::random(10, 50_000, 0.005, Loss::Logistic));
-    assert_eq!(layout(narrow.clone(), 1).lanes, 1);
-    assert!(matches!(layout(narrow, 2000), layout if (layout.lanes, layout.split) == (4, Split::Rows)));
+    assert_eq!(layout(narrow.clone(), 1).workers, 1);
+    assert!(matches!(layout(narrow, 2000), layout if (layout.workers, layout.split) == (4, Split::Rows)));
     assert!(
-        matches!(layout(wide, 8), layout if (layout.lanes, layout.split, layout.is_lazy) == (4, Split::Columns, true))
+        matches!(layout(wide, 8), layout if (layout.workers, layout.split, layout.is_lazy) == (4, Split::Columns, true))
     );
 }
 

@@ -4,7 +4,7 @@ use rand::Rng;
 
 use super::naive::{minus, norm};
 use super::twin::Twin;
-use super::{Case, adapter};
+use super::{Case, paper_solver};
 use crate::objective::{Context, Need};
 use crate::solvers::Solver;
 use crate::solvers::papers::inner::COIN_STREAM;
@@ -17,7 +17,7 @@ const SEEDS: u64 = 60;
 /// Runs whole loops and then some steps, and gives the snapshot w and the iterate x.
 fn state_after(cx: &Context, settings: &Settings, loops: usize, rows: usize) -> [Vec<f64>; 2] {
     cx.meter.allow(f64::INFINITY);
-    let mut solver = adapter(cx, settings, &vec![0.0; cx.problem.point_len()]);
+    let mut solver = paper_solver(cx, settings, &vec![0.0; cx.problem.point_len()]);
     (0..loops).for_each(|_| drop(solver.advance(cx)));
     solver.assess(&Context { target: 0.0, ..*cx }, Need::Worthwhile);
     let snapshot = solver.point().to_vec();

@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use self::naive::Naive;
-use super::adapter::Adapter;
+use super::solver::PaperSolver;
 use crate::fit::plan::with_context;
 use crate::objective::Context;
 use crate::{Examples, Ints, Loss, Matrix, Penalty, Settings, Solution, Targets, Values};
@@ -122,8 +122,8 @@ impl Case {
     }
 }
 
-fn adapter<'a>(cx: &Context<'a>, settings: &Settings, start: &[f64]) -> Adapter<'a> {
-    Adapter::new(settings.method, &settings.tuning, cx, start.to_vec()).unwrap()
+fn paper_solver<'a>(cx: &Context<'a>, settings: &Settings, start: &[f64]) -> PaperSolver<'a> {
+    PaperSolver::new(settings.method, &settings.tuning, cx, start.to_vec()).unwrap()
 }
 
 /// A solution laid out as a point.

@@ -108,16 +108,16 @@ impl Naive {
         (0..self.rows.len()).map(|row| (row, 1.0)).collect()
     }
 
-    /// The estimate of the mean loss's gradient from some rows, each with its boost.
+    /// The estimate of the mean loss's gradient from some rows, each with its multiplier.
     pub fn loss_gradient(&self, batch: &[(usize, f64)], point: &[f64]) -> Vec<f64> {
         self.rounded_gradient(batch, point, 0.0)
     }
 
     fn rounded_gradient(&self, batch: &[(usize, f64)], point: &[f64], width: f64) -> Vec<f64> {
         let mut sum = vec![0.0; self.len];
-        for &(row, boost) in batch {
+        for &(row, multiplier) in batch {
             for (class, slope) in self.row_loss(row, point, width).1.into_iter().enumerate() {
-                let factor = boost * self.shares[row] * slope;
+                let factor = multiplier * self.shares[row] * slope;
                 self.rows[row].iter().enumerate().for_each(|(col, x)| sum[col * self.k + class] += factor * x);
             }
         }
@@ -142,7 +142,8 @@ impl Naive {
 
     /// f_S, which has no L1 penalty.
     pub fn value(&self, batch: &[(usize, f64)], point: &[f64]) -> f64 {
-        let losses = batch.iter().map(|&(row, boost)| boost * self.shares[row] * self.row_loss(row, point, 0.0).0);
+        let losses =
+            batch.iter().map(|&(row, multiplier)| multiplier * self.shares[row] * self.row_loss(row, point, 0.0).0);
         losses.sum::<f64>() + self.l2 / 2.0 * norm(&point[..self.weights]).powi(2)
     }
 

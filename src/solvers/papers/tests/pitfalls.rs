@@ -106,7 +106,7 @@ fn a_huge_penalty_leaves_the_intercept_its_optimum() {
     for method in exact_methods() {
         let intercept = solved(&case, method, 1e-6).coefficients.intercepts[0];
         assert!((intercept - (7.0f64 / 3.0).ln()).abs() < 1e-3, "{method}: {intercept}");
-        // One far target pulls with the force δ = 1, which four at 0 balance at 1/4.
+        // One far target with_dense with the force δ = 1, which four at 0 balance at 1/4.
         let robust = Case::given(column(&[1.0; 5]), vec![0.0, 0.0, 0.0, 0.0, 50.0], Loss::Huber(1.0));
         let intercept = solved(&robust.penalised(1e6, 0.0), method, 1e-8).coefficients.intercepts[0];
         assert!((intercept - 0.25).abs() < 1e-3, "{method}: {intercept}");
@@ -129,7 +129,7 @@ fn separable_data_without_a_penalty_ends_with_finite_weights() {
 
 #[test]
 fn a_step_too_large_is_a_status_with_a_hint() {
-    let lazy = Layout { lanes: 2, split: Split::Columns, is_lazy: true };
+    let lazy = Layout { workers: 2, split: Split::Columns, is_lazy: true };
     for (loss, l1, tol) in [(Loss::Squared, 0.0, 1e-6), (Loss::Logistic, 0.01, 1e-6), (Loss::Squared, 0.0, 0.0)] {
         let case = Case::random(50, 20, 0.5, loss).penalised(0.05, l1);
         // AdaGrad's steps are no longer than η, and Katyusha's prox holds a bounded gradient's too.
@@ -168,8 +168,8 @@ fn degenerate_data_gives_a_model() {
 #[test]
 fn the_budget_and_an_interruption_end_an_endless_loop() {
     let case = Case::random(50, 20, 0.5, Loss::Logistic);
-    for lanes in [1, 2] {
-        let layout = Some(Layout { lanes, split: Split::Columns, is_lazy: true });
+    for workers in [1, 2] {
+        let layout = Some(Layout { workers, split: Split::Columns, is_lazy: true });
         let tuning = Tuning {
             batch: Some(Batch::Rows(5)),
             loop_length: Some(LoopLength::Steps(usize::MAX)),

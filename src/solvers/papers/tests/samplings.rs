@@ -12,7 +12,7 @@ use crate::{Batch, Loss, Method, Sampling, Tuning};
 const ROWS: usize = 6;
 const DRAWS: usize = 20_000;
 
-/// A batch, as each row's boost, and its probability.
+/// A batch, as each row's multiplier, and its probability.
 type Outcome = ([f64; ROWS], f64);
 
 /// The law of a sampling, from its definition.
@@ -31,8 +31,11 @@ fn outcomes(f: &Naive, sampling: Sampling, b: usize, given: Option<&[f64]>) -> V
         }
         Sampling::Importance => {
             let p = normalised(sizes);
-            let extend = |(boosts, chance): Outcome, row: usize| {
-                (std::array::from_fn(|at| boosts[at] + f64::from(at == row) / (b as f64 * p[row])), chance * p[row])
+            let extend = |(multipliers, chance): Outcome, row: usize| {
+                (
+                    std::array::from_fn(|at| multipliers[at] + f64::from(at == row) / (b as f64 * p[row])),
+                    chance * p[row],
+                )
             };
             (0..b).fold(vec![([0.0; ROWS], 1.0)], |so_far, _| {
                 so_far.into_iter().flat_map(|outcome| (0..ROWS).map(move |row| extend(outcome, row))).collect()
@@ -83,18 +86,22 @@ fn for_each_sampling(check: impl Fn(&Naive, Twin, &[Outcome])) {
 #[test]
 fn each_sampler_draws_from_its_law_which_is_unbiased() {
     for_each_sampling(|_, mut twin, outcomes| {
-        let (sampling, key) =
-            (twin.setup.sampling, |boosts: [f64; ROWS]| boosts.map(|boost| (boost * 997.0).round() as i64));
+        let (sampling, key) = (twin.setup.sampling, |multipliers: [f64; ROWS]| {
+            multipliers.map(|multiplier| (multiplier * 997.0).round() as i64)
+        });
         for row in 0..ROWS {
-            let mean: f64 = outcomes.iter().map(|(boosts, chance)| boosts[row] * chance).sum();
+            let mean: f64 = outcomes.iter().map(|(multipliers, chance)| multipliers[row] * chance).sum();
             assert!((mean - 1.0).abs() < 1e-9, "{sampling}");
         }
         let mut tally = BTreeMap::<_, (f64, f64)>::new();
-        outcomes.iter().for_each(|&(boosts, chance)| tally.entry(key(boosts)).or_default().0 += chance * DRAWS as f64);
+        outcomes
+            .iter()
+            .for_each(|&(multipliers, chance)| tally.entry(key(multipliers)).or_default().0 += chance * DRAWS as f64);
         for _ in 0..DRAWS {
-            let mut boosts = [0.0; ROWS];
-            twin.draw().into_iter().for_each(|(row, boost)| boosts[row] += boost);
-            tally.get_mut(&key(boosts)).unwrap_or_else(|| panic!("{sampling} cannot give {boosts:?}")).1 += 1.0;
+            let mut multipliers = [0.0; ROWS];
+            twin.draw().into_iter().for_each(|(row, multiplier)| multipliers[row] += multiplier);
+            tally.get_mut(&key(multipliers)).unwrap_or_else(|| panic!("{sampling} cannot give {multipliers:?}")).1 +=
+                1.0;
         }
         assert!(tally.values().all(|(mean, seen)| (seen - mean).abs() <= 5.0 * mean.sqrt()), "{sampling}: {tally:?}");
     });
@@ -109,8 +116,8 @@ fn the_expected_smoothness_and_residual_hold() {
             let (sin, cos) = (f64::from(turn) * std::f64::consts::PI / 32.0).sin_cos();
             let x = mix(&[(1.0, &optimum), (10f64.powf(random.random_range(-2.0..1.0)), &[cos, sin, 0.0])]);
             let (mut second_moment, mut variance) = (0.0, 0.0);
-            for (boosts, chance) in outcomes {
-                let batch: Vec<_> = boosts.iter().copied().enumerate().collect();
+            for (multipliers, chance) in outcomes {
+                let batch: Vec<_> = multipliers.iter().copied().enumerate().collect();
                 let change = minus(&f.gradient(&batch, &x), &f.gradient(&batch, &optimum));
                 let noise = minus(&change, &f.full(&x));
                 (second_moment, variance) =

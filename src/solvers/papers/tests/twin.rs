@@ -6,7 +6,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::naive::{Naive, dot, eigen, minus, mix, norm, soft};
 use crate::objective::{Context, Passes};
-use crate::solvers::papers::inner::{COIN_STREAM, PROBE_STREAM, SAMPLE_STREAM, Sampler, Scheme};
+use crate::solvers::papers::inner::{BatchDistribution, COIN_STREAM, PROBE_STREAM, SAMPLE_STREAM, Sampler};
 use crate::solvers::papers::setup::Setup;
 use crate::{Decay, LoopLength, Method, Scaling, Settings, SnapshotRule};
 
@@ -16,7 +16,7 @@ type Batch = Vec<(usize, f64)>;
 pub struct Twin<'n> {
     f: &'n Naive,
     pub setup: Setup,
-    scheme: Scheme,
+    distribution: BatchDistribution,
     sampler: Sampler,
     coin: Pcg64Mcg,
     probe: Pcg64Mcg,
@@ -29,12 +29,12 @@ pub struct Twin<'n> {
 
 impl<'n> Twin<'n> {
     pub fn new(f: &'n Naive, cx: &Context, settings: &Settings) -> Self {
-        let (setup, scheme) = Setup::new(settings.method, &settings.tuning, cx, &Passes::new(cx)).unwrap();
+        let (setup, distribution) = Setup::new(settings.method, &settings.tuning, cx, &Passes::new(cx)).unwrap();
         let (sampler, coin) = (Sampler::new(cx.random(SAMPLE_STREAM), (0, 1)), cx.random(COIN_STREAM));
         Self {
             f,
             setup,
-            scheme,
+            distribution,
             sampler,
             coin,
             probe: cx.random(PROBE_STREAM),
@@ -45,8 +45,8 @@ impl<'n> Twin<'n> {
     }
 
     pub fn draw(&mut self) -> Batch {
-        self.sampler.advance(&self.scheme);
-        self.sampler.ids().iter().map(|&row| row as usize).zip(self.sampler.boosts().iter().copied()).collect()
+        self.sampler.advance(&self.distribution);
+        self.sampler.ids().iter().map(|&row| row as usize).zip(self.sampler.multipliers().iter().copied()).collect()
     }
 
     /// The point after each epoch, and the answer if that is another.
@@ -183,7 +183,9 @@ impl<'n> Twin<'n> {
         let first = |row| if is_saga { entry(row, &self.points[0]) } else { vec![0.0; f.len] };
         let mut table: Vec<Point> = (0..f.rows.len()).map(first).collect();
         let total = |table: &[Point], batch: &Batch| {
-            batch.iter().fold(vec![0.0; f.len], |sum, &(row, boost)| mix(&[(1.0, &sum), (boost, &table[row])]))
+            batch
+                .iter()
+                .fold(vec![0.0; f.len], |sum, &(row, multiplier)| mix(&[(1.0, &sum), (multiplier, &table[row])]))
         };
         while let Some(mut x) = self.next_epoch() {
             for _ in 0..self.setup.steps {

@@ -2,7 +2,7 @@
 //! still reach the right optimum.
 
 use super::twin::Twin;
-use super::{Case, adapter, assert_close, papers};
+use super::{Case, assert_close, paper_solver, papers};
 use crate::objective::{Context, Need};
 use crate::runtime::Team;
 use crate::solvers::Knob;
@@ -13,9 +13,9 @@ use crate::{Batch, Decay, LoopLength, Loss, Method, Sampling, Scaling, SnapshotR
 const EPOCHS: usize = 4;
 const PENALTIES: [(f64, f64); 4] = [(0.05, 0.0), (0.05, 0.01), (0.0, 0.01), (0.0, 0.0)];
 
-fn layouts(lanes: &[usize]) -> Vec<Layout> {
+fn layouts(workers: &[usize]) -> Vec<Layout> {
     let kinds = [(Split::Columns, true), (Split::Columns, false), (Split::Rows, false)];
-    lanes.iter().flat_map(|&lanes| kinds.map(|(split, is_lazy)| Layout { lanes, split, is_lazy })).collect()
+    workers.iter().flat_map(|&workers| kinds.map(|(split, is_lazy)| Layout { workers, split, is_lazy })).collect()
 }
 
 fn with_batch(method: Method, rows: usize) -> Tuning {
@@ -29,16 +29,16 @@ fn compare(case: &Case, method: Method, tuning: &Tuning, layouts: &[Layout]) {
     let start: Vec<f64> = (0..f.len).map(|at| 0.02 * ((at * 7 % 5) as f64 - 2.0) * f64::from(is_free(at))).collect();
     let (expected, answer) = case.with_context(&settings, |cx| Twin::new(&f, cx, &settings).run(&start, EPOCHS));
     for &layout in layouts {
-        (settings.tuning.layout, settings.threads) = (Some(layout), Some(layout.lanes));
+        (settings.tuning.layout, settings.threads) = (Some(layout), Some(layout.workers));
         case.with_context(&settings, |cx| {
-            let cx = &Context { team: &Team::beyond_the_cores(layout.lanes), ..*cx };
-            let costs = crate::solvers::papers::setup::Model::new(method, tuning, cx).costs;
+            let cx = &Context { team: &Team::beyond_the_cores(layout.workers), ..*cx };
+            let costs = crate::solvers::papers::setup::TimeModel::new(method, tuning, cx).costs;
             if (layout.is_lazy && (case.is_dense || costs.eager_work.is_some()))
-                || (layout.lanes > 1 && !costs.may_split)
+                || (layout.workers > 1 && !costs.may_split)
             {
                 return;
             }
-            let mut solver = adapter(cx, &settings, &start);
+            let mut solver = paper_solver(cx, &settings, &start);
             for (epoch, expected) in expected.iter().enumerate() {
                 solver.advance(cx).unwrap();
                 let what = || {
@@ -175,7 +175,7 @@ fn a_repeated_run_gives_the_same_bits_and_another_seed_does_not() {
     {
         let run = |seed: u64| {
             let mut settings = case.settings(method, Tuning { layout: Some(layout), ..with_batch(method, 6) });
-            (settings.seed, settings.threads, settings.max_passes) = (seed, Some(layout.lanes), 6.5);
+            (settings.seed, settings.threads, settings.max_passes) = (seed, Some(layout.workers), 6.5);
             case.solve(&settings).coefficients
         };
         assert!(run(1) == run(1) && run(1) != run(2), "{method}");

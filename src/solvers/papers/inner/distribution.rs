@@ -14,42 +14,42 @@ use crate::error::{Error, Result};
 use crate::objective::Context;
 use crate::theory::{Constants, Expected, Sampling};
 
-pub(crate) struct Scheme {
+pub(crate) struct BatchDistribution {
     pub rows: usize,
     /// The mean size of a batch, or for reshuffling and partitions the largest.
     pub batch: usize,
-    pub(super) law: Law,
+    pub(super) rule: DrawRule,
     pub expected: Expected,
 }
 
-pub(super) enum Law {
+pub(super) enum DrawRule {
     Nice,
     Reshuffle,
     /// `batch` draws of a row.
-    Importance(Lottery),
+    Importance(WeightedDraw),
     /// One draw of a block.
-    Partition(Lottery),
+    Partition(WeightedDraw),
     /// Row i comes up at least once, in a Poisson number of draws at the rate −ln(1 − pᵢ), with
     /// probability pᵢ and independently of the others. So a batch costs about b draws, not n coins.
     Independent {
         probabilities: Vec<f64>,
         certain: Vec<u32>,
         draws: f64,
-        lottery: Option<Lottery>,
+        draw: Option<WeightedDraw>,
     },
 }
 
 /// Draws an index in constant time.
-pub(super) struct Lottery {
+pub(super) struct WeightedDraw {
     pub table: WeightedAliasIndex<f64>,
     pub probabilities: Vec<f64>,
 }
 
-impl Lottery {
-    /// `None` if no ticket has any weight.
-    fn new(tickets: &[f64]) -> Option<Self> {
-        let total: f64 = tickets.iter().sum();
-        let probabilities: Vec<f64> = tickets.iter().map(|ticket| ticket / total).collect();
+impl WeightedDraw {
+    /// `None` if no odd has any weight.
+    fn new(odds: &[f64]) -> Option<Self> {
+        let total: f64 = odds.iter().sum();
+        let probabilities: Vec<f64> = odds.iter().map(|odd| odd / total).collect();
         Some(Self { table: WeightedAliasIndex::new(probabilities.clone()).ok()?, probabilities })
     }
 }
@@ -94,7 +94,7 @@ pub(super) fn block(rows: usize, batch: usize, index: usize) -> Range<usize> {
     bound(index)..bound(index + 1)
 }
 
-impl Scheme {
+impl BatchDistribution {
     pub fn new(
         cx: &Context,
         (sampling, given): (Sampling, Option<&GivenProbabilities>),
@@ -106,37 +106,37 @@ impl Scheme {
         let odds = given.unwrap_or(&curvature.shares);
         let uneven = match sampling {
             Sampling::Nice => None,
-            Sampling::Reshuffle => Some((Law::Reshuffle, Expected::nice(constants, rows / rows.div_ceil(batch)))),
+            Sampling::Reshuffle => Some((DrawRule::Reshuffle, Expected::nice(constants, rows / rows.div_ceil(batch)))),
             Sampling::Importance => {
-                Lottery::new(odds).map(|lottery| (Law::Importance(lottery), Expected::importance(constants, batch)))
+                WeightedDraw::new(odds).map(|draw| (DrawRule::Importance(draw), Expected::importance(constants, batch)))
             }
             Sampling::Partition => partition(cx, batch, curvature, given),
             Sampling::Independent => independent(batch, &curvature.shares, odds, constants),
         };
         // If no row has any curvature, it does not matter which are drawn.
-        let (law, expected) = uneven.unwrap_or((Law::Nice, Expected::nice(constants, batch)));
-        Self { rows, batch, law, expected }
+        let (rule, expected) = uneven.unwrap_or((DrawRule::Nice, Expected::nice(constants, batch)));
+        Self { rows, batch, rule, expected }
     }
 }
 
-fn partition(cx: &Context, batch: usize, curvature: &Curvature, given: Option<&[f64]>) -> Option<(Law, Expected)> {
+fn partition(cx: &Context, batch: usize, curvature: &Curvature, given: Option<&[f64]>) -> Option<(DrawRule, Expected)> {
     let rows = curvature.shares.len();
     let shares = curvature.of_blocks(cx, rows.div_ceil(batch), &|index| block(rows, batch, index));
     let of_block = |given: &[f64], index: usize| given[block(rows, batch, index)].iter().sum();
     let odds: Option<Vec<f64>> = given.map(|given| (0..shares.len()).map(|index| of_block(given, index)).collect());
-    let lottery = Lottery::new(odds.as_ref().unwrap_or(&shares))?;
-    let of_loss = Expected::partition(shares.iter().copied().zip(lottery.probabilities.iter().copied()));
+    let draw = WeightedDraw::new(odds.as_ref().unwrap_or(&shares))?;
+    let of_loss = Expected::partition(shares.iter().copied().zip(draw.probabilities.iter().copied()));
     let smoothness = (of_loss.smoothness + cx.problem.penalty.l2).max(LEAST_SMOOTHNESS);
-    Some((Law::Partition(lottery), Expected { smoothness, residual: smoothness }))
+    Some((DrawRule::Partition(draw), Expected { smoothness, residual: smoothness }))
 }
 
-fn independent(batch: usize, shares: &[f64], odds: &[f64], constants: &Constants) -> Option<(Law, Expected)> {
+fn independent(batch: usize, shares: &[f64], odds: &[f64], constants: &Constants) -> Option<(DrawRule, Expected)> {
     let probabilities = capped_probabilities(odds, batch)?;
     let expected = Expected::independent(constants.l, shares.iter().copied().zip(probabilities.iter().copied()));
     let certain = (0..shares.len() as u32).filter(|&row| probabilities[row as usize] == 1.0).collect();
     let rates: Vec<f64> = probabilities.iter().map(|&p| if p < 1.0 { -(-p).ln_1p() } else { 0.0 }).collect();
-    let (draws, lottery) = (rates.iter().sum(), Lottery::new(&rates));
-    Some((Law::Independent { probabilities, certain, draws, lottery }, expected))
+    let (draws, draw) = (rates.iter().sum(), WeightedDraw::new(&rates));
+    Some((DrawRule::Independent { probabilities, certain, draws, draw }, expected))
 }
 
 /// pᵢ = min(1, τ·shareᵢ), with the τ that makes them sum to `batch` if any does.

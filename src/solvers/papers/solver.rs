@@ -1,4 +1,4 @@
-//! Makes a solver of a method's update rule: it takes the snapshots, runs the lanes and certifies.
+//! Makes a solver of a method's update rule: it takes the snapshots, runs the workers and certifies.
 
 use rand::Rng;
 use svrg_kernels::zeros;
@@ -9,12 +9,13 @@ use crate::error::Result;
 use crate::objective::{Assessment, Context, Need, Passes, Snapshot};
 use crate::runtime::ensure_memory;
 use crate::solvers::method::{Knob, LoopLength, Method, Tuning};
-use crate::solvers::papers::inner::{Anchor, Crew, Lane, PROBE_STREAM, Split};
+use crate::solvers::papers::inner::{PROBE_STREAM, SnapshotView, Split, Worker, Workers};
 use crate::solvers::solver::{Advance, Description, Solver};
 
 /// About how many numbers a method keeps for each weight.
 const VECTORS: usize = 10;
-/// The most epochs for which a method that takes no snapshots goes without a certificate.
+/// The most epochs for which a method that takes no snapshots goes without a certificate, which costs it a pass.
+/// More would save passes on the way, and overshoot the tolerance by more at the end.
 const MOST_UNASSESSED: f64 = 7.0;
 /// How far a probe goes, as a share of the point's size: above rounding, and too near to move a margin by much.
 const PROBE_DISTANCE: f64 = 1e-3;
@@ -22,17 +23,17 @@ const PROBE_DISTANCE: f64 = 1e-3;
 /// What a method needs before its next epoch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Wants {
-    /// The anchor is then out of date.
+    /// The snapshot is then out of date.
     Nothing,
     Snapshot,
     /// A snapshot, and a call of `probed`.
     Probe,
 }
 
-/// A method, on one lane. Its vectors are the lane's span, and its other state is the same on all.
+/// A method, on one worker. Its vectors are the worker's portion, and its other state is the same on all.
 pub(super) trait Rule: Send {
-    /// Runs one epoch from the last point written, which is the anchor, and writes the next.
-    fn epoch(&mut self, lane: &mut Lane, anchor: &Anchor, next: &mut [f64]);
+    /// Runs one epoch from the last point written, which is the snapshot, and writes the next.
+    fn epoch(&mut self, worker: &mut Worker, snapshot: &SnapshotView, next: &mut [f64]);
 
     fn wants(&self) -> Wants {
         Wants::Snapshot
@@ -41,13 +42,13 @@ pub(super) trait Rule: Send {
     /// Writes the last iterate. It is called only if the recipe says that this is the answer.
     fn write_iterate(&mut self, _out: &mut [f64]) {}
 
-    /// Is told ‖∇f(w) − ∇f(v)‖/‖w − v‖ for a random point v near the anchor w.
+    /// Is told ‖∇f(w) − ∇f(v)‖/‖w − v‖ for a random point v near the snapshot w.
     fn probed(&mut self, _smoothness: f64) {}
 }
 
-pub(crate) struct Adapter<'a> {
+pub(crate) struct PaperSolver<'a> {
     setup: Setup,
-    crew: Crew<'a, Option<Box<dyn Rule>>>,
+    workers: Workers<'a, Option<Box<dyn Rule>>>,
     passes: Passes<'a>,
     /// Its point is always the current one, and the rest is if `is_evaluated`.
     snapshot: Snapshot,
@@ -64,18 +65,19 @@ pub(crate) struct Adapter<'a> {
     due: usize,
 }
 
-impl<'a> Adapter<'a> {
+impl<'a> PaperSolver<'a> {
     pub fn new(method: Method, tuning: &Tuning, cx: &Context<'a>, start: Vec<f64>) -> Result<Self> {
         let passes = Passes::new(cx);
-        let (setup, scheme) = Setup::new(method, tuning, cx, &passes)?;
-        let copies = if setup.layout.split == Split::Rows { setup.layout.lanes } else { 1 };
+        let (setup, distribution) = Setup::new(method, tuning, cx, &passes)?;
+        let copies = if setup.layout.split == Split::Rows { setup.layout.workers } else { 1 };
         let slots = cx.problem.x.rows() * cx.problem.outputs;
         let numbers =
-            (VECTORS * copies) as u128 * start.len() as u128 + (4 + setup.layout.lanes) as u128 * slots as u128;
+            (VECTORS * copies) as u128 * start.len() as u128 + (4 + setup.layout.workers) as u128 * slots as u128;
         ensure_memory(8 * numbers, &format!("a fit by {method}"))?;
-        let (mut crew, mut next) = (Crew::new(cx, scheme, setup.layout), zeros(start.len()));
-        crew.run(cx, &mut next, &|lane, rule, _| {
-            *rule = Some((super::recipe(method).build)(&setup, lane.share(), &start[lane.share().span.clone()]));
+        let (mut workers, mut next) = (Workers::new(cx, distribution, setup.layout), zeros(start.len()));
+        workers.run(cx, &mut next, &|worker, rule, _| {
+            *rule =
+                Some((super::recipe(method).build)(&setup, worker.portion(), &start[worker.portion().span.clone()]));
         });
         let snapshot = Snapshot::new(cx, start);
         let decrement = (cx.problem.penalty.is_none() && setup.is_smooth).then(|| Decrement::new(setup.constants.l));
@@ -84,7 +86,7 @@ impl<'a> Adapter<'a> {
             answer: has_answer.then(|| Snapshot::new(cx, zeros(next.len()))),
             shows_answer: false,
             setup,
-            crew,
+            workers,
             passes,
             snapshot,
             is_evaluated: false,
@@ -97,7 +99,7 @@ impl<'a> Adapter<'a> {
     }
 
     fn wants(&self) -> Wants {
-        self.crew.first().as_ref().map_or(Wants::Nothing, |rule| rule.wants())
+        self.workers.first().as_ref().map_or(Wants::Nothing, |rule| rule.wants())
     }
 
     fn evaluate(&mut self, cx: &Context<'a>) {
@@ -109,7 +111,7 @@ impl<'a> Adapter<'a> {
     fn assess_answer(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
         let answer = self.answer.as_mut()?;
         if !self.setup.tuning.average {
-            self.crew
+            self.workers
                 .run(cx, &mut answer.point, &|_, rule, out| rule.iter_mut().for_each(|rule| rule.write_iterate(out)));
         }
         answer.evaluate(cx, &mut self.passes);
@@ -119,7 +121,7 @@ impl<'a> Adapter<'a> {
     }
 
     /// What can be said without a pass: the objective at zero weights, or that the point is no longer finite.
-    fn glance(&mut self, cx: &Context) -> Option<Assessment> {
+    fn assess_without_pass(&mut self, cx: &Context) -> Option<Assessment> {
         let Snapshot { point, margins, .. } = &mut self.snapshot;
         let (weights, intercepts) = point.split_at(cx.problem.weight_count());
         let objective = if self.epoch == 0 && weights.iter().all(|&weight| weight == 0.0) {
@@ -175,7 +177,7 @@ fn meets_target(cx: &Context, found: Assessment) -> bool {
     found.gap.or(found.estimate).is_some_and(|error| cx.target > 0.0 && error <= cx.target * found.objective)
 }
 
-impl<'a> Solver<'a> for Adapter<'a> {
+impl<'a> Solver<'a> for PaperSolver<'a> {
     fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
         let is_wanted = need == Need::Certain || (cx.target > 0.0 && self.epoch >= self.due);
         let has_answer = self.answer.is_some() && self.epoch > 0;
@@ -185,7 +187,7 @@ impl<'a> Solver<'a> for Adapter<'a> {
         }
         if self.wants() == Wants::Nothing && !is_wanted {
             // The driver must see one finite objective, to have a point to fall back on.
-            let found = self.glance(cx);
+            let found = self.assess_without_pass(cx);
             if found.is_some() || self.epoch > 0 {
                 return found;
             }
@@ -207,12 +209,12 @@ impl<'a> Solver<'a> for Adapter<'a> {
         }
         let smoothness = (wants == Wants::Probe).then(|| self.probe(cx));
         let Snapshot { point, loss_gradient, margins, derivatives, .. } = &self.snapshot;
-        self.crew.run(cx, &mut self.next, &|lane, rule, next| {
-            let (Some(rule), span) = (rule, lane.share().span.clone()) else { return };
+        self.workers.run(cx, &mut self.next, &|worker, rule, next| {
+            let (Some(rule), span) = (rule, worker.portion().span.clone()) else { return };
             smoothness.into_iter().for_each(|smoothness| rule.probed(smoothness));
             rule.epoch(
-                lane,
-                &Anchor { point: &point[span.clone()], gradient: &loss_gradient[span], margins, derivatives },
+                worker,
+                &SnapshotView { point: &point[span.clone()], gradient: &loss_gradient[span], margins, derivatives },
                 next,
             );
         });

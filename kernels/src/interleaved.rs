@@ -7,7 +7,7 @@ use crate::lanes::Lanes;
 use crate::matrix::Matrix;
 use crate::storage::{DenseRows, Entries, Index, RowKernel, Rows, SparseRows, Value};
 
-/// The numbers `first..first + width` of each cell, in a table with one cell of `stride` a column.
+/// The numbers `first..first + width` of each record, in a table with one record of `stride` a column.
 #[derive(Clone, Copy, Debug)]
 pub struct Fields {
     pub stride: usize,
@@ -19,14 +19,14 @@ impl Fields {
     /// The numbers in a cache line. A table is best started on a multiple of this.
     pub const LINE: usize = 8;
 
-    /// The stride for cells of so many numbers: padded, where that keeps each within one cache line.
+    /// The stride for records of so many numbers: padded, where that keeps each within one cache line.
     #[inline(always)]
     pub fn stride_for(numbers: usize) -> usize {
         if numbers < Self::LINE { numbers.next_power_of_two() } else { numbers }
     }
 
     fn check(self, x: &Matrix, table: &[f64], rows: Rows, numbers: &[f64]) {
-        assert!(!x.is_dense(), "cells are for sparse rows");
+        assert!(!x.is_dense(), "records are for sparse rows");
         assert!(self.first < self.stride && (1..=self.stride - self.first).contains(&self.width));
         assert!(x.cols.checked_mul(self.stride).is_some_and(|needed| needed <= table.len()));
         assert!(Some(numbers.len()) == rows.len().checked_mul(self.width));
@@ -107,8 +107,8 @@ unsafe fn dot<I: Index, T: Value, const W: usize>(
 ) -> [f64; W] {
     // SAFETY: called only with positions below the row's length.
     let add = |sum: [f64; W], at: usize| unsafe {
-        let cell = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>().read();
-        plus_scaled(sum, T::get(row.values, at), cell)
+        let record = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>().read();
+        plus_scaled(sum, T::get(row.values, at), record)
     };
     let (mut even, mut odd, mut at) = ([0.0; W], [0.0; W], 0);
     while at + BLOCK <= row.len {
@@ -178,8 +178,8 @@ unsafe fn axpy<I: Index, T: Value, const W: usize>(
     let Some(&factors) = factors.first_chunk::<W>().filter(|&&factors| factors != [0.0; W]) else { return };
     // SAFETY: called only with positions below the row's length.
     let add = |at: usize| unsafe {
-        let cell = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>();
-        cell.write(plus_scaled(cell.read(), T::get(row.values, at), factors));
+        let record = origin.wrapping_add(I::get(row.indices, at) * stride).cast::<[f64; W]>();
+        record.write(plus_scaled(record.read(), T::get(row.values, at), factors));
     };
     let mut at = 0;
     while at + BLOCK <= row.len {
@@ -214,9 +214,10 @@ mod tests {
                 let (mut dots, mut expected) = (vec![0.0; order.len() * width], vec![0.0; order.len() * width]);
                 let mut expected_table = table.clone();
                 for (at, dot) in expected.iter_mut().enumerate() {
-                    let cells = || x.row(order[at / width] as usize).map(|(col, x)| (col * stride + 2 + at % width, x));
-                    *dot = cells().map(|(cell, x)| x * table[cell]).sum();
-                    cells().for_each(|(cell, x)| expected_table[cell] += x * *dot);
+                    let records =
+                        || x.row(order[at / width] as usize).map(|(col, x)| (col * stride + 2 + at % width, x));
+                    *dot = records().map(|(record, x)| x * table[record]).sum();
+                    records().for_each(|(record, x)| expected_table[record] += x * *dot);
                 }
                 isa.field_dots(&x, Rows::list(&order), &table, fields, &mut dots);
                 isa.field_axpys(&x, Rows::list(&order), &dots, fields, &mut table);
