@@ -10,6 +10,11 @@ use crate::theory::{Constants, Expected, Sampling, free_svrg};
 /// The epochs for a factor e of accuracy that no step size can save: the theory's rate is never
 /// better than 1/2 a loop.
 const LEAST_EPOCHS: f64 = 0.7;
+/// The factors e over which the set-up is spread. A fit to 1e-6 has 14, but gains each about three times as fast as
+/// the theory allows. More would favour large batches, whose L takes long to estimate.
+const FACTORS_IN_A_FIT: f64 = 4.0;
+/// Without strong convexity there is no rate, but a μ of this share of L ranks the batches all the same.
+const LEAST_MU_SHARE: f64 = 1e-9;
 /// A step of full-matrix AdaGrad decomposes a matrix of this order in under a second.
 const LARGEST_FULL_MATRIX: usize = 512;
 
@@ -186,8 +191,7 @@ impl TimeModel {
 
     /// The seconds that the theory allows for a factor e of accuracy.
     pub fn seconds(&self, constants: &Constants, batch: usize) -> f64 {
-        // Without strong convexity there is no rate, but a tiny μ ranks the batches all the same.
-        let constants = Constants { mu: constants.mu.max(1e-9 * constants.l), ..*constants };
+        let constants = Constants { mu: constants.mu.max(LEAST_MU_SHARE * constants.l), ..*constants };
         let expected = match self.sampling {
             Sampling::Importance => Expected::importance(&constants, batch),
             _ => Expected::nice(&self.as_if_uniform(constants), batch),
@@ -195,6 +199,7 @@ impl TimeModel {
         let (steps, step) = self.loop_and_step(&constants, batch, expected);
         let epoch = self.costs.snapshot_seconds() + steps as f64 * self.costs.best_layout(batch).1;
         epoch * (LEAST_EPOCHS + (self.recipe.epochs)((step * constants.mu * steps as f64).recip()))
+            + self.costs.estimate_seconds(batch) / FACTORS_IN_A_FIT
     }
 
     /// The best of 1, 2, 3, 4, 6, 8, 12, ... and n.

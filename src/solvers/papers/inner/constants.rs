@@ -32,6 +32,17 @@ const CLEARING_COST: usize = 8;
 /// A flat objective allows any step; this floor keeps it finite.
 pub(super) const LEAST_SMOOTHNESS: f64 = 1e-290;
 
+/// The rows from which L is estimated for batches of this size, unless it takes them all.
+pub(super) fn sample_size(rows: usize, batch: usize) -> Option<usize> {
+    Some(batch.saturating_mul(SAMPLE_PER_BATCH_ROW).max(LEAST_SAMPLE))
+        .filter(|&count| count <= rows / LARGEST_SAMPLE_SHARE)
+}
+
+/// Whether H itself is formed, so that no batch needs an estimate.
+pub(super) fn has_exact_spectrum(problem: &Problem) -> bool {
+    problem.loss == Loss::Squared && problem.x.cols() <= MOST_GRAM_COLUMNS
+}
+
 pub(crate) struct Curvature {
     /// Each row's part of the trace of H, which is (Lᵢ − λ₂)/n.
     pub shares: Vec<f64>,
@@ -59,8 +70,7 @@ impl Curvature {
         let mut curvature = Self { shares, trace, bound, extremes: (0.0, trace), sampled: 0 };
         if trace < f64::MIN_POSITIVE.sqrt() {
             curvature.sampled = usize::MAX;
-        } else if problem.loss == Loss::Squared
-            && problem.x.cols() <= MOST_GRAM_COLUMNS
+        } else if has_exact_spectrum(problem)
             && let Some(extremes) = gram_extremes(cx, passes)
         {
             (curvature.extremes, curvature.sampled) = (extremes, usize::MAX);
@@ -71,11 +81,11 @@ impl Curvature {
     /// The constants, with L as exact as batches of this size need: quite, if they have all rows.
     pub fn constants(&mut self, cx: &Context, batch: usize) -> Constants {
         let (rows, l2) = (self.shares.len(), cx.problem.penalty.l2);
-        let wanted = batch.saturating_mul(SAMPLE_PER_BATCH_ROW).max(LEAST_SAMPLE);
-        if self.sampled < wanted {
-            let (top, sampled) = match wanted <= rows / LARGEST_SAMPLE_SHARE {
-                true => (self.top_of_sample(cx, wanted), wanted),
-                false => (self.top_of_all(cx), usize::MAX),
+        let sample = sample_size(rows, batch);
+        if self.sampled < sample.unwrap_or(usize::MAX) {
+            let (top, sampled) = match sample {
+                Some(count) => (self.top_of_sample(cx, count), count),
+                None => (self.top_of_all(cx), usize::MAX),
             };
             (self.extremes.1, self.sampled) = (top.map_or(1.0, |top| top.min(1.0)) * self.trace, sampled);
         }

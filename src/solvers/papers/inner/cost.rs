@@ -2,6 +2,7 @@
 //!
 //! The figures are fixed, never timed during a fit, so that a run repeats. Only their ratios matter.
 
+use super::constants::{has_exact_spectrum, sample_size};
 use crate::objective::Context;
 use crate::solvers::method::{Layout, Split};
 
@@ -24,6 +25,15 @@ const EAGER_WEIGHT: f64 = 0.35;
 const EPOCH_WEIGHT: f64 = 8.0;
 /// The weights that a core's own cache holds, with what is kept beside them.
 const CACHED_WEIGHTS: f64 = 32_768.0;
+/// What an entry costs in a pass, which reads the rows in order, beside one in a step.
+const IN_ORDER: f64 = 0.8;
+/// The share of a sparse entry's cost that each further output adds. The rest is finding its column.
+const FURTHER_OUTPUT: f64 = 0.25;
+/// About how many products with the rows an estimate of L takes.
+const LANCZOS_PRODUCTS: f64 = 25.0;
+/// Several workers must promise to be this many times as fast as one. They each repeat the draws and they wait for one
+/// another, so a smaller gain turns into a loss whenever two threads share a core.
+const LEAST_SPEED_UP: f64 = 1.5;
 
 /// The sizes that a cost depends on.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +45,7 @@ pub(crate) struct Costs {
     is_dense: bool,
     is_sorted: bool,
     has_l1: bool,
+    estimates_l: bool,
     /// The threads that can run at once. A barrier among more would wait for the scheduler.
     pub threads: usize,
     /// For a method that cannot be lazy, its work on each weight in a step, beside a plain step's.
@@ -55,6 +66,7 @@ impl Costs {
             is_dense: x.is_dense(),
             is_sorted: x.is_sorted(),
             has_l1: problem.penalty.l1 > 0.0,
+            estimates_l: !has_exact_spectrum(problem),
             threads: if cx.team.threads() > 1 { cx.team.threads().min(cores()) } else { 1 },
             eager_work: None,
             may_split: true,
@@ -70,7 +82,10 @@ impl Costs {
             .filter(|layout| layout.workers == 1 || layout.split == Split::Rows || self.is_sorted);
         let serial = (Layout { workers: 1, split: Split::Columns, is_lazy: false }, f64::INFINITY);
         let timed = layouts.map(|layout| (layout, self.step_seconds(batch, layout)));
-        timed.fold(serial, |best, other| if other.1 < best.1 { other } else { best })
+        let quicker = |best: (Layout, f64), other: (Layout, f64)| if other.1 < best.1 { other } else { best };
+        let (alone, best) =
+            (timed.clone().filter(|it| it.0.workers == 1).fold(serial, quicker), timed.fold(serial, quicker));
+        if best.1 * LEAST_SPEED_UP <= alone.1 { best } else { alone }
     }
 
     fn step_seconds(&self, batch: usize, layout: Layout) -> f64 {
@@ -97,14 +112,22 @@ impl Costs {
 
     /// The seconds of a snapshot, with the rest of what happens once an epoch.
     pub fn snapshot_seconds(&self) -> f64 {
-        let pass = self.rows * (DRAW * self.outputs + 0.8 * self.row_entries * self.entry(self.weights));
+        let pass = self.rows * (DRAW * self.outputs + IN_ORDER * self.row_entries * self.entry(self.weights));
         1e-9 * (pass + self.weights * EPOCH_WEIGHT) / self.threads as f64
+    }
+
+    /// The seconds of estimating L as well as batches of this size need it. A sample is worked on one thread.
+    pub fn estimate_seconds(&self, batch: usize) -> f64 {
+        let rows = sample_size(self.rows as usize, batch).map_or(self.rows / self.threads as f64, |count| count as f64);
+        let one_output = Self { outputs: 1.0, ..*self };
+        let product = rows * (DRAW + self.row_entries * one_output.entry(self.weights / self.outputs));
+        if self.estimates_l { 1e-9 * LANCZOS_PRODUCTS * product } else { 0.0 }
     }
 
     fn entry(&self, weights: f64) -> f64 {
         match self.is_dense {
             true => DENSE_ENTRY * self.outputs,
-            false => (SPARSE_ENTRY + MISS * missed(weights)) * (0.75 + 0.25 * self.outputs),
+            false => (SPARSE_ENTRY + MISS * missed(weights)) * (1.0 + FURTHER_OUTPUT * (self.outputs - 1.0)),
         }
     }
 }

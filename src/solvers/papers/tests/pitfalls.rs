@@ -227,3 +227,15 @@ fn bad_probabilities_are_refused_with_their_row() {
     // An empty row need never be drawn, and only the ratios matter.
     assert_eq!(fit(&[1e308, 0.0, 1e308], None), Ok(Status::Converged));
 }
+
+/// A narrow row's step is mostly its draw and its loss, which a second worker hardly shortens. A long row's is not.
+#[test]
+fn a_second_worker_is_taken_only_where_it_surely_pays() {
+    for (cols, workers) in [(20, 1), (2000, 2)] {
+        let case = Case { is_dense: true, ..Case::random(40, cols, 1.0, Loss::Logistic) };
+        let settings = case.settings(Method::FreeSvrg, Tuning::default());
+        let mut costs = case.with_context(&settings, crate::solvers::papers::inner::Costs::new);
+        costs.threads = 2;
+        assert_eq!(costs.best_layout(128).0.workers, workers);
+    }
+}
