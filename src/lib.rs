@@ -25,6 +25,7 @@
 #[cfg(feature = "cli")]
 mod bench;
 mod choice;
+mod design;
 mod error;
 mod examples;
 mod fit;
@@ -37,7 +38,9 @@ mod solvers;
 mod theory;
 
 pub use error::{Error, Result};
-pub use fit::{ClassWeight, Control, Examples, Penalty, Progress, Settings, Targets, solve, solve_with};
+pub use fit::{
+    Bound, ClassWeight, Control, Examples, Penalty, Progress, Settings, StandardErrors, Targets, solve, solve_with,
+};
 pub use fit::{Coefficients, Epoch, Report, Solution, Status, Timing};
 pub use fit::{Trained, starting_point, train, train_with};
 pub use io::{Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
@@ -54,7 +57,8 @@ pub use theory::Sampling;
 pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
-    pub use crate::fit::{FOLD_TOL, FoldFit, Folds, Grid, Split, Standardized, Validation, fold_tolerance};
+    pub use crate::fit::{CompactSolution, leave_one_out, solve_compactly};
+    pub use crate::fit::{FOLD_TOL, FoldFit, Folds, Grid, Split, Validation, fold_tolerance};
     pub use crate::fit::{Plan, plan};
     pub use crate::fit::{choose_loss, examples_for, model_of, penalty_grid, solve_path, stratified_folds, zeroing_l1};
     #[cfg(unix)]
@@ -65,10 +69,10 @@ pub mod internal {
     pub use crate::io::{class_named, is_standard_output, kept_as, spare_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
+    pub use crate::model::Weights;
     pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
     pub use crate::runtime::Cluster;
     pub use crate::runtime::{ensure_memory, show_bytes};
-    pub use crate::solvers::Memory;
     pub use crate::solvers::{Forecast, Knob, Prediction};
     pub use crate::theory::{Constants, Expected, free_svrg, l_svrg_d};
     pub use svrg_kernels::Isa;

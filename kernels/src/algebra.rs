@@ -4,19 +4,18 @@
 //! `b·m + a`. Other matrices are stored by rows.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::triangular;
+use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::traits::{ComplexField, math_utils::one};
 use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::isa::Isa;
+use crate::matrix::Matrix;
+use crate::storage::Rows;
 
 /// Replaces the lower triangle by its Cholesky factor. False if the matrix is not positive definite.
 pub fn cholesky(matrix: &mut [f64], order: usize) -> bool {
-    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(order, Par::Seq, Default::default()));
-    let view = MatMut::from_column_major_slice_mut(matrix, order, order);
-    cholesky_in_place(view, Default::default(), Par::Seq, MemStack::new(&mut scratch), Default::default()).is_ok()
+    f64::factor(MatMut::from_column_major_slice_mut(matrix, order, order), 0.0, 0.0)
 }
 
 impl Isa {
@@ -54,18 +53,83 @@ fn by_rows(matrix: &mut [f64], rows: usize, cols: usize) -> MatMut<'_, f64> {
     MatMut::from_row_major_slice_mut(matrix, rows, cols)
 }
 
-/// Adds BᵀB to the lower triangle, for a block B of rows of length `order`.
-pub(crate) fn add_outer_products<T: ComplexField>(block: &[T], order: usize, out: &mut [T]) {
-    add_square(MatRef::from_row_major_slice(block, block.len() / order, order).transpose(), out);
+/// The eigenvalues of a symmetric matrix, of which the lower triangle is read, in rising order, and
+/// its eigenvectors one after another.
+pub fn eigen(matrix: &[f64], order: usize) -> Option<(Vec<f64>, Vec<f64>)> {
+    let found = MatRef::from_column_major_slice(matrix, order, order).self_adjoint_eigen(faer::Side::Lower).ok()?;
+    let vectors = found.U().col_iter().flat_map(|vector| vector.iter().copied());
+    Some((found.S().column_vector().iter().copied().collect(), vectors.collect()))
 }
 
-/// Adds BBᵀ to the lower triangle, for a block B of `order` rows.
-pub(crate) fn add_inner_products(block: &[f64], order: usize, out: &mut [f64]) {
-    add_square(MatRef::from_row_major_slice(block, order, block.len() / order), out);
+/// A precision of dense arithmetic. The methods are not generic, so they are compiled once, here.
+pub trait Real: Copy + Default + Send + Sync + Into<f64> + 'static {
+    fn narrow(value: f64) -> Self;
+
+    /// `out` += factor·left·right.
+    fn add_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>);
+
+    /// The same for the lower triangle of `out` alone.
+    fn add_lower_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>);
+
+    /// Replaces B by L⁻¹B.
+    fn divide_by_lower(lower: MatRef<Self>, right: MatMut<Self>);
+
+    /// Replaces the lower triangle by its Cholesky factor. A pivot of at most `least` is replaced by
+    /// `instead`, if both are above 0. False if a pivot is then not a positive number.
+    fn factor(matrix: MatMut<Self>, least: f64, instead: f64) -> bool;
+
+    /// Writes some rows, each times its scale, at the starts of equally long rows of `out`.
+    fn pack(isa: Isa, x: &Matrix, rows: Rows, scales: Option<&[f64]>, out: &mut [Self]);
 }
 
-fn add_square<T: ComplexField>(left: MatRef<T>, out: &mut [T]) {
-    use triangular::BlockStructure::{Rectangular, TriangularLower};
-    let (out, right) = (MatMut::from_column_major_slice_mut(out, left.nrows(), left.nrows()), left.transpose());
-    triangular::matmul(out, TriangularLower, Accum::Add, left, Rectangular, right, Rectangular, one::<T>(), Par::Seq);
+macro_rules! impl_real {
+    ($real:ty) => {
+        impl Real for $real {
+            #[inline(always)]
+            fn narrow(value: f64) -> Self {
+                value as $real
+            }
+
+            fn add_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>) {
+                matmul(out, Accum::Add, left, right, Self::narrow(factor), Par::Seq);
+            }
+
+            fn add_lower_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>) {
+                use triangular::BlockStructure::{Rectangular, TriangularLower};
+                let factor = Self::narrow(factor);
+                triangular::matmul(
+                    out,
+                    TriangularLower,
+                    Accum::Add,
+                    left,
+                    Rectangular,
+                    right,
+                    Rectangular,
+                    factor,
+                    Par::Seq,
+                );
+            }
+
+            fn divide_by_lower(lower: MatRef<Self>, right: MatMut<Self>) {
+                solve_lower_triangular_in_place(lower, right, Par::Seq);
+            }
+
+            fn factor(matrix: MatMut<Self>, least: f64, instead: f64) -> bool {
+                let mending = LltRegularization {
+                    dynamic_regularization_epsilon: Self::narrow(least),
+                    dynamic_regularization_delta: Self::narrow(instead),
+                };
+                let needs = cholesky_in_place_scratch::<Self>(matrix.nrows(), Par::Seq, Default::default());
+                let mut scratch = MemBuffer::new(needs);
+                cholesky_in_place(matrix, mending, Par::Seq, MemStack::new(&mut scratch), Default::default()).is_ok()
+            }
+
+            fn pack(isa: Isa, x: &Matrix, rows: Rows, scales: Option<&[f64]>, out: &mut [Self]) {
+                crate::pack::pack(isa, x, rows, scales, out);
+            }
+        }
+    };
 }
+
+impl_real!(f64);
+impl_real!(f32);

@@ -4,7 +4,8 @@ use crate::isa::Isa;
 use crate::lanes::{Lanes, MAX_LANES};
 use crate::matrix::Matrix;
 use crate::memory::prefetch;
-use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, SparseRows, Value};
+use crate::pack::is_matrix_product;
+use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, Shifts, SparseRows, Value, with_shifts};
 
 impl Isa {
     /// `out[f·k + c] += Σ_j factors[j·k + c] · x[rows[j], f]`, for `k` outputs. A row whose factors
@@ -12,11 +13,12 @@ impl Isa {
     ///
     /// `out` may be longer than needed, as when an intercept follows the weights.
     pub fn axpys(self, x: &Matrix, rows: Rows, factors: &[f64], k: usize, out: &mut [f64]) {
-        assert!(k > 0 && out.len() / k >= x.cols && Some(factors.len()) == rows.len().checked_mul(k));
-        if k == 1 {
-            self.on_rows(x, Axpys::<false> { rows, factors, out })
-        } else {
-            self.class_axpys(x, rows, factors, k, out)
+        assert!(k > 0 && out.len() / k >= x.cols() && Some(factors.len()) == rows.len().checked_mul(k));
+        match k {
+            _ if x.is_dense() && is_matrix_product(x, rows, k) => self.product_axpys(x, rows, factors, k, out),
+            _ if x.is_transposed => self.column_axpys(x, rows, factors, k, out),
+            1 => self.on_rows(x, Axpys::<false> { rows, factors, out }),
+            _ => self.class_axpys(x, rows, factors, k, out),
         }
     }
 
@@ -27,7 +29,11 @@ impl Isa {
 
     /// `out[f] += Σ_j factors[j] · x[rows[j], f]²`: the diagonal of a weighted Gram matrix.
     pub fn add_squares(self, x: &Matrix, rows: Rows, factors: &[f64], out: &mut [f64]) {
-        assert!(out.len() >= x.cols && factors.len() == rows.len());
+        assert!(out.len() >= x.cols() && factors.len() == rows.len());
+        if x.is_transposed {
+            return self
+                .by_blocks(x, rows, |block, at| self.add_squares(block, Rows::range(0..at.len()), &factors[at], out));
+        }
         self.on_rows(x, Axpys::<true> { rows, factors, out })
     }
 }
@@ -41,6 +47,7 @@ struct Axpys<'a, const SQUARE: bool> {
 
 impl<const SQUARE: bool> RowKernel for Axpys<'_, SQUARE> {
     type Output = ();
+    const SHIFTS: bool = true;
 
     #[inline(always)]
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
@@ -65,6 +72,13 @@ impl<const SQUARE: bool> RowKernel for Axpys<'_, SQUARE> {
 
     #[inline(always)]
     fn dense<V: Lanes, T: Value>(self, x: DenseRows<T>) {
+        with_shifts!(x.x, shifts => self.dense_less::<V, T>(&x, shifts))
+    }
+}
+
+impl<const SQUARE: bool> Axpys<'_, SQUARE> {
+    #[inline(always)]
+    fn dense_less<V: Lanes, T: Value>(self, x: &DenseRows<T>, shifts: impl Shifts) {
         let (rows, out) = (self.rows, &mut self.out[..x.x.cols]);
         let (mut held, mut next, mut factors, mut count) = ([x.hint(0); 4], [x.hint(0); 4], [0.0; 4], 0);
         for (position, &factor) in self.factors.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
@@ -75,12 +89,12 @@ impl<const SQUARE: bool> RowKernel for Axpys<'_, SQUARE> {
             count = (count + 1) % 4;
             if count == 0 {
                 // SAFETY: each row has as many values as `out` has places.
-                unsafe { dense_axpys::<V, T, 4, SQUARE>(held, next, factors, out) };
+                unsafe { dense_axpys::<V, T, 4, SQUARE>(held, next, shifts, factors, out) };
             }
         }
         for r in 0..count {
             // SAFETY: as above.
-            unsafe { dense_axpys::<V, T, 1, SQUARE>([held[r]], [next[r]], [factors[r]], out) };
+            unsafe { dense_axpys::<V, T, 1, SQUARE>([held[r]], [next[r]], shifts, [factors[r]], out) };
         }
     }
 }
@@ -136,11 +150,12 @@ unsafe fn short_axpy<V: Lanes, I: Index, T: Value>(row: Entries<I, T>, factor: f
 /// `R` rows share each load and store of `out`, while the `next` ones are fetched.
 ///
 /// # Safety
-/// Each row must have a value for every place in `out`.
+/// Each row, and the shifts, must have a value for every place in `out`.
 #[inline(always)]
 unsafe fn dense_axpys<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
     rows: [*const T; R],
     next: [*const T; R],
+    shifts: impl Shifts,
     factors: [f64; R],
     out: &mut [f64],
 ) {
@@ -151,18 +166,18 @@ unsafe fn dense_axpys<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
             for next in next {
                 prefetch(next.wrapping_add(at));
             }
-            add_lanes::<V, T, R, SQUARE>(rows, factors, out, at);
-            add_lanes::<V, T, R, SQUARE>(rows, factors, out, at + V::N);
+            add_lanes::<V, T, R, SQUARE>(rows, shifts, factors, out, at);
+            add_lanes::<V, T, R, SQUARE>(rows, shifts, factors, out, at + V::N);
             at += 2 * V::N;
         }
         if at + V::N <= len {
-            add_lanes::<V, T, R, SQUARE>(rows, factors, out, at);
+            add_lanes::<V, T, R, SQUARE>(rows, shifts, factors, out, at);
             at += V::N;
         }
         for at in at..len.min(at + V::N - 1) {
             let mut sum = *out.add(at);
             for r in 0..R {
-                let value = T::get(rows[r], at);
+                let value = Shifts::get(shifts, rows[r], at);
                 sum = V::scalar_mul_add(if SQUARE { factors[r] * value } else { factors[r] }, value, sum);
             }
             *out.add(at) = sum;
@@ -171,10 +186,11 @@ unsafe fn dense_axpys<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
 }
 
 /// # Safety
-/// The rows and `out` must reach to `at + N`.
+/// The rows, the shifts and `out` must reach to `at + N`.
 #[inline(always)]
 unsafe fn add_lanes<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
     rows: [*const T; R],
+    shifts: impl Shifts,
     factors: [f64; R],
     out: *mut f64,
     at: usize,
@@ -183,7 +199,7 @@ unsafe fn add_lanes<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
     unsafe {
         let mut sum = V::load(out.add(at));
         for r in 0..R {
-            let (values, factor) = (T::lanes::<V>(rows[r], at), V::splat(factors[r]));
+            let (values, factor) = (shifts.lanes::<V, T>(rows[r], at), V::splat(factors[r]));
             sum = values.mul_add(if SQUARE { factor.mul(values) } else { factor }, sum);
         }
         sum.store(out.add(at));

@@ -48,6 +48,7 @@ struct ClassDots<'a> {
 
 impl RowKernel for ClassDots<'_> {
     type Output = ();
+    const SHIFTS: bool = true;
 
     #[inline(always)]
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
@@ -79,7 +80,7 @@ impl RowKernel for ClassDots<'_> {
         for row in (0..rows.len()).map(|position| x.row(rows.get(position))) {
             for (col, weights) in weights.chunks_exact(k).take(x.x.cols).enumerate() {
                 // SAFETY: the row has a value for each column.
-                add_scaled::<V, 1>(out, [(unsafe { T::get(row, col) }, weights)]);
+                add_scaled::<V, 1>(out, [(unsafe { T::get(row, col) } - x.x.shift(col), weights)]);
             }
         }
     }
@@ -94,6 +95,7 @@ struct ClassAxpys<'a> {
 
 impl RowKernel for ClassAxpys<'_> {
     type Output = ();
+    const SHIFTS: bool = true;
 
     #[inline(always)]
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
@@ -120,7 +122,7 @@ impl RowKernel for ClassAxpys<'_> {
             let row = x.row(rows.get(position));
             for (col, out) in out.chunks_exact_mut(k).take(x.x.cols).enumerate() {
                 // SAFETY: the row has a value for each column.
-                add_scaled::<V, 1>(out, [(unsafe { T::get(row, col) }, factors)]);
+                add_scaled::<V, 1>(out, [(unsafe { T::get(row, col) } - x.x.shift(col), factors)]);
             }
         }
     }

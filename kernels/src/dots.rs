@@ -4,15 +4,21 @@ use crate::isa::Isa;
 use crate::lanes::{Lanes, MAX_LANES};
 use crate::matrix::Matrix;
 use crate::memory::prefetch;
-use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, SparseRows, Value};
+use crate::pack::is_matrix_product;
+use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, Shifts, SparseRows, Value, with_shifts};
 
 impl Isa {
     /// `out[j·k + c] = Σ_f x[rows[j], f] · weights[f·k + c]`, for `k` outputs.
     ///
     /// `weights` may be longer than needed, as when an intercept follows them.
     pub fn dots(self, x: &Matrix, rows: Rows, weights: &[f64], k: usize, out: &mut [f64]) {
-        assert!(k > 0 && weights.len() / k >= x.cols && Some(out.len()) == rows.len().checked_mul(k));
-        if k == 1 { self.on_rows(x, Dots { rows, weights, out }) } else { self.class_dots(x, rows, weights, k, out) }
+        assert!(k > 0 && weights.len() / k >= x.cols() && Some(out.len()) == rows.len().checked_mul(k));
+        match k {
+            _ if x.is_dense() && is_matrix_product(x, rows, k) => self.product_dots(x, rows, weights, k, out),
+            _ if x.is_transposed => self.column_dots(x, rows, weights, k, out),
+            1 => self.on_rows(x, Dots { rows, weights, out }),
+            _ => self.class_dots(x, rows, weights, k, out),
+        }
     }
 
     /// The product of one row with one output's weights.
@@ -32,6 +38,7 @@ struct Dots<'a> {
 
 impl RowKernel for Dots<'_> {
     type Output = ();
+    const SHIFTS: bool = true;
 
     #[inline(always)]
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
@@ -52,6 +59,13 @@ impl RowKernel for Dots<'_> {
 
     #[inline(always)]
     fn dense<V: Lanes, T: Value>(self, x: DenseRows<T>) {
+        with_shifts!(x.x, shifts => self.dense_less::<V, T>(&x, shifts))
+    }
+}
+
+impl Dots<'_> {
+    #[inline(always)]
+    fn dense_less<V: Lanes, T: Value>(self, x: &DenseRows<T>, shifts: impl Shifts) {
         let (rows, weights) = (self.rows, &self.weights[..x.x.cols]);
         let hint = |position| x.hint(rows.upcoming(position).unwrap_or(rows.get(0) + position));
         let (fours, rest) = self.out.as_chunks_mut::<4>();
@@ -60,11 +74,11 @@ impl RowKernel for Dots<'_> {
             let row = |j| x.row(rows.get(at + j));
             let next = [hint(at + 4), hint(at + 5), hint(at + 6), hint(at + 7)];
             // SAFETY: each row has as many values as there are weights.
-            *out = unsafe { dense_dots::<V, T, 4>([row(0), row(1), row(2), row(3)], next, weights) };
+            *out = unsafe { dense_dots::<V, T, 4>([row(0), row(1), row(2), row(3)], next, shifts, weights) };
         }
         for (at, out) in (4 * fours.len()..).zip(rest) {
             // SAFETY: as above.
-            [*out] = unsafe { dense_dots::<V, T, 1>([x.row(rows.get(at))], [hint(at + 1)], weights) };
+            [*out] = unsafe { dense_dots::<V, T, 1>([x.row(rows.get(at))], [hint(at + 1)], shifts, weights) };
         }
     }
 }
@@ -111,11 +125,12 @@ unsafe fn short_dot<V: Lanes, I: Index, T: Value>(row: Entries<I, T>, weights: *
 /// `R` rows share each load of the weights, while the `next` ones are fetched.
 ///
 /// # Safety
-/// Each row must have a value for every weight.
+/// Each row, and the shifts, must have a value for every weight.
 #[inline(always)]
 unsafe fn dense_dots<V: Lanes, T: Value, const R: usize>(
     rows: [*const T; R],
     next: [*const T; R],
+    shifts: impl Shifts,
     weights: &[f64],
 ) -> [f64; R] {
     let (mut even, mut odd, mut sums, mut at) = ([V::splat(0.0); R], [V::splat(0.0); R], [0.0; R], 0);
@@ -125,14 +140,14 @@ unsafe fn dense_dots<V: Lanes, T: Value, const R: usize>(
             let (low, high) = (V::load(weights.as_ptr().add(at)), V::load(weights.as_ptr().add(at + V::N)));
             for r in 0..R {
                 prefetch(next[r].wrapping_add(at));
-                even[r] = T::lanes::<V>(rows[r], at).mul_add(low, even[r]);
-                odd[r] = T::lanes::<V>(rows[r], at + V::N).mul_add(high, odd[r]);
+                even[r] = shifts.lanes::<V, T>(rows[r], at).mul_add(low, even[r]);
+                odd[r] = shifts.lanes::<V, T>(rows[r], at + V::N).mul_add(high, odd[r]);
             }
             at += 2 * V::N;
         }
         if at + V::N <= weights.len() {
             for r in 0..R {
-                even[r] = T::lanes::<V>(rows[r], at).mul_add(V::load(weights.as_ptr().add(at)), even[r]);
+                even[r] = shifts.lanes::<V, T>(rows[r], at).mul_add(V::load(weights.as_ptr().add(at)), even[r]);
             }
             at += V::N;
         }
@@ -141,7 +156,7 @@ unsafe fn dense_dots<V: Lanes, T: Value, const R: usize>(
         }
         for (at, &weight) in (at..).zip(&weights[at..]).take(V::N - 1) {
             for r in 0..R {
-                sums[r] = V::scalar_mul_add(T::get(rows[r], at), weight, sums[r]);
+                sums[r] = V::scalar_mul_add(Shifts::get(shifts, rows[r], at), weight, sums[r]);
             }
         }
     }

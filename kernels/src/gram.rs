@@ -1,11 +1,15 @@
 //! Weighted Gram matrices of some rows, with a column of ones after the last.
 
-use crate::algebra::{add_inner_products, add_outer_products};
+use std::ops::Range;
+
+use faer::{MatMut, MatRef};
+
+use crate::algebra::Real;
 use crate::axpys::sparse_axpy;
 use crate::isa::Isa;
 use crate::lanes::Lanes;
-use crate::matrix::{Matrix, Values};
-use crate::storage::{DenseRows, Entries, Index, RowKernel, Rows, SparseRows, Value, prefetch_all};
+use crate::matrix::Matrix;
+use crate::storage::{DenseRows, Entries, Index, RowKernel, Rows, SparseRows, Value};
 
 /// Rows that are scaled and packed for one matrix product.
 const BLOCK_ROWS: usize = 256;
@@ -32,11 +36,11 @@ impl Isa {
     /// Adds Σ_j factors[j]·x̃x̃ᵀ, where x̃ is the row followed by a 1, to the lower triangle of `out`,
     /// whose order is one more than the columns. Factors must not be negative.
     pub fn add_gram(self, x: &Matrix, rows: Rows, factors: &[f64], precision: Precision, out: &mut [f64]) {
-        let order = x.cols + 1;
+        let order = x.cols() + 1;
         assert!(factors.len() == rows.len() && Some(out.len()) == order.checked_mul(order));
         let scattered_cost = || (0..rows.len()).map(|at| (x.row_len(rows.get(at)) as f64 + 3.0).powi(2) / 2.0).sum();
         if !x.is_dense() && precision.packed_row_cost(x.cols) * rows.len() as f64 > scattered_cost() {
-            return self.on_rows(x, Scatter { rows, factors, out });
+            return self.scatter_gram(x, rows, factors, 0..order, out);
         }
         match precision {
             Precision::Double => self.add_packed(x, rows, factors, out),
@@ -50,108 +54,33 @@ impl Isa {
         }
     }
 
-    /// The lower triangle of XXᵀ.
-    pub fn row_products(self, x: &Matrix) -> Vec<f64> {
-        let (n, mut out) = (x.rows, crate::zeros(x.rows * x.rows));
-        if x.is_dense() {
-            let mut block = Vec::new();
-            for first in (0..x.cols).step_by(BLOCK_ROWS).filter(|_| n > 0) {
-                block.clear();
-                for span in (0..n).map(|row| x.span(row)) {
-                    let span = span.start + first..span.end.min(span.start + first + BLOCK_ROWS);
-                    match x.values {
-                        Values::F32(values) => block.extend(values[span].iter().map(|&value| f64::from(value))),
-                        Values::F64(values) => block.extend_from_slice(&values[span]),
-                        Values::Ones => block.extend(span.map(|_| 1.0)),
-                    }
-                }
-                add_inner_products(&block, n, &mut out);
-            }
-            return out;
-        }
-        let mut spread = vec![0.0; x.cols];
-        for (b, column) in out.chunks_exact_mut(n.max(1)).enumerate() {
-            self.axpy(x, b, 1.0, &mut spread);
-            self.dots(x, Rows::range(b..n), &spread, 1, &mut column[b..]);
-            self.axpy(x, b, -1.0, &mut spread);
-        }
-        out
+    /// As [`add_gram`](Self::add_gram), for sparse rows and a range of the columns of the result, which are all
+    /// that `out` holds.
+    pub fn scatter_gram(self, x: &Matrix, rows: Rows, factors: &[f64], wanted: Range<usize>, out: &mut [f64]) {
+        assert!(factors.len() == rows.len() && wanted.end <= x.cols + 1 && out.len() == wanted.len() * (x.cols + 1));
+        self.on_rows(x, Scatter { rows, factors, wanted, out });
     }
 
-    fn add_packed<P: Packed>(self, x: &Matrix, rows: Rows, factors: &[f64], out: &mut [P]) {
-        let order = x.cols + 1;
-        let mut block = vec![P::narrow(0.0); order * BLOCK_ROWS.min(rows.len())];
+    fn add_packed<P: Real>(self, x: &Matrix, rows: Rows, factors: &[f64], out: &mut [P]) {
+        let order = x.cols() + 1;
+        let mut block = vec![P::default(); order * BLOCK_ROWS.min(rows.len())];
         for (first, factors) in (0..).step_by(BLOCK_ROWS).zip(factors.chunks(BLOCK_ROWS)) {
-            let block = &mut block[..order * factors.len()];
-            self.on_rows(x, Pack { rows: rows.part(first..first + factors.len()), factors, block });
-            add_outer_products(block, order, out);
+            let (block, roots) = (&mut block[..order * factors.len()], factors.iter().map(|factor| factor.sqrt()));
+            let roots: Vec<_> = roots.collect();
+            P::pack(self, x, rows.part(first..first + roots.len()), Some(&roots), block);
+            block.chunks_exact_mut(order).zip(&roots).for_each(|(row, &root)| row[order - 1] = P::narrow(root));
+            let block = MatRef::from_row_major_slice(block, roots.len(), order);
+            P::add_lower_product(MatMut::from_column_major_slice_mut(out, order, order), 1.0, block.transpose(), block);
         }
     }
 }
 
-trait Packed: Copy + faer::traits::ComplexField {
-    fn narrow(value: f64) -> Self;
-}
-
-impl Packed for f64 {
-    #[inline(always)]
-    fn narrow(value: f64) -> f64 {
-        value
-    }
-}
-
-impl Packed for f32 {
-    #[inline(always)]
-    fn narrow(value: f64) -> f32 {
-        value as f32
-    }
-}
-
-/// Writes each row and its 1, times the root of its factor, as a dense row of the block.
-struct Pack<'a, P> {
-    rows: Rows<'a>,
-    factors: &'a [f64],
-    block: &'a mut [P],
-}
-
-impl<P: Packed> RowKernel for Pack<'_, P> {
-    type Output = ();
-
-    #[inline(always)]
-    fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
-        self.block.fill(P::narrow(0.0));
-        for (position, out) in self.block.chunks_exact_mut(x.x.cols + 1).enumerate() {
-            let (row, root) = (x.row_at(self.rows, position), self.factors[position].sqrt());
-            for at in 0..row.len {
-                // SAFETY: the position is below the row's length.
-                let (col, value) = unsafe { (I::get(row.indices, at) - x.x.first_col, T::get(row.values, at)) };
-                out[col] = P::narrow(root * value);
-            }
-            out[x.x.cols] = P::narrow(root);
-        }
-    }
-
-    #[inline(always)]
-    fn dense<V: Lanes, T: Value>(self, x: DenseRows<T>) {
-        let cols = x.x.cols;
-        for (position, out) in self.block.chunks_exact_mut(cols + 1).enumerate() {
-            if let Some(next) = self.rows.upcoming(position + 2) {
-                prefetch_all(x.hint(next), cols.min(256));
-            }
-            let (row, root) = (x.row(self.rows.get(position)), self.factors[position].sqrt());
-            for (col, out) in out[..cols].iter_mut().enumerate() {
-                // SAFETY: the row has `cols` values.
-                *out = P::narrow(root * unsafe { T::get(row, col) });
-            }
-            out[cols] = P::narrow(root);
-        }
-    }
-}
-
-/// Adds the products of each pair of a row's entries. Invariant: `out` is square, of order cols + 1.
+/// Adds the products of each pair of a row's entries. Invariant: `out` has cols + 1 places for each
+/// column that is wanted.
 struct Scatter<'a> {
     rows: Rows<'a>,
     factors: &'a [f64],
+    wanted: Range<usize>,
     out: &'a mut [f64],
 }
 
@@ -168,7 +97,10 @@ impl RowKernel for Scatter<'_> {
                 // the matrix's first column, is writable at every index.
                 unsafe {
                     let (b, scaled) = (I::get(row.indices, at) - first_col, factor * T::get(row.values, at));
-                    let column = self.out.as_mut_ptr().add(b * order);
+                    if !self.wanted.contains(&b) {
+                        continue;
+                    }
+                    let column = self.out.as_mut_ptr().add((b - self.wanted.start) * order);
                     let from = if x.x.is_sorted() { at } else { 0 };
                     let (indices, values) = (row.indices.add(from), row.values.wrapping_add(from));
                     let rest = Entries { indices, values, len: row.len - from };
@@ -176,7 +108,9 @@ impl RowKernel for Scatter<'_> {
                     *column.add(cols) += scaled;
                 }
             }
-            self.out[order * order - 1] += factor;
+            if self.wanted.contains(&cols) {
+                self.out[self.wanted.len() * order - 1] += factor;
+            }
         }
     }
 

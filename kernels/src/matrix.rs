@@ -82,12 +82,14 @@ pub(crate) struct Sparse<'a> {
 }
 
 /// A borrowed matrix with one example a row: row-major dense, or compressed sparse rows (CSR).
+/// Column-major and CSC arrays are the [`transposed`](Self::transposed) view of those.
 ///
 /// Nothing is copied. The constructors check the structure once, and the view is cheap to copy.
 #[derive(Clone, Copy, Debug)]
 pub struct Matrix<'a> {
     // Invariant, on which the kernels' unchecked reads rest: for every row, `span(row)` lies within
     // the values and the indices, and each index in it lies in `first_col..first_col + cols`.
+    // All fields but the last two describe the arrays as stored, whether or not the view is transposed.
     pub(crate) rows: usize,
     pub(crate) cols: usize,
     pub(crate) first_col: usize,
@@ -95,6 +97,9 @@ pub struct Matrix<'a> {
     pub(crate) stride: usize,
     pub(crate) values: Values<'a>,
     pub(crate) sparse: Option<Sparse<'a>>,
+    pub(crate) is_transposed: bool,
+    /// For a dense view, what is taken from each of its columns as it is read: `cols()` numbers.
+    pub(crate) shifts: Option<&'a [f64]>,
 }
 
 impl<'a> Matrix<'a> {
@@ -103,7 +108,7 @@ impl<'a> Matrix<'a> {
         if values.len().is_none() || values.len() != rows.checked_mul(cols) {
             return Err(MatrixError::DenseLength { rows, cols, found: values.len().unwrap_or(0) });
         }
-        Ok(Self { rows, cols, first_col: 0, stride: cols, values, sparse: None })
+        Ok(Self { rows, cols, first_col: 0, stride: cols, values, sparse: None, is_transposed: false, shifts: None })
     }
 
     /// Views CSR arrays: row `i` holds the entries `offsets[i]..offsets[i + 1]`.
@@ -118,25 +123,40 @@ impl<'a> Matrix<'a> {
         threads: usize,
     ) -> Result<Self, MatrixError> {
         let sorted = structure::check(cols, offsets, indices, values.len(), threads)?;
-        let sparse = Sparse { offsets, indices, window: Window { from: None, to: None }, sorted };
-        Ok(Self { rows: offsets.len() - 1, cols, first_col: 0, stride: 0, values, sparse: Some(sparse) })
+        Ok(Self::checked(cols, offsets, indices, values, sorted))
+    }
+
+    /// The arrays must have passed the check of their structure.
+    pub(crate) fn checked(cols: usize, offsets: Ints<'a>, indices: Ints<'a>, values: Values<'a>, sorted: bool) -> Self {
+        let sparse = Some(Sparse { offsets, indices, window: Window { from: None, to: None }, sorted });
+        let rows = offsets.len() - 1;
+        Self { rows, cols, first_col: 0, stride: 0, values, sparse, is_transposed: false, shifts: None }
+    }
+
+    /// The same arrays with rows and columns exchanged. This is how column-major and CSC data is
+    /// viewed: describe its columns as rows, then transpose.
+    pub fn transposed(self) -> Self {
+        assert!(self.shifts.is_none(), "shifts belong to columns");
+        Self { is_transposed: !self.is_transposed, ..self }
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.rows
+        if self.is_transposed { self.cols } else { self.rows }
     }
 
     /// The number of columns.
     pub fn cols(&self) -> usize {
-        self.cols
+        if self.is_transposed { self.rows } else { self.cols }
     }
 
     /// The number of stored entries: every entry, if the matrix is dense.
     pub fn nonzeros(&self) -> usize {
         match &self.sparse {
-            Some(Sparse { window: Window { from: None, to: None }, .. }) | None => self.entries_before(self.rows),
-            Some(_) => (0..self.rows).map(|row| self.row_len(row)).sum(),
+            Some(Sparse { window: Window { from: None, to: None }, .. }) | None => {
+                self.stored().entries_before(self.rows)
+            }
+            Some(_) => (0..self.rows).map(|row| self.stored().row_len(row)).sum(),
         }
     }
 
@@ -145,21 +165,101 @@ impl<'a> Matrix<'a> {
         self.sparse.is_none()
     }
 
-    /// The column and the value of each stored entry of a row.
+    /// The column and the value of each stored entry of a row. A transposed view gives every column.
     ///
     /// # Panics
     /// If there is no such row.
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + use<'a> {
-        let (span, values, first_col) = (self.span(row), self.values, self.first_col);
-        let (start, indices) = (span.start, self.sparse.map(|sparse| sparse.indices));
-        span.map(move |at| (indices.map_or(at - start, |indices| indices.get(at) - first_col), values.get(at)))
+        assert!(row < self.rows(), "row {row} of {}", self.rows());
+        let (x, span) = (*self, if self.is_transposed { 0..self.cols() } else { self.span(row) });
+        let start = span.start;
+        span.map(move |at| match x.sparse {
+            _ if x.is_transposed => (at, x.get(row, at)),
+            Some(sparse) => (sparse.indices.get(at) - x.first_col, x.values.get(at)),
+            None => (at - start, x.values.get(at) - x.shift(at - start)),
+        })
     }
 }
 
 /// What the solver needs beyond the public view.
 #[doc(hidden)]
 impl<'a> Matrix<'a> {
-    /// Whether every row's indices ascend.
+    pub fn is_transposed(&self) -> bool {
+        self.is_transposed
+    }
+
+    /// The arrays as they lie: neither transposed nor shifted.
+    #[inline]
+    pub fn stored(&self) -> Self {
+        Self { is_transposed: false, shifts: None, ..*self }
+    }
+
+    /// A dense view that takes `shifts[j]` from column j as it is read.
+    pub fn shifted<'b>(&self, shifts: &'b [f64]) -> Matrix<'b>
+    where
+        'a: 'b,
+    {
+        assert!(self.is_dense() && shifts.len() == self.cols());
+        Matrix { shifts: Some(shifts), ..*self }
+    }
+
+    #[inline]
+    pub fn shift(&self, col: usize) -> f64 {
+        self.shifts.map_or(0.0, |shifts| shifts[col])
+    }
+
+    /// One entry, stored or not. In sparse storage it takes a search.
+    #[inline]
+    pub fn get(&self, row: usize, col: usize) -> f64 {
+        let (major, minor) = if self.is_transposed { (col, row) } else { (row, col) };
+        assert!(minor < self.cols, "no such entry");
+        let (span, wanted) = (self.span(major), (self.first_col + minor) as u64);
+        fn find<I: Copy + Into<u64>>(indices: &[I], wanted: u64, sorted: bool) -> Option<usize> {
+            match sorted {
+                true => indices.binary_search_by_key(&wanted, |&index| index.into()).ok(),
+                false => indices.iter().position(|&index| index.into() == wanted),
+            }
+        }
+        let at = match self.structure() {
+            None => Some(minor),
+            Some((_, Ints::U32(indices))) => find(&indices[span.clone()], wanted, self.is_sorted()),
+            Some((_, Ints::U64(indices))) => find(&indices[span.clone()], wanted, self.is_sorted()),
+        };
+        at.map_or(0.0, |at| self.values.get(span.start + at)) - self.shift(col)
+    }
+
+    /// As `row`, but compiled for each type of storage, for loops that must be quick.
+    #[inline(always)]
+    pub fn each_entry(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        #[inline(always)]
+        fn with(
+            values: Values,
+            span: Range<usize>,
+            cols: impl Iterator<Item = usize>,
+            mut visit: impl FnMut(usize, f64),
+        ) {
+            match values {
+                Values::F64(values) => cols.zip(&values[span]).for_each(|(col, &value)| visit(col, value)),
+                Values::F32(values) => cols.zip(&values[span]).for_each(|(col, &value)| visit(col, value.into())),
+                Values::Ones => cols.for_each(|col| visit(col, 1.0)),
+            }
+        }
+        if self.is_transposed {
+            return self.row(row).for_each(|(col, value)| visit(col, value));
+        }
+        let (span, first) = (self.span(row), self.first_col);
+        match self.structure() {
+            Some((_, Ints::U32(all))) => {
+                with(self.values, span.clone(), all[span].iter().map(|&at| at as usize - first), visit)
+            }
+            Some((_, Ints::U64(all))) => {
+                with(self.values, span.clone(), all[span].iter().map(|&at| at as usize - first), visit)
+            }
+            None => with(self.values, span, 0..self.cols, |col, value| visit(col, value - self.shift(col))),
+        }
+    }
+
+    /// Whether every stored row's indices ascend.
     pub fn is_sorted(&self) -> bool {
         self.sparse.is_none_or(|sparse| sparse.sorted)
     }
@@ -199,18 +299,26 @@ impl<'a> Matrix<'a> {
     }
 
     /// The stored entries of the rows above `row`, where a panel of sparse rows counts them whole.
+    /// In a transposed view every row counts as a mean one.
     pub fn entries_before(&self, row: usize) -> usize {
+        if self.is_transposed {
+            return (self.nonzeros() as u128 * row as u128 / self.cols.max(1) as u128) as usize;
+        }
         self.sparse.map_or(row * self.cols, |sparse| sparse.offsets.get(row) - sparse.offsets.get(0))
     }
 
     #[inline]
     pub fn row_len(&self, row: usize) -> usize {
-        self.span(row).len()
+        if self.is_transposed { self.entries_before(1) } else { self.span(row).len() }
     }
 
     /// A view of some consecutive rows.
     pub fn slice_rows(&self, rows: Range<usize>) -> Self {
-        assert!(rows.start <= rows.end && rows.end <= self.rows, "rows {rows:?} of {}", self.rows);
+        assert!(rows.start <= rows.end && rows.end <= self.rows(), "rows {rows:?} of {}", self.rows());
+        if self.is_transposed {
+            assert!(self.is_dense(), "compressed columns cannot be cut into rows");
+            return Self { cols: rows.len(), first_col: self.first_col + rows.start, ..*self };
+        }
         let mut slice = Self { rows: rows.len(), ..*self };
         if let Some(sparse) = &mut slice.sparse {
             sparse.offsets = match sparse.offsets {
@@ -230,9 +338,15 @@ impl<'a> Matrix<'a> {
         slice
     }
 
+    /// A view of some consecutive columns, unless they lie in compressed rows.
+    pub fn slice_cols(&self, cols: Range<usize>) -> Self {
+        let shifts = self.shifts.map(|shifts| &shifts[cols.clone()]);
+        Self { shifts, ..Self { shifts: None, ..*self }.transposed().slice_rows(cols).transposed() }
+    }
+
     /// Starts reading some rows from the disk, if that is where they are.
     pub fn read_ahead(&self, rows: Range<usize>) {
-        if rows.is_empty() {
+        if rows.is_empty() || self.is_transposed {
             return;
         }
         let span = self.span(rows.start).start..self.span(rows.end - 1).end;
@@ -264,7 +378,7 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// Where a row's entries lie in the stored arrays.
+    /// Where a row's entries lie in the stored arrays. In a transposed view, a column's.
     #[inline(always)]
     pub fn span(&self, row: usize) -> Range<usize> {
         let Some(sparse) = &self.sparse else {

@@ -3,12 +3,19 @@
 use crate::isa::Isa;
 use crate::lanes::Lanes;
 use crate::matrix::Matrix;
-use crate::storage::{DenseRows, Index, RowKernel, Rows, SparseRows, Value};
+use crate::storage::{DenseRows, Index, RowKernel, Rows, Shifts, SparseRows, Value, with_shifts};
 
 impl Isa {
     /// `out[j] = Σ_f metric[f] · x[rows[j], f]²`, where no metric stands for ones.
     pub fn square_norms(self, x: &Matrix, rows: Rows, metric: Option<&[f64]>, out: &mut [f64]) {
-        assert!(out.len() == rows.len() && metric.is_none_or(|metric| metric.len() >= x.cols));
+        assert!(out.len() == rows.len() && metric.is_none_or(|metric| metric.len() >= x.cols()));
+        if let Some(range) = rows.as_range().filter(|_| x.is_transposed && x.is_dense()) {
+            return self.column_square_norms(x, range, metric, out);
+        } else if x.is_transposed {
+            return self.by_blocks(x, rows, |block, at| {
+                self.square_norms(block, Rows::range(0..at.len()), metric, &mut out[at])
+            });
+        }
         self.on_rows(x, SquareNorms { rows, metric, out })
     }
 }
@@ -22,6 +29,7 @@ struct SquareNorms<'a> {
 
 impl RowKernel for SquareNorms<'_> {
     type Output = ();
+    const SHIFTS: bool = true;
 
     #[inline(always)]
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) {
@@ -32,9 +40,10 @@ impl RowKernel for SquareNorms<'_> {
             // metric is readable.
             *out = unsafe {
                 match metric {
-                    None => plain::<V, T>(row.values, row.len),
+                    None => plain::<V, T>(row.values, (), row.len),
                     Some(metric) => weighted::<V, T>(
                         row.values,
+                        (),
                         row.len,
                         #[inline(always)]
                         |at| I::gather(metric, row.indices, at),
@@ -50,36 +59,38 @@ impl RowKernel for SquareNorms<'_> {
         for (position, out) in self.out.iter_mut().enumerate() {
             let (row, len) = (x.row(self.rows.get(position)), x.x.cols);
             // SAFETY: the row and the metric both have `len` numbers.
-            *out = unsafe {
+            *out = with_shifts!(x.x, shifts => unsafe {
                 match self.metric {
-                    None => plain::<V, T>(row, len),
+                    None => plain::<V, T>(row, shifts, len),
                     Some(metric) => weighted::<V, T>(
                         row,
+                        shifts,
                         len,
                         #[inline(always)]
                         |at| V::load(metric.as_ptr().add(at)),
                         |at| metric[at],
                     ),
                 }
-            };
+            });
         }
     }
 }
 
 /// # Safety
-/// `len` values must be readable.
+/// `len` values and shifts must be readable.
 #[inline(always)]
-unsafe fn plain<V: Lanes, T: Value>(values: *const T, len: usize) -> f64 {
+unsafe fn plain<V: Lanes, T: Value>(values: *const T, shifts: impl Shifts, len: usize) -> f64 {
     let one = V::splat(1.0);
     // SAFETY: by the contract.
-    unsafe { weighted::<V, T>(values, len, |_| one, |_| 1.0) }
+    unsafe { weighted::<V, T>(values, shifts, len, |_| one, |_| 1.0) }
 }
 
 /// # Safety
-/// `len` values must be readable.
+/// `len` values and shifts must be readable.
 #[inline(always)]
 unsafe fn weighted<V: Lanes, T: Value>(
     values: *const T,
+    shifts: impl Shifts,
     len: usize,
     weights: impl Fn(usize) -> V,
     weight: impl Fn(usize) -> f64,
@@ -89,18 +100,18 @@ unsafe fn weighted<V: Lanes, T: Value>(
     unsafe {
         while at + 4 * V::N <= len {
             for sum in &mut sums {
-                let lanes = T::lanes::<V>(values, at);
+                let lanes = shifts.lanes::<V, T>(values, at);
                 *sum = lanes.mul(weights(at)).mul_add(lanes, *sum);
                 at += V::N;
             }
         }
         while at + V::N <= len {
-            let lanes = T::lanes::<V>(values, at);
+            let lanes = shifts.lanes::<V, T>(values, at);
             sums[0] = lanes.mul(weights(at)).mul_add(lanes, sums[0]);
             at += V::N;
         }
         for at in at..len.min(at + V::N - 1) {
-            tail += T::get(values, at) * weight(at) * T::get(values, at);
+            tail += Shifts::get(shifts, values, at) * weight(at) * Shifts::get(shifts, values, at);
         }
     }
     sums[0].add(sums[1]).add(sums[2].add(sums[3])).sum() + tail

@@ -22,10 +22,11 @@ pub struct Panels<'a> {
 
 impl<'a> Panels<'a> {
     /// Cuts a whole matrix into `count` panels, some of which may be empty, or into one if its rows
-    /// are unsorted.
+    /// are unsorted or it is transposed.
     pub fn new(x: Matrix<'a>, count: usize, spread: Spread) -> Self {
         let is_whole = x.sparse.is_none_or(|sparse| sparse.window.from.is_none() && sparse.window.to.is_none());
-        let can_cut = is_whole && x.first_col == 0 && x.is_sorted() && u32::try_from(x.cols).is_ok();
+        let can_cut =
+            is_whole && !x.is_transposed && x.first_col == 0 && x.is_sorted() && u32::try_from(x.cols).is_ok();
         let count = if can_cut { count.max(1) } else { 1 };
         let bounds = balanced_bounds(&x, count);
         let mut cuts = Vec::new();
@@ -59,9 +60,13 @@ impl<'a> Panels<'a> {
 
     /// A panel as a matrix of its own, whose column 0 is the first of `columns(panel)`.
     pub fn panel(&self, panel: usize) -> Matrix<'_> {
+        if self.count() == 1 {
+            return self.x;
+        }
         let columns = self.columns(panel);
         let mut view = Matrix { cols: columns.len(), first_col: self.x.first_col + columns.start, ..self.x };
-        if let Some(sparse) = view.sparse.as_mut().filter(|_| self.count() > 1) {
+        view.shifts = view.shifts.map(|shifts| &shifts[columns]);
+        if let Some(sparse) = &mut view.sparse {
             let from = panel.checked_sub(1).map(|left| self.cuts[left].as_slice());
             sparse.window = Window { from, to: self.cuts.get(panel).map(Vec::as_slice) };
         }
@@ -87,7 +92,7 @@ fn balanced_bounds(x: &Matrix, count: usize) -> Vec<usize> {
         col as usize
     };
     let inner = (1..count).map(|panel| quantile(panel) / ALIGNMENT * ALIGNMENT);
-    std::iter::once(0).chain(inner).chain([x.cols]).collect()
+    std::iter::once(0).chain(inner).chain([x.cols()]).collect()
 }
 
 fn find_cuts<I: Copy + Into<u64>>(x: &Matrix, indices: &[I], first: usize, bounds: &[usize], cuts: &mut [&mut [u32]]) {

@@ -39,6 +39,11 @@ impl<'a> Rows<'a> {
         self.len == 0
     }
 
+    /// The rows, if they are consecutive.
+    pub(crate) fn as_range(&self) -> Option<Range<usize>> {
+        self.ids.is_none().then_some(self.first..self.first + self.len)
+    }
+
     /// The row at a position.
     #[inline(always)]
     pub fn get(&self, position: usize) -> usize {
@@ -227,9 +232,58 @@ impl<T> DenseRows<'_, T> {
     }
 }
 
+/// What is taken from a dense row as it is read: nothing, or a number for each column. The unsafe
+/// methods need those columns to exist.
+pub(crate) trait Shifts: Copy {
+    unsafe fn lanes<V: Lanes, T: Value>(self, row: *const T, at: usize) -> V;
+    unsafe fn get<T: Value>(self, row: *const T, at: usize) -> f64;
+}
+
+// SAFETY, of the blocks in the next two impls: each passes on its caller's promise of bounds.
+
+impl Shifts for () {
+    #[inline(always)]
+    unsafe fn lanes<V: Lanes, T: Value>(self, row: *const T, at: usize) -> V {
+        unsafe { T::lanes(row, at) }
+    }
+
+    #[inline(always)]
+    unsafe fn get<T: Value>(self, row: *const T, at: usize) -> f64 {
+        unsafe { T::get(row, at) }
+    }
+}
+
+impl Shifts for &[f64] {
+    #[inline(always)]
+    unsafe fn lanes<V: Lanes, T: Value>(self, row: *const T, at: usize) -> V {
+        unsafe { T::lanes::<V>(row, at).sub(V::load(self.as_ptr().add(at))) }
+    }
+
+    #[inline(always)]
+    unsafe fn get<T: Value>(self, row: *const T, at: usize) -> f64 {
+        unsafe { T::get(row, at) - *self.get_unchecked(at) }
+    }
+}
+
+/// Compiles `$body` twice, with `$shifts` as the matrix's shifts and as none.
+macro_rules! with_shifts {
+    ($x:expr, $shifts:ident => $body:expr) => {
+        match $x.shifts {
+            Some($shifts) => $body,
+            None => {
+                let $shifts = ();
+                $body
+            }
+        }
+    };
+}
+pub(crate) use with_shifts;
+
 /// A body written once for sparse rows and once for dense ones; both must be `#[inline(always)]`.
 pub(crate) trait RowKernel {
     type Output;
+    /// Whether `dense` takes the matrix's shifts from what it reads.
+    const SHIFTS: bool = false;
     fn sparse<V: Lanes, I: Index, T: Value>(self, x: SparseRows<I, T>) -> Self::Output;
     fn dense<V: Lanes, T: Value>(self, x: DenseRows<T>) -> Self::Output;
 }
@@ -253,6 +307,7 @@ impl<K: RowKernel, T: Value> Kernel for (K, DenseRows<'_, T>) {
 impl Isa {
     #[inline(always)]
     pub(crate) fn on_rows<K: RowKernel>(self, x: &Matrix, kernel: K) -> K::Output {
+        assert!(!x.is_transposed && (K::SHIFTS || x.shifts.is_none()), "this kernel takes plain rows");
         match (x.sparse.as_ref().map(|sparse| sparse.indices), x.values) {
             (Some(Ints::U32(indices)), _) => self.on_sparse(x, indices.as_ptr(), kernel),
             (Some(Ints::U64(indices)), _) => self.on_sparse(x, indices.as_ptr(), kernel),

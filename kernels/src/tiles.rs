@@ -2,7 +2,7 @@
 
 use crate::lanes::{Lanes, MAX_LANES};
 use crate::memory::prefetch;
-use crate::storage::{DenseRows, Rows, Value};
+use crate::storage::{DenseRows, Rows, Shifts, Value, with_shifts};
 
 /// A tile has this many rows, and at most this many vectors of classes.
 pub(crate) const TILE_ROWS: usize = 4;
@@ -79,14 +79,14 @@ fn widen<V: Lanes, T: Value>(
         (x.row(rows.get(position)), x.hint(rows.upcoming(position + ahead).unwrap_or(rows.get(position) + ahead)));
     let whole = out.len() / (2 * V::N) * (2 * V::N);
     // SAFETY: the assertion keeps every position within the row, and `whole` within `out`.
-    unsafe {
+    with_shifts!(x.x, shifts => unsafe {
         for at in (0..whole).step_by(2 * V::N) {
             prefetch(next.wrapping_add(first + at));
-            T::lanes::<V>(row, first + at).store(out.as_mut_ptr().add(at));
-            T::lanes::<V>(row, first + at + V::N).store(out.as_mut_ptr().add(at + V::N));
+            shifts.lanes::<V, T>(row, first + at).store(out.as_mut_ptr().add(at));
+            shifts.lanes::<V, T>(row, first + at + V::N).store(out.as_mut_ptr().add(at + V::N));
         }
-        (whole..out.len()).for_each(|at| out[at] = T::get(row, first + at));
-    }
+        (whole..out.len()).for_each(|at| out[at] = Shifts::get(shifts, row, first + at));
+    })
 }
 
 #[inline(always)]

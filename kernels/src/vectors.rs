@@ -16,6 +16,22 @@ impl Isa {
         self.run(|| out.iter_mut().zip(term).for_each(|(out, term)| *out += factor * term));
     }
 
+    /// Σ aᵢ·bᵢ in single precision.
+    pub fn single_inner(self, a: &[f32], b: &[f32]) -> f32 {
+        assert_eq!(a.len(), b.len());
+        // The lanes are summed outside, as that sum would keep the compiler from vectorising the loop.
+        let sums = self.dispatch(SingleInner(a, b));
+        let quarters: [f32; 4] =
+            std::array::from_fn(|lane| sums.as_chunks::<4>().0.iter().map(|four| four[lane]).sum());
+        quarters.iter().sum()
+    }
+
+    /// `out += factor · term` in single precision.
+    pub fn single_add_scaled(self, factor: f32, term: &[f32], out: &mut [f32]) {
+        assert_eq!(term.len(), out.len());
+        self.run(move || out.iter_mut().zip(term).for_each(|(out, term)| *out += factor * term));
+    }
+
     /// max |aᵢ|, or NaN if any is.
     pub fn largest_size(self, a: &[f64]) -> f64 {
         // The bits of a size order as the size does, and integers' maximum vectorises.
@@ -32,6 +48,29 @@ impl Isa {
             }
             sums.iter().chain(rest).sum()
         })
+    }
+}
+
+/// a·b + c, fused where the tier can.
+#[inline(always)]
+pub(crate) fn multiply_add<V: Lanes>(a: f32, b: f32, c: f32) -> f32 {
+    if V::FUSED { a.mul_add(b, c) } else { a * b + c }
+}
+
+struct SingleInner<'a>(&'a [f32], &'a [f32]);
+
+impl Kernel for SingleInner<'_> {
+    type Output = [f32; 32];
+
+    #[inline(always)]
+    fn run<V: Lanes>(self) -> [f32; 32] {
+        let ((a, a_rest), (b, b_rest), mut sums) = (self.0.as_chunks::<32>(), self.1.as_chunks::<32>(), [0.0; 32]);
+        for (a, b) in a.iter().zip(b) {
+            (0..32).for_each(|lane| sums[lane] = multiply_add::<V>(a[lane], b[lane], sums[lane]));
+        }
+        let mut sums = std::hint::black_box(sums);
+        sums.iter_mut().zip(a_rest.iter().zip(b_rest)).for_each(|(sum, (a, b))| *sum += a * b);
+        sums
     }
 }
 

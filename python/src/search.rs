@@ -4,8 +4,8 @@ use numpy::{IntoPyArray, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::internal::{self, FoldFit, Folds, Grid, Metric, Split, Tally, Truth};
-use svrg::{Examples, Penalty, Status, Targets};
+use svrg::internal::{self, FoldFit, Folds, Grid, Metric, Split};
+use svrg::{Control, Penalty, Status};
 
 use crate::errors::raise;
 use crate::report::{self, dict};
@@ -33,7 +33,9 @@ pub fn path<'py>(
     let solutions = with_examples(data, options, |examples, settings, watch| {
         let penalties = given.map_or_else(|| internal::penalty_grid(examples, settings, &grid), Ok)?;
         let mut solutions = Vec::new();
-        internal::solve_path(examples, settings, &penalties, Some(&|| watch.interrupted()), |one| solutions.push(one))?;
+        let (interrupt, mut control) = (|| watch.interrupted(), Control::default());
+        control.interrupt = Some(&interrupt);
+        internal::solve_path(examples, settings, &penalties, control, |one| solutions.push(one))?;
         Ok(solutions)
     })?;
     solutions.into_iter().map(|solution| report::solution(options.py(), solution)).collect()
@@ -58,7 +60,7 @@ pub fn cross_validate<'py>(
         splits.iter().map(|(train, test)| Split { train: Some(rows(train)), test: rows(test) }).collect();
     let judged = with_examples(data, options, |examples, settings, watch| {
         let judge = |fit: FoldFit| {
-            let score = metric.map(|metric| held_out_score(&fit, examples, &splits[fit.fold], metric));
+            let score = metric.map(|metric| fit.score(examples, &splits[fit.fold], metric));
             let report = &fit.solution.report;
             (score, report.epochs, report.status, report.gap, keep.then_some(fit.solution.coefficients))
         };
@@ -77,19 +79,6 @@ pub fn cross_validate<'py>(
         Ok(fields)
     });
     fields.collect()
-}
-
-fn held_out_score(fit: &FoldFit, examples: &Examples, split: &Split, metric: Metric) -> f64 {
-    let mut tally = Tally::new(fit.solution.report.loss, &[metric]);
-    for (&row, scores) in split.test.iter().zip(fit.scores.chunks(fit.solution.coefficients.intercepts.len())) {
-        let truth = match examples.targets {
-            Targets::Real(targets) => Truth::Real(targets[row]),
-            Targets::Classes { ids, .. } => Truth::Class(ids[row] as usize),
-            _ => Truth::UnknownClass,
-        };
-        tally.add(scores, truth, examples.weights.map_or(1.0, |weights| weights[row]));
-    }
-    tally.results().first().map_or(f64::NAN, |&(_, score)| score)
 }
 
 fn translate(penalties: Vec<PenaltyTuple>) -> PyResult<Vec<Penalty>> {

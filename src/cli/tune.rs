@@ -208,7 +208,9 @@ impl SearchOptions {
         interrupted: &dyn Fn() -> bool,
     ) -> Result<WeightPaths, Failure> {
         let (mut paths, mut step) = (WeightPaths::of_largest(model), 0);
-        solve_path(examples, &self.for_folds(examples, settings), &search.penalties, Some(interrupted), |solution| {
+        let mut control = Control::default();
+        control.interrupt = Some(interrupted);
+        solve_path(examples, &self.for_folds(examples, settings), &search.penalties, control, |solution| {
             if solution.report.status != Status::Interrupted {
                 paths.add(search.strength(step), &solution.coefficients);
             }

@@ -3,8 +3,8 @@
 use svrg_kernels::Matrix;
 
 use super::{Examples, Targets};
+use crate::design::balanced_rows;
 use crate::error::{Error, Result};
-use crate::objective::balanced_rows;
 use crate::runtime::{Cluster, Team};
 
 /// Squares of larger values, summed over the rows, could overflow.
@@ -46,11 +46,50 @@ pub(super) fn check_rows(examples: &Examples) -> Result<()> {
                 return Err(unusable(format!("the target of row {row}"), targets[row]));
             }
         }
+        Targets::Several { values, count: each } => {
+            if each == 0 || Some(values.len()) != rows.checked_mul(each) {
+                return Err(Error::Input(format!(
+                    "{} numbers are not {each} targets for each of {rows} rows",
+                    values.len()
+                )));
+            } else if let Some(at) = first_failure(values, is_usable) {
+                return Err(unusable(format!("target {} of row {}", at % each, at / each), values[at]));
+            }
+        }
+        Targets::Labels { offsets, ids, count: labels } => {
+            count("lists of labels", offsets.len().saturating_sub(1))?;
+            for (row, ends) in offsets.windows(2).enumerate() {
+                let own = usize::try_from(ends[0])
+                    .ok()
+                    .zip(usize::try_from(ends[1]).ok())
+                    .and_then(|(from, to)| ids.get(from..to));
+                let own = own.ok_or_else(|| {
+                    Error::Input(format!(
+                        "the labels of row {row} (counting from 0) lie outside the {} that there are",
+                        ids.len()
+                    ))
+                })?;
+                if let Some(id) = own.iter().find(|&&id| id as usize >= labels) {
+                    return Err(Error::Input(format!("row {row} has label {id}, but there are {labels} labels")));
+                }
+            }
+            if labels == 0 {
+                return Err(Error::Input("there are no labels to fit".into()));
+            }
+        }
         Targets::Classes { ids, count: classes } => {
             count("labels", ids.len())?;
             if let Some(row) = first_failure(ids, |id| (id as usize) < classes) {
                 return Err(Error::Input(format!("row {row} has class {}, but there are {classes} classes", ids[row])));
             }
+        }
+    }
+    if let Some(offsets) = examples.offsets {
+        count("offsets", offsets.len())?;
+        if let Some(row) = first_failure(offsets, is_usable) {
+            return Err(unusable(format!("the offset of row {row}"), offsets[row]));
+        } else if let outputs @ 2.. = examples.targets.outputs() {
+            return Err(Error::Setting(format!("offsets need a model of one output, and this one has {outputs}")));
         }
     }
     let Some(weights) = examples.weights else { return Ok(()) };
@@ -65,7 +104,8 @@ pub(super) fn check_rows(examples: &Examples) -> Result<()> {
 }
 
 /// Reads every value of the matrix.
-pub(super) fn check_values(x: &Matrix, team: &Team) -> Result<()> {
+pub(super) fn check_values(given: &Matrix, team: &Team) -> Result<()> {
+    let x = &given.stored();
     let first_in = |rows: std::ops::Range<usize>| {
         let isa = svrg_kernels::Isa::fastest();
         let mut norm = [0.0];
@@ -77,7 +117,10 @@ pub(super) fn check_values(x: &Matrix, team: &Team) -> Result<()> {
     };
     let parts = balanced_rows(x, team.parts_for(x.entries_before(x.rows()), 1 << 17));
     match team.map(parts, first_in).into_iter().flatten().next() {
-        Some((row, (col, value))) => Err(unusable(format!("the value in row {row}, column {col}"), value)),
+        Some((line, (index, value))) => {
+            let (row, col) = if given.is_transposed() { (index, line) } else { (line, index) };
+            Err(unusable(format!("the value in row {row}, column {col}"), value))
+        }
         None => Ok(()),
     }
 }

@@ -1,8 +1,8 @@
 //! How a caller starts, watches and stops a fit.
 
-use super::outcome::{Coefficients, Epoch};
+use super::outcome::Coefficients;
 use crate::runtime::Cluster;
-use crate::solvers::Memory;
+use crate::solvers::Epoch;
 
 /// What an observer is shown after each epoch.
 #[non_exhaustive]
@@ -29,10 +29,6 @@ pub struct Control<'a> {
     pub observer: Option<&'a mut dyn FnMut(&Progress)>,
     /// Asked on the calling thread, some twenty times a second, whether to stop.
     pub interrupt: Option<&'a dyn Fn() -> bool>,
-    /// Carries preconditioners, dual variables and working sets between fits of the same rows,
-    /// targets and weights.
-    #[doc(hidden)]
-    pub memory: Option<&'a mut Memory>,
     /// Ends the fit at the first entry of the trace whose objective is at most this. A caller
     /// who knows the optimum needs no gaps, so a full trace then computes none.
     #[doc(hidden)]

@@ -1,29 +1,20 @@
 //! A path on each fold, with the folds side by side.
 //!
-//! Independent fits need no barriers, so threads go to folds first and to the fits inside them
-//! second. Each fit's thread count follows from the data and the settings alone, and so the results
-//! do not depend on which worker takes which fit.
+//! A fold is a set of row weights on the one prepared matrix, so no rows are copied.
 
-use std::collections::VecDeque;
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
 
-use crossbeam::channel::{self, RecvTimeoutError, Sender};
+use svrg_kernels::Rows;
 
-use super::checks::check_rows;
-use super::path::Path;
-use super::standardize::Standardized;
-use super::{Examples, Penalty, Settings, Solution, Split, Targets};
+use super::task::Task;
+use super::walk::{Walk, most_at_once};
+use super::workspace::{Runner, Workspace, with_workspace};
+use super::{CompactSolution, Examples, Penalty, Settings, Solution, Split, Status};
 use crate::error::{Error, Result};
-use crate::model::{chosen_isa, score_row};
+use crate::runtime::{Job, Workers, even_parts, side_by_side, split};
 
-/// Folds run side by side only while their work arrays together stay under about this many bytes.
-const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
-/// Roughly what a fit keeps for each row or column, and each output.
-const BYTES_PER_PLACE: usize = 64;
-const POLL: Duration = Duration::from_millis(40);
+/// Steps whose held-out rows are scored in one reading of them, as long as they have this few outputs in all.
+const SCORED_TOGETHER: usize = 32;
 
 /// A cross-validation, ready to be run over a list of penalties.
 pub struct Folds<'a> {
@@ -51,26 +42,6 @@ pub struct FoldFit {
     pub scores: Vec<f64>,
 }
 
-/// A fold that waits for its next fit.
-struct Waiting<'a> {
-    fold: usize,
-    step: usize,
-    path: Option<Path<'a>>,
-}
-
-/// What the workers share.
-struct Work<'a> {
-    /// Standardized, if they are to be.
-    examples: Examples<'a>,
-    scaled: &'a Standardized,
-    settings: Settings,
-    splits: &'a [Split],
-    penalties: &'a [Penalty],
-    workers: usize,
-    queue: Mutex<VecDeque<Waiting<'a>>>,
-    stop: AtomicBool,
-}
-
 impl<'a> Folds<'a> {
     /// With nothing to watch or stop it.
     pub fn new(examples: &'a Examples<'a>, settings: &'a Settings, splits: &'a [Split]) -> Self {
@@ -84,7 +55,7 @@ impl<'a> Folds<'a> {
         penalties: &[Penalty],
         judge: impl Fn(FoldFit) -> T + Sync,
     ) -> Result<Option<Vec<Vec<T>>>> {
-        self.walk_while(penalties, |fit| ControlFlow::Continue(judge(fit)))
+        self.walk_in_batches(penalties, SCORED_TOGETHER, &|fit| ControlFlow::Continue(judge(fit)))
     }
 
     /// As [`walk`](Self::walk), but a fold's path ends with the first fit that `judge` breaks on.
@@ -93,110 +64,129 @@ impl<'a> Folds<'a> {
         penalties: &[Penalty],
         judge: impl Fn(FoldFit) -> ControlFlow<T, T> + Sync,
     ) -> Result<Option<Vec<Vec<T>>>> {
-        self.check(penalties)?;
-        let scaled = Standardized::new(self.examples, self.settings, None)?;
-        let (workers, threads) = self.share_threads();
-        let pin = self.settings.pin && workers == 1;
-        let work = Work {
-            examples: scaled.view(self.examples)?,
-            scaled: &scaled,
-            settings: Settings { threads: Some(threads), pin, ..self.settings.clone() },
-            splits: self.splits,
-            penalties,
-            workers,
-            queue: Mutex::new((0..self.splits.len()).map(|fold| Waiting { fold, step: 0, path: None }).collect()),
-            stop: AtomicBool::new(false),
-        };
-        let (sender, results) = channel::unbounded();
-        std::thread::scope(|scope| {
-            for sender in vec![sender; workers] {
-                let (work, judge) = (&work, &judge);
-                scope.spawn(move || work.run(judge, &sender));
-            }
-            let gathered = self.gather(&results);
-            work.stop.store(true, Ordering::Relaxed);
-            gathered
-        })
+        self.walk_in_batches(penalties, 1, &judge)
     }
 
-    fn check(&self, penalties: &[Penalty]) -> Result<()> {
+    fn walk_in_batches<T: Send>(
+        &self,
+        penalties: &[Penalty],
+        batch: usize,
+        judge: &(dyn Fn(FoldFit) -> ControlFlow<T, T> + Sync),
+    ) -> Result<Option<Vec<Vec<T>>>> {
         if penalties.is_empty() || self.splits.is_empty() {
             return Err(Error::Setting("a cross-validation needs at least one penalty and one fold".into()));
         }
-        penalties.iter().try_for_each(|&penalty| Settings { penalty, ..self.settings.clone() }.validate())?;
+        penalties.iter().try_for_each(|penalty| penalty.validate())?;
         self.splits.iter().try_for_each(|split| split.validate(self.examples.x.rows()))?;
-        check_rows(self.examples)
-    }
-
-    /// The number of workers, and of threads for each.
-    fn share_threads(&self) -> (usize, usize) {
-        let outputs = match self.examples.targets {
-            Targets::Classes { count: count @ 3.., .. } => count,
-            _ => 1,
-        };
-        let places = (self.examples.x.rows() + self.examples.x.cols()).saturating_mul(outputs);
-        let affordable = SIDE_BY_SIDE_BYTES / places.saturating_mul(BYTES_PER_PLACE).max(1);
-        let threads = self.settings.thread_count();
-        let workers = threads.min(self.splits.len()).min(affordable).max(1);
-        (workers, threads / workers)
-    }
-
-    /// A fold's results arrive in order, since its next fit is queued only once the last is sent.
-    fn gather<T>(&self, results: &channel::Receiver<(usize, Result<T>)>) -> Result<Option<Vec<Vec<T>>>> {
-        let mut judged: Vec<Vec<T>> = self.splits.iter().map(|_| Vec::new()).collect();
-        let mut done = 0;
-        while !self.interrupt.is_some_and(|interrupt| interrupt()) {
-            match results.recv_timeout(POLL) {
-                Ok((fold, Err(Error::Input(cause)))) => {
-                    return Err(Error::Input(format!("fold {}: {cause}", fold + 1)));
+        let (settings, splits) = (Settings { standard_errors: None, ..self.settings.clone() }, self.splits);
+        with_workspace(self.examples, &settings, (self.interrupt, None), |workspace, task, runner| {
+            let outputs = if task.is_joint { task.fitted.len() } else { 1 };
+            let batch = (batch / task.fixed_scores.len()).max(1);
+            let work = |job: Job<(usize, Message<T>)>| {
+                let (fold, runner) = (job.index, Runner { team: job.team, meter: job.meter, cluster: None });
+                let walked =
+                    walk_fold(workspace, runner, (fold, &splits[fold]), (penalties, batch), judge, &|message| {
+                        (job.send)((fold, message))
+                    });
+                walked.unwrap_or_else(|error| (job.send)((fold, Message::Failed(error))));
+            };
+            let (mut judged, mut done, mut failure) = (Vec::from_iter(splits.iter().map(|_| Vec::new())), 0, None);
+            let mut receive = |(fold, message): (usize, Message<T>)| {
+                match message {
+                    Message::Fitted => {
+                        done += 1;
+                        self.progress.inspect(|progress| progress(done));
+                    }
+                    Message::Judged(found) => judged[fold].push(found),
+                    Message::Failed(Error::Input(cause)) => {
+                        failure = failure.take().or(Some(Error::Input(format!("fold {}: {cause}", fold + 1))))
+                    }
+                    Message::Failed(error) => failure = failure.take().or(Some(error)),
                 }
-                Ok((fold, result)) => {
-                    judged[fold].push(result?);
-                    done += 1;
-                    self.progress.inspect(|progress| progress(done));
-                }
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Ok(Some(judged)),
-            }
-        }
-        Ok(None)
+                if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            };
+            side_by_side(
+                (runner.team, runner.meter),
+                (splits.len(), most_at_once(workspace, outputs)),
+                &work,
+                &mut receive,
+            );
+            failure.map_or(Ok(Some(judged).filter(|_| !runner.meter.is_interrupted())), Err)
+        })
     }
 }
 
-impl<'a> Work<'a> {
-    fn run<T>(&self, judge: &impl Fn(FoldFit) -> ControlFlow<T, T>, results: &Sender<(usize, Result<T>)>) {
-        let queue = || self.queue.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut next = queue().pop_front();
-        while let Some(mut waiting) = next.take().filter(|_| !self.stop.load(Ordering::Relaxed)) {
-            let result = self.fit(&mut waiting).map(judge);
-            let (failed, goes_on) = (result.is_err(), result.as_ref().is_ok_and(ControlFlow::is_continue));
-            let result = result.map(|(ControlFlow::Continue(judged) | ControlFlow::Break(judged))| judged);
-            if results.send((waiting.fold, result)).is_err() || failed {
-                return;
-            }
-            waiting.step += 1;
-            let mut queue = queue();
-            if goes_on && waiting.step < self.penalties.len() {
-                // A worker keeps its fold, which bounds the memory, until the last few folds are
-                // left. Those take turns, so that they end together and no core is left idle.
-                if queue.len() < self.workers { queue.push_back(waiting) } else { queue.push_front(waiting) }
-            }
-            next = queue.pop_front();
-        }
-    }
+enum Message<T> {
+    Fitted,
+    Judged(T),
+    Failed(Error),
+}
 
-    fn fit(&self, waiting: &mut Waiting<'a>) -> Result<FoldFit> {
-        let (fold, step, split) = (waiting.fold, waiting.step, &self.splits[waiting.fold]);
-        let start = || Path::new(self.examples, &self.settings, Some(split.training_weights(&self.examples)));
-        let stopped = || self.stop.load(Ordering::Relaxed);
-        let Solution { coefficients, report } =
-            waiting.path.get_or_insert_with(start).advance(self.penalties[step], Some(&stopped))?;
-        let (isa, outputs) = (chosen_isa()?, coefficients.intercepts.len());
-        let mut scores = vec![0.0; split.test.len() * outputs];
-        for (&row, scores) in split.test.iter().zip(scores.chunks_mut(outputs)) {
-            score_row(isa, &self.examples.x, row, &coefficients.weights, &coefficients.intercepts, scores);
-        }
-        let solution = Solution { coefficients: self.scaled.to_original(coefficients), report };
-        Ok(FoldFit { fold, step, solution, scores })
+fn walk_fold<T>(
+    workspace: &Workspace,
+    runner: Runner,
+    (fold, split): (usize, &Split),
+    (penalties, batch): (&[Penalty], usize),
+    judge: &dyn Fn(FoldFit) -> ControlFlow<T, T>,
+    send: &dyn Fn(Message<T>),
+) -> Result<()> {
+    if runner.meter.is_interrupted() {
+        return Ok(());
     }
+    runner.meter.restart();
+    let weights = split.training_weights(&workspace.examples);
+    let task = Task::new(&workspace.examples.with_weights(&weights), workspace.settings, None, true)?;
+    let (mut waiting, mut first) = (Vec::new(), 0);
+    Walk::new(workspace, &task).run(runner, penalties, &mut None, &mut |solution: CompactSolution| {
+        if solution.report.status == Status::Interrupted {
+            return Ok(ControlFlow::Break(()));
+        }
+        send(Message::Fitted);
+        waiting.push(Solution::from(solution));
+        if waiting.len() < batch && first + waiting.len() < penalties.len() {
+            return Ok(ControlFlow::Continue(()));
+        }
+        let scores = held_out_scores(workspace, runner, &split.test, &waiting);
+        for (solution, scores) in waiting.drain(..).zip(scores) {
+            let verdict = judge(FoldFit { fold, step: first, solution, scores });
+            let goes_on = verdict.is_continue();
+            let (ControlFlow::Continue(found) | ControlFlow::Break(found)) = verdict;
+            send(Message::Judged(found));
+            first += 1;
+            if !goes_on {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    })
+}
+
+/// Each solution's scores of some rows, row by row, from one product.
+fn held_out_scores(workspace: &Workspace, runner: Runner, rows: &[usize], solutions: &[Solution]) -> Vec<Vec<f64>> {
+    let (isa, outputs, given) = (workspace.isa, solutions[0].coefficients.intercepts.len(), workspace.design.matrix());
+    let x = if given.is_dense() {
+        given
+    } else {
+        workspace.design.by_rows(Workers { isa, team: runner.team, meter: None })
+    };
+    let all = solutions
+        .iter()
+        .flat_map(|solution| solution.coefficients.weights.iter().zip(&solution.coefficients.intercepts));
+    let point =
+        workspace.enter(Vec::from_iter(all).into_iter().map(|(weights, &intercept)| (weights.clone(), intercept)));
+    let (k, ids) = (outputs * solutions.len(), Vec::from_iter(rows.iter().map(|&row| row as u32)));
+    let (mut scores, parts) = (
+        vec![0.0; rows.len() * k],
+        even_parts(rows.len(), runner.team.parts_for(rows.len() * k * (1 + x.nonzeros() / x.rows()), 1 << 17)),
+    );
+    runner.team.each(&mut split(&mut scores, &parts, k), |part, out| {
+        isa.dots(&x, Rows::list(&ids[parts[part].clone()]), &point, k, out);
+        for (&row, out) in rows[parts[part].clone()].iter().zip(out.chunks_exact_mut(k)) {
+            let offset = workspace.examples.offsets.map_or(0.0, |offsets| offsets[row]);
+            out.iter_mut().zip(&point[x.cols() * k..]).for_each(|(score, intercept)| *score += intercept + offset);
+        }
+    });
+    (0..solutions.len())
+        .map(|at| scores.chunks_exact(k).flat_map(|row| &row[at * outputs..][..outputs]).copied().collect())
+        .collect()
 }

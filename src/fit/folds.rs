@@ -38,7 +38,7 @@ impl Split {
 }
 
 /// Deals the shuffled rows of each class round `count` folds, so that the folds' sizes differ by at
-/// most one, in all and in each class. Real targets count as one class.
+/// most one, in all and in each class. Other targets count as one class.
 ///
 /// Rows of weight 0 are never held out. Nor is the only row of a class, so every fold trains on
 /// every class.
@@ -49,7 +49,7 @@ pub fn stratified_folds(examples: &Examples, count: usize, seed: u64) -> Result<
     check_rows(examples)?;
     let class_of = |row: usize| match examples.targets {
         Targets::Classes { ids, .. } => ids[row],
-        Targets::Real(_) => 0,
+        _ => 0,
     };
     let counts = |&row: &usize| examples.weights.is_none_or(|weights| weights[row] > 0.0);
     let mut rows: Vec<usize> = (0..examples.x.rows()).filter(counts).collect();

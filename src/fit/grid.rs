@@ -4,14 +4,14 @@
 //! weight, and for L2 at the trace of the loss's Hessian, where every direction is shrunk by half or
 //! more. It ends where the penalty hardly matters, even to the common column of the least spread.
 
-use super::checks::check_rows;
-use super::columns::Columns;
-use super::standardize::Standardized;
-use super::task::Task;
-use super::{Examples, Penalty, Settings, Targets};
+use std::ops::ControlFlow;
+
+use super::walk::Walk;
+use super::workspace::{Posed, with_workspace};
+use super::{CompactSolution, Examples, Penalty, Settings};
+use crate::design::ColumnStatistics;
 use crate::error::{Error, Result};
-use crate::model::chosen_isa;
-use crate::objective::{Loss, Piecewise};
+use crate::objective::{Context, ElasticNet, Passes, Snapshot, null_derivatives, typical_curvature};
 
 /// A column counts as common if it has entries on this share of the rows.
 const COMMON: f64 = 0.01;
@@ -86,16 +86,16 @@ pub fn penalty_grid(examples: &Examples, settings: &Settings, grid: &Grid) -> Re
     Ok((0..grid.count).map(|step| grid.penalty(strength(step))).collect())
 }
 
-/// The least λ₁ at which every weight is 0. For a loss with a kink it is an estimate.
+/// The least λ₁ at which every penalised weight is 0. For a loss with a kink it is an estimate.
 pub fn zeroing_l1(examples: &Examples, settings: &Settings) -> Result<f64> {
     with_null_model(examples, settings, |null| null.largest_gradient)
 }
 
-/// The best model whose weights are all 0.
+/// The best model whose penalised weights are all 0.
 struct NullModel<'a> {
-    /// Their weights include the class weights, and sum to 1.
-    examples: Examples<'a>,
-    intercept: bool,
+    /// That of the last problem.
+    cx: Context<'a>,
+    /// The least λ₁ that holds it there.
     largest_gradient: f64,
     /// The spread of the loss's derivative over the rows.
     noise: f64,
@@ -104,37 +104,81 @@ struct NullModel<'a> {
 }
 
 fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn(&NullModel) -> T) -> Result<T> {
-    settings.validate()?;
-    check_rows(examples)?;
-    let scaled = Standardized::new(examples, settings, None)?;
-    let task = Task::new(examples, settings, None)?;
-    let weights = task.problem(0, &[]).weights;
-    let share = |row: usize| weights.map_or(1.0, |weights| weights[row]) / task.totals.weight;
-    let shares: Vec<f64> = (0..examples.x.rows()).map(share).collect();
-    let examples = scaled.view(examples)?.with_weights(&shares);
-    let (loss, intercept) = (task.loss, settings.intercept);
-    let (largest_gradient, noise, curvature) = match examples.targets {
-        Targets::Classes { ids, count } => {
-            (class_gradient(&examples, &shares, ids, count, loss, intercept)?, 0.5, loss.smoothness().unwrap_or(1.0))
-        }
-        Targets::Real(targets) => {
-            let slopes = null_slopes(targets, &shares, loss, intercept);
-            let gradient = weighted_sum(&examples, |row| shares[row] * slopes[row])?;
-            let noise = spread(&slopes, &shares, false);
-            (largest_magnitude(gradient), noise, noise / spread(targets, &shares, intercept))
-        }
+    /// Free weights are fitted first, under this many times the strength that would do without them.
+    const OVERWHELMING: f64 = 1e4;
+    let settings = Settings {
+        method: Default::default(),
+        tuning: Default::default(),
+        standard_errors: None,
+        tol: 1e-9,
+        ..settings.clone()
     };
-    Ok(measure(&NullModel { examples, intercept, largest_gradient, noise, curvature }))
+    with_workspace(examples, &settings, (None, None), |workspace, task, runner| {
+        let (_, unit) = task.strengths(Penalty::Lambda { l2: 0.0, l1: 1.0 })?;
+        let problems = || task.fitted.chunks(if task.is_joint { task.fitted.len().max(1) } else { 1 });
+        let largest_at = |fitted: Option<&CompactSolution>| {
+            problems().fold(0.0, |largest: f64, outputs| {
+                let posed = Posed::new(task, outputs);
+                let cx = workspace.context(task, &posed, unit, runner);
+                let point = fitted.map(|fitted| {
+                    workspace.enter(
+                        outputs
+                            .iter()
+                            .map(|&output| (fitted.weights[output].clone().into_dense(), fitted.intercepts[output])),
+                    )
+                });
+                let (mut passes, mut at) =
+                    (Passes::new(&cx), Snapshot::new(&cx, point.unwrap_or_else(|| vec![0.0; cx.problem.point_len()])));
+                if fitted.is_some() {
+                    at.evaluate(&cx, &mut passes)
+                } else {
+                    passes.image(&cx, &null_derivatives(&cx), &mut at.loss_gradient)
+                }
+                let found =
+                    cx.problem.penalty.excess(cx.isa, 0..cx.problem.penalty.block_count(), &at.loss_gradient).largest;
+                if found.is_nan() { found } else { largest.max(found) }
+            })
+        };
+        let mut largest_gradient = largest_at(None);
+        if !largest_gradient.is_finite() {
+            workspace.check_values(runner)?;
+        } else if workspace.shapes.as_ref().is_some_and(|(shape, _)| shape.moves_null_model()) && largest_gradient > 0.0
+        {
+            let strong = [Penalty::Lambda { l2: 0.0, l1: OVERWHELMING * largest_gradient }];
+            Walk::new(workspace, task).run(runner, &strong, &mut None, &mut |fitted| {
+                largest_gradient = largest_at(Some(&fitted));
+                Ok(ControlFlow::Continue(()))
+            })?;
+        }
+        let posed = Posed::new(task, problems().next().unwrap_or(&[0]));
+        let cx = workspace.context(task, &posed, ElasticNet { l2: 0.0, l1: 0.0 }, runner);
+        let (noise, curvature) = if task.loss.is_classification() {
+            (0.5, task.function.smoothness().unwrap_or(1.0))
+        } else {
+            let noise = spread(&cx, &null_derivatives(&cx), false);
+            (
+                noise,
+                if task.function.pieces().is_some() {
+                    noise / spread(&cx, cx.problem.targets, settings.intercept)
+                } else {
+                    typical_curvature(&cx)
+                },
+            )
+        };
+        Ok(measure(&NullModel { cx, largest_gradient, noise, curvature }))
+    })
 }
 
 impl NullModel<'_> {
     fn ends(&self, l1_ratio: f64) -> (f64, f64) {
-        let Columns { means, deviations, coverage, .. } = Columns::of(&self.examples, None);
-        let centre = |col: usize| if self.intercept { 0.0 } else { means[col] };
+        let problem = self.cx.by_rows().problem;
+        let examples = Examples { weights: problem.weights, ..Examples::new(problem.x, super::Targets::Real(&[])) };
+        let ColumnStatistics { means, deviations, coverage, .. } = ColumnStatistics::of(&examples, None);
+        let centre = |col: usize| if problem.intercept { 0.0 } else { means[col] };
         let variances: Vec<f64> = (0..means.len()).map(|col| deviations[col].hypot(centre(col)).powi(2)).collect();
         let common = variances.iter().zip(&coverage).filter(|&(&variance, &share)| variance > 0.0 && share >= COMMON);
         let least_variance = common.map(|(&variance, _)| variance).fold(f64::INFINITY, f64::min);
-        let rows = self.examples.weights.unwrap_or(&[]).iter().filter(|&&share| share > 0.0).count() as f64;
+        let rows = (0..problem.x.rows()).filter(|&row| problem.share(row) > 0.0).count() as f64;
 
         let l2_first = self.curvature * variances.iter().sum::<f64>();
         let l2_last = (1e-3 * l2_first / rows).min(1e-2 * self.curvature * least_variance);
@@ -156,66 +200,16 @@ impl NullModel<'_> {
     }
 }
 
-/// At the null model, each loss's derivative for class k is a multiple of pₖ − [y = k].
-fn class_gradient(
-    examples: &Examples,
-    shares: &[f64],
-    ids: &[u32],
-    count: usize,
-    loss: Loss,
-    intercept: bool,
-) -> Result<f64> {
-    let mean_row = weighted_sum(examples, |row| shares[row])?;
-    (usize::from(count == 2)..count).try_fold(0.0, |largest: f64, class| {
-        let share = |row: usize| if ids[row] as usize == class { shares[row] } else { 0.0 };
-        let p = match loss {
-            _ if intercept => (0..ids.len()).map(share).sum(),
-            Loss::Multinomial => 1.0 / count as f64,
-            _ => 0.5,
-        };
-        let multiple = match loss {
-            Loss::SquaredHinge => 4.0,
-            Loss::Hinge => 1.0 / f64::max(p, 1.0 - p),
-            _ => 1.0,
-        };
-        let gradient = weighted_sum(examples, share)?.into_iter().zip(&mean_row).map(|(own, all)| p * all - own);
-        Ok(largest.max(multiple * largest_magnitude(gradient)))
-    })
-}
-
-/// The loss's derivative on each row at the best constant, which is found by bisection.
-fn null_slopes(targets: &[f64], shares: &[f64], loss: Loss, intercept: bool) -> Vec<f64> {
-    let pieces = Piecewise::of(loss).expect("every regression loss is piecewise quadratic");
-    let slopes = |constant: f64| targets.iter().map(move |&target| pieces.derivative(constant, target));
-    if !intercept {
-        return slopes(0.0).collect();
-    }
-    let mean_slope = |constant| slopes(constant).zip(shares).map(|(slope, share)| slope * share).sum::<f64>();
-    let mut ends = targets.iter().fold([f64::MAX, f64::MIN], |[low, high], &y| [low.min(y), high.max(y)]);
-    // For the squared loss, taking out the mean slope is exact from any constant.
-    for _ in 0..if loss == Loss::Squared { 1 } else { 60 } {
-        let middle = ends[0].midpoint(ends[1]);
-        ends[usize::from(mean_slope(middle) > 0.0)] = middle;
-    }
-    let constant = ends[0].midpoint(ends[1]);
-    let left_over = mean_slope(constant);
-    slopes(constant).map(|slope| slope - left_over).collect()
-}
-
-fn weighted_sum(examples: &Examples, factor: impl Fn(usize) -> f64) -> Result<Vec<f64>> {
-    let (isa, x) = (chosen_isa()?, &examples.x);
-    let mut sum = vec![0.0; x.cols()];
-    let factors = (0..x.rows()).map(|row| (row, factor(row))).filter(|&(_, factor)| factor != 0.0);
-    factors.for_each(|(row, factor)| isa.axpy(x, row, factor, &mut sum));
-    Ok(sum)
-}
-
-fn largest_magnitude(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |largest, value| value.abs().max(largest))
-}
-
-/// The root mean square, about the mean or about 0.
-fn spread(values: &[f64], shares: &[f64], centred: bool) -> f64 {
-    let mean = if centred { values.iter().zip(shares).map(|(value, share)| value * share).sum() } else { 0.0 };
-    values.iter().zip(shares).map(|(value, share)| share * (value - mean).powi(2)).sum::<f64>().sqrt()
+/// The weighted root mean square of the first output's numbers, about their mean or about 0.
+fn spread(cx: &Context, values: &[f64], is_centred: bool) -> f64 {
+    let mean_of = |of: &dyn Fn(f64) -> f64| {
+        values
+            .iter()
+            .step_by(cx.problem.outputs)
+            .enumerate()
+            .map(|(row, &value)| cx.problem.share(row) * of(value))
+            .sum::<f64>()
+    };
+    let mean = if is_centred { mean_of(&|value| value) } else { 0.0 };
+    mean_of(&|value| (value - mean).powi(2)).sqrt()
 }

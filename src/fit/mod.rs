@@ -1,33 +1,34 @@
-//! One settings type, and one driver that owns stopping, the trace and cancellation.
+//! From examples and settings to solutions: single fits, paths and cross-validation, all on one workspace.
 
 mod checks;
-mod columns;
 mod control;
 mod cross_validation;
-mod driver;
 mod folds;
+mod gathering;
 mod grid;
+mod leave_one_out;
 mod outcome;
-mod path;
 pub(crate) mod plan;
 mod settings;
+mod shape;
 mod solve;
-mod standardize;
-mod standing;
+mod standard_errors;
 mod task;
 mod train;
 mod validation;
+mod walk;
+mod workspace;
 
 pub use crate::examples::{Examples, Targets};
+pub use crate::solvers::{Epoch, Status};
 pub use control::{Control, Progress};
 pub use cross_validation::{FoldFit, Folds};
 pub use folds::{Split, stratified_folds};
 pub use grid::{Grid, penalty_grid, zeroing_l1};
-pub use outcome::{Coefficients, Epoch, Report, Solution, Status, Timing};
-pub use path::solve_path;
+pub use leave_one_out::leave_one_out;
+pub use outcome::{Coefficients, CompactSolution, Report, Solution, Timing};
 pub use plan::{Plan, plan};
-pub use settings::{ClassWeight, Penalty, Settings};
-pub use solve::{solve, solve_with};
-pub use standardize::Standardized;
+pub use settings::{Bound, ClassWeight, Penalty, Settings, StandardErrors};
+pub use solve::{solve, solve_compactly, solve_path, solve_with};
 pub use train::{Trained, choose_loss, examples_for, model_of, starting_point, train, train_with};
 pub use validation::{FOLD_TOL, Validation, fold_tolerance};

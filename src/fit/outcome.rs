@@ -1,78 +1,17 @@
 //! What a fit returns.
 
-use std::fmt;
-
+use crate::model::Weights;
 use crate::objective::Loss;
-
-/// How a fit ended. Later variants are worse, and several problems end as the worst of them did.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
-pub enum Status {
-    /// The gap is at most the tolerance.
-    Converged,
-    /// The passes, epochs or seconds ran out.
-    Budget,
-    /// No further progress was to be had: rounding has the last word, or there is no optimum.
-    Stalled,
-    /// The caller asked to stop.
-    Interrupted,
-    /// The objective blew up. The weights are the best that were seen before.
-    Diverged,
-}
-
-impl Status {
-    /// The name in lower case.
-    pub fn name(self) -> &'static str {
-        match self {
-            Status::Converged => "converged",
-            Status::Budget => "budget",
-            Status::Stalled => "stalled",
-            Status::Interrupted => "interrupted",
-            Status::Diverged => "diverged",
-        }
-    }
-}
-
-impl fmt::Display for Status {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.pad(self.name())
-    }
-}
+use crate::solvers::{Epoch, Status};
 
 /// The weights and the intercept of each output: one output for regression and for two classes,
-/// where a positive score means class 1, and otherwise one a class.
+/// where a positive score means class 1, and otherwise one a class, a target or a label.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Coefficients {
     /// One list an output, with one weight a column.
     pub weights: Vec<Vec<f64>>,
     /// One an output.
     pub intercepts: Vec<f64>,
-}
-
-/// The state of a fit after one epoch. Epoch 0 is the starting point.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Epoch {
-    /// The class that is being fitted against the rest; otherwise 0.
-    pub problem: usize,
-    /// Epochs finished on this problem.
-    pub epoch: usize,
-    /// Seconds since the fit began.
-    pub seconds: f64,
-    /// Gradients so far, divided by the number of rows.
-    pub passes: f64,
-    /// Rows evaluated so far.
-    pub gradients: u64,
-    /// The same as the SVRG papers count them: a variance-reduced step of b rows counts 2b.
-    pub paper_gradients: u64,
-    /// The objective, if it was evaluated.
-    pub objective: Option<f64>,
-    /// A bound on (F − F*)/F, if one was computed.
-    pub gap: Option<f64>,
-    /// An unproven figure for the same, where the bound would have cost more or there is none.
-    pub estimated_error: Option<f64>,
-    /// The norm of the smallest subgradient, in a full trace.
-    pub gradient_norm: Option<f64>,
 }
 
 /// Where the seconds of a fit went.
@@ -87,7 +26,7 @@ pub struct Timing {
     pub inner: f64,
 }
 
-/// How a fit went. Over several classes against the rest, objectives and counts are summed, and
+/// How a fit went. Over several separate outputs, objectives and counts are summed, and
 /// the gap is the largest.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -104,9 +43,11 @@ pub struct Report {
     pub objective: f64,
     /// A proven bound on (F − F*)/F. Without a penalty there is none.
     pub gap: Option<f64>,
+    /// The same for each separate output, in their order. It has one entry if the outputs are fitted as one.
+    pub gaps: Vec<f64>,
     /// Without a penalty, the estimate of (F − F*)/F on which the fit stopped.
     pub estimated_error: Option<f64>,
-    /// The method that ran: for `auto`, the engine that it ended with.
+    /// The method that really ran: for `auto`, the engine that it ended with.
     pub method: &'static str,
     /// The rows in one step.
     pub batch: usize,
@@ -146,4 +87,26 @@ pub struct Solution {
     pub coefficients: Coefficients,
     /// How the fit went.
     pub report: Report,
+    /// The standard error of each coefficient, if the settings ask for them.
+    pub standard_errors: Option<Coefficients>,
+}
+
+/// A [`Solution`] whose weights are sparse where most of them are 0.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CompactSolution {
+    /// One list an output.
+    pub weights: Vec<Weights>,
+    /// One an output.
+    pub intercepts: Vec<f64>,
+    /// How the fit went.
+    pub report: Report,
+    /// If the settings ask for them.
+    pub standard_errors: Option<Coefficients>,
+}
+
+impl From<CompactSolution> for Solution {
+    fn from(CompactSolution { weights, intercepts, report, standard_errors }: CompactSolution) -> Self {
+        let weights = weights.into_iter().map(Weights::into_dense).collect();
+        Self { coefficients: Coefficients { weights, intercepts }, report, standard_errors }
+    }
 }

@@ -1,16 +1,12 @@
 //! What a fit would do, and why, without running it.
 
 use serde::Serialize;
-use svrg_kernels::Isa;
 
-use super::checks::{check_rows, check_values};
-use super::task::Task;
-use super::{Examples, Settings, Standardized};
-use crate::error::{Error, Result};
-use crate::objective::Context;
-use crate::runtime::{Meter, Team};
-use crate::solvers::Forecast;
-use crate::solvers::auto::explain;
+use super::workspace::{Posed, with_workspace};
+use super::{Examples, Settings};
+use crate::error::Result;
+use crate::objective::{Context, Loss};
+use crate::solvers::{Forecast, explain};
 
 /// The plan for one problem. Several classes against the rest all have the same.
 #[derive(Clone, Serialize)]
@@ -55,15 +51,15 @@ impl std::ops::Deref for Plan {
 
 /// Estimates a problem's constants, in some passes over the data, and works out what follows.
 pub fn plan(examples: &Examples, settings: &Settings) -> Result<Plan> {
-    with_context(examples, settings, |cx| {
+    with_context(examples, settings, |cx, loss| {
         let (problem, forecast) = (&cx.problem, Forecast::new(settings.method, &settings.tuning, cx)?);
         let (engine, reason) = explain(cx);
         Ok(Plan {
             columns: problem.x.cols(),
-            loss: problem.loss.name(),
+            loss: loss.name(),
             smooth: problem.loss.smoothness().is_some(),
-            l2: problem.penalty.l2,
-            l1: problem.penalty.l1,
+            l2: problem.penalty.strengths.l2,
+            l1: problem.penalty.strengths.l1,
             intercept: problem.intercept,
             threads: cx.team.threads(),
             auto: Choice { method: engine.name(), reason },
@@ -72,28 +68,25 @@ pub fn plan(examples: &Examples, settings: &Settings) -> Result<Plan> {
     })
 }
 
-/// Checks the input as a fit would, and lends the context of its first problem, with no budget.
+/// Checks the input as a fit would, and lends the context of its first problem, with no budget. The rows are
+/// as the papers' methods see them.
 pub(crate) fn with_context<T>(
     examples: &Examples,
     settings: &Settings,
-    work: impl FnOnce(&Context) -> Result<T>,
+    work: impl FnOnce(&Context, Loss) -> Result<T>,
 ) -> Result<T> {
     settings.validate()?;
-    check_rows(examples)?;
-    let isa = Isa::from_environment().map_err(|error| Error::Setting(error.to_string()))?;
-    let (team, meter) = (Team::new(settings.thread_count(), settings.pin), Meter::new(None, None));
-    check_values(&examples.x, &team)?;
-    let standardized = Standardized::new(examples, settings, None)?;
-    let task = Task::new(&standardized.view(examples)?, settings, None)?;
-    let targets = task.targets(0);
-    let problem = task.problem(0, &targets);
-    work(&Context {
-        problem,
-        isa,
-        team: &team,
-        meter: &meter,
-        cluster: None,
-        seed: settings.seed,
-        target: settings.tol,
+    let uncentred = Settings {
+        method: crate::solvers::Method::FreeSvrg,
+        tuning: Default::default(),
+        max_seconds: None,
+        ..settings.clone()
+    };
+    with_workspace(examples, &uncentred, (None, None), |workspace, task, runner| {
+        let posed = Posed::new(
+            task,
+            if task.is_joint && !task.fitted.is_empty() { &task.fitted } else { task.fitted.get(..1).unwrap_or(&[0]) },
+        );
+        work(&workspace.context(task, &posed, task.strengths(settings.penalty)?.1, runner), task.loss)
     })
 }

@@ -1,5 +1,6 @@
 //! Every setting of a fit, with its default and its valid range.
 
+use crate::choice::named_choice;
 use crate::error::{Error, Result};
 use crate::objective::Loss;
 use crate::solvers::{Method, Tuning};
@@ -42,7 +43,7 @@ impl Penalty {
         }
     }
 
-    fn validate(self) -> Result<()> {
+    pub(super) fn validate(self) -> Result<()> {
         match self {
             Penalty::Lambda { l2, l1 } | Penalty::Summed { l2, l1 } => {
                 require(l2 >= 0.0 && l2.is_finite(), "the L2 penalty", l2, "finite and 0 or more")?;
@@ -69,6 +70,26 @@ pub enum ClassWeight {
     Given(Vec<f64>),
 }
 
+/// A limit on the weights, in the data's own units. It may be infinite. The intercept has none.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Bound {
+    /// The same for every column.
+    All(f64),
+    /// One a column.
+    Each(Vec<f64>),
+}
+
+named_choice! {
+    /// How the standard errors of the coefficients are estimated.
+    StandardErrors, "kind of standard errors" {
+        /// From the variance that the loss's own distribution gives the targets.
+        Model = "model",
+        /// From the residuals, by the sandwich of Huber and White, which holds if that variance is wrong.
+        Robust = "robust",
+    }
+}
+
 /// What to fit, and how. Start from `Settings::default()` and set the fields that differ.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -77,6 +98,19 @@ pub struct Settings {
     pub loss: Option<Loss>,
     /// By default L2 with C = 1.
     pub penalty: Penalty,
+    /// One factor a column on both strengths of its weights. 0 leaves them free.
+    pub penalty_factors: Option<Vec<f64>>,
+    /// The least that a weight may be.
+    pub lower: Option<Bound>,
+    /// The most that a weight may be.
+    pub upper: Option<Bound>,
+    /// One number a column. Columns with the same form a group g, and λ₁·Σ √(size of g)·‖w_g‖₂ takes the
+    /// place of the L1 norm.
+    pub groups: Option<Vec<usize>>,
+    /// Whether a column's weights for all outputs share one group, so that they are 0 together.
+    pub group_outputs: bool,
+    /// Which standard errors to work out, if any. They need a likelihood loss and no L1 penalty or bounds.
+    pub standard_errors: Option<StandardErrors>,
     /// Whether to fit an unpenalised intercept. On by default.
     pub intercept: bool,
     /// Factors on the row weights.
@@ -112,6 +146,12 @@ impl Default for Settings {
         Self {
             loss: None,
             penalty: Penalty::C { c: 1.0, l1_ratio: 0.0 },
+            penalty_factors: None,
+            lower: None,
+            upper: None,
+            groups: None,
+            group_outputs: false,
+            standard_errors: None,
             intercept: true,
             class_weight: ClassWeight::Equal,
             standardize: false,
@@ -130,6 +170,7 @@ impl Default for Settings {
 }
 
 const MAX_THREADS: usize = 4096;
+const MAX_FACTOR: f64 = 1e100;
 
 impl Settings {
     /// Checks all that can be checked without the data.
@@ -145,6 +186,9 @@ impl Settings {
         if let Some(threads) = self.threads {
             let range = format!("from 1 to {MAX_THREADS}");
             require((1..=MAX_THREADS).contains(&threads), "the number of threads", threads as f64, &range)?;
+        }
+        for &factor in self.penalty_factors.iter().flatten() {
+            require((0.0..=MAX_FACTOR).contains(&factor), "a penalty factor", factor, "from 0 to 1e100")?;
         }
         if let ClassWeight::Given(factors) = &self.class_weight {
             for &factor in factors {

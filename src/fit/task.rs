@@ -1,233 +1,304 @@
-//! From examples and settings to the problems that are solved, and from their points back to
-//! coefficients.
+//! From examples and settings to the problems that are solved.
 
 use std::borrow::Cow;
 
-use svrg_kernels::zeros;
-
 use super::checks::together;
-use super::{ClassWeight, Coefficients, Examples, Settings, Targets};
+use super::{ClassWeight, Examples, Penalty, Settings, Targets};
 use crate::error::{Error, Result};
-use crate::objective::{Loss, Regulariser};
-use crate::objective::{Problem, Totals};
-use crate::runtime::Cluster;
-use crate::runtime::ensure_memory;
+use crate::objective::{ElasticNet, Loss, LossFunction, Totals};
+use crate::runtime::{Cluster, ensure_memory};
 
-/// The score, below all others, of a class that no row has: its probability rounds to 0.
+/// The score, below all others, of a class or a label that no row has: its probability rounds to 0.
 const ABSENT_SCORE: f64 = -750.0;
+/// Row weights must sum to something between these, so that their shares neither vanish nor overflow.
+const TOTAL_WEIGHTS: (f64, f64) = (1e-100, 1e200);
 
-/// One problem, or one for each class against the rest.
-pub(crate) struct Task<'a> {
-    examples: Examples<'a>,
+/// One problem, or one for each separate output.
+pub(super) struct Task<'a> {
+    pub examples: Examples<'a>,
     /// Row weights times class weights.
     weights: Option<Cow<'a, [f64]>>,
-    intercept: bool,
+    /// As it was asked for, and as it is fitted.
     pub loss: Loss,
-    pub penalty: Regulariser,
+    pub function: Box<dyn LossFunction>,
     pub totals: Totals,
-    /// The classes that are fitted. With a free intercept, one without rows has no optimum.
-    classes: Vec<usize>,
-    outputs: usize,
+    /// The outputs that are fitted. With a free intercept, one whose rows are all on one side has no optimum.
+    pub fitted: Vec<usize>,
+    /// The intercept of each output, if it is not fitted.
+    pub fixed_scores: Vec<f64>,
+    /// Whether the fitted outputs are one problem.
+    pub is_joint: bool,
+    /// For labels, the rows that have each and their weight, and whether each label's two sides are to weigh alike.
+    rows_of_labels: Vec<Vec<u32>>,
+    label_masses: Vec<f64>,
+    pub balances_labels: bool,
+    is_grouped: bool,
 }
 
 impl<'a> Task<'a> {
-    /// The examples must have passed `check_rows`.
-    pub fn new(examples: &Examples<'a>, settings: &Settings, cluster: Option<&dyn Cluster>) -> Result<Self> {
-        let loss = loss_for(examples.targets, settings.loss)?;
-        together(cluster, ensure_room(examples, loss))?;
+    /// The examples must have passed `check_rows`. A fold may lack all classes but one, which a whole fit may not.
+    pub fn new(
+        examples: &Examples<'a>,
+        settings: &Settings,
+        cluster: Option<&dyn Cluster>,
+        is_fold: bool,
+    ) -> Result<Self> {
+        let (loss, outputs) = (loss_for(examples.targets, settings.loss)?, examples.targets.outputs());
+        // The weights of two classes are ±w/2, where w is their difference.
+        let function = if loss == Loss::Multinomial && outputs == 1 { Loss::Logistic } else { loss }.function();
+        let is_joint = outputs == 1 || function.couples_outputs() || settings.group_outputs;
+        together(
+            cluster,
+            ensure_room(examples, is_joint).and_then(|()| check_targets(examples, loss, function.as_ref())),
+        )?;
         let share = |values: &mut [f64]| cluster.into_iter().for_each(|cluster| cluster.sum(values));
-        let (mut weights, mut classes, mut outputs) = (examples.weights.map(Cow::Borrowed), Vec::new(), 1);
-        let mut masses = vec![examples.weights.map_or(examples.x.rows() as f64, |weights| weights.iter().sum())];
-        if let Targets::Classes { ids, count } = examples.targets {
-            masses = class_masses(ids, count, examples.weights)?;
-            share(&mut masses);
-            if let Some(factors) = class_factors(&settings.class_weight, &masses)? {
-                let weight =
-                    |(row, &id): (usize, &u32)| factors[id as usize] * examples.weights.map_or(1.0, |s| s[row]);
-                weights = Some(ids.iter().enumerate().map(weight).collect());
-                masses.iter_mut().zip(factors).for_each(|(mass, factor)| *mass *= factor);
-            }
-            classes = (0..count).filter(|&class| masses[class] > 0.0 || !settings.intercept).collect();
-            outputs = if count > 2 { count } else { 1 };
-        } else if settings.class_weight == ClassWeight::Equal {
-            share(&mut masses);
-        } else {
-            return Err(Error::Setting(format!(
-                "class weights have no meaning for the {loss} loss, which has no classes"
-            )));
-        }
-        let mut sizes = [examples.x.rows() as f64, examples.x.nonzeros() as f64];
+        let mut sizes = [
+            examples.x.rows() as f64,
+            examples.x.nonzeros() as f64,
+            examples.weights.map_or(examples.x.rows() as f64, |weights| weights.iter().sum()),
+        ];
         share(&mut sizes);
-        let totals = Totals { rows: sizes[0] as usize, nonzeros: sizes[1] as usize, weight: masses.iter().sum() };
-        let refuse = |cause: &str| Err(Error::Input(cause.into()));
-        match totals {
-            Totals { rows: 0, .. } => return refuse("there are no rows to fit"),
-            Totals { weight, .. } if weight < 1e-100 => return refuse("the weights of all rows are zero"),
-            Totals { weight, .. } if weight > 1e200 => {
-                return refuse(&format!("the weights of the rows sum to {weight:e}, beyond the limit of 1e200"));
-            }
-            _ if loss.is_classification() && classes.len() < 2 => {
-                return refuse("only one class has rows of any weight, and a classifier needs two");
-            }
-            _ => {}
-        }
-        let (l2, l1) = settings.penalty.strengths(totals.weight);
-        if !(l2 + l1).is_finite() {
-            let weight = totals.weight;
-            return Err(Error::Setting(format!("the penalty overflows for rows whose weights sum to {weight:e}")));
-        }
-        let penalty = Regulariser { l2, l1 };
-        Ok(Self {
+        let mut task = Self {
             examples: *examples,
-            weights,
-            intercept: settings.intercept,
+            weights: examples.weights.map(Cow::Borrowed),
             loss,
-            penalty,
-            totals,
-            classes,
-            outputs,
-        })
-    }
-
-    pub fn problem_count(&self) -> usize {
-        if self.outputs > 1 && self.loss != Loss::Multinomial { self.classes.len() } else { 1 }
-    }
-
-    /// The outputs that a problem's point holds.
-    pub fn outputs_of(&self, index: usize) -> &[usize] {
-        match self.outputs {
-            1 => &[0],
-            _ if self.loss == Loss::Multinomial => &self.classes,
-            _ => &self.classes[index..=index],
-        }
-    }
-
-    pub fn targets(&self, index: usize) -> Cow<'a, [f64]> {
-        match self.examples.targets {
-            Targets::Real(targets) => Cow::Borrowed(targets),
-            Targets::Classes { ids, count } if self.outputs > 1 && self.loss == Loss::Multinomial => {
-                // A class that is not fitted has only rows of weight 0, whose target does not matter.
-                let mut positions = vec![0.0; count];
-                self.classes.iter().enumerate().for_each(|(position, &class)| positions[class] = position as f64);
-                ids.iter().map(|&id| positions[id as usize]).collect()
+            function,
+            totals: Totals { rows: sizes[0] as usize, nonzeros: sizes[1] as usize, weight: sizes[2] },
+            fitted: (0..outputs).collect(),
+            fixed_scores: vec![ABSENT_SCORE; outputs],
+            is_joint,
+            rows_of_labels: Vec::new(),
+            label_masses: Vec::new(),
+            balances_labels: false,
+            is_grouped: settings.group_outputs,
+        };
+        let mut classes = 2;
+        match (examples.targets, &settings.class_weight) {
+            (Targets::Classes { ids, count }, _) => classes = task.weigh_classes(ids, count, settings, &share)?,
+            (Targets::Labels { offsets, ids, .. }, asked) => {
+                task.weigh_labels((offsets, ids), asked, settings.intercept, &share)?
             }
-            Targets::Classes { ids, .. } => {
-                let positive = if self.outputs == 1 { 1 } else { self.classes[index] as u32 };
-                ids.iter().map(|&id| if id == positive { 1.0 } else { -1.0 }).collect()
-            }
-        }
-    }
-
-    pub fn problem<'b>(&'b self, index: usize, targets: &'b [f64]) -> Problem<'b> {
-        let (mut loss, mut penalty) = (self.loss, self.penalty);
-        if loss == Loss::Multinomial && self.outputs == 1 {
-            // The two classes' weights are ±w/2, where w is their difference.
-            (loss, penalty.l2) = (Loss::Logistic, penalty.l2 / 2.0);
-        }
-        let (weights, outputs) = (self.weights.as_deref(), self.outputs_of(index).len());
-        Problem {
-            x: self.examples.x,
-            targets,
-            weights,
-            totals: self.totals,
-            loss,
-            penalty,
-            intercept: self.intercept,
-            outputs,
-        }
-    }
-
-    /// Where the fit starts, with the weights of zero vectors left unallocated.
-    pub fn initial(&self, warm_start: Option<&Coefficients>) -> Result<Coefficients> {
-        let (outputs, cols) = (self.outputs, self.examples.x.cols());
-        let mut initial = Coefficients { weights: vec![Vec::new(); outputs], intercepts: vec![0.0; outputs] };
-        if let Some(given) = warm_start {
-            let fits = given.weights.len() == outputs && given.intercepts.len() == outputs;
-            if !fits || given.weights.iter().any(|weights| weights.len() != cols) {
-                let found = (given.weights.len(), given.weights.first().map_or(0, Vec::len));
-                return Err(Error::Input(format!(
-                    "the warm start has {} outputs of {} weights, but the fit has {outputs} of {cols}",
-                    found.0, found.1
+            (_, ClassWeight::Equal) => {}
+            _ => {
+                return Err(Error::Setting(format!(
+                    "class weights have no meaning for the {loss} loss, which has no classes"
                 )));
             }
-            if !given.weights.iter().flatten().chain(&given.intercepts).all(|value| value.is_finite()) {
-                return Err(Error::Input("the warm start holds NaN or infinity".into()));
+        }
+        let refuse = |cause: &str| Err(Error::Input(cause.into()));
+        match task.totals {
+            Totals { rows: 0, .. } => refuse("there are no rows to fit"),
+            Totals { weight, .. } if weight < TOTAL_WEIGHTS.0 => refuse("the weights of all rows are zero"),
+            Totals { weight, .. } if weight > TOTAL_WEIGHTS.1 => {
+                refuse(&format!("the weights of the rows sum to {weight:e}, beyond the limit of 1e200"))
             }
-            for &output in (0..self.problem_count()).flat_map(|index| self.outputs_of(index)) {
-                initial.weights[output] = given.weights[output].clone();
-                initial.intercepts[output] = if self.intercept { given.intercepts[output] } else { 0.0 };
+            _ if classes < 2 && !is_fold => refuse("only one class has rows of any weight, and a classifier needs two"),
+            _ if settings.intercept && task.has_no_mean(&share) => {
+                refuse(&format!("every target is 0, so under the {loss} loss the intercept has no optimum"))
             }
-        }
-        for absent in (0..outputs).filter(|class| outputs > 1 && self.classes.binary_search(class).is_err()) {
-            initial.intercepts[absent] = ABSENT_SCORE;
-        }
-        Ok(initial)
-    }
-
-    pub fn point(&self, index: usize, coefficients: &Coefficients) -> Vec<f64> {
-        let (outputs, cols) = (self.outputs_of(index), self.examples.x.cols());
-        let mut point = zeros((cols + 1) * outputs.len());
-        for (position, &output) in outputs.iter().enumerate() {
-            let slots = point.iter_mut().skip(position).step_by(outputs.len());
-            slots.zip(&coefficients.weights[output]).for_each(|(slot, weight)| *slot = *weight);
-            point[cols * outputs.len() + position] = coefficients.intercepts[output];
-        }
-        point
-    }
-
-    /// Multinomial intercepts are fixed only up to a constant, and get the mean 0.
-    pub fn store(&self, index: usize, mut point: Vec<f64>, coefficients: &mut Coefficients) {
-        let (outputs, cols) = (self.outputs_of(index), self.examples.x.cols());
-        let intercepts = point.split_off(cols * outputs.len());
-        if let &[output] = outputs {
-            (coefficients.weights[output], coefficients.intercepts[output]) = (point, intercepts[0]);
-            return;
-        }
-        let mean = intercepts.iter().sum::<f64>() / outputs.len() as f64;
-        for (position, &output) in outputs.iter().enumerate() {
-            coefficients.weights[output] = Vec::with_capacity(cols);
-            coefficients.intercepts[output] = intercepts[position] - mean;
-        }
-        for block in point.chunks(64 * outputs.len()) {
-            for (position, &output) in outputs.iter().enumerate() {
-                coefficients.weights[output].extend(block[position..].iter().step_by(outputs.len()));
-            }
+            _ => Ok(task),
         }
     }
 
-    /// Gives every output that was never stored its zero weights.
-    pub fn completed(&self, mut coefficients: Coefficients) -> Coefficients {
-        coefficients.weights.iter_mut().for_each(|weights| weights.resize(self.examples.x.cols(), 0.0));
-        coefficients
+    /// Returns how many classes are fitted.
+    fn weigh_classes(
+        &mut self,
+        ids: &[u32],
+        count: usize,
+        settings: &Settings,
+        share: &dyn Fn(&mut [f64]),
+    ) -> Result<usize> {
+        let (given, mut masses) = (self.examples.weights, class_masses(ids, count, self.examples.weights)?);
+        share(&mut masses);
+        if let Some(factors) = class_factors(&settings.class_weight, &masses)? {
+            self.weights = Some(
+                ids.iter()
+                    .enumerate()
+                    .map(|(row, &id)| factors[id as usize] * given.map_or(1.0, |given| given[row]))
+                    .collect(),
+            );
+            masses.iter_mut().zip(factors).for_each(|(mass, factor)| *mass *= factor);
+        }
+        self.totals.weight = masses.iter().sum();
+        let present: Vec<_> = (0..count).filter(|&class| masses[class] > 0.0 || !settings.intercept).collect();
+        match present[..] {
+            [only] => {
+                self.fitted.clear();
+                self.fixed_scores
+                    .get_mut(if count == 2 { 1 - only } else { only })
+                    .into_iter()
+                    .for_each(|score| *score = -ABSENT_SCORE);
+            }
+            _ if count > 2 => self.fitted.clone_from(&present),
+            _ => {}
+        }
+        Ok(present.len())
+    }
+
+    fn weigh_labels(
+        &mut self,
+        (offsets, ids): (&[u64], &[u32]),
+        asked: &ClassWeight,
+        has_intercept: bool,
+        share: &dyn Fn(&mut [f64]),
+    ) -> Result<()> {
+        self.balances_labels = match asked {
+            ClassWeight::Equal => false,
+            ClassWeight::Balanced if !self.is_grouped => true,
+            _ => {
+                return Err(Error::Setting(
+                    "labels take no class weights but balanced, and none if they are grouped".into(),
+                ));
+            }
+        };
+        let (count, weight) =
+            (self.fitted.len(), |row: usize| self.examples.weights.map_or(1.0, |weights| weights[row]));
+        // For each label its weight and its rows, and last the rows of any weight.
+        let (mut rows, mut sums) = (vec![Vec::new(); count], vec![0.0; 2 * count + 1]);
+        for (row, ends) in (0..).zip(offsets.windows(2)).filter(|&(row, _)| weight(row as usize) > 0.0) {
+            sums[2 * count] += 1.0;
+            for label in ids[ends[0] as usize..ends[1] as usize].iter().map(|&id| id as usize) {
+                if rows[label].last() != Some(&row) {
+                    rows[label].push(row);
+                    (sums[label], sums[count + label]) =
+                        (sums[label] + weight(row as usize), sums[count + label] + 1.0);
+                }
+            }
+        }
+        share(&mut sums);
+        self.fitted
+            .retain(|&label| !has_intercept || (0.0 < sums[count + label] && sums[count + label] < sums[2 * count]));
+        (0..count).filter(|&label| sums[label] > 0.0).for_each(|label| self.fixed_scores[label] = -ABSENT_SCORE);
+        (self.rows_of_labels, self.label_masses) = (rows, sums[..count].to_vec());
+        Ok(())
+    }
+
+    /// Whether some output's best constant margin is infinite.
+    fn has_no_mean(&self, share: &dyn Fn(&mut [f64])) -> bool {
+        let (Targets::Real(values) | Targets::Several { values, .. }) = self.examples.targets else { return false };
+        if self.function.link(0.0).is_finite() {
+            return false;
+        }
+        let mut sums = vec![0.0; self.fitted.len()];
+        for (row, targets) in values.chunks_exact(sums.len()).enumerate() {
+            sums.iter_mut()
+                .zip(targets)
+                .for_each(|(sum, y)| *sum += y * self.examples.weights.map_or(1.0, |weights| weights[row]));
+        }
+        share(&mut sums);
+        sums.contains(&0.0)
+    }
+
+    /// λ₂ and λ₁ as they are reported, and as the problem has them.
+    pub fn strengths(&self, penalty: Penalty) -> Result<(ElasticNet, ElasticNet)> {
+        let ((l2, l1), weight) = (penalty.strengths(self.totals.weight), self.totals.weight);
+        if !(l2 + l1).is_finite() {
+            return Err(Error::Setting(format!("the penalty overflows for rows whose weights sum to {weight:e}")));
+        }
+        let halved =
+            ElasticNet { l2: l2 / 2.0, l1: if self.is_grouped { l1 * std::f64::consts::FRAC_1_SQRT_2 } else { l1 } };
+        let is_halved = self.loss == Loss::Multinomial && self.fixed_scores.len() == 1;
+        Ok((ElasticNet { l2, l1 }, if is_halved { halved } else { ElasticNet { l2, l1 } }))
+    }
+
+    /// The targets of the problem that has these outputs.
+    pub fn targets(&self, outputs: &[usize]) -> Cow<'a, [f64]> {
+        let (k, rows) = (outputs.len(), self.examples.x.rows());
+        match self.examples.targets {
+            Targets::Real(values) => Cow::Borrowed(values),
+            Targets::Several { values, count } if count == k => Cow::Borrowed(values),
+            Targets::Several { values, count } => {
+                values.chunks_exact(count).flat_map(|row| outputs.iter().map(|&output| row[output])).collect()
+            }
+            Targets::Classes { ids, count } if self.function.couples_outputs() => {
+                // A class that is not fitted has only rows of weight 0, whose target does not matter.
+                let mut positions = vec![0.0; count];
+                outputs.iter().enumerate().for_each(|(position, &class)| positions[class] = position as f64);
+                ids.iter().map(|&id| positions[id as usize]).collect()
+            }
+            Targets::Classes { ids, count: 2 } => ids.iter().map(|&id| 2.0 * f64::from(id) - 1.0).collect(),
+            Targets::Classes { ids, .. } => ids
+                .iter()
+                .flat_map(|&id| outputs.iter().map(move |&class| if id as usize == class { 1.0 } else { -1.0 }))
+                .collect(),
+            Targets::Labels { .. } => {
+                let mut signs = vec![-1.0; rows * k];
+                for (position, &label) in outputs.iter().enumerate() {
+                    self.rows_of_labels[label].iter().for_each(|&row| signs[row as usize * k + position] = 1.0);
+                }
+                Cow::Owned(signs)
+            }
+        }
+    }
+
+    /// The row weights of the problem that has these outputs and targets.
+    pub fn weights(&self, outputs: &[usize], targets: &[f64]) -> Option<Cow<'_, [f64]>> {
+        let (&[label], true) = (outputs, self.balances_labels) else {
+            return self.weights.as_deref().map(Cow::Borrowed);
+        };
+        let masses = [(self.totals.weight - self.label_masses[label]).max(0.0), self.label_masses[label]];
+        let factors = class_factors(&ClassWeight::Balanced, &masses).ok()??;
+        Some(
+            targets
+                .iter()
+                .enumerate()
+                .map(|(row, &y)| {
+                    factors[usize::from(y > 0.0)] * self.weights.as_ref().map_or(1.0, |weights| weights[row])
+                })
+                .collect(),
+        )
     }
 }
 
 fn loss_for(targets: Targets, asked: Option<Loss>) -> Result<Loss> {
+    let refuse = |loss: Loss, cause: &str| Err(Error::Setting(format!("the {loss} loss {cause}")));
     match (targets, asked) {
-        (Targets::Real(_), None) => Ok(Loss::Squared),
-        (Targets::Classes { count, .. }, None) => Ok(if count > 2 { Loss::Multinomial } else { Loss::Logistic }),
-        (Targets::Real(_), Some(loss)) if loss.is_classification() => {
-            Err(Error::Setting(format!("the {loss} loss needs classes, but the targets are real numbers")))
+        (Targets::Real(_) | Targets::Several { .. }, None) => Ok(Loss::Squared),
+        (Targets::Classes { count: 3.., .. }, None) => Ok(Loss::Multinomial),
+        (_, None) => Ok(Loss::Logistic),
+        (Targets::Real(_) | Targets::Several { .. }, Some(loss)) if loss.is_classification() => {
+            refuse(loss, "needs classes, but the targets are real numbers")
         }
         (Targets::Classes { .. }, Some(loss)) if !loss.is_classification() => {
-            Err(Error::Setting(format!("the {loss} loss needs real targets, but the targets are classes")))
+            refuse(loss, "needs real targets, but the targets are classes")
+        }
+        (Targets::Labels { .. }, Some(loss)) if !loss.is_classification() => {
+            refuse(loss, "needs real targets, but the targets are labels")
+        }
+        (Targets::Labels { .. }, Some(loss @ Loss::Multinomial)) => {
+            refuse(loss, "needs one class a row, but the rows have lists of labels: use the loss logistic")
         }
         (_, Some(loss)) => Ok(loss),
     }
 }
 
-/// Refuses a fit whose least needs exceed the memory: the coefficients, and for one problem three
-/// points and two numbers for each margin.
-fn ensure_room(examples: &Examples, loss: Loss) -> Result<()> {
-    let (rows, cols) = (examples.x.rows() as u128, examples.x.cols() as u128);
-    let outputs = match examples.targets {
-        Targets::Classes { count, .. } if count > 2 => count as u128,
-        _ => 1,
+fn check_targets(examples: &Examples, loss: Loss, function: &dyn LossFunction) -> Result<()> {
+    let (Targets::Real(values) | Targets::Several { values, .. }) = examples.targets else { return Ok(()) };
+    // A loss takes a half line of targets, so the least tells whether any is outside it.
+    let least = values.iter().fold(f64::MAX, |least, &y| if y < least { y } else { least });
+    let Some(demand) = function.unmet_demand(least) else { return Ok(()) };
+    let at = values.iter().position(|&y| function.unmet_demand(y).is_some()).unwrap_or(0);
+    let (row, y) = (at / examples.targets.outputs(), values[at]);
+    Err(Error::Input(format!(
+        "the target of row {row} (counting from 0) is {y}, but the {loss} loss needs targets that are {demand}"
+    )))
+}
+
+/// Refuses a fit whose least needs exceed the memory: for one problem, four points and two numbers for each margin.
+fn ensure_room(examples: &Examples, is_joint: bool) -> Result<()> {
+    let (rows, cols, outputs) =
+        (examples.x.rows() as u128, examples.x.cols() as u128, examples.targets.outputs() as u128);
+    let numbers =
+        if is_joint { outputs } else { 1 }.saturating_mul(4 * cols + 2 * rows + 4).saturating_add(16 * outputs);
+    let of_outputs = if outputs > 1 {
+        format!(
+            " for {outputs} {}",
+            if matches!(examples.targets, Targets::Classes { .. }) { "classes" } else { "outputs" }
+        )
+    } else {
+        String::new()
     };
-    let at_once = if loss == Loss::Multinomial { outputs } else { 1 };
-    let numbers = outputs.saturating_mul(cols + 1).saturating_add(at_once.saturating_mul(3 * cols + 2 * rows));
-    let classes = if outputs > 1 { format!(" for {outputs} classes") } else { String::new() };
-    ensure_memory(numbers.saturating_mul(8), &format!("a fit of {rows} rows and {cols} columns{classes}"))
+    ensure_memory(numbers.saturating_mul(8), &format!("a fit of {rows} rows and {cols} columns{of_outputs}"))
 }
 
 fn class_masses(ids: &[u32], count: usize, weights: Option<&[f64]>) -> Result<Vec<f64>> {

@@ -39,7 +39,7 @@ pub fn train(dataset: &Dataset, settings: &Settings) -> Result<Trained> {
 pub fn train_with(dataset: &Dataset, settings: &Settings, control: Control) -> Result<Trained> {
     let loss = choose_loss(dataset, settings)?;
     let settings = Settings { loss: Some(loss), ..settings.clone() };
-    let Solution { coefficients, mut report } = solve_with(&examples_for(dataset, loss)?, &settings, control)?;
+    let Solution { coefficients, mut report, .. } = solve_with(&examples_for(dataset, loss)?, &settings, control)?;
     report.nonzeros = dataset.nonzeros();
     let mut model = model_of(dataset, loss, coefficients)?;
     model.provenance = Some(Provenance {

@@ -4,7 +4,7 @@ use svrg_kernels::Matrix;
 
 use super::checks::check_rows;
 use super::task::Task;
-use super::{FoldFit, Folds, Penalty, Status, Targets};
+use super::{Examples, FoldFit, Folds, Penalty, Split, Status, Targets};
 use crate::error::{Error, Result};
 use crate::model::{Metric, Tally, Truth};
 
@@ -51,11 +51,36 @@ struct Judged {
     passes: f64,
 }
 
+impl FoldFit {
+    /// A metric of the rows held out, or NaN where it is undefined. Several targets or labels get the mean of each one's.
+    pub fn score(&self, examples: &Examples, split: &Split, metric: Metric) -> f64 {
+        let outputs = self.solution.coefficients.intercepts.len();
+        let each = if matches!(examples.targets, Targets::Classes { .. }) { outputs } else { 1 };
+        let of_output = |output: usize| {
+            let mut tally = Tally::new(self.solution.report.loss, &[metric]);
+            for (&row, scores) in split.test.iter().zip(self.scores.chunks(outputs)) {
+                let truth = match examples.targets {
+                    Targets::Real(values) | Targets::Several { values, .. } => {
+                        Truth::Real(values[row * outputs + output])
+                    }
+                    Targets::Classes { ids, .. } => Truth::Class(ids[row] as usize),
+                    Targets::Labels { offsets, ids, .. } => Truth::Class(usize::from(
+                        ids[offsets[row] as usize..offsets[row + 1] as usize].contains(&(output as u32)),
+                    )),
+                };
+                tally.add(&scores[output..][..each], truth, examples.weights.map_or(1.0, |weights| weights[row]));
+            }
+            tally.results().first().map_or(f64::NAN, |&(_, score)| score)
+        };
+        mean_and_standard_error((0..outputs).step_by(each).map(of_output)).0
+    }
+}
+
 impl Folds<'_> {
     /// Scores each penalty, strongest first, by `metric`. `None` means that it was interrupted.
     pub fn validate(&self, penalties: &[Penalty], metric: Metric) -> Result<Option<Validation>> {
         check_rows(self.examples)?;
-        let loss = Task::new(self.examples, self.settings, None)?.loss;
+        let loss = Task::new(self.examples, self.settings, None, false)?.loss;
         if !metric.suits(loss) {
             let suited: Vec<_> =
                 Metric::ALL.iter().filter(|other| other.suits(loss)).map(|other| other.name()).collect();
@@ -63,17 +88,10 @@ impl Folds<'_> {
             return Err(Error::Setting(format!("the {loss} loss has no metric {metric}; choose from {suited}")));
         }
         let (examples, splits) = (self.examples, self.splits);
-        let judge = |FoldFit { fold, solution, scores, .. }| {
-            let mut tally = Tally::new(loss, &[metric]);
-            for (&row, scores) in splits[fold].test.iter().zip(scores.chunks(solution.coefficients.intercepts.len())) {
-                let truth = match examples.targets {
-                    Targets::Real(targets) => Truth::Real(targets[row]),
-                    Targets::Classes { ids, .. } => Truth::Class(ids[row] as usize),
-                };
-                tally.add(scores, truth, examples.weights.map_or(1.0, |weights| weights[row]));
-            }
+        let judge = |fit: FoldFit| {
+            let solution = &fit.solution;
             Judged {
-                score: tally.results().first().map_or(f64::NAN, |&(_, score)| score),
+                score: fit.score(examples, &splits[fit.fold], metric),
                 nonzeros: solution.coefficients.weights.iter().flatten().filter(|&&weight| weight != 0.0).count(),
                 converged: solution.report.status == Status::Converged,
                 passes: solution.report.passes,

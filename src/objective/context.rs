@@ -5,7 +5,7 @@ use rand_pcg::Pcg64Mcg;
 use svrg_kernels::Isa;
 
 use super::Problem;
-use crate::runtime::{Cluster, Meter, Team};
+use crate::runtime::{Cluster, Meter, Team, Workers};
 
 /// It stays on the calling thread: a job for the team captures `problem` and `isa`, not the whole.
 #[derive(Clone, Copy)]
@@ -20,7 +20,27 @@ pub(crate) struct Context<'a> {
     pub target: f64,
 }
 
-impl Context<'_> {
+impl<'a> Context<'a> {
+    pub fn workers(&self) -> Workers<'a> {
+        Workers { isa: self.isa, team: self.team, meter: self.cluster.is_none().then_some(self.meter) }
+    }
+
+    /// The same fit with each row contiguous.
+    pub fn by_rows(&self) -> Self {
+        Self { problem: Problem { x: self.problem.design.by_rows(self.workers()), ..self.problem }, ..*self }
+    }
+
+    /// The sum of `term` over shares of the penalty's blocks.
+    pub fn sum_over_blocks(&self, term: &(dyn Fn(std::ops::Range<usize>) -> f64 + Sync)) -> f64 {
+        self.team.sum(self.problem.penalty.block_count(), term)
+    }
+
+    /// `out += factor · ridge ∘ vector`: the gradient of the penalty's smooth part.
+    pub fn add_ridge(&self, factor: f64, vector: &[f64], out: &mut [f64]) {
+        let (penalty, isa) = (self.problem.penalty, self.isa);
+        self.team.update(out, &|range, out| penalty.add_ridge(isa, factor, vector, range, out));
+    }
+
     /// Whether to cut an epoch short. It reads the clock, so ask every few thousand nonzeros at most.
     /// Processes that share a fit must agree, and so stop only between epochs.
     pub fn should_stop(&self) -> bool {
@@ -60,7 +80,7 @@ impl Context<'_> {
     /// The penalty at a point.
     pub fn penalty_at(&self, point: &[f64]) -> f64 {
         let (penalty, isa) = (self.problem.penalty, self.isa);
-        self.team.sum(self.problem.weight_count(), &|range| penalty.value(isa, &point[range]))
+        self.sum_over_blocks(&|blocks| penalty.value(isa, blocks, point))
     }
 
     /// The inner product of two vectors that every process holds.

@@ -1,23 +1,26 @@
-//! Losses, penalties and the terms of the duality gap. Nothing here knows how rows are stored.
+//! The objective: losses, penalties, passes over the rows, and the certificate.
 
-mod blocks;
+mod balance;
 mod certificate;
 mod context;
+mod hessian;
+mod listed;
 mod loss;
-mod multinomial;
+mod null_model;
 mod passes;
-mod piecewise;
+mod penalty;
 mod problem;
-mod regulariser;
 mod snapshot;
-#[cfg(test)]
-mod tests;
 
+pub(crate) use balance::balanced_by_scaling;
 pub(crate) use certificate::{Assessment, Dual, Need, Primal, certify, loss_gap};
 pub(crate) use context::Context;
+pub(crate) use hessian::RowHessians;
+pub(crate) use listed::ListedPass;
 pub use loss::Loss;
-pub(crate) use passes::{Passes, balanced_rows, block_rows};
-pub(crate) use piecewise::Piecewise;
+pub(crate) use loss::{Bend, LossFunction, Piecewise, Ramp};
+pub(crate) use null_model::{null_derivatives, null_intercepts, rough_intercepts, typical_curvature};
+pub(crate) use passes::{Passes, block_rows};
+pub(crate) use penalty::{ElasticNet, Regulariser, Shape, Stretch, Term};
 pub(crate) use problem::{Problem, Totals};
-pub(crate) use regulariser::{Regulariser, soft_threshold};
 pub(crate) use snapshot::Snapshot;

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Matrix, Panels, Rows, zeros};
+use svrg_kernels::{Panels, Rows, zeros};
 
 use super::Context;
-use crate::runtime::{blocks, split};
+use crate::design::balanced_rows;
+use crate::runtime::{blocks, even_parts, split};
 
 /// What a row costs beyond its entries, in entries.
 const ROW_COST: usize = 8;
@@ -13,6 +14,10 @@ const ROW_COST: usize = 8;
 const LEAST_WORK: usize = 1 << 15;
 /// A block of rows is read twice, and should stay in the first-level cache in between.
 const BLOCK_BYTES: usize = 16 << 10;
+/// Columns are read in runs as long as a block, which needs a larger one: it stays in the second level.
+const COLUMN_BLOCK_BYTES: usize = 256 << 10;
+/// With shorter runs than this, threads take whole columns, and a pass reads them twice.
+const LEAST_COLUMN_RUN: usize = 64;
 /// A private sum pays for its clearing and its reduction once it has this many entries a column.
 const ENTRIES_PER_PRIVATE_COLUMN: usize = 4;
 
@@ -40,23 +45,14 @@ pub(crate) struct Passes<'a> {
 
 /// The rows of a block. With several outputs a block is a matrix product, which needs more of them.
 pub(crate) fn block_rows(row_bytes: usize, outputs: usize) -> usize {
-    let least = if outputs > 1 { 32 } else { 8 };
-    (BLOCK_BYTES / row_bytes).clamp(least, 256) / least * least
-}
-
-/// Cuts the rows into ranges of about equal work.
-pub(crate) fn balanced_rows(x: &Matrix, parts: usize) -> Vec<Range<usize>> {
-    let work_before = |row: usize| x.entries_before(row) + ROW_COST * row;
-    let bound = |part: usize| {
-        let wanted = (work_before(x.rows()) as u128 * part as u128 / parts as u128) as usize;
-        let (mut low, mut high) = (0, x.rows());
-        while low < high {
-            let middle = low.midpoint(high);
-            if work_before(middle) < wanted { low = middle + 1 } else { high = middle }
-        }
-        low
+    let least = if outputs >= 16 {
+        128
+    } else if outputs > 1 {
+        32
+    } else {
+        8
     };
-    (0..parts).map(|part| bound(part)..bound(part + 1)).collect()
+    (BLOCK_BYTES / row_bytes).clamp(least, 256) / least * least
 }
 
 impl<'a> Passes<'a> {
@@ -64,6 +60,12 @@ impl<'a> Passes<'a> {
         let (x, k) = (cx.problem.x, cx.problem.outputs);
         let entries = x.entries_before(x.rows());
         let parts = cx.team.parts_for((entries + ROW_COST * x.rows()).saturating_mul(k), LEAST_WORK);
+        if x.is_transposed() {
+            let block = (COLUMN_BLOCK_BYTES / (x.cols() * x.bytes_per_entry()).max(1)).min(1024) / 8 * 8;
+            let (is_fused, parts) = (x.is_dense() && block >= LEAST_COLUMN_RUN, balanced_rows(&x, parts));
+            let groups = if is_fused { parts.clone() } else { balanced_rows(&x, 1) };
+            return Self { parts, block, groups, is_fused, panels: None, spare: Vec::new() };
+        }
         let most_groups = (entries / (ENTRIES_PER_PRIVATE_COLUMN * x.cols().max(1))).max(1);
         let is_wide = !x.is_dense() && cx.problem.weight_count() > MOST_FUSED_WEIGHTS;
         let most_panels = (entries / x.rows().max(1) / LEAST_PANEL_ROW).max(1);
@@ -97,8 +99,12 @@ impl<'a> Passes<'a> {
         image: &mut [f64],
     ) -> f64 {
         let (problem, isa, block) = (&cx.problem, cx.isa, self.block);
-        let is_fused = self.is_fused;
+        let (is_fused, is_by_columns) = (self.is_fused, problem.x.is_transposed() && !self.is_fused);
+        let block = if is_by_columns { 256 } else { block };
         let loss = cx.meter.pass(problem.x.rows(), || {
+            if is_by_columns {
+                self.write_margins(cx, point, margins);
+            }
             let rows = split(margins, &self.parts, problem.outputs);
             let rows = rows.into_iter().zip(split(derivatives, &self.parts, problem.outputs)).zip(self.parts.clone());
             let mut sums = if is_fused { self.cleared_sums(cx, image) } else { Vec::new() }.into_iter();
@@ -109,7 +115,9 @@ impl<'a> Passes<'a> {
                         let (rows, slots) =
                             (part.start + within.start..part.start + within.end, problem.slots(&within));
                         let (margins, derivatives) = (&mut margins[slots.clone()], &mut derivatives[slots]);
-                        problem.margins(isa, Rows::range(rows.clone()), point, margins);
+                        if !is_by_columns {
+                            problem.margins(isa, Rows::range(rows.clone()), point, margins);
+                        }
                         loss += rule(rows.clone(), margins, derivatives);
                         if let Some(sum) = &mut sum {
                             problem.add_rows(
@@ -132,13 +140,59 @@ impl<'a> Passes<'a> {
         cx.summed([loss])[0] / problem.totals.weight
     }
 
+    /// For a separable loss, the gradient and each output's mean loss where all weights are 0.
+    pub fn at_intercepts(&mut self, cx: &Context<'a>, intercepts: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
+        let (mut derivatives, mut image, parts) =
+            (zeros(problem.x.rows() * k), zeros(problem.point_len()), self.row_parts(cx));
+        let sums = cx.team.map(parts.iter().zip(split(&mut derivatives, &parts, k)), |(part, out)| {
+            let (mut sums, plain) = (vec![0.0; k], intercepts.repeat(256));
+            for (rows, out) in blocks(part.clone(), 256).zip(out.chunks_mut(256 * k)) {
+                let mut margins = plain[..out.len()].to_vec();
+                problem
+                    .offsets
+                    .into_iter()
+                    .for_each(|offsets| isa.add_scaled(1.0, &offsets[rows.clone()], &mut margins));
+                problem.add_losses(isa, rows, &margins, out, &mut sums);
+            }
+            sums
+        });
+        let mut losses = vec![0.0; k];
+        sums.iter().for_each(|sums| isa.add_scaled(problem.totals.weight.recip(), sums, &mut losses));
+        cx.share_sums(&mut losses);
+        self.image(cx, &derivatives, &mut image);
+        (image, losses)
+    }
+
     /// Writes every row's margins at `point`.
     pub fn margins(&self, cx: &Context, point: &[f64], out: &mut [f64]) {
-        let (problem, isa, parts) = (&cx.problem, cx.isa, &self.parts);
-        cx.meter.pass(problem.x.rows(), || {
-            let mut shares = split(out, parts, problem.outputs);
-            cx.team.each(&mut shares, |part, out| problem.margins(isa, Rows::range(parts[part].clone()), point, out));
+        cx.meter.pass(cx.problem.x.rows(), || self.write_margins(cx, point, out));
+    }
+
+    fn write_margins(&self, cx: &Context, point: &[f64], out: &mut [f64]) {
+        let (problem, isa) = (&cx.problem, cx.isa);
+        let parts = if problem.x.is_transposed() && !problem.x.is_dense() { &self.groups } else { &self.parts };
+        let mut shares = split(out, parts, problem.outputs);
+        cx.team.each(&mut shares, |part, out| problem.margins(isa, Rows::range(parts[part].clone()), point, out));
+    }
+
+    /// Writes the derivatives at known margins, and returns the mean loss.
+    pub fn derivatives(&self, cx: &Context, margins: &[f64], out: &mut [f64]) -> f64 {
+        let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
+        let parts = self.row_parts(cx);
+        let losses = cx.team.map(parts.iter().zip(split(out, &parts, k)), |(part, out)| {
+            let of_block = |(rows, out): (Range<usize>, &mut [f64])| {
+                problem.evaluate(isa, rows.clone(), &margins[problem.slots(&rows)], out)
+            };
+            blocks(part.clone(), 256).zip(out.chunks_mut(256 * k)).map(of_block).sum::<f64>()
         });
+        cx.summed([losses.iter().sum()])[0] / problem.totals.weight
+    }
+
+    /// The ranges of rows for work that reads none of their entries.
+    pub fn row_parts(&self, cx: &Context) -> Vec<Range<usize>> {
+        let rows = cx.problem.x.rows();
+        even_parts(rows, cx.team.parts_for(ROW_COST * rows * cx.problem.outputs, LEAST_WORK))
     }
 
     /// Writes `image` = Σ sᵢ·factorsᵢ·xᵢ/S. Rows whose factors are 0 cost next to nothing.
@@ -148,7 +202,7 @@ impl<'a> Passes<'a> {
 
     /// The sum of `term` over blocks of rows, and over the processes.
     pub fn sum(&self, cx: &Context, term: &(dyn Fn(Range<usize>) -> f64 + Sync)) -> f64 {
-        let sums = cx.team.map(self.parts.clone(), |part| blocks(part, 256).map(term).sum::<f64>());
+        let sums = cx.team.map(self.row_parts(cx), |part| blocks(part, 256).map(term).sum::<f64>());
         cx.summed([sums.iter().sum()])[0]
     }
 
@@ -156,23 +210,18 @@ impl<'a> Passes<'a> {
     pub fn objective(&self, cx: &Context, point: &[f64], margins: &[f64]) -> f64 {
         let (problem, isa) = (&cx.problem, cx.isa);
         let loss = self.sum(cx, &|rows| {
-            let (margins, targets) = (&margins[problem.slots(&rows)], &problem.targets[rows.clone()]);
-            problem.loss.evaluate(isa, margins, targets, problem.weights_of(rows), &mut vec![0.0; margins.len()])
+            let margins = &margins[problem.slots(&rows)];
+            problem.evaluate(isa, rows, margins, &mut vec![0.0; margins.len()])
         });
         loss / problem.totals.weight + cx.penalty_at(point)
     }
 
-    /// Each row's ‖x‖², without the intercept's 1.
-    pub fn square_norms(&self, cx: &Context) -> Vec<f64> {
-        let (x, isa, parts) = (&cx.problem.x, cx.isa, &self.parts);
-        let mut norms = zeros(x.rows());
-        let mut shares = split(&mut norms, parts, 1);
-        cx.team.each(&mut shares, |part, out| isa.square_norms(x, Rows::range(parts[part].clone()), None, out));
-        norms
-    }
-
     fn sum_rows(&mut self, cx: &Context<'a>, factors: &[f64], image: &mut [f64]) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
+        if problem.x.is_transposed() && !self.is_fused {
+            return self.sum_columns(cx, factors, image);
+        }
+        let block = if problem.x.is_transposed() { self.block } else { 256 };
         let panels =
             self.panels.take().unwrap_or_else(|| cx.team.panels(problem.x, self.parts.len() / self.groups.len()));
         let columns: Vec<_> = (0..panels.count()).map(|panel| panels.columns(panel)).collect();
@@ -186,7 +235,7 @@ impl<'a> Passes<'a> {
         }
         cx.team.each(&mut cells, |_, (group, panel, sum, intercepts)| {
             let mut buffer = Vec::new();
-            for rows in blocks(group.clone(), 256) {
+            for rows in blocks(group.clone(), block) {
                 let factors = problem.weighted(rows.clone(), &factors[problem.slots(&rows)], &mut buffer);
                 isa.axpys(panel, Rows::range(rows), factors, k, sum);
                 if let Some(intercepts) = intercepts {
@@ -195,6 +244,20 @@ impl<'a> Passes<'a> {
             }
         });
         self.panels = Some(panels);
+        self.reduce(cx, image);
+    }
+
+    /// Each thread takes whole columns of a transposed matrix.
+    fn sum_columns(&mut self, cx: &Context, factors: &[f64], image: &mut [f64]) {
+        let (problem, isa, k, mut buffer) = (&cx.problem, cx.isa, cx.problem.outputs, Vec::new());
+        let (rows, columns) = (0..problem.x.rows(), balanced_rows(&problem.x.stored(), self.parts.len()));
+        let factors = problem.weighted(rows.clone(), factors, &mut buffer);
+        image.fill(0.0);
+        let (weights, intercepts) = image.split_at_mut(problem.weight_count());
+        cx.team.each(&mut split(weights, &columns, k), |part, sum| {
+            isa.axpys(&problem.x.slice_cols(columns[part].clone()), Rows::range(rows.clone()), factors, k, sum);
+        });
+        problem.add_to_intercepts(isa, factors, intercepts);
         self.reduce(cx, image);
     }
 

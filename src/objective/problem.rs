@@ -1,10 +1,11 @@
-//! One objective F(w, c) = Σ sᵢ·loss(xᵢ·w + c, yᵢ)/S + g(w), over the rows of this process.
+//! One objective F(w, c) = Σ sᵢ·loss(xᵢ·w + c + oᵢ, yᵢ)/S + g(w), over the rows of this process.
 
 use std::ops::Range;
 
 use svrg_kernels::{Isa, Matrix, Rows};
 
-use crate::objective::{Loss, Regulariser};
+use super::{LossFunction, Regulariser};
+use crate::design::Design;
 
 /// Totals over all the processes of a fit.
 #[derive(Clone, Copy, Debug)]
@@ -17,18 +18,21 @@ pub(crate) struct Totals {
 
 /// A *point* holds `outputs` numbers for each column, then as many intercepts, which stay 0 when
 /// none is fitted. Gradients have the same layout.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(crate) struct Problem<'a> {
+    /// The design's matrix, or its copy by rows.
     pub x: Matrix<'a>,
-    /// Real numbers, ±1, or for the multinomial loss class numbers.
+    pub design: &'a Design<'a>,
+    /// A real number or ±1 for each row and output. If the loss couples the outputs, a class number a row.
     pub targets: &'a [f64],
+    /// oᵢ, for one output only.
+    pub offsets: Option<&'a [f64]>,
     /// sᵢ, or `None` if all are 1. Some may be 0.
     pub weights: Option<&'a [f64]>,
     pub totals: Totals,
-    pub loss: Loss,
-    pub penalty: Regulariser,
+    pub loss: &'a dyn LossFunction,
+    pub penalty: Regulariser<'a>,
     pub intercept: bool,
-    /// The number of classes for the multinomial loss, else 1.
     pub outputs: usize,
 }
 
@@ -40,6 +44,96 @@ impl<'a> Problem<'a> {
 
     pub fn point_len(&self) -> usize {
         self.weight_count() + self.outputs
+    }
+
+    /// Whether each of several outputs is a problem of its own, with an objective and a gap of its own.
+    pub fn is_separable(&self) -> bool {
+        self.outputs > 1 && !self.loss.couples_outputs() && !self.penalty.shape.is_some_and(|shape| shape.joins_outputs)
+    }
+
+    /// One output of a separable problem, given its targets.
+    pub fn alone<'b>(&self, targets: &'b [f64]) -> Problem<'b>
+    where
+        'a: 'b,
+    {
+        Problem { targets, outputs: 1, penalty: Regulariser { outputs: 1, ..self.penalty }, ..*self }
+    }
+
+    /// The same loss and penalty on other rows of as many columns, which have no weights or offsets yet.
+    pub fn on<'b>(&self, design: &'b Design<'b>, targets: &'b [f64], totals: Totals) -> Problem<'b>
+    where
+        'a: 'b,
+    {
+        let (x, penalty) = (design.matrix(), Regulariser { cols: design.matrix().cols(), ..self.penalty });
+        Problem { x, design, targets, offsets: None, weights: None, totals, penalty, ..*self }
+    }
+
+    pub fn targets_per_row(&self) -> usize {
+        if self.outputs == 1 || self.loss.couples_outputs() { 1 } else { self.outputs }
+    }
+
+    pub fn targets_of(&self, rows: Range<usize>) -> &'a [f64] {
+        &self.targets[rows.start * self.targets_per_row()..rows.end * self.targets_per_row()]
+    }
+
+    /// Writes some rows' derivatives, and returns Σ sᵢ·loss.
+    pub fn evaluate(&self, isa: Isa, rows: Range<usize>, margins: &[f64], out: &mut [f64]) -> f64 {
+        let (targets, k) = (self.targets_of(rows.clone()), self.targets_per_row());
+        match self.weights_of(rows) {
+            Some(weights) if k > 1 => {
+                let each: Vec<_> = weights.iter().flat_map(|&weight| std::iter::repeat_n(weight, k)).collect();
+                self.loss.evaluate(isa, margins, targets, Some(&each), out)
+            }
+            weights => {
+                let total = self.loss.evaluate(isa, margins, targets, weights, out);
+                if total.is_finite() { total } else { self.without_overflow(isa, (margins, targets), weights, out) }
+            }
+        }
+    }
+
+    /// The same for a separable loss, with each output's sum apart.
+    pub fn add_losses(&self, isa: Isa, rows: Range<usize>, margins: &[f64], out: &mut [f64], sums: &mut [f64]) {
+        if let [sum] = sums {
+            return *sum += self.evaluate(isa, rows, margins, out);
+        }
+        // No loss is negative and each reaches 0, so it is the gap of θ = 0.
+        let (targets, mut losses) = (self.targets_of(rows.clone()), vec![0.0; out.len()]);
+        out.fill(0.0);
+        self.loss.gaps(isa, margins, targets, out, &mut losses);
+        self.loss.derivatives(isa, margins, targets, out);
+        let weight = |row: usize| self.weights.map_or(1.0, |weights| weights[row]);
+        rows.zip(losses.chunks_exact(self.outputs)).for_each(|(row, losses)| isa.add_scaled(weight(row), losses, sums));
+    }
+
+    /// A row of weight 0 takes no part in the fit, even where its loss overflows.
+    #[cold]
+    fn without_overflow(
+        &self,
+        isa: Isa,
+        (margins, targets): (&[f64], &[f64]),
+        weights: Option<&[f64]>,
+        out: &mut [f64],
+    ) -> f64 {
+        let is_spared =
+            |at: usize| weights.is_some_and(|weights| weights[at / self.outputs] == 0.0) && margins[at].is_finite();
+        let margins: Vec<_> = (0..margins.len()).map(|at| if is_spared(at) { 0.0 } else { margins[at] }).collect();
+        self.loss.evaluate(isa, &margins, targets, weights, out)
+    }
+
+    /// Cuts the changes of a row's dual variables back to what the loss allows.
+    #[inline]
+    pub fn confine(&self, row: usize, duals: &[f64], changes: &mut [f64]) {
+        let (targets, each) = (self.targets_of(row..row + 1), self.outputs / self.targets_per_row());
+        for ((&target, duals), changes) in
+            targets.iter().zip(duals.chunks_exact(each)).zip(changes.chunks_exact_mut(each))
+        {
+            self.loss.confine(target, duals, changes);
+        }
+    }
+
+    #[inline]
+    pub fn offset(&self, row: usize) -> f64 {
+        self.offsets.map_or(0.0, |offsets| offsets[row])
     }
 
     /// sᵢ/S.
@@ -62,8 +156,16 @@ impl<'a> Problem<'a> {
         rows.start * self.outputs..rows.end * self.outputs
     }
 
-    /// Writes x·w + c for some rows.
+    /// Writes x·w + c + o for some rows.
     pub fn margins(&self, isa: Isa, rows: Rows, point: &[f64], out: &mut [f64]) {
+        self.moves(isa, rows, point, out);
+        if let Some(offsets) = self.offsets {
+            out.iter_mut().enumerate().for_each(|(position, margin)| *margin += offsets[rows.get(position)]);
+        }
+    }
+
+    /// Writes how far a step, laid out as a point, moves some rows' margins.
+    pub fn moves(&self, isa: Isa, rows: Rows, point: &[f64], out: &mut [f64]) {
         isa.dots(&self.x, rows, point, self.outputs, out);
         if self.intercept {
             match &point[self.weight_count()..] {
@@ -94,7 +196,7 @@ impl<'a> Problem<'a> {
         buffer.clear();
         match self.outputs {
             1 => buffer.extend(values.iter().zip(weights).map(|(value, weight)| value * weight)),
-            k => buffer.extend(values.chunks_exact(k).zip(weights).flat_map(|(row, s)| row.iter().map(move |v| v * s))),
+            k => values.chunks_exact(k).zip(weights).for_each(|(row, s)| buffer.extend(row.iter().map(|v| v * s))),
         }
         buffer
     }

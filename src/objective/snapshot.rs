@@ -5,6 +5,7 @@ use svrg_kernels::zeros;
 use super::certificate::{Dual, Primal, certify};
 use super::{Assessment, Context, Need, Passes};
 
+#[derive(Clone)]
 pub(crate) struct Snapshot {
     /// Set this, then call `evaluate`.
     pub point: Vec<f64>,
@@ -26,18 +27,58 @@ impl Snapshot {
 
     /// Brings everything in line with `point`, in one pass.
     pub fn evaluate<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>) {
+        self.evaluate_and(cx, passes, &|_| {});
+    }
+
+    /// The same, with a call of `visit` on each block of rows while that is in cache.
+    pub fn evaluate_and<'a>(
+        &mut self,
+        cx: &Context<'a>,
+        passes: &mut Passes<'a>,
+        visit: &(dyn Fn(std::ops::Range<usize>) + Sync),
+    ) {
         let (problem, isa) = (&cx.problem, cx.isa);
         let rule = |rows: std::ops::Range<usize>, margins: &[f64], derivatives: &mut [f64]| {
-            problem.loss.evaluate(isa, margins, &problem.targets[rows.clone()], problem.weights_of(rows), derivatives)
+            visit(rows.clone());
+            problem.evaluate(isa, rows, margins, derivatives)
         };
         let rows = (self.margins.as_mut_slice(), self.derivatives.as_mut_slice());
         self.objective =
             passes.fused(cx, &self.point, &rule, rows, &mut self.loss_gradient) + cx.penalty_at(&self.point);
     }
 
-    /// The norm of the objective's least subgradient, as far as the penalty is concerned.
+    /// Writes the derivatives at the margins, and the objective. The gradient is left as it is.
+    pub fn evaluate_margins(&mut self, cx: &Context, passes: &Passes) {
+        self.objective = passes.derivatives(cx, &self.margins, &mut self.derivatives) + cx.penalty_at(&self.point);
+    }
+
+    /// Each output of a separable problem. Their objectives are not worked out.
+    pub fn by_output(&self, outputs: usize) -> Vec<Self> {
+        let mut parts = [&self.point, &self.margins, &self.derivatives, &self.loss_gradient]
+            .map(|values| Self::columns(values, outputs));
+        let own = |output: usize| {
+            let [point, margins, derivatives, loss_gradient] =
+                parts.each_mut().map(|part| std::mem::take(&mut part[output]));
+            Self { point, margins, derivatives, loss_gradient, objective: f64::NAN }
+        };
+        (0..outputs).map(own).collect()
+    }
+
+    /// Deals numbers that lie side by side out to their outputs, a few lines of the cache at a time.
+    pub fn columns(values: &[f64], outputs: usize) -> Vec<Vec<f64>> {
+        let mut columns: Vec<_> = (0..outputs).map(|_| Vec::with_capacity(values.len() / outputs)).collect();
+        for block in values.chunks(64 * outputs) {
+            columns
+                .iter_mut()
+                .enumerate()
+                .for_each(|(output, column)| column.extend(block[output..].iter().step_by(outputs)));
+        }
+        columns
+    }
+
+    /// The norm of the objective's least subgradient, as far as the penalty's strengths are concerned.
     pub fn gradient_norm(&self, cx: &Context) -> f64 {
-        let (penalty, count) = (cx.problem.penalty, cx.problem.weight_count());
+        let (penalty, count) = (cx.problem.penalty.strengths, cx.problem.weight_count());
         let square = |j: usize| penalty.least_subgradient(self.point[j], self.loss_gradient[j]).powi(2);
         let intercepts = &self.loss_gradient[count..];
         (cx.team.sum(count, &|range| range.map(square).sum()) + cx.isa.inner(intercepts, intercepts)).sqrt()

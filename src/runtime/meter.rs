@@ -22,6 +22,8 @@ pub(crate) struct Meter<'a> {
 pub(crate) struct Counts {
     pub gradients: u64,
     pub paper_gradients: u64,
+    /// Work that read no rows of the data, in the units of the cost model.
+    pub other_work: f64,
     /// Time spent in whole passes.
     pub in_passes: Duration,
 }
@@ -40,6 +42,27 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// When the fit began, and the seconds that it may take.
+    pub(super) fn deadline(&self) -> (Instant, f64) {
+        (self.began + self.off_the_clock.get(), self.max_seconds)
+    }
+
+    /// A meter of its own for one of several jobs that share a deadline.
+    pub(super) fn until((began, max_seconds): (Instant, f64), interrupt: &'a dyn Fn() -> bool) -> Self {
+        Self { began, ..Self::new(Some(max_seconds), Some(interrupt)) }
+    }
+
+    /// Starts the clock and the counts anew, for the next fit of a path.
+    pub fn restart(&self) {
+        self.counts.take();
+        self.off_the_clock.set(self.began.elapsed());
+    }
+
+    /// Sets the counts back, for a problem that is to be counted from there.
+    pub fn rewind(&self, counts: Counts) {
+        self.counts.set(counts);
+    }
+
     pub fn counts(&self) -> Counts {
         self.counts.get()
     }
@@ -50,6 +73,22 @@ impl<'a> Meter<'a> {
         counts.gradients += rows as u64;
         counts.paper_gradients += paper_rows as u64;
         self.counts.set(counts);
+    }
+
+    /// Records work on copies, Gram matrices or factors.
+    pub fn charge(&self, work: f64) {
+        self.counts.set(Counts { other_work: self.counts.get().other_work + work, ..self.counts.get() });
+    }
+
+    /// Runs a fit of rows that are not the data's. Each that it evaluates is charged `row_cost`.
+    pub fn charging<T>(&self, row_cost: f64, work: impl FnOnce() -> T) -> T {
+        let (before, limit) = (self.counts.get(), self.gradient_limit.replace(f64::INFINITY));
+        let result = work();
+        let after = self.counts.get();
+        let other_work = after.other_work + row_cost * (after.gradients - before.gradients) as f64;
+        self.counts.set(Counts { other_work, ..before });
+        self.gradient_limit.set(limit);
+        result
     }
 
     /// Runs a whole pass that evaluates `rows` rows, and books its time.

@@ -1,12 +1,18 @@
 //! Threads, processes, the clock and the machine's memory. Nothing here knows what is computed.
 
 mod cluster;
+mod factor;
 mod memory_limit;
 mod meter;
 mod pool;
+mod side_by_side;
 mod team;
+mod workers;
 
 pub use cluster::Cluster;
+pub(crate) use factor::{Factor, add_lower_product, factor_in_place};
 pub use memory_limit::{ensure_memory, show_bytes};
 pub(crate) use meter::Meter;
-pub(crate) use team::{Team, blocks, split};
+pub(crate) use side_by_side::{Job, side_by_side};
+pub(crate) use team::{Team, blocks, even_parts, split};
+pub(crate) use workers::Workers;

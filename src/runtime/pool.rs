@@ -4,7 +4,7 @@
 //! back any offer that is still open, so a worker that has lost its core delays nobody. Waiting
 //! spins briefly, then yields, then sleeps.
 
-use std::cell::UnsafeCell;
+use std::cell::{Cell, UnsafeCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex};
@@ -41,6 +41,7 @@ unsafe impl Sync for Slot {}
 /// It is neither `Send` nor `Sync`: only the thread that made it offers jobs.
 pub(super) struct Pool {
     workers: Vec<(Arc<CachePadded<Slot>>, JoinHandle<()>)>,
+    is_running: Cell<bool>,
     _affinity: Option<SavedAffinity>,
 }
 
@@ -70,25 +71,27 @@ impl Pool {
             core_affinity::set_for_current(core);
             saved
         });
-        Self { workers, _affinity: affinity }
+        Self { workers, is_running: Cell::new(false), _affinity: affinity }
     }
 
     pub fn lanes(&self) -> usize {
         self.workers.len() + 1
     }
 
-    /// Calls `job` once with each of `0..lanes`, and returns when all calls have.
-    pub fn run(&self, lanes: usize, job: Job) {
+    /// Calls `own` on this thread and `job` once with each of `1..lanes`, and returns when all calls have.
+    /// `own` must not use this pool.
+    pub fn run(&self, lanes: usize, own: impl FnOnce(), job: Job) {
+        assert!(!self.is_running.replace(true), "the pool takes one job at a time");
         let workers = &self.workers[..lanes - 1];
         // SAFETY: the reference outlives its use, as this function does not return or unwind before
         // every slot is IDLE again.
         let lent = unsafe { std::mem::transmute::<Job, Job<'static>>(job) };
         for (slot, worker) in workers {
-            // SAFETY: the slot is IDLE. A job is `Sync` and the pool is not, so none can call `run`.
+            // SAFETY: the slot is IDLE. The pool is not `Sync`, and no other call of `run` is under way.
             unsafe { *slot.job.get() = Some(lent) };
             announce(slot, OFFERED, &slot.worker_sleeps, worker.thread());
         }
-        let mut outcome = catch_unwind(AssertUnwindSafe(|| job(0)));
+        let mut outcome = catch_unwind(AssertUnwindSafe(own));
         for (lane, (slot, _)) in (1..).zip(workers) {
             let is_open = slot.state.load(Ordering::Relaxed) == OFFERED;
             if is_open && slot.state.compare_exchange(OFFERED, IDLE, Ordering::SeqCst, Ordering::SeqCst).is_ok() {
@@ -102,6 +105,7 @@ impl Pool {
                 outcome = outcome.and(panic.map_or(Ok(()), Err));
             }
         }
+        self.is_running.set(false);
         outcome.unwrap_or_else(|panic| resume_unwind(panic));
     }
 }
@@ -179,7 +183,8 @@ mod tests {
             if round % 100 == 0 {
                 thread::sleep(3 * YIELDING);
             }
-            pool.run(16, &|lane| assert_eq!(counts[lane].fetch_add(1, Ordering::Relaxed), round));
+            let job = |lane: usize| assert_eq!(counts[lane].fetch_add(1, Ordering::Relaxed), round);
+            pool.run(16, || job(0), &job);
             assert!(counts.iter().all(|count| count.load(Ordering::Relaxed) == round + 1));
         }
     }
@@ -194,8 +199,8 @@ mod tests {
                 panic!("in a worker")
             }
         };
-        assert!(catch_unwind(AssertUnwindSafe(|| pool.run(2, &job))).is_err());
-        pool.run(2, &|_| {});
+        assert!(catch_unwind(AssertUnwindSafe(|| pool.run(2, || job(0), &job))).is_err());
+        pool.run(2, || {}, &|_| {});
     }
 
     #[test]

@@ -18,13 +18,25 @@ const LEAST_SHARE: usize = 1 << 13;
 
 pub(crate) struct Team {
     threads: usize,
+    /// The most threads that may really run, if that is not all the cores.
+    cores: Option<usize>,
     pin: bool,
     pool: OnceCell<Pool>,
 }
 
 impl Team {
     pub fn new(threads: usize, pin: bool) -> Self {
-        Self { threads, pin, pool: OnceCell::new() }
+        Self { threads, cores: None, pin, pool: OnceCell::new() }
+    }
+
+    /// A team that has only some of the cores, as other teams work beside it.
+    pub(super) fn on_cores(threads: usize, cores: usize) -> Self {
+        Self { cores: Some(cores), ..Self::new(threads, false) }
+    }
+
+    /// Calls `own` on this thread while `others` runs on each of `lanes − 1` more.
+    pub(super) fn beside(&self, lanes: usize, own: impl FnOnce(), others: &(dyn Fn(usize) + Sync)) {
+        self.pool().run(lanes, own, others);
     }
 
     /// A team whose threads all start, however few the cores.
@@ -52,7 +64,8 @@ impl Team {
         }
         let pool = self.pool();
         let lanes = parts.min(pool.lanes());
-        pool.run(lanes, &move |lane| (lane..parts).step_by(lanes).for_each(job));
+        let share = move |lane| (lane..parts).step_by(lanes).for_each(job);
+        pool.run(lanes, || share(0), &share);
     }
 
     /// The threads that really run. Up to this many parts may wait for one another after all, and
@@ -63,7 +76,7 @@ impl Team {
 
     fn pool(&self) -> &Pool {
         self.pool.get_or_init(|| {
-            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            let cores = self.cores.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
             Pool::new(self.threads.min(cores), self.pin)
         })
     }
@@ -120,6 +133,11 @@ pub(crate) fn split<'a, T>(mut values: &'a mut [T], ranges: &[Range<usize>], k: 
         share
     };
     ranges.iter().map(cut).collect()
+}
+
+/// `0..len` cut into ranges whose lengths differ by 1 at most.
+pub(crate) fn even_parts(len: usize, parts: usize) -> Vec<Range<usize>> {
+    (0..parts).map(|part| len * part / parts..len * (part + 1) / parts).collect()
 }
 
 /// Consecutive ranges of at most `size` that cover `range`.

@@ -1,6 +1,6 @@
 //! What the driver asks of a method.
 
-use super::memory::Memory;
+use super::method::Method;
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Need};
 
@@ -21,11 +21,23 @@ pub(crate) struct Description {
     pub can_diverge: bool,
 }
 
+impl Description {
+    /// Of an engine each of whose steps sees `batch` rows.
+    pub fn of_engine(method: Method, batch: usize) -> Self {
+        Self { method: method.name(), batch, loop_length: None, step: None, can_diverge: false }
+    }
+}
+
 /// The driver calls `assess` and `advance` in turn, beginning with `assess`. It may call `assess`
 /// again, with a certain need, before it ends.
 pub(crate) trait Solver<'a> {
     /// Assesses `point`, or declines to if the need allows.
     fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment>;
+
+    /// The same for each output of a separable problem. Those that are not `open` have finished.
+    fn assess_each(&mut self, cx: &Context<'a>, need: Need, _open: &[bool]) -> Vec<Option<Assessment>> {
+        vec![self.assess(cx, need)]
+    }
 
     /// Runs one epoch, or less once `cx.should_stop()`, and counts its work on the meter.
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance>;
@@ -35,6 +47,20 @@ pub(crate) trait Solver<'a> {
 
     fn describe(&self) -> Description;
 
-    /// Leaves what would help the next fit of the same rows.
-    fn remember(&mut self, _memory: &mut Memory) {}
+    /// Goes on from its point to the same problem under the context's new strengths, with all that it has
+    /// learnt. False if it cannot.
+    fn retarget(&mut self, _cx: &Context<'a>) -> bool {
+        false
+    }
+}
+
+/// A solver that `auto` can watch and replace.
+pub(crate) trait Engine<'a>: Solver<'a> {
+    /// A rough figure for (F − F*)/F that costs nothing.
+    fn error_estimate(&self) -> f64;
+
+    /// Its best dual variables, if it keeps any.
+    fn duals(&mut self, _cx: &Context<'a>) -> Option<Vec<f64>> {
+        None
+    }
 }

@@ -100,7 +100,7 @@ impl Study {
                 return refuse(format!("the study {self} has no option '{name}': it sets that itself"));
             }
         }
-        if let Some(loss) = options.losses.iter().find(|loss| loss.smoothness().is_none()) {
+        if let Some(loss) = options.losses.iter().find(|loss| loss.function().smoothness().is_none()) {
             return refuse(format!("the studies need a smooth loss, and the {loss} loss has a kink"));
         }
         let batches = options.batches.iter().map(|&rows| ("a batch", rows as f64));

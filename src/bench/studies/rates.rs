@@ -66,7 +66,7 @@ type Stage = (f64, Vec<Rc<Measurement>>);
 fn run(lab: &mut Lab, source: &Source, options: &StudyOptions, loss: Loss) -> Result<()> {
     let (examples, rows) = (source.examples(loss)?, source.rows() as f64);
     let largest_norm = (0..source.rows()).map(|row| examples.x.row(row).map(|(_, x)| x * x).sum()).fold(0.0, f64::max);
-    let curvature = (largest_norm * loss.smoothness().unwrap_or(1.0)).max(f64::MIN_POSITIVE.sqrt());
+    let curvature = (largest_norm * loss.function().smoothness().unwrap_or(1.0)).max(f64::MIN_POSITIVE.sqrt());
     let mut stages: Vec<Stage> = Vec::new();
     for l2 in chosen(&options.strengths, &CONDITIONS.map(|condition| curvature / (condition * rows))) {
         let Some(case) = pose(lab, source.name, examples, loss, l2)? else { break };

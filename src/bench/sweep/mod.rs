@@ -60,7 +60,7 @@ pub fn sweep(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Resu
     grid.validate(&settings)?;
     lab.begin("sweep", INTRODUCTION.into(), USUAL);
     let Some(case) = lab.case(data, examples, &settings)? else { return Ok(()) };
-    let is_smooth = settings.loss.is_none_or(|loss| loss.smoothness().is_some());
+    let is_smooth = settings.loss.is_none_or(|loss| loss.function().smoothness().is_some());
     let constants = is_smooth.then(|| case.constants()).transpose()?;
     let grid = filled(grid, &settings, examples.x.rows(), constants.as_ref());
     let trials = with_defaults(&grid, &settings);

@@ -3,61 +3,60 @@
 //! Where rows far outnumber the unknowns, a small sample already shows roughly where the optimum
 //! lies, and spares the Newton steps that would be spent on the way there.
 
-use svrg_kernels::{Ints, Matrix, Values};
-
-use super::costs::{Costs, spread};
-use super::course;
+use super::planner::Scope;
+use super::supervisor::Supervisor;
+use crate::design::{Design, select, spread};
 use crate::objective::{Context, Problem, Totals};
-use crate::objective::{Loss, Regulariser};
+use crate::solvers::costs::Costs;
+use crate::solvers::solver::{Advance, Engine, Solver};
 
 /// The sample has at most one row in this many, and this many for each unknown at least and at most.
 const THINNING: usize = 16;
 const LEAST_ROWS_PER_UNKNOWN: usize = 10;
 const MOST_ROWS_PER_UNKNOWN: usize = 250;
-const MAX_EPOCHS: usize = 12;
+const LEAST_ROWS: usize = 1024;
+/// It is tried only if the sample's Hessian costs less than this many passes over all the rows.
+const MOST_PASSES: f64 = 1.5;
+/// The sample's optimum is off by about this many times the unknowns over its rows, so it is solved no better.
+const SAMPLING_ERROR: f64 = 4.0;
+const MAX_STEPS: usize = 12;
 
 /// A point to try in place of `start`, if there are rows enough.
 pub(super) fn head_start(cx: &Context, costs: &Costs, start: &[f64]) -> Option<Vec<f64>> {
     let (problem, x) = (&cx.problem, &cx.problem.x);
-    let count = (x.rows() / THINNING).min((MOST_ROWS_PER_UNKNOWN * start.len()).max(2048));
-    let is_curved = matches!(problem.loss, Loss::Logistic | Loss::Multinomial | Loss::SquaredHinge);
-    let is_ample = count >= (LEAST_ROWS_PER_UNKNOWN * start.len()).max(1024);
-    let is_cheap = 4.0 * costs.hessian(problem.outputs, count as f64) < 6.0 * costs.pass();
-    if !is_curved || !is_ample || !is_cheap || cx.processes() > 1 || problem.penalty.is_none() {
+    let count = (x.rows() / THINNING).min((MOST_ROWS_PER_UNKNOWN * start.len()).max(2 * LEAST_ROWS));
+    let is_ample = count >= (LEAST_ROWS_PER_UNKNOWN * start.len()).max(LEAST_ROWS);
+    let is_cheap = costs.hessian(problem.outputs, count as f64) < MOST_PASSES * costs.pass();
+    if problem.loss.is_quadratic() || !is_ample || !is_cheap || cx.processes() > 1 || problem.penalty.is_none() {
         return None;
     }
-    let rows = spread(x.rows(), count, 6);
-    let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
-    for row in rows.clone() {
-        match x.values() {
-            Values::F64(all) => values.extend_from_slice(&all[x.span(row)]),
-            Values::F32(all) => values.extend(all[x.span(row)].iter().map(|&value| f64::from(value))),
-            _ => values.resize(values.len() + x.row_len(row), 1.0),
-        }
-        if !x.is_dense() {
-            indices.extend(x.row(row).map(|(col, _)| col as u32));
-            offsets.push(values.len() as u64);
+    let rows: Vec<_> = spread(x.rows(), count, 6).map(|row| row as u32).collect();
+    let pick = |all: &[f64]| Vec::from_iter(rows.iter().map(|&row| all[row as usize]));
+    let (sample, targets, weights, offsets) = (
+        select(cx.workers(), x, Some(&rows), None),
+        pick(problem.targets),
+        problem.weights.map(pick),
+        problem.offsets.map(pick),
+    );
+    let weight =
+        Some(weights.as_ref().map_or(count as f64, |weights| cx.isa.sum(weights))).filter(|&weight| weight > 0.0)?;
+    let design = Design::new(sample.view());
+    let sampled = problem.on(&design, &targets, Totals { rows: count, nonzeros: sample.view().nonzeros(), weight });
+    // Fewer rows overfit more, so the penalty is made stronger.
+    let penalty = problem.penalty.times((x.rows() as f64 / count as f64).sqrt());
+    let target = SAMPLING_ERROR * start.len() as f64 / count as f64;
+    let smaller = Context {
+        problem: Problem { weights: weights.as_deref(), offsets: offsets.as_deref(), penalty, ..sampled },
+        target,
+        ..*cx
+    };
+
+    // Nothing need be proven of it, so the steps alone say when to stop.
+    let mut solver = Supervisor::new(&smaller, Scope::NESTED, start.to_vec());
+    for _ in (0..MAX_STEPS).take_while(|_| !cx.should_stop()) {
+        if !matches!(solver.advance(&smaller), Ok(Advance::Moved)) || solver.error_estimate() < target {
+            break;
         }
     }
-    let sample = match x.is_dense() {
-        true => Matrix::dense(count, x.cols(), Values::F64(&values)),
-        false => Matrix::sparse(x.cols(), Ints::U64(&offsets), Ints::U32(&indices), Values::F64(&values), 1),
-    };
-    let targets: Vec<_> = rows.clone().map(|row| problem.targets[row]).collect();
-    let weights = problem.weights.map(|weights| rows.map(|row| weights[row]).collect::<Vec<_>>());
-    let weight = weights.as_ref().map_or(count as f64, |weights| cx.isa.sum(weights));
-    // Fewer rows overfit more, so the penalty is made stronger.
-    let stronger = (x.rows() as f64 / count as f64).powf(0.5);
-    let smaller = Problem {
-        x: sample.ok().filter(|_| weight > 0.0)?,
-        targets: &targets,
-        weights: weights.as_deref(),
-        totals: Totals { rows: count, nonzeros: values.len(), weight },
-        penalty: Regulariser { l2: stronger * problem.penalty.l2, l1: stronger * problem.penalty.l1 },
-        ..*problem
-    };
-    // The sample's own optimum is about this far from the true one.
-    let error = 4.0 * start.len() as f64 / count as f64;
-    let point = course::solve_roughly(cx, smaller, start.to_vec(), error, MAX_EPOCHS);
-    point.iter().all(|value| value.is_finite()).then_some(point)
+    solver.point().iter().all(|value| value.is_finite()).then(|| solver.point().to_vec())
 }

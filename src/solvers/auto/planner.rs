@@ -1,184 +1,427 @@
-//! Which engines can solve a problem, cheapest first by the cost model.
+//! Which routes can solve a problem, cheapest first by the cost model.
 
-use svrg_kernels::Rows;
+use svrg_kernels::{BUNDLE, Rows};
 
-use super::costs::{Costs, spread};
-use super::primal::{Design, InnerLoop, Shape};
-use super::sdca;
-use crate::objective::Context;
-use crate::objective::{Loss, Piecewise};
+use super::reduction::Reduction;
+use crate::design::spread;
+use crate::objective::{Bend, Context, Problem};
+use crate::solvers::costs::{Costs, LARGEST_ORDER};
+use crate::solvers::interior::Interior;
+use crate::solvers::least_squares::LeastSquares;
 use crate::solvers::method::Method;
+use crate::solvers::newton::{Metric, Recipe, SvrgLoop};
+use crate::solvers::sdca::{self, Bundles};
 
-/// The most unknowns of a matrix that is factored: it then takes half a gigabyte and some seconds.
-const LARGEST_ORDER: usize = 8192;
+/// Below this many unknowns a Hessian takes no time worth a risk. A fit that goes on to full precision needs
+/// the Hessian, and takes it up to the second number.
+const ALWAYS_WHOLE: usize = 16;
+const WHOLE_FOR_POLISH: usize = 256;
+/// The passes that each Newton step takes by conjugate gradients, and on a working set. Copying and sweeping
+/// columns costs several times as much as the same entries in tall dense rows.
+const ITERATIVE_PASSES: f64 = 7.0;
+const WORKING_SET_PASSES: f64 = 4.0;
+const WORKING_SET_PASSES_IF_TALL: f64 = 12.0;
+/// The passes of a whole fit of many classes: under a shared sketch, and with a block for each class.
+const SHARED_PASSES: f64 = 55.0;
+const BY_CLASS_PASSES: f64 = 30.0;
+/// The sweeps of dual ascent on independent rows, and the cost of a row's turn beyond its entries.
+const LEAST_SWEEPS: f64 = 7.0;
+const PER_DUAL_STEP: f64 = 100.0;
+
+/// What is asked of the planner, beside the problem.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scope {
+    pub method: Method,
+    /// The fits still to come on these rows, which share what is made once.
+    pub fits: usize,
+    /// A fit within a fit starts no further one, and takes Newton steps.
+    pub is_nested: bool,
+}
+
+impl Scope {
+    pub const NESTED: Self = Self { method: Method::Auto, fits: 1, is_nested: true };
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Route {
-    Primal(Design),
+    Newton(Recipe),
+    Gram,
+    WorkingSet,
     Dual,
+    /// With the work that one output would take by itself.
+    Bundles(f64),
+    Interior,
+    Reduction,
     RowSpace,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Candidate {
     pub route: Route,
-    /// The predicted cost, in passes.
-    pub passes: f64,
+    /// The predicted work.
+    pub work: f64,
 }
 
 impl Route {
-    /// Whether its speed is the same however the data is conditioned.
-    pub fn is_robust(self) -> bool {
-        matches!(self, Route::Primal(Design { shape: Shape::Exact, .. }) | Route::RowSpace)
+    /// Whether its speed is much the same however the data is conditioned.
+    pub fn is_robust(self, cx: &Context) -> bool {
+        match self {
+            Route::Newton(_) if matches!(cx.problem.loss.bend(), Bend::Jumping(_)) => false,
+            Route::Newton(Recipe { metric, .. }) => {
+                metric == Metric::Whole || (metric == Metric::Iterative && cx.problem.outputs == 1)
+            }
+            Route::Gram | Route::Interior | Route::Reduction | Route::RowSpace => true,
+            Route::WorkingSet | Route::Dual | Route::Bundles(_) => false,
+        }
     }
 
-    pub fn method(self) -> Method {
+    /// Whether it can read a matrix that is stored by columns where it lies.
+    pub fn reads_columns(self, cx: &Context) -> bool {
         match self {
-            Route::Dual => Method::Sdca,
-            Route::Primal(Design { shape: Shape::Columns, .. }) => Method::WorkingSet,
-            _ => Method::PreconditionedSvrg,
+            Route::WorkingSet => true,
+            Route::Gram | Route::RowSpace => cx.problem.x.is_dense(),
+            Route::Newton(Recipe { metric, svrg_loop }) => {
+                cx.problem.x.is_dense() && !metric.is_iterative() && svrg_loop.is_none()
+            }
+            _ => false,
+        }
+    }
+
+    pub fn method(self, cx: &Context) -> Method {
+        match self {
+            Route::Newton(Recipe { svrg_loop: Some(_), .. }) => Method::PreconditionedSvrg,
+            Route::Newton(Recipe { metric, .. }) if metric.is_iterative() => Method::NewtonCg,
+            Route::RowSpace if cx.problem.loss.has_kink() => Method::InteriorPoint,
+            Route::Newton(_) | Route::RowSpace => Method::QuasiNewton,
+            Route::Gram => Method::Gram,
+            Route::WorkingSet => Method::WorkingSet,
+            Route::Dual | Route::Bundles(_) => Method::Sdca,
+            Route::Interior | Route::Reduction => Method::InteriorPoint,
         }
     }
 
     pub fn summary(self) -> &'static str {
         match self {
-            Route::Dual => "dual coordinate ascent",
+            Route::Newton(Recipe { metric: Metric::Iterative, .. }) => "Newton steps by conjugate gradients",
+            Route::Newton(Recipe { metric: Metric::ByClass, .. }) => {
+                "Newton steps with a preconditioner for each class"
+            }
+            Route::Newton(Recipe { metric: Metric::Shared, .. }) => "steps under a sketch that the classes share",
+            Route::Newton(Recipe { svrg_loop: Some(_), .. }) => "SVRG under a sketch of the Hessian",
+            Route::Newton(_) => "quasi-Newton steps from a sketch of the Hessian",
+            Route::Gram => "a solve on the Gram matrix",
+            Route::WorkingSet => "proximal Newton steps on a working set of columns",
+            Route::Dual | Route::Bundles(_) => "dual coordinate ascent",
+            Route::Interior => "an interior-point method",
+            Route::Reduction => "an interior-point method on the rows and columns that a rough fit leaves in doubt",
             Route::RowSpace => "Newton steps in the span of the rows",
-            Route::Primal(Design { shape: Shape::Columns, .. }) => "proximal Newton steps on a working set of columns",
-            Route::Primal(Design { shape: Shape::Diagonal, .. }) => "conjugate gradients on rows sampled by curvature",
-            Route::Primal(Design { shape: Shape::Shared, .. }) => "SVRG under a sketch that the classes share",
-            Route::Primal(Design { inner: Some(_), .. }) => "SVRG under a sketch of the Hessian",
-            Route::Primal(_) => "quasi-Newton steps from a sketch of the Hessian",
         }
     }
 }
 
-/// What is known of a problem before any pass.
-pub(super) struct Survey {
+/// What an engine that was asked for by name lacks, if anything.
+pub(super) fn lack(cx: &Context, method: Method) -> Option<&'static str> {
+    let (problem, penalty) = (&cx.problem, cx.problem.penalty);
+    let is_joined = problem.outputs > 1 && !problem.is_separable() && !problem.loss.couples_outputs();
+    match method {
+        _ if is_joined && problem.loss.has_kink() => {
+            Some("cannot put the outputs of a loss with a kink in one group: use a smooth loss")
+        }
+        Method::Sdca if penalty.strengths.l2 == 0.0 => Some("needs an L2 penalty: add one, or use the method auto"),
+        Method::Sdca if penalty.uniform().is_none() => Some("takes no factors, bounds or groups: use the method auto"),
+        Method::Sdca if !penalty.is_smooth() && cx.processes() > 1 => {
+            Some("cannot share a fit with an L1 penalty between processes: use the method auto")
+        }
+        Method::WorkingSet if penalty.is_smooth() => Some("needs an L1 penalty: add one, or use the method auto"),
+        Method::NewtonCg if !penalty.is_smooth() || problem.loss.has_kink() => {
+            Some("needs a smooth loss and a smooth penalty: use the method auto")
+        }
+        Method::QuasiNewton if problem.loss.has_kink() => Some("needs a smooth loss: use the method auto"),
+        Method::InteriorPoint if problem.loss.pieces().is_none() || is_joined => {
+            Some("needs one output and a piecewise quadratic loss: use the method auto")
+        }
+        Method::Gram if !problem.loss.is_quadratic() || is_joined => {
+            Some("needs the squared loss: use the method auto")
+        }
+        Method::Gram | Method::QuasiNewton if problem.x.cols() >= LARGEST_ORDER => {
+            Some("factors a matrix with a row for each column, and they are too many: use the method auto")
+        }
+        _ => None,
+    }
+}
+
+pub(super) struct Plan {
     pub costs: Costs,
     /// A mean row's ‖x‖²/(λ₂n): how far its margin moves with its own dual variable.
     pub coupling: f64,
+    pub candidates: Vec<Candidate>,
 }
 
-impl Survey {
-    pub fn new(cx: &Context) -> Self {
-        let (problem, costs) = (&cx.problem, Costs::new(cx));
-        let count = (20_000.0 / costs.row_len).clamp(8.0, 128.0) as usize;
-        let rows: Vec<_> = spread(problem.x.rows(), count, 0).map(|row| row as u32).collect();
-        let mut norms = vec![0.0; rows.len()];
-        cx.isa.square_norms(&problem.x, Rows::list(&rows), None, &mut norms);
-        let [total, count] = cx.summed([cx.isa.sum(&norms), rows.len() as f64]);
-        Self { costs, coupling: total / count / (problem.penalty.l2 * costs.rows) }
-    }
+/// What is known of a problem before any pass.
+struct Survey<'s> {
+    cx: &'s Context<'s>,
+    scope: Scope,
+    costs: Costs,
+    mean_norm: f64,
+}
 
-    /// Passes and sketches that Newton steps take on a loss.
-    fn newton_counts(loss: Loss) -> (f64, f64) {
-        match Piecewise::of(loss) {
-            _ if loss == Loss::Squared => (7.0, 1.0),
-            Some(family) if family.gamma == 0.0 => (100.0, 30.0),
-            Some(_) => (11.0, 4.0),
-            None => (11.0, 3.0),
-        }
-    }
-
-    fn exact(&self, cx: &Context, with_inner: bool) -> Option<Candidate> {
-        let (problem, costs) = (&cx.problem, &self.costs);
-        let (passes, sketches) = Self::newton_counts(problem.loss);
-        let sketch = costs.hessian_in_passes(costs.outputs);
-        // An inner loop pays where it stands in for sketches that cost several passes each.
-        let is_curved = Piecewise::of(problem.loss).is_none();
-        let pays = is_curved && costs.is_dense && sketch > 3.0 && costs.sketch_rows(costs.outputs) < costs.rows / 4.0;
-        let inner = ((pays || with_inner) && problem.penalty.l1 == 0.0).then(|| InnerLoop::new(costs, true));
-        let route = Route::Primal(Design { shape: Shape::Exact, inner });
-        (problem.point_len() <= LARGEST_ORDER).then_some(Candidate { route, passes: passes + sketches * sketch })
-    }
-
-    fn shared(&self, cx: &Context) -> Option<Candidate> {
-        let costs = &self.costs;
-        let has_many_rows = costs.rows > 20.0 * costs.cols as f64 && costs.rows > 4000.0;
-        let inner = has_many_rows.then(|| InnerLoop::new(costs, false));
-        let route = Route::Primal(Design { shape: Shape::Shared, inner });
-        let passes = if has_many_rows { 50.0 } else { 60.0 } + 4.0 * costs.hessian_in_passes(1);
-        (costs.outputs > 1 && costs.cols < LARGEST_ORDER && cx.problem.penalty.l1 == 0.0)
-            .then_some(Candidate { route, passes })
-    }
-
-    fn iterative(&self, cx: &Context) -> Candidate {
-        let is_lasso = cx.problem.penalty.l1 > 0.0;
-        let shape = if is_lasso { Shape::Columns } else { Shape::Diagonal };
-        let (passes, _) = Self::newton_counts(cx.problem.loss);
-        // Copying and sweeping columns costs several times as much as the same entries in dense rows.
-        let factor = match is_lasso {
-            true if self.costs.is_dense && self.costs.rows > self.costs.cols as f64 => 12.0,
-            true => 4.0,
-            false => 7.0,
+impl Plan {
+    pub fn new(cx: &Context, scope: Scope) -> Self {
+        let (survey, problem) = (Survey::new(cx, scope), &cx.problem);
+        let mut candidates = if problem.is_separable() {
+            let targets: Vec<_> = problem.targets.iter().step_by(problem.outputs).copied().collect();
+            let alone = Context { problem: problem.alone(&targets), ..*cx };
+            Survey::new(&alone, scope)
+                .together(problem.outputs, 1.0, f64::INFINITY)
+                .map(|(candidate, _)| candidate)
+                .into_iter()
+                .collect()
+        } else {
+            survey.candidates()
         };
-        Candidate { route: Route::Primal(Design { shape, inner: None }), passes: factor * passes }
-    }
-
-    fn dual(&self, cx: &Context) -> Option<Candidate> {
-        let (problem, costs) = (&cx.problem, &self.costs);
-        // Rows that outnumber the columns depend on one another, and only the loss then holds their
-        // dual variables in place. Otherwise the rows' own independence does.
-        let stiffness = sdca::stiffness(problem.loss, self.coupling);
-        let independence = if costs.cols as f64 > costs.rows { 8.0 * stiffness.ln_1p() } else { 7.0 * stiffness };
-        let sweeps = 7.0 + independence;
-        // A row in random order costs a miss of the cache and a step, however short it is.
-        // Dense rows are fast in a pass only because many share each load of the weights.
-        let unblocked = if costs.is_dense { 1.6 } else { 1.3 };
-        let passes = sweeps * (unblocked + 100.0 * costs.outputs as f64 / costs.row);
-        // Processes cannot trade rows, and dual steps then crawl along the directions that all rows share.
-        let passes = if cx.processes() > 1 { 10.0 * passes } else { passes };
-        (problem.penalty.l2 > 0.0 && problem.penalty.l1 == 0.0 && passes.is_finite())
-            .then_some(Candidate { route: Route::Dual, passes })
-    }
-
-    fn row_space(&self, cx: &Context) -> Option<Candidate> {
-        let (problem, costs, n) = (&cx.problem, &self.costs, self.costs.rows);
-        let applies = problem.penalty.l2 > 0.0 && problem.penalty.l1 == 0.0 && cx.processes() == 1;
-        let (passes, sketches) = Self::newton_counts(problem.loss);
-        let products = n * n * costs.row_len / if problem.x.is_dense() { 10.0 } else { 2.0 };
-        let factorisation = Costs::factorisation(n as usize);
-        let narrow = (sketches + 2.0) * 2.0 * factorisation + passes * 3.0 * n * n * costs.outputs as f64;
-        let is_small = n < 0.6 * costs.cols as f64 && n < LARGEST_ORDER as f64;
-        (applies && is_small)
-            .then(|| Candidate { route: Route::RowSpace, passes: 3.0 + (products + narrow) / costs.pass() })
+        candidates.sort_by(|a, b| a.work.total_cmp(&b.work));
+        Self { costs: survey.costs, coupling: survey.coupling(), candidates }
     }
 }
 
-fn cheapest_first(candidates: impl IntoIterator<Item = Option<Candidate>>) -> Vec<Candidate> {
-    let mut candidates: Vec<_> = candidates.into_iter().flatten().collect();
-    candidates.sort_by(|a, b| a.passes.total_cmp(&b.passes));
-    candidates
+/// How many of `outputs` separate outputs to fit as one problem. The context holds one of them.
+pub(super) fn outputs_at_once(cx: &Context, scope: Scope, outputs: usize) -> usize {
+    let survey = Survey::new(cx, scope);
+    let alone = survey.cheapest() * outputs as f64;
+    survey.together(outputs, survey.costs.threads, alone).map_or(1, |(_, size)| size)
 }
 
-/// The candidates that `method`, which is `auto` or an engine's name, allows.
-pub(super) fn plan(cx: &Context, method: Method) -> (Survey, Vec<Candidate>) {
-    /// Below this many unknowns a Hessian takes no time worth a risk.
-    const ALWAYS_EXACT: usize = 16;
-    let survey = Survey::new(cx);
-    let iterative = Some(survey.iterative(cx));
-    let exact = survey.exact(cx, method == Method::PreconditionedSvrg);
-    let primal = |route: Route| Candidate { route, passes: f64::INFINITY };
-    let candidates = match method {
-        Method::Sdca => vec![primal(Route::Dual)],
-        Method::WorkingSet => cheapest_first([iterative]),
-        Method::PreconditionedSvrg if cx.problem.penalty.l1 > 0.0 => cheapest_first([exact.or(iterative)]),
-        Method::PreconditionedSvrg => cheapest_first([exact, survey.shared(cx), iterative]),
-        // A fit that goes on to full precision needs the Hessian.
-        _ if cx.problem.point_len()
-            <= if cx.target < 1e-20 && cx.target > 0.0 { 16 * ALWAYS_EXACT } else { ALWAYS_EXACT } =>
-        {
-            cheapest_first([exact])
+impl<'s> Survey<'s> {
+    fn new(cx: &'s Context<'s>, scope: Scope) -> Self {
+        /// The entries that are read to find a mean row's length.
+        const SAMPLED_ENTRIES: f64 = 20_000.0;
+        let (Problem { x, penalty, .. }, costs) = (&cx.problem, Costs::new(cx));
+        let count = if penalty.plain_ridge().is_some() {
+            (SAMPLED_ENTRIES / costs.row_len).clamp(8.0, 128.0) as usize
+        } else {
+            0
+        };
+        // Compressed columns give the same sum as rows would.
+        let (lines, share) =
+            if x.is_transposed() && !x.is_dense() { (x.stored(), x.cols() as f64 / costs.rows) } else { (*x, 1.0) };
+        let rows: Vec<_> = spread(lines.rows(), count, 0).map(|row| row as u32).collect();
+        let mut norms = vec![0.0; rows.len()];
+        cx.isa.square_norms(&lines, Rows::list(&rows), None, &mut norms);
+        let [total, count] = cx.summed([share * cx.isa.sum(&norms), rows.len() as f64]);
+        Self { cx, scope, costs, mean_norm: total / count }
+    }
+
+    fn coupling(&self) -> f64 {
+        self.mean_norm / (self.cx.problem.penalty.strengths.l2 * self.costs.rows)
+    }
+
+    fn is_polished(&self) -> bool {
+        self.cx.target < 1e-20 && self.cx.target > 0.0
+    }
+
+    fn cheapest(&self) -> f64 {
+        self.candidates().iter().map(|candidate| candidate.work).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The candidates for one problem that the scope allows.
+    fn candidates(&self) -> Vec<Candidate> {
+        let (problem, method) = (&self.cx.problem, self.scope.method);
+        let (whole, is_smooth) = (self.whole(), problem.penalty.is_smooth());
+        let sparse_or_iterative = if is_smooth { self.iterative() } else { self.working_set() };
+        let is_small = problem.point_len() <= if self.is_polished() { WHOLE_FOR_POLISH } else { ALWAYS_WHOLE };
+        let all = match method {
+            Method::Sdca => vec![Some(Candidate { route: Route::Dual, work: f64::INFINITY })],
+            Method::Gram => vec![Some(Candidate { route: Route::Gram, work: 0.0 }), whole],
+            Method::InteriorPoint => vec![self.interior()],
+            Method::NewtonCg => vec![self.by_class().or(self.iterative())],
+            Method::QuasiNewton => vec![whole.or(self.shared()).or(sparse_or_iterative)],
+            _ if problem.loss.has_kink() && (method != Method::Auto || is_small) => vec![self.interior()],
+            _ if problem.loss.has_kink() => vec![self.interior(), self.dual(), self.row_space()],
+            Method::WorkingSet => vec![sparse_or_iterative, self.interior()],
+            Method::PreconditionedSvrg if !is_smooth => vec![whole.or(sparse_or_iterative), self.interior()],
+            Method::PreconditionedSvrg => vec![whole, self.shared(), sparse_or_iterative, self.interior()],
+            _ if is_small && whole.is_some() => vec![whole, self.gram(1), self.interior()],
+            _ => vec![
+                whole,
+                self.gram(1),
+                self.shared(),
+                self.by_class(),
+                sparse_or_iterative,
+                self.dual(),
+                self.row_space(),
+                self.interior(),
+            ],
+        };
+        all.into_iter().flatten().collect()
+    }
+
+    /// The way to fit `outputs` like this one together, and how many at a time, if that takes less than `alone`.
+    fn together(&self, outputs: usize, threads: f64, alone: f64) -> Option<(Candidate, usize)> {
+        /// Targets that share one reading of the data, unless the columns are more.
+        const MOST_TARGETS: usize = 128;
+        if self.scope.method != Method::Auto || self.is_polished() {
+            return None;
         }
-        _ => cheapest_first([exact, survey.shared(cx), iterative, survey.dual(cx), survey.row_space(cx)]),
-    };
-    (survey, candidates)
-}
+        let even = |most: usize| outputs.div_ceil(outputs.div_ceil(most));
+        let by_gram = self.gram(outputs).map(|candidate| (candidate, even(MOST_TARGETS.max(self.costs.cols))));
+        // Fewer outputs in a bundle cost no less, but can give every thread one, or as many.
+        let count = outputs.div_ceil(BUNDLE).next_multiple_of(threads as usize).min(outputs.div_ceil(2));
+        let work = count as f64
+            * (self.sweeps() + 3.0)
+            * self.costs.rows
+            * Bundles::row_cost(&self.costs)
+            * (threads / count as f64).max(1.0);
+        let route = Route::Bundles(self.cheapest());
+        let by_bundles = (Bundles::applies(self.cx, self.mean_norm) && (alone.is_finite() || outputs <= BUNDLE))
+            .then_some((Candidate { route, work }, outputs.div_ceil(count)));
+        [by_gram, by_bundles]
+            .into_iter()
+            .flatten()
+            .filter(|(candidate, _)| candidate.work < alone || alone.is_infinite())
+            .min_by(|a, b| a.0.work.total_cmp(&b.0.work))
+    }
 
-/// The candidates for the problem in the span of the rows.
-pub(super) fn narrow(cx: &Context) -> (Survey, Vec<Candidate>) {
-    let survey = Survey::new(cx);
-    let candidates = cheapest_first([survey.exact(cx, false), survey.shared(cx), Some(survey.iterative(cx))]);
-    (survey, candidates)
+    fn in_passes(&self, route: Route, passes: f64) -> Candidate {
+        Candidate { route, work: passes * self.costs.pass() }
+    }
+
+    /// The passes and the sketches that Newton steps take.
+    fn newton_counts(&self) -> (f64, f64) {
+        match self.cx.problem.loss.bend() {
+            Bend::Constant(_) => (7.0, 1.0),
+            Bend::Smooth(_) | Bend::Unbounded => (11.0, 3.0),
+            Bend::Jumping(_) => (11.0, 4.0),
+            Bend::Kinked => (100.0, 16.0),
+        }
+    }
+
+    fn takes_newton_steps(&self) -> bool {
+        let problem = &self.cx.problem;
+        problem.outputs == 1 || problem.loss.couples_outputs()
+    }
+
+    fn whole(&self) -> Option<Candidate> {
+        let (problem, costs, (passes, sketches)) = (&self.cx.problem, &self.costs, self.newton_counts());
+        let sketch = costs.hessian_in_passes(costs.outputs);
+        // An SVRG loop pays where it stands in for sketches that cost several passes each.
+        let is_curved = matches!(problem.loss.bend(), Bend::Smooth(_));
+        let pays = is_curved && costs.is_dense && sketch > 3.0 && costs.sketch_rows(costs.outputs) < costs.rows / 4.0;
+        let has_loop = self.scope.method == Method::PreconditionedSvrg || (pays && self.scope.method == Method::Auto);
+        let recipe = Recipe {
+            metric: Metric::Whole,
+            svrg_loop: (has_loop && problem.penalty.is_smooth()).then(|| SvrgLoop::new(costs, true)),
+        };
+        (problem.point_len() <= LARGEST_ORDER && self.takes_newton_steps())
+            .then(|| self.in_passes(Route::Newton(recipe), passes + sketches * sketch))
+    }
+
+    fn gram(&self, outputs: usize) -> Option<Candidate> {
+        let (problem, (reading, solve)) = (&self.cx.problem, LeastSquares::costs(self.cx, &self.costs, outputs));
+        let applies = problem.loss.is_quadratic()
+            && problem.outputs == 1
+            && problem.x.cols() < LARGEST_ORDER
+            && !self.is_polished();
+        applies.then_some(Candidate { route: Route::Gram, work: reading / self.scope.fits as f64 + solve })
+    }
+
+    fn shared(&self) -> Option<Candidate> {
+        let (problem, costs) = (&self.cx.problem, &self.costs);
+        let has_many_rows =
+            costs.rows > 20.0 * costs.cols as f64 && costs.rows > 4000.0 && self.scope.method != Method::QuasiNewton;
+        let recipe = Recipe { metric: Metric::Shared, svrg_loop: has_many_rows.then(|| SvrgLoop::new(costs, false)) };
+        let applies = costs.outputs > 1
+            && problem.loss.couples_outputs()
+            && costs.cols < LARGEST_ORDER
+            && problem.penalty.is_smooth();
+        applies.then(|| self.in_passes(Route::Newton(recipe), SHARED_PASSES + 4.0 * costs.hessian_in_passes(1)))
+    }
+
+    fn by_class(&self) -> Option<Candidate> {
+        let (costs, recipe) = (&self.costs, Recipe { metric: Metric::ByClass, svrg_loop: None });
+        // A class can keep only so many rows, and the more that it has, the less those tell.
+        let crowding = (costs.rows / costs.outputs as f64 / 500.0).max(1.0).sqrt();
+        let blocks = 4.0
+            * (costs.hessian(1, costs.rows.min(200.0 * costs.outputs as f64)) + costs.factorisation(costs.cols))
+            / costs.pass();
+        let applies = self.shared().is_some() && costs.is_dense && costs.processes == 1;
+        applies.then(|| self.in_passes(Route::Newton(recipe), BY_CLASS_PASSES * crowding + blocks))
+    }
+
+    fn iterative(&self) -> Option<Candidate> {
+        let recipe = Recipe { metric: Metric::Iterative, svrg_loop: None };
+        Some(self.in_passes(Route::Newton(recipe), ITERATIVE_PASSES * self.newton_counts().0))
+    }
+
+    fn working_set(&self) -> Option<Candidate> {
+        let is_tall = self.costs.is_dense && self.costs.rows > self.costs.cols as f64;
+        Some(self.in_passes(
+            Route::WorkingSet,
+            self.newton_counts().0 * if is_tall { WORKING_SET_PASSES_IF_TALL } else { WORKING_SET_PASSES },
+        ))
+    }
+
+    /// Rows that outnumber the columns depend on one another, and only the loss then holds their dual
+    /// variables in place. Otherwise the rows' own independence does.
+    fn sweeps(&self) -> f64 {
+        let stiffness = sdca::stiffness(self.cx, self.coupling());
+        LEAST_SWEEPS + if self.costs.cols as f64 > self.costs.rows { 8.0 * stiffness.ln_1p() } else { 7.0 * stiffness }
+    }
+
+    fn dual(&self) -> Option<Candidate> {
+        /// Processes cannot trade rows, and dual steps then crawl along the directions that all rows share.
+        const APART: f64 = 10.0;
+        self.cx.problem.penalty.plain_ridge().filter(|_| !self.scope.is_nested)?;
+        // A row in random order costs a miss of the cache and a step, however short it is. Dense rows are
+        // fast in a pass only because many share each load of the weights.
+        let (costs, unblocked) = (&self.costs, if self.costs.is_dense { 1.6 } else { 1.3 });
+        let passes = self.sweeps()
+            * (unblocked + PER_DUAL_STEP * costs.outputs as f64 / costs.row)
+            * if costs.processes > 1 { APART } else { 1.0 };
+        passes.is_finite().then(|| self.in_passes(Route::Dual, passes))
+    }
+
+    fn row_space(&self) -> Option<Candidate> {
+        let (costs, n, (passes, sketches)) = (&self.costs, self.costs.rows, self.newton_counts());
+        self.cx.problem.penalty.plain_ridge().filter(|_| costs.processes == 1 && !self.scope.is_nested)?;
+        let factorisation = costs.factorisation(n as usize);
+        let span = if self.cx.problem.design.has_span() { 0.0 } else { costs.row_products(n) + factorisation };
+        let narrow = (sketches + 1.0) * 2.0 * factorisation + passes * 1.5 * n * n * costs.outputs as f64;
+        let is_small = n < 0.6 * costs.cols as f64 && n < LARGEST_ORDER as f64;
+        is_small.then_some(Candidate {
+            route: Route::RowSpace,
+            work: 3.0 * costs.pass() + span / self.scope.fits as f64 + narrow,
+        })
+    }
+
+    /// For a loss without a kink it is the last resort, unless it is asked for.
+    fn interior(&self) -> Option<Candidate> {
+        let (problem, costs) = (&self.cx.problem, &self.costs);
+        let pieces = problem.loss.pieces().filter(|_| problem.outputs == 1)?;
+        let is_kinked = problem.loss.has_kink() || Reduction::is_nearly_kinked(self.cx, pieces);
+        let direct = Interior::cost(costs, costs.rows, costs.cols);
+        if is_kinked && !self.scope.is_nested && Reduction::can_shrink(self.cx) {
+            let stages = self
+                .whole()
+                .map_or(f64::INFINITY, |whole| whole.work)
+                .min(self.newton_counts().0 * WORKING_SET_PASSES * costs.pass());
+            return Some(Candidate {
+                route: Route::Reduction,
+                work: if problem.loss.has_kink() { stages.min(direct) } else { 0.0 },
+            });
+        }
+        // Without kinks in the penalty, conjugate gradients usually spare the factors.
+        let work = if problem.penalty.is_smooth() { direct.min(16.0 * 40.0 * costs.pass()) } else { direct };
+        let is_needed = is_kinked
+            || self.scope.method == Method::InteriorPoint
+            || !(problem.loss.is_quadratic() && problem.penalty.is_smooth());
+        let last = if is_kinked {
+            0.0
+        } else {
+            1.01 * self
+                .whole()
+                .map_or(f64::INFINITY, |whole| whole.work)
+                .min(self.newton_counts().0 * ITERATIVE_PASSES * costs.pass())
+        };
+        is_needed.then_some(Candidate { route: Route::Interior, work: work.max(last) })
+    }
 }

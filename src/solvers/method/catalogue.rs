@@ -4,15 +4,16 @@ use super::Tuning;
 use crate::choice::named_choice;
 
 named_choice! {
-    /// An optimisation method. All but the first four follow a paper, with its theory's settings.
+    /// An optimisation method. `Auto` and its engines tune themselves. The others follow a paper, with its theory's settings.
     #[derive(Default)]
     Method, "method" {
         /// Whichever engine a cost model predicts to be the fastest on the data.
         #[default]
         Auto = "auto",
-        /// SVRG in the metric of a sampled Hessian: the engine of `auto` for narrow data.
+        /// SVRG in the metric of a sampled Hessian: the engine of `auto` for tall dense data. Where that
+        /// has no meaning, the nearest engine that does runs in its place, and is named in the report.
         PreconditionedSvrg = "preconditioned-svrg",
-        /// Dual coordinate ascent: the engine of `auto` for wide data and for losses with a kink.
+        /// Dual coordinate ascent: the engine of `auto` for wide data.
         Sdca = "sdca",
         /// A growing set of features: the engine of `auto` for the L1 penalty.
         WorkingSet = "working-set",
@@ -56,6 +57,14 @@ named_choice! {
         Nag = "nag",
         /// Stochastic gradient descent.
         Sgd = "sgd",
+        /// L-BFGS on top of a sampled Hessian: the engine of `auto` for narrow data.
+        QuasiNewton = "quasi-newton",
+        /// Newton steps by conjugate gradients: the engine of `auto` for many classes and for stiff wide data.
+        NewtonCg = "newton-cg",
+        /// The engine of `auto` for losses with a kink.
+        InteriorPoint = "interior-point",
+        /// A solve on the Gram matrix: the engine of `auto` for least squares on few columns.
+        Gram = "gram",
     }
 }
 
@@ -104,6 +113,7 @@ impl Method {
     /// Whether this is `auto` or one of its engines.
     #[doc(hidden)]
     pub fn is_engine(self) -> bool {
-        matches!(self, Method::Auto | Method::PreconditionedSvrg | Method::Sdca | Method::WorkingSet)
+        use Method::*;
+        matches!(self, Auto | PreconditionedSvrg | Sdca | WorkingSet | QuasiNewton | NewtonCg | InteriorPoint | Gram)
     }
 }

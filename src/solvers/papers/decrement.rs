@@ -89,6 +89,8 @@ fn hessian_product<'a>(
     scratch: (&mut [f64], &mut [f64]),
     product: &mut [f64],
 ) {
+    // The pass is along a direction, which no offset moves.
+    let cx = &Context { problem: crate::objective::Problem { offsets: None, ..cx.problem }, ..*cx };
     let (problem, isa) = (&cx.problem, cx.isa);
     let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
     let rule = |rows: Range<usize>, slopes: &[f64], out: &mut [f64]| {

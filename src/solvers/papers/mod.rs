@@ -39,9 +39,15 @@ pub(super) use solver::PaperSolver;
 /// `auto` and its engines get Free-SVRG's, which is what `auto` runs once it is given a tuning.
 fn recipe(method: Method) -> &'static Recipe {
     match method {
-        Method::Auto | Method::PreconditionedSvrg | Method::Sdca | Method::WorkingSet | Method::FreeSvrg => {
-            &free_svrg::RECIPE
-        }
+        Method::Auto
+        | Method::PreconditionedSvrg
+        | Method::Sdca
+        | Method::WorkingSet
+        | Method::FreeSvrg
+        | Method::QuasiNewton
+        | Method::NewtonCg
+        | Method::InteriorPoint
+        | Method::Gram => &free_svrg::RECIPE,
         Method::LSvrgD => &l_svrg::DECREASING,
         Method::LSvrg => &l_svrg::CONSTANT,
         Method::Svrg => &svrg::RECIPE,

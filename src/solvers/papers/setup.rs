@@ -2,7 +2,7 @@
 
 use super::solver::Rule;
 use crate::error::{Error, Result};
-use crate::objective::{Context, Passes, Problem};
+use crate::objective::{Bend, Context, Passes, Problem};
 use crate::solvers::method::{Batch, Knob, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 use crate::solvers::papers::inner::{BatchDistribution, Costs, Curvature, GivenProbabilities, Layout, Portion};
 use crate::theory::{Constants, Expected, Sampling, free_svrg};
@@ -218,23 +218,28 @@ pub(crate) fn refuse_what_has_no_meaning(method: Method, tuning: &Tuning, cx: &C
     let (problem, is_full) = (&cx.problem, tuning.scaling == Some(Scaling::Full));
     let refuse = |message: String| Err(Error::Setting(message));
     if cx.cluster.is_some() {
+        return refuse(format!("{method} runs in one process only: to share a fit among several, use the method auto"));
+    }
+    if problem.loss.has_kink() && !matches!(method, Method::Sgd | Method::Adagrad) {
         return refuse(format!(
-            "{method} runs in one process only: to portion a fit among several, use the method auto"
+            "{method} needs a smooth loss, and this one has a kink: use the method auto, sdca or sgd, or a loss such as squared-hinge or huber"
         ));
     }
-    if problem.loss.smoothness().is_none() && !matches!(method, Method::Sgd | Method::Adagrad) {
-        let loss = problem.loss;
+    if problem.loss.bend() == Bend::Unbounded && tuning.step.is_none() {
         return refuse(format!(
-            "{method} needs a smooth loss, and {loss} has a kink: use the method auto, sdca or sgd, or the loss squared-{loss}"
+            "{method} takes its step from a bound L on the loss's curvature, and a loss with a log link has none: give a step, or use the method auto"
         ));
+    }
+    if problem.penalty.uniform().is_none() {
+        return refuse(format!("{method} takes no penalty factors, bounds or groups: use the method auto"));
     }
     if method == Method::Sag && tuning.sampling == Some(Sampling::Reshuffle) && tuning.step.is_none() {
         return refuse("sag is unstable under reshuffling at its usual step: use saga, or give a small step".into());
     }
-    if tuning.loop_length == Some(LoopLength::Growing) && problem.penalty.l1 > 0.0 {
+    if tuning.loop_length == Some(LoopLength::Growing) && problem.penalty.strengths.l1 > 0.0 {
         return refuse("the theorem behind a growing loop does not cover the L1 penalty: use an adaptive loop".into());
     }
-    if is_full && problem.penalty.l1 > 0.0 {
+    if is_full && problem.penalty.strengths.l1 > 0.0 {
         return refuse("the L1 penalty has no closed prox under full scaling: use diagonal or scalar scaling".into());
     }
     if is_full && problem.point_len() - problem.outputs > LARGEST_FULL_MATRIX {

@@ -126,6 +126,7 @@ impl<'a> PaperSolver<'a> {
         let (weights, intercepts) = point.split_at(cx.problem.weight_count());
         let objective = if self.epoch == 0 && weights.iter().all(|&weight| weight == 0.0) {
             margins.iter_mut().zip(intercepts.iter().cycle()).for_each(|(margin, intercept)| *margin = *intercept);
+            cx.problem.offsets.into_iter().for_each(|offsets| cx.add_scaled(1.0, offsets, margins));
             self.passes.objective(cx, point, margins)
         } else {
             (!cx.isa.sum(point).is_finite()).then_some(f64::NAN)?
@@ -157,7 +158,7 @@ impl<'a> PaperSolver<'a> {
         near.evaluate(cx, &mut self.passes);
         let (change, weights) = (&mut near.loss_gradient, problem.weight_count());
         cx.add_scaled(-1.0, &here.loss_gradient, change);
-        cx.add_scaled(problem.penalty.l2, &offset[..weights], &mut change[..weights]);
+        cx.add_scaled(problem.penalty.strengths.l2, &offset[..weights], &mut change[..weights]);
         cx.inner(change, change).sqrt() / distance
     }
 }

@@ -10,7 +10,6 @@ use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{Isa, Precision, Rows, zeros};
 
 use crate::error::{Error, Result};
-use crate::objective::Loss;
 use crate::objective::{Context, Passes, Problem};
 use crate::runtime::Meter;
 use crate::theory::{Constants, eigen};
@@ -40,7 +39,7 @@ pub(super) fn sample_size(rows: usize, batch: usize) -> Option<usize> {
 
 /// Whether H itself is formed, so that no batch needs an estimate.
 pub(super) fn has_exact_spectrum(problem: &Problem) -> bool {
-    problem.loss == Loss::Squared && problem.x.cols() <= MOST_GRAM_COLUMNS
+    problem.loss.is_quadratic() && problem.x.cols() <= MOST_GRAM_COLUMNS
 }
 
 pub(crate) struct Curvature {
@@ -59,7 +58,7 @@ impl Curvature {
     pub fn new(cx: &Context, passes: &Passes) -> Result<Self> {
         let problem = &cx.problem;
         let (bound, one) = (problem.loss.smoothness().unwrap_or(1.0), f64::from(u8::from(problem.intercept)));
-        let mut shares = passes.square_norms(cx);
+        let mut shares = problem.design.square_norms(cx.workers()).to_vec();
         for (row, share) in shares.iter_mut().enumerate() {
             *share = if problem.share(row) > 0.0 { bound * problem.share(row) * (*share + one) } else { 0.0 };
         }
@@ -80,7 +79,7 @@ impl Curvature {
 
     /// The constants, with L as exact as batches of this size need: quite, if they have all rows.
     pub fn constants(&mut self, cx: &Context, batch: usize) -> Constants {
-        let (rows, l2) = (self.shares.len(), cx.problem.penalty.l2);
+        let (rows, l2) = (self.shares.len(), cx.problem.penalty.strengths.l2);
         let sample = sample_size(rows, batch);
         if self.sampled < sample.unwrap_or(usize::MAX) {
             let (top, sampled) = match sample {

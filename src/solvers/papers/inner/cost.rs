@@ -65,7 +65,7 @@ impl Costs {
             weights: problem.point_len() as f64,
             is_dense: x.is_dense(),
             is_sorted: x.is_sorted(),
-            has_l1: problem.penalty.l1 > 0.0,
+            has_l1: problem.penalty.strengths.l1 > 0.0,
             estimates_l: !has_exact_spectrum(problem),
             threads: if cx.team.threads() > 1 { cx.team.threads().min(cores()) } else { 1 },
             eager_work: None,

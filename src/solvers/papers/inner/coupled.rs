@@ -10,7 +10,7 @@ use svrg_kernels::zeros;
 
 use super::lazy::{Lazy, Step, Tracks};
 use super::{Portion, SnapshotView, Worker};
-use crate::objective::Regulariser;
+use crate::objective::ElasticNet;
 
 /// A weight in the mean below this is taken as 0, before it turns subnormal and slows every step.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-300;
@@ -55,7 +55,7 @@ pub(crate) struct Coupled {
     x: Vec<f64>,
     gradient: Vec<f64>,
     sum: Vec<f64>,
-    penalty: Regulariser,
+    penalty: ElasticNet,
     numbers: Vec<f64>,
 }
 
@@ -169,7 +169,7 @@ impl Coupled {
         self.gradient.copy_from_slice(&base_gradient[self.dense..]);
         worker.add_rows(&factors, &mut self.gradient);
         worker.batch.factors = factors;
-        let (penalised, none) = (self.weights - self.dense, Regulariser { l2: 0.0, l1: 0.0 });
+        let (penalised, none) = (self.weights - self.dense, ElasticNet { l2: 0.0, l1: 0.0 });
         for (range, penalty) in [(0..penalised, self.penalty), (penalised..self.x.len(), none)] {
             let (y, z) = (&mut self.y[self.dense..][range.clone()], &mut self.z[self.dense..][range.clone()]);
             let (sum, x, gradient) = (&mut self.sum[range.clone()], &self.x[range.clone()], &self.gradient[range]);

@@ -10,7 +10,7 @@ use svrg_kernels::{Isa, soft_threshold, zeros};
 use super::gradient::GradientNorm;
 use super::lazy::{Lazy, Step, Tracks};
 use super::{Portion, SnapshotView, Worker};
-use crate::objective::Regulariser;
+use crate::objective::ElasticNet;
 
 /// The least ratio between the weights of successive iterates in a mean. Only a step far too long
 /// asks for less.
@@ -28,7 +28,7 @@ pub(crate) struct Iterate {
     mean_weight: f64,
     pub(super) gradient: Vec<f64>,
     pub(super) norm: Option<GradientNorm>,
-    pub(super) penalty: Regulariser,
+    pub(super) penalty: ElasticNet,
     scaled: Vec<f64>,
 }
 

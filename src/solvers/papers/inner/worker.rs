@@ -10,8 +10,8 @@ use super::all_reduce::Connection;
 use super::lazy::BatchRows;
 use super::workers::{StopCheck, WorkerState};
 use super::{BatchDistribution, Layout, Split};
+use crate::objective::ElasticNet;
 use crate::objective::Problem;
-use crate::objective::Regulariser;
 
 /// About how often the workers vote on whether to go on. A vote costs a barrier, and a longer wait delays Ctrl-C.
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
@@ -37,7 +37,7 @@ pub(crate) struct Portion {
     /// How many of those numbers are weights.
     pub weights: usize,
     pub outputs: usize,
-    pub penalty: Regulariser,
+    pub penalty: ElasticNet,
     pub layout: Layout,
 }
 
@@ -264,6 +264,12 @@ impl<'l> Worker<'l> {
         let mut margins = std::mem::take(&mut self.batch.margins);
         own_part(self, &mut margins);
         self.sum_over_columns(&mut margins);
+        if let Some(offsets) = self.problem.offsets {
+            margins
+                .iter_mut()
+                .zip(self.state.sampler.ids())
+                .for_each(|(margin, &row)| *margin += offsets[row as usize]);
+        }
         self.problem.loss.derivatives(self.isa, &margins, &self.batch.targets, &mut self.batch.derivatives);
         self.batch.margins = margins;
         self.counts = self.counts.map(|count| count + self.size);

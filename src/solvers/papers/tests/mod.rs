@@ -114,7 +114,7 @@ impl Case {
     }
 
     fn with_context<T>(&self, settings: &Settings, work: impl FnOnce(&Context) -> T) -> T {
-        self.with_examples(|examples| with_context(examples, settings, |cx| Ok(work(cx)))).unwrap()
+        self.with_examples(|examples| with_context(examples, settings, |cx, _| Ok(work(cx)))).unwrap()
     }
 
     fn naive(&self) -> Naive {

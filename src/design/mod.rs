@@ -1,0 +1,149 @@
+//! The prepared matrix: what is learnt about the data, apart from any target or penalty.
+//!
+//! One [`Design`] serves every output, every step of a path and every fold. It makes each part on
+//! first use, once. The rows themselves stay where the caller has them.
+
+mod coarse;
+mod gram;
+mod sample;
+mod select;
+mod statistics;
+mod units;
+
+use std::sync::OnceLock;
+
+use svrg_kernels::{Matrix, OwnedMatrix, Precision, Rows, zeros};
+
+pub(crate) use coarse::Coarse;
+pub(crate) use gram::{gram, row_gram};
+pub(crate) use sample::{balanced_rows, spread};
+pub(crate) use select::{columns_of, select};
+pub(crate) use statistics::ColumnStatistics;
+pub(crate) use units::{Centring, Units};
+
+use crate::runtime::{Factor, Workers, split};
+
+/// The least work, in entries, that is worth a thread.
+const LEAST_WORK: usize = 1 << 15;
+
+pub(crate) struct Design<'a> {
+    x: Matrix<'a>,
+    /// The rows' own weights, of which a fold has most.
+    weights: Option<&'a [f64]>,
+    gram: OnceLock<Option<Vec<f64>>>,
+    by_rows: OnceLock<OwnedMatrix>,
+    square_norms: OnceLock<Vec<f64>>,
+    coarse: OnceLock<Coarse>,
+    span: OnceLock<Option<RowSpan>>,
+}
+
+/// With XXᵀ = RRᵀ, the rows of R have the same inner products as those of X, in only n columns.
+pub(crate) struct RowSpan {
+    pub factor: Factor,
+    pub rows: OwnedMatrix,
+}
+
+impl<'a> Design<'a> {
+    pub fn new(x: Matrix<'a>) -> Self {
+        Self {
+            x,
+            weights: None,
+            gram: OnceLock::new(),
+            by_rows: OnceLock::new(),
+            square_norms: OnceLock::new(),
+            coarse: OnceLock::new(),
+            span: OnceLock::new(),
+        }
+    }
+
+    pub fn with_weights(self, weights: Option<&'a [f64]>) -> Self {
+        Self { weights, ..self }
+    }
+
+    pub fn matrix(&self) -> Matrix<'a> {
+        self.x
+    }
+
+    /// The matrix with each row contiguous, which takes a copy if it came by columns.
+    pub fn by_rows(&self, workers: Workers) -> Matrix<'_> {
+        if self.x.is_transposed() {
+            self.by_rows.get_or_init(|| select(workers, &self.x, None, None)).view()
+        } else {
+            self.x
+        }
+    }
+
+    /// Each row's ‖x‖², without the intercept's 1.
+    pub fn square_norms(&self, workers: Workers) -> &[f64] {
+        self.square_norms.get_or_init(|| {
+            let (x, isa) = (self.by_rows(workers), workers.isa);
+            let (mut norms, parts) =
+                (zeros(x.rows()), balanced_rows(&x, workers.team.parts_for(x.nonzeros(), LEAST_WORK)));
+            let mut shares = split(&mut norms, &parts, 1);
+            workers
+                .team
+                .each(&mut shares, |part, out| isa.square_norms(&x, Rows::range(parts[part].clone()), None, out));
+            norms
+        })
+    }
+
+    /// A dense matrix rounded to one byte an entry.
+    pub fn coarse(&self, workers: Workers) -> &Coarse {
+        self.coarse.get_or_init(|| Coarse::new(workers, &self.x))
+    }
+
+    pub fn has_gram(&self) -> bool {
+        self.gram.get().is_some()
+    }
+
+    /// Σ weights[i]·x̃ᵢx̃ᵢᵀ, where `x` is this matrix or its copy by rows. A fold's is the whole less the rows
+    /// that it leaves out. `None` if the work was cancelled.
+    pub fn gram(&self, workers: Workers, x: &Matrix, weights: Option<&[f64]>) -> Option<Vec<f64>> {
+        /// A column that keeps less than this share of its square would lose too many digits by subtraction.
+        const LEAST_KEPT: f64 = 1e-2;
+        let of = |weights: Option<&[f64]>, row: usize| weights.map_or(1.0, |weights| weights[row]);
+        let direct = |weights: Option<&[f64]>| {
+            gram(
+                workers,
+                x,
+                Rows::range(0..x.rows()),
+                &weights.map_or_else(|| vec![1.0; x.rows()].into(), std::borrow::Cow::from),
+                Precision::Double,
+            )
+        };
+        let whole = || self.gram.get_or_init(|| direct(self.weights)).clone();
+        if weights.map(<[f64]>::as_ptr) == self.weights.map(<[f64]>::as_ptr) {
+            return whole();
+        }
+        let lacks = (0..x.rows()).map(|row| (row as u32, of(self.weights, row) - of(weights, row)));
+        let (rows, lacks): (Vec<_>, Vec<_>) = lacks.filter(|&(_, lack)| lack != 0.0).unzip();
+        if 2 * rows.len() > x.rows() || lacks.iter().any(|&lack| lack < 0.0) {
+            return direct(weights);
+        }
+        let (left_out, order) = (gram(workers, x, Rows::list(&rows), &lacks, Precision::Double)?, x.cols() + 1);
+        let mut kept = whole()?;
+        if (0..order).map(|j| j * order + j).any(|at| left_out[at] > (1.0 - LEAST_KEPT) * kept[at]) {
+            return direct(weights);
+        }
+        workers.isa.add_scaled(-1.0, &left_out, &mut kept);
+        Some(kept)
+    }
+
+    pub fn has_span(&self) -> bool {
+        self.span.get().is_some()
+    }
+
+    /// `None` if an entry is not finite, or the work was cancelled.
+    pub fn span(&self, workers: Workers) -> Option<&RowSpan> {
+        let make = || {
+            let (n, products) = (self.x.rows(), row_gram(workers, &self.x, None)?);
+            let factor = Factor::new(workers, products, |_| 0.0, Precision::Double)?;
+            let mut values = zeros(n * n);
+            workers.team.update(&mut values, &|range, out| {
+                range.zip(out).for_each(|(at, out)| *out = factor.root(at / n, at % n))
+            });
+            Some(RowSpan { factor, rows: OwnedMatrix::dense(n, n, values) })
+        };
+        self.span.get_or_init(make).as_ref()
+    }
+}

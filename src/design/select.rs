@@ -1,0 +1,188 @@
+//! Copies of some rows and columns, in double precision and with any shifts applied.
+
+use std::ops::Range;
+
+use svrg_kernels::{Ints, Matrix, OwnedMatrix, Real, Rows, Values, zeros};
+
+use super::LEAST_WORK;
+use crate::runtime::{Workers, blocks, even_parts, split};
+
+/// The part of `x` in some rows and columns, stored by rows. `None` stands for all. Columns must ascend.
+pub(crate) fn select(workers: Workers, x: &Matrix, rows: Option<&[u32]>, cols: Option<&[u32]>) -> OwnedMatrix {
+    if x.is_transposed() && !x.is_dense() {
+        let whole = match cols {
+            Some(cols) => transpose(workers, &columns_of(workers, x, cols).view(), None),
+            None => transpose(workers, &x.stored(), None),
+        };
+        return if rows.is_some() { select(workers, &whole.view(), rows, None) } else { whole };
+    }
+    let (rows, width) = (rows.map_or(Rows::range(0..x.rows()), Rows::list), cols.map_or(x.cols(), <[u32]>::len));
+    let row_len = if x.is_dense() { width } else { x.nonzeros() / x.rows().max(1) };
+    let parts = even_parts(rows.len(), workers.team.parts_for(rows.len() * row_len, LEAST_WORK));
+    if x.is_dense() {
+        let (isa, mut values) = (workers.isa, zeros(rows.len() * width));
+        workers.team.each(&mut split(&mut values, &parts, width), |part, out| match cols {
+            None => f64::pack(isa, x, rows.part(parts[part].clone()), None, out),
+            Some(cols) => {
+                for (position, out) in parts[part].clone().zip(out.chunks_exact_mut(width.max(1))) {
+                    out.iter_mut().zip(cols).for_each(|(out, &col)| *out = x.get(rows.get(position), col as usize));
+                }
+            }
+        });
+        return OwnedMatrix::dense(rows.len(), width, values);
+    }
+    let wanted = cols.map(|cols| Wanted::new(x.cols(), cols));
+    let pieces = workers.team.map(parts, |part| {
+        let Entries { offsets, indices, values } = Entries::of(x, rows.part(part), wanted.as_ref());
+        OwnedMatrix::sparse(width, offsets, indices, values)
+    });
+    let mut all = OwnedMatrix::sparse(width, vec![0], Vec::new(), Vec::new());
+    pieces.into_iter().for_each(|piece| all.append(piece));
+    all
+}
+
+/// Some columns of `x`, as the rows of a new matrix. They must ascend.
+pub(crate) fn columns_of(workers: Workers, x: &Matrix, cols: &[u32]) -> OwnedMatrix {
+    /// Dense columns that are gathered together, as each row's page is then looked up once for all.
+    const GATHERED: usize = 16;
+    if !x.is_dense() {
+        return if x.is_transposed() {
+            select(workers, &x.stored(), Some(cols), None)
+        } else {
+            transpose(workers, x, Some(cols))
+        };
+    }
+    let (n, mut values) = (x.rows(), zeros(cols.len() * x.rows()));
+    let parts = even_parts(cols.len(), workers.team.parts_for(values.len(), LEAST_WORK / 8));
+    workers.team.each(&mut split(&mut values, &parts, n), |part, out| {
+        let together = if x.is_transposed() { 1 } else { GATHERED };
+        for (cols, out) in cols[parts[part].clone()].chunks(together).zip(out.chunks_mut((together * n).max(1))) {
+            for row in 0..n {
+                cols.iter().enumerate().for_each(|(at, &col)| out[at * n + row] = x.get(row, col as usize));
+            }
+        }
+    });
+    OwnedMatrix::dense(cols.len(), n, values)
+}
+
+/// Some columns of sparse rows, or all. Each thread sorts its own rows' entries, and the pieces are then joined.
+fn transpose(workers: Workers, x: &Matrix, cols: Option<&[u32]>) -> OwnedMatrix {
+    let (width, wanted) = (cols.map_or(x.cols(), <[u32]>::len), cols.map(|cols| Wanted::new(x.cols(), cols)));
+    let parts = super::balanced_rows(x, workers.team.parts_for(x.nonzeros(), LEAST_WORK.max(4 * width)));
+    let pieces = workers
+        .team
+        .map(parts, |rows| Entries::of(x, Rows::range(rows.clone()), wanted.as_ref()).transposed(rows, width));
+    let offsets: Vec<u64> = (0..=width).map(|col| pieces.iter().map(|piece| piece.offsets[col]).sum()).collect();
+    let (mut indices, mut values) = (zeros(offsets[width] as usize), zeros(offsets[width] as usize));
+    let bound =
+        |part: usize| offsets.partition_point(|&offset| offset * (pieces.len() as u64) < offsets[width] * part as u64);
+    let shares: Vec<_> = (0..pieces.len()).map(|part| bound(part)..bound(part + 1)).collect();
+    let spans: Vec<_> = shares.iter().map(|cols| offsets[cols.start] as usize..offsets[cols.end] as usize).collect();
+    let outs = split(&mut indices, &spans, 1).into_iter().zip(split(&mut values, &spans, 1));
+    workers.team.map(shares.into_iter().zip(outs), |(cols, (indices, values))| {
+        let mut at = 0;
+        for (piece, span) in cols.flat_map(|col| pieces.iter().map(move |piece| (piece, piece.span(col)))) {
+            indices[at..][..span.len()].copy_from_slice(&piece.indices[span.clone()]);
+            values[at..][..span.len()].copy_from_slice(&piece.values[span.clone()]);
+            at += span.len();
+        }
+    });
+    OwnedMatrix::sparse(x.rows(), offsets, indices, values)
+}
+
+/// Compressed rows in the making.
+struct Entries {
+    offsets: Vec<u64>,
+    indices: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Entries {
+    fn of(x: &Matrix, rows: Rows, wanted: Option<&Wanted>) -> Self {
+        /// Room costs nothing until it is touched, and spares growing. This much is reserved at most.
+        const MOST_RESERVED: usize = 1 << 26;
+        let most = (0..rows.len()).map(|at| x.row_len(rows.get(at))).sum::<usize>().min(MOST_RESERVED);
+        let mut found = Self { offsets: vec![0], indices: zeros(most), values: zeros(most) };
+        found.indices.clear();
+        found.values.clear();
+        for row in (0..rows.len()).map(|position| rows.get(position)) {
+            match (wanted, x.structure()) {
+                (Some(wanted), Some((_, Ints::U32(all)))) => found.add_wanted(wanted, all, x.span(row), x.values()),
+                (Some(wanted), Some((_, Ints::U64(all)))) => found.add_wanted(wanted, all, x.span(row), x.values()),
+                _ => x.each_entry(row, |col, value| {
+                    found.indices.push(col as u32);
+                    found.values.push(value);
+                }),
+            }
+            found.offsets.push(found.values.len() as u64);
+        }
+        found
+    }
+
+    fn add_wanted<I: Copy + Into<u64>>(&mut self, wanted: &Wanted, indices: &[I], span: Range<usize>, values: Values) {
+        for chunk in blocks(span, 64) {
+            // Hits are too frequent for a branch to predict, so they are gathered as bits.
+            let mut hits =
+                indices[chunk.clone()].iter().rev().fold(0, |hits, &col| 2 * hits + wanted.bit(col.into() as usize));
+            while hits != 0 {
+                let at = chunk.start + hits.trailing_zeros() as usize;
+                self.indices.push(wanted.place(indices[at].into() as usize));
+                self.values.push(match values {
+                    Values::F64(values) => values[at],
+                    Values::F32(values) => values[at].into(),
+                    _ => 1.0,
+                });
+                hits &= hits - 1;
+            }
+        }
+    }
+
+    fn span(&self, row: usize) -> Range<usize> {
+        self.offsets[row] as usize..self.offsets[row + 1] as usize
+    }
+
+    /// By a counting sort. `numbers` are those of its rows.
+    fn transposed(&self, numbers: Range<usize>, width: usize) -> Self {
+        let mut offsets = vec![0; width + 2];
+        self.indices.iter().for_each(|&col| offsets[col as usize + 2] += 1);
+        (2..offsets.len()).for_each(|at| offsets[at] += offsets[at - 1]);
+        let (mut indices, mut values) = (zeros(self.values.len()), zeros(self.values.len()));
+        for (row, number) in numbers.enumerate() {
+            for (&col, &value) in self.indices[self.span(row)].iter().zip(&self.values[self.span(row)]) {
+                let next: &mut u64 = &mut offsets[col as usize + 1];
+                (indices[*next as usize], values[*next as usize]) = (number as u32, value);
+                *next += 1;
+            }
+        }
+        offsets.pop();
+        Self { offsets, indices, values }
+    }
+}
+
+/// A set of columns as bits, which stay in cache where a table of places would not.
+struct Wanted {
+    bits: Vec<u64>,
+    /// How many columns are wanted before each word of bits.
+    before: Vec<u32>,
+}
+
+impl Wanted {
+    fn new(width: usize, cols: &[u32]) -> Self {
+        debug_assert!(cols.is_sorted_by(|a, b| a < b));
+        let mut bits = vec![0u64; width.div_ceil(64)];
+        cols.iter().for_each(|&col| bits[col as usize / 64] |= 1 << (col % 64));
+        let before =
+            bits.iter().scan(0, |count, word| Some(std::mem::replace(count, *count + word.count_ones()))).collect();
+        Self { bits, before }
+    }
+
+    #[inline]
+    fn bit(&self, col: usize) -> u64 {
+        self.bits[col / 64] >> (col % 64) & 1
+    }
+
+    #[inline]
+    fn place(&self, col: usize) -> u32 {
+        self.before[col / 64] + (self.bits[col / 64] & ((1 << (col % 64)) - 1)).count_ones()
+    }
+}

@@ -1,0 +1,187 @@
+//! Gathers the outputs of a fit as they finish, in any order, into one solution and one trace.
+
+use std::collections::BTreeMap;
+
+use super::task::Task;
+use super::workspace::{Runner, Workspace};
+use super::{Coefficients, CompactSolution, Progress, Report, Settings, Timing};
+use crate::model::Weights;
+use crate::objective::ElasticNet;
+use crate::solvers::{Description, Ending, Epoch, Shortfall, Status};
+
+/// One finished problem: one separate output, or all the outputs of a joint fit.
+pub(super) struct Finished {
+    /// Its place among the task's problems.
+    pub problem: usize,
+    /// Its point has been taken.
+    pub ending: Ending,
+    pub outputs: Vec<(usize, Weights, f64)>,
+    /// `None` if it was never begun.
+    pub description: Option<Description>,
+    pub timing: Timing,
+}
+
+pub(super) struct Gathering<'g> {
+    settings: &'g Settings,
+    solution: CompactSolution,
+    /// The problem whose entries go into the trace now, the work of those before it, and all that waits for its turn.
+    current: usize,
+    before: (f64, u64, u64),
+    waiting: BTreeMap<usize, (Vec<Epoch>, Option<Finished>)>,
+}
+
+pub(super) type Observer<'o, 'f> = &'o mut Option<&'f mut dyn FnMut(&Progress)>;
+
+impl<'g> Gathering<'g> {
+    pub fn new(workspace: &'g Workspace, task: &Task, strengths: ElasticNet, runner: Runner) -> Self {
+        let is_proven =
+            strengths.l1 + strengths.l2 > 0.0 || workspace.shapes.as_ref().is_some_and(|(shape, _)| shape.has_bounds());
+        let report = Report {
+            status: Status::Converged,
+            loss: task.loss,
+            l2: strengths.l2,
+            l1: strengths.l1,
+            objective: 0.0,
+            gap: is_proven.then_some(0.0),
+            gaps: vec![
+                0.0;
+                if !is_proven {
+                    0
+                } else if task.is_joint {
+                    1
+                } else {
+                    task.fixed_scores.len()
+                }
+            ],
+            estimated_error: (!is_proven).then_some(0.0),
+            method: workspace.settings.method.name(),
+            batch: 0,
+            loop_length: None,
+            step: None,
+            threads: runner.team.threads(),
+            isa: workspace.isa.name(),
+            rows: task.totals.rows,
+            nonzeros: task.totals.nonzeros,
+            epochs: 0,
+            passes: 0.0,
+            gradients: 0,
+            seconds: 0.0,
+            timing: Timing { setup: runner.meter.seconds(), ..Timing::default() },
+            trace: Vec::new(),
+            notes: Vec::new(),
+        };
+        let mut intercepts = task.fixed_scores.clone();
+        task.fitted.iter().for_each(|&output| intercepts[output] = 0.0);
+        let weights = vec![Weights::zeros(workspace.examples.x.cols()); intercepts.len()];
+        let solution = CompactSolution { weights, intercepts, report, standard_errors: None };
+        Self { settings: workspace.settings, solution, current: 0, before: (0.0, 0, 0), waiting: BTreeMap::new() }
+    }
+
+    /// Outputs that have yet to finish are shown at their start.
+    pub fn start_from(&mut self, task: &Task, start: &(dyn Fn(usize) -> (Vec<f64>, f64) + Sync)) {
+        for &output in &task.fitted {
+            let (weights, intercept) = start(output);
+            (self.solution.weights[output], self.solution.intercepts[output]) = (Weights::compact(weights), intercept);
+        }
+    }
+
+    /// `latest` gives outputs that have moved since they were last stored.
+    pub fn add_epoch(&mut self, mut entry: Epoch, latest: &dyn Fn() -> Vec<(usize, Weights, f64)>, observer: Observer) {
+        if entry.problem != self.current {
+            return self.waiting.entry(entry.problem).or_default().0.push(entry);
+        }
+        let (passes, gradients, paper_gradients) = self.before;
+        (entry.passes, entry.gradients, entry.paper_gradients) =
+            (entry.passes + passes, entry.gradients + gradients, entry.paper_gradients + paper_gradients);
+        self.solution.report.trace.push(entry);
+        let current = || {
+            let (mut weights, mut intercepts) = (self.solution.weights.clone(), self.solution.intercepts.clone());
+            latest()
+                .into_iter()
+                .for_each(|(output, own, intercept)| (weights[output], intercepts[output]) = (own, intercept));
+            Coefficients { weights: weights.into_iter().map(Weights::into_dense).collect(), intercepts }
+        };
+        observer.iter_mut().for_each(|observer| observer(&Progress { epoch: &entry, current: &current }));
+    }
+
+    pub fn add(&mut self, mut finished: Finished, observer: Observer) {
+        for (output, weights, intercept) in &mut finished.outputs {
+            self.solution.weights[*output] = std::mem::replace(weights, Weights::zeros(0));
+            self.solution.intercepts[*output] = *intercept;
+        }
+        let problem = finished.problem;
+        self.waiting.entry(problem).or_default().1 = Some(finished);
+        while let Some((_, Some(finished))) = self.waiting.remove(&self.current) {
+            self.book(finished);
+            self.before = self
+                .solution
+                .report
+                .trace
+                .last()
+                .map_or(self.before, |last| (last.passes, last.gradients, last.paper_gradients));
+            self.current += 1;
+            let entries = self.waiting.get_mut(&self.current).map(|(entries, _)| std::mem::take(entries));
+            entries.into_iter().flatten().for_each(|entry| self.add_epoch(entry, &Vec::new, observer));
+        }
+    }
+
+    fn book(&mut self, Finished { ending, outputs, description, timing, .. }: Finished) {
+        let (report, larger) = (&mut self.solution.report, |so_far: Option<f64>, new: Option<f64>| {
+            new.zip(so_far).map(|(new, old)| new.max(old))
+        });
+        if ending.status > report.status || report.notes.is_empty() {
+            let lost = outputs.iter().map(|(.., intercept)| intercept.abs() * f64::EPSILON / 2.0).fold(0.0, f64::max);
+            report.notes = explain(&ending, self.settings, lost).into_iter().collect();
+        }
+        (report.status, report.epochs) = (report.status.max(ending.status), report.epochs.max(ending.epochs));
+        (report.gap, report.estimated_error) =
+            (larger(report.gap, ending.gap), larger(report.estimated_error, ending.estimate));
+        let place = if report.gaps.len() == 1 { 0 } else { outputs[0].0 };
+        report.gaps.get_mut(place).zip(ending.gap).into_iter().for_each(|(own, gap)| *own = gap);
+        report.objective += ending.objective;
+        (report.timing.setup, report.timing.snapshots) =
+            (report.timing.setup + timing.setup, report.timing.snapshots + timing.snapshots);
+        if let Some(description) = description {
+            Description {
+                method: report.method,
+                batch: report.batch,
+                loop_length: report.loop_length,
+                step: report.step,
+                ..
+            } = description;
+        }
+    }
+
+    pub fn finish(mut self, seconds: f64) -> CompactSolution {
+        let report = &mut self.solution.report;
+        (report.passes, report.gradients, report.seconds) = (self.before.0, self.before.1, seconds);
+        // Outputs that ran side by side can have spent more seconds between them than the fit took.
+        let share = (seconds / (report.timing.setup + report.timing.snapshots)).min(1.0);
+        let (setup, snapshots) = (share * report.timing.setup, share * report.timing.snapshots);
+        report.timing = Timing { setup, snapshots, inner: (seconds - setup - snapshots).max(0.0) };
+        self.solution
+    }
+}
+
+/// Why a fit ended short of the tolerance, and what to try. `lost` is the rounding of its intercept.
+fn explain(ending: &Ending, settings: &Settings, lost: f64) -> Option<String> {
+    let (kind, error) = ending.gap.map_or(("estimated error", ending.estimate.unwrap_or(1.0)), |gap| ("gap", gap));
+    let short = format!("the {kind} is {error:.1e}, above the tolerance of {:.0e}", settings.tol);
+    Some(match (ending.status, ending.shortfall) {
+        (Status::Diverged, _) if settings.tuning.step.is_some() => "the objective blew up: try a smaller step, or leave the step to the method".into(),
+        (Status::Diverged, _) => "the objective blew up: try the method auto, or standardise the columns".into(),
+        (_, Some(Shortfall::Separable)) => "the data is separable, so without a penalty there is no optimum and the weights would grow without end: add a penalty".into(),
+        (Status::Budget, _) if settings.tol > 0.0 => format!("the budget ran out while {short}"),
+        (Status::Stalled, Some(Shortfall::Rounding)) => format!(
+            "progress has stopped while {short}: no step improves these weights in double precision, but the penalty is so weak \
+             beside the rounding of the gradient that this cannot be proven. Use them as they are, or standardize the columns, \
+             strengthen the penalty or raise the tolerance"
+        ),
+        (Status::Stalled, _) => format!("progress has stopped while {short}"),
+        _ if lost * lost > settings.tol.max(1e-8) * ending.objective && ending.objective > 1e-20 => format!(
+            "a column lies so far from 0 that the intercept, and so every prediction, is rounded by up to {lost:.0e}, which the gap \
+             does not count: subtract a constant from that column"
+        ),
+        _ => return None,
+    })
+}

@@ -1,0 +1,315 @@
+//! One task fitted at a list of penalties, each fit starting where the last ended. A single fit is a list of one.
+
+use std::ops::{ControlFlow, Range};
+
+use super::gathering::{Finished, Gathering, Observer};
+use super::standard_errors;
+use super::task::Task;
+use super::workspace::{Posed, Runner, Workspace};
+use super::{Coefficients, CompactSolution, Penalty, Timing};
+use crate::error::{Error, Result};
+use crate::model::Weights;
+use crate::objective::{Context, ElasticNet, Passes};
+use crate::runtime::{Job, blocks, side_by_side};
+use crate::solvers::{self, Ending, Epoch, Limits, Solver, Status, drive};
+
+/// Jobs run side by side only while their work arrays together stay under about this many bytes.
+const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
+/// Roughly what a fit keeps for each row or column, and each output.
+const BYTES_PER_PLACE: usize = 64;
+
+/// How many problems of so many outputs may be in memory at once.
+pub(super) fn most_at_once(workspace: &Workspace, outputs: usize) -> usize {
+    let places = (workspace.examples.x.rows() + workspace.examples.x.cols()).saturating_mul(outputs);
+    SIDE_BY_SIDE_BYTES / places.saturating_mul(BYTES_PER_PLACE).max(1)
+}
+
+/// Each output's weights and intercept to start from, in the data's own units.
+type Start<'s> = Option<&'s (dyn Fn(usize) -> (Vec<f64>, f64) + Sync)>;
+
+pub(super) struct Walk<'w> {
+    pub workspace: &'w Workspace<'w>,
+    pub task: &'w Task<'w>,
+    pub warm_start: Option<&'w Coefficients>,
+    /// An objective that counts as converged.
+    pub goal: Option<f64>,
+}
+
+enum Message {
+    Epoch(Epoch),
+    Finished(Box<Finished>),
+    Failed(Error),
+}
+
+impl<'w> Walk<'w> {
+    pub fn new(workspace: &'w Workspace<'w>, task: &'w Task<'w>) -> Self {
+        Self { workspace, task, warm_start: None, goal: None }
+    }
+
+    /// Hands `each` the solution at every penalty, until it breaks or one is interrupted.
+    pub fn run(
+        &self,
+        runner: Runner,
+        penalties: &[Penalty],
+        observer: Observer,
+        each: &mut dyn FnMut(CompactSolution) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let (workspace, task) = (self.workspace, self.task);
+        let given = self.warm_start.map(|start| check_start(start, task).map(|()| start)).transpose()?;
+        let posed = (task.is_joint && !task.fitted.is_empty()).then(|| Posed::new(task, &task.fitted));
+        let (mut solver, mut last) = (None, None::<CompactSolution>);
+        for (step, &penalty) in penalties.iter().enumerate() {
+            let ((reported, strengths), fits) = (task.strengths(penalty)?, penalties.len() - step);
+            standard_errors::check(workspace, task, strengths)?;
+            if step > 0 {
+                runner.meter.restart();
+            }
+            let of_last = last
+                .as_ref()
+                .map(|last| |output: usize| (last.weights[output].clone().into_dense(), last.intercepts[output]));
+            let of_given = given.map(|given| |output: usize| (given.weights[output].clone(), given.intercepts[output]));
+            let start: Start = of_last.as_ref().map(|start| start as _).or(of_given.as_ref().map(|start| start as _));
+            let mut gathering = Gathering::new(workspace, task, reported, runner);
+            if let Some(posed) = &posed {
+                let cx = workspace.context(task, posed, strengths, runner);
+                let mut watch = |entry: &Epoch, point: &dyn Fn() -> Vec<f64>| {
+                    gathering.add_epoch(*entry, &|| self.outputs_of(point(), posed.outputs), observer)
+                };
+                let found = self.fit(&cx, &mut solver, (&|| self.point_of(posed.outputs, start), fits), &mut watch)?;
+                self.finished(&cx, runner, found, posed.outputs, 0)?
+                    .into_iter()
+                    .for_each(|finished| gathering.add(finished, observer));
+            } else if !task.fitted.is_empty() {
+                start.filter(|_| observer.is_some()).into_iter().for_each(|start| gathering.start_from(task, start));
+                self.fit_separately(runner, (strengths, fits), start, &mut gathering, observer)?;
+            }
+            let mut solution = gathering.finish(runner.meter.seconds());
+            solution.standard_errors = standard_errors::of(workspace, task, strengths, runner, &solution)?;
+            let is_interrupted = solution.report.status == Status::Interrupted;
+            last = (fits > 1).then(|| solution.clone());
+            if each(solution)?.is_break() || is_interrupted {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn point_of(&self, outputs: &[usize], start: Start) -> Vec<f64> {
+        let zeros = || svrg_kernels::zeros((self.workspace.examples.x.cols() + 1) * outputs.len());
+        start.map_or_else(zeros, |start| self.workspace.enter(outputs.iter().map(|&output| start(output))))
+    }
+
+    fn outputs_of(&self, point: Vec<f64>, outputs: &[usize]) -> Vec<(usize, Weights, f64)> {
+        let found = self.workspace.leave(point, self.task.function.couples_outputs()).into_iter().zip(outputs);
+        found
+            .map(|((weights, intercept), &output)| {
+                (
+                    output,
+                    if self.task.is_joint { Weights::Dense(weights) } else { Weights::compact(weights) },
+                    intercept,
+                )
+            })
+            .collect()
+    }
+
+    /// Drives the solver of the last penalty on, or a new one. Returns the endings, and what they have in common.
+    fn fit<'c>(
+        &self,
+        cx: &Context<'c>,
+        solver: &mut Option<Box<dyn Solver<'c> + 'c>>,
+        (start, fits): (&dyn Fn() -> Vec<f64>, usize),
+        watch: &mut dyn FnMut(&Epoch, &dyn Fn() -> Vec<f64>),
+    ) -> Result<(Vec<Ending>, solvers::Description, Timing)> {
+        let (settings, meter) = (self.workspace.settings, cx.meter);
+        meter.allow(
+            settings.max_passes * self.task.totals.rows as f64 / cx.processes() as f64
+                - meter.counts().gradients as f64,
+        );
+        let (began, in_passes) = (meter.seconds(), || meter.counts().in_passes.as_secs_f64());
+        let before = in_passes();
+        let solver = match solver.take().and_then(|mut old| old.retarget(cx).then_some(old)) {
+            Some(old) => solver.insert(old),
+            None => solver.insert(solvers::build(settings.method, &settings.tuning, cx, start(), fits)?),
+        };
+        let setup = meter.seconds() - began - (in_passes() - before);
+        let limits = Limits {
+            tol: settings.tol,
+            max_epochs: settings.max_epochs,
+            goal: self.goal,
+            is_spent: None,
+            full_trace: settings.full_trace,
+        };
+        let endings = drive(cx, solver.as_mut(), limits, watch)?;
+        Ok((endings, solver.describe(), Timing { setup, snapshots: in_passes() - before, inner: 0.0 }))
+    }
+
+    /// The problems that ended, numbered from `first`.
+    fn finished(
+        &self,
+        cx: &Context,
+        runner: Runner,
+        (endings, description, timing): (Vec<Ending>, solvers::Description, Timing),
+        outputs: &[usize],
+        first: usize,
+    ) -> Result<Vec<Finished>> {
+        let is_suspect =
+            |ending: &Ending| ending.point.is_empty() || matches!(ending.status, Status::Stalled | Status::Diverged);
+        if endings.iter().any(is_suspect) {
+            self.workspace.check_values(runner)?;
+        }
+        let each = if cx.problem.is_separable() { 1 } else { outputs.len() };
+        let finished =
+            |(at, (mut ending, outputs)): (usize, (Ending, &[usize]))| match std::mem::take(&mut ending.point) {
+                point if point.is_empty() => {
+                    Err(Error::Input("the objective overflows at the starting point: scale the data down".into()))
+                }
+                point => {
+                    let timing = if at == 0 { timing } else { Timing::default() };
+                    Ok(Finished {
+                        problem: first + at,
+                        ending,
+                        outputs: self.outputs_of(point, outputs),
+                        description: Some(description),
+                        timing,
+                    })
+                }
+            };
+        endings.into_iter().zip(outputs.chunks(each)).enumerate().map(finished).collect()
+    }
+
+    /// Separate outputs go in blocks, side by side.
+    fn fit_separately(
+        &self,
+        runner: Runner,
+        (strengths, fits): (ElasticNet, usize),
+        start: Start,
+        gathering: &mut Gathering,
+        observer: Observer,
+    ) -> Result<()> {
+        let (workspace, task, settings) = (self.workspace, self.task, self.workspace.settings);
+        let size = if task.balances_labels || settings.full_trace || self.goal.is_some() {
+            1
+        } else {
+            let posed = Posed::new(task, &task.fitted[..1]);
+            solvers::outputs_at_once(
+                settings.method,
+                &settings.tuning,
+                &workspace.context(task, &posed, strengths, runner),
+                task.fitted.len(),
+                fits,
+            )
+        };
+        let (blocks, mut failure) = (Vec::from_iter(blocks(0..task.fitted.len(), size)), None);
+        let mut receive = |message: Message| {
+            match message {
+                Message::Epoch(entry) => gathering.add_epoch(entry, &Vec::new, observer),
+                Message::Finished(finished) => gathering.add(*finished, observer),
+                Message::Failed(error) => failure = failure.take().or(Some(error)),
+            }
+            if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        if runner.cluster.is_some() {
+            let receive = std::cell::RefCell::new(&mut receive);
+            for block in blocks {
+                runner.meter.rewind(Default::default());
+                self.fit_block(runner, block, (strengths, fits), start, &|message| _ = receive.borrow_mut()(message))?;
+            }
+            return Ok(());
+        }
+        let work = |job: Job<Message>| {
+            let runner = Runner { team: job.team, meter: job.meter, cluster: None };
+            self.fit_block(runner, blocks[job.index].clone(), (strengths, fits), start, job.send)
+                .unwrap_or_else(|error| (job.send)(Message::Failed(error)));
+        };
+        side_by_side((runner.team, runner.meter), (blocks.len(), most_at_once(workspace, size)), &work, &mut receive);
+        failure.map_or(Ok(()), Err)
+    }
+
+    /// Fits some of the task's problems as one. An output that stalls among the others goes on by itself.
+    fn fit_block(
+        &self,
+        runner: Runner,
+        block: Range<usize>,
+        (strengths, fits): (ElasticNet, usize),
+        start: Start,
+        send: &dyn Fn(Message),
+    ) -> Result<()> {
+        let (workspace, task, outputs) = (self.workspace, self.task, &self.task.fitted[block.clone()]);
+        if block.start > 0
+            && self.warm_start.is_none()
+            && runner.cluster.is_none()
+            && (runner.meter.is_interrupted() || runner.meter.is_late())
+        {
+            block.for_each(|problem| send(Message::Finished(Box::new(self.never_begun(runner, problem, strengths)))));
+            return Ok(());
+        }
+        let found = {
+            let posed = Posed::new(task, outputs);
+            let cx = workspace.context(task, &posed, strengths, runner);
+            let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
+                send(Message::Epoch(Epoch { problem: block.start + entry.problem, ..*entry }))
+            };
+            let found = self.fit(&cx, &mut None, (&|| self.point_of(outputs, start), fits), &mut watch)?;
+            self.finished(&cx, runner, found, outputs, block.start)?
+        };
+        let together = runner.meter.counts();
+        for mut finished in found {
+            if finished.ending.status == Status::Stalled && outputs.len() > 1 {
+                let (Finished { problem, ending: Ending { epochs, .. }, .. }, (_, weights, intercept)) =
+                    (&finished, &finished.outputs[0]);
+                let (posed, resumed) = (Posed::new(task, &task.fitted[*problem..=*problem]), || {
+                    workspace.enter([(weights.clone().into_dense(), *intercept)].into_iter())
+                });
+                let cx = workspace.context(task, &posed, strengths, runner);
+                let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
+                    send(Message::Epoch(Epoch { problem: *problem, epoch: epochs + 1 + entry.epoch, ..*entry }))
+                };
+                runner.meter.rewind(together);
+                let found = self.fit(&cx, &mut None, (&resumed, fits), &mut watch)?;
+                let mut alone = self.finished(&cx, runner, found, posed.outputs, *problem)?.swap_remove(0);
+                alone.ending.epochs += epochs + 1;
+                finished = alone;
+            }
+            send(Message::Finished(Box::new(finished)));
+        }
+        Ok(())
+    }
+
+    /// An output that the fit had no time for is left at 0, of which nothing is proven.
+    fn never_begun(&self, runner: Runner, problem: usize, strengths: ElasticNet) -> Finished {
+        let (task, posed) = (self.task, Posed::new(self.task, &self.task.fitted[problem..=problem]));
+        let cx = self.workspace.context(task, &posed, strengths, runner);
+        let (rows, cols, is_proven) = (cx.problem.x.rows(), cx.problem.x.cols(), !cx.problem.penalty.is_none());
+        let objective = match task.loss.is_classification() {
+            true => task.function.evaluate(cx.isa, &[0.0], &[1.0], None, &mut [0.0]),
+            false => Passes::new(&cx).derivatives(&cx, &vec![0.0; rows], &mut vec![0.0; rows]),
+        };
+        let status = if runner.meter.is_interrupted() { Status::Interrupted } else { Status::Budget };
+        let (gap, estimate) = (is_proven.then_some(1.0), (!is_proven).then_some(1.0));
+        let ending = Ending { status, point: Vec::new(), objective, gap, estimate, epochs: 0, shortfall: None };
+        Finished {
+            problem,
+            ending,
+            outputs: vec![(task.fitted[problem], Weights::zeros(cols), 0.0)],
+            description: None,
+            timing: Timing::default(),
+        }
+    }
+}
+
+fn check_start(given: &Coefficients, task: &Task) -> Result<()> {
+    let (outputs, cols) = (task.fixed_scores.len(), task.examples.x.cols());
+    if given.weights.len() != outputs
+        || given.intercepts.len() != outputs
+        || given.weights.iter().any(|weights| weights.len() != cols)
+    {
+        let (found, each) = (given.weights.len(), given.weights.first().map_or(0, Vec::len));
+        return Err(Error::Input(format!(
+            "the warm start has {found} outputs of {each} weights, but the fit has {outputs} of {cols}"
+        )));
+    }
+    match given.weights.iter().flatten().chain(&given.intercepts).all(|value| value.is_finite()) {
+        true => Ok(()),
+        false => Err(Error::Input("the warm start holds NaN or infinity".into())),
+    }
+}

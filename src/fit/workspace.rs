@@ -1,0 +1,188 @@
+//! What every fit of one matrix shares: the prepared matrix, the units, and one pool of threads.
+
+use std::borrow::Cow;
+use std::sync::OnceLock;
+
+use svrg_kernels::{Isa, Matrix};
+
+use super::checks::{check_rows, check_values, together};
+use super::shape::{in_units, shape_of};
+use super::task::Task;
+use super::{Examples, Settings};
+use crate::design::{Centring, Design, Units, select};
+use crate::error::{Error, Result};
+use crate::model::chosen_isa;
+use crate::objective::{Context, ElasticNet, Problem, Regulariser, Shape};
+use crate::runtime::{Cluster, Meter, Team, Workers};
+use crate::solvers::Method;
+
+/// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision, which takes microseconds.
+const TINY: usize = 8192;
+const FULL_PRECISION: f64 = 1e-24;
+
+/// The part that threads share.
+pub(super) struct Workspace<'a> {
+    /// With the matrix in the units of the fit.
+    pub examples: Examples<'a>,
+    pub settings: &'a Settings,
+    pub design: Design<'a>,
+    pub units: &'a Units,
+    pub isa: Isa,
+    /// The penalty's shape in the data's own units, and in those of the fit.
+    pub shapes: Option<(Shape, Shape)>,
+    given: Matrix<'a>,
+    /// What is wrong with a value of the matrix, once they have been read to see.
+    fault: OnceLock<Option<String>>,
+}
+
+/// The threads, the clock and the other processes of one job.
+#[derive(Clone, Copy)]
+pub(super) struct Runner<'a> {
+    pub team: &'a Team,
+    pub meter: &'a Meter<'a>,
+    pub cluster: Option<&'a dyn Cluster>,
+}
+
+/// The rows as one problem sees them.
+pub(super) struct Posed<'a> {
+    pub outputs: &'a [usize],
+    targets: Cow<'a, [f64]>,
+    weights: Option<Cow<'a, [f64]>>,
+}
+
+impl<'a> Posed<'a> {
+    pub fn new(task: &'a Task, outputs: &'a [usize]) -> Self {
+        let targets = task.targets(outputs);
+        Self { outputs, weights: task.weights(outputs, &targets), targets }
+    }
+}
+
+/// Checks the input, prepares the matrix, and lends it out with the task of all its rows.
+pub(super) fn with_workspace<T>(
+    examples: &Examples,
+    settings: &Settings,
+    (interrupt, cluster): (Option<&dyn Fn() -> bool>, Option<&dyn Cluster>),
+    work: impl FnOnce(&Workspace, &Task, Runner) -> Result<T>,
+) -> Result<T> {
+    settings.validate()?;
+    together(cluster, check_rows(examples))?;
+    let (meter, isa, team) =
+        (Meter::new(settings.max_seconds, interrupt), chosen_isa()?, Team::new(settings.thread_count(), settings.pin));
+    let (task, workers) = (Task::new(examples, settings, cluster, false)?, Workers { isa, team: &team, meter: None });
+    let shape = shape_of(settings, examples.x.cols(), examples.targets.outputs())?;
+
+    let is_engine = settings.method.given(&settings.tuning).is_engine();
+    let by_rows = (examples.x.is_transposed() && (settings.standardize || !is_engine))
+        .then(|| select(workers, &examples.x, None, None));
+    let stored = Examples { x: by_rows.as_ref().map_or(examples.x, |copy| copy.view()), ..*examples };
+    let centring = if !settings.intercept {
+        Centring::Never
+    } else if is_engine {
+        Centring::Always
+    } else {
+        Centring::WithScaling
+    };
+    let units = together(cluster, Units::new(workers, &stored, (settings.standardize, centring), cluster))?;
+    let x = units.view(stored.x)?;
+    let workspace = Workspace {
+        examples: Examples { x, ..*examples },
+        settings,
+        design: Design::new(x).with_weights(examples.weights),
+        isa,
+        shapes: shape.map(|shape| (shape.clone(), in_units(&shape, &units))),
+        units: &units,
+        given: examples.x,
+        fault: OnceLock::new(),
+    };
+    let runner = Runner { team: &team, meter: &meter, cluster };
+    // On large data `auto` spares this pass: a bad value keeps it from converging, and is found then.
+    if settings.method != Method::Auto || Workspace::is_tiny(&task) {
+        workspace.check_values(runner)?;
+    }
+    work(&workspace, &task, runner)
+}
+
+impl Workspace<'_> {
+    fn is_tiny(task: &Task) -> bool {
+        task.totals.nonzeros.saturating_mul(if task.is_joint { task.fitted.len() } else { 1 }) <= TINY
+    }
+
+    /// Reads every value of the matrix, once.
+    pub fn check_values(&self, runner: Runner) -> Result<()> {
+        let fault =
+            self.fault.get_or_init(|| check_values(&self.given, runner.team).err().map(|error| error.to_string()));
+        together(runner.cluster, fault.clone().map_or(Ok(()), |fault| Err(Error::Input(fault))))
+    }
+
+    pub fn context<'c>(
+        &'c self,
+        task: &'c Task,
+        posed: &'c Posed,
+        strengths: ElasticNet,
+        runner: Runner<'c>,
+    ) -> Context<'c> {
+        let (settings, x, outputs) = (self.settings, self.design.matrix(), posed.outputs.len());
+        let problem = Problem {
+            x,
+            design: &self.design,
+            targets: &posed.targets,
+            offsets: self.examples.offsets,
+            weights: posed.weights.as_deref(),
+            totals: task.totals,
+            loss: task.function.as_ref(),
+            penalty: Regulariser {
+                strengths,
+                shape: self.shapes.as_ref().map(|(_, scaled)| scaled),
+                cols: x.cols(),
+                outputs,
+            },
+            intercept: settings.intercept,
+            outputs,
+        };
+        let target = if settings.method == Method::Auto && Self::is_tiny(task) {
+            settings.tol.min(FULL_PRECISION)
+        } else {
+            settings.tol
+        };
+        Context {
+            problem,
+            isa: self.isa,
+            team: runner.team,
+            meter: runner.meter,
+            cluster: runner.cluster,
+            seed: settings.seed,
+            target,
+        }
+    }
+
+    /// The point of some outputs, from each one's weights and intercept in the data's own units.
+    pub fn enter(&self, outputs: impl ExactSizeIterator<Item = (Vec<f64>, f64)>) -> Vec<f64> {
+        let (k, cols) = (outputs.len(), self.given.cols());
+        let mut point = svrg_kernels::zeros((cols + 1) * k);
+        for (position, (mut weights, mut intercept)) in outputs.enumerate() {
+            self.units.enter(&mut weights, &mut intercept);
+            point[position..].iter_mut().step_by(k).zip(weights).for_each(|(place, weight)| *place = weight);
+            point[cols * k + position] = if self.settings.intercept { intercept } else { 0.0 };
+        }
+        point
+    }
+
+    /// The reverse. The intercepts of coupled outputs are fixed only up to a constant, and get the mean 0.
+    pub fn leave(&self, mut point: Vec<f64>, is_coupled: bool) -> Vec<(Vec<f64>, f64)> {
+        let k = point.len() / (self.given.cols() + 1);
+        let intercepts = point.split_off(point.len() - k);
+        let lists = if k == 1 { vec![point] } else { crate::objective::Snapshot::columns(&point, k) };
+        let mut outputs: Vec<_> = lists.into_iter().zip(intercepts).collect();
+        for (weights, intercept) in &mut outputs {
+            self.units.leave(weights, intercept);
+            // Scaling there and back can take a weight one last bit past its bound.
+            if let Some((shape, _)) = &self.shapes {
+                weights.iter_mut().zip(&shape.lower).for_each(|(weight, &lower)| *weight = weight.max(lower));
+                weights.iter_mut().zip(&shape.upper).for_each(|(weight, &upper)| *weight = weight.min(upper));
+            }
+        }
+        let mean = outputs.iter().map(|(_, intercept)| intercept).sum::<f64>() / k as f64;
+        outputs.iter_mut().filter(|_| is_coupled && k > 1).for_each(|(_, intercept)| *intercept -= mean);
+        outputs
+    }
+}

@@ -1,0 +1,51 @@
+//! One output's weights, stored sparsely if most of them are 0.
+
+/// A shorter list is always dense.
+const LEAST_SPARSE: usize = 256;
+
+/// The weights of one output, one for each column.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Weights {
+    /// Every weight.
+    Dense(Vec<f64>),
+    /// Those that are not 0.
+    Sparse {
+        /// The number of columns.
+        len: usize,
+        /// The columns of the values, rising.
+        indices: Vec<u32>,
+        /// The weights that are not 0.
+        values: Vec<f64>,
+    },
+}
+
+impl Weights {
+    /// All 0.
+    pub fn zeros(len: usize) -> Self {
+        Self::Sparse { len, indices: Vec::new(), values: Vec::new() }
+    }
+
+    /// In the form that takes at most half the memory, or else as they are.
+    pub fn compact(all: Vec<f64>) -> Self {
+        if all.len() < LEAST_SPARSE
+            || u32::try_from(all.len()).is_err()
+            || 3 * all.iter().filter(|&&w| w != 0.0).count() > all.len()
+        {
+            return Self::Dense(all);
+        }
+        let (indices, values) = (0..).zip(all.iter().copied()).filter(|&(_, w): &(u32, f64)| w != 0.0).unzip();
+        Self::Sparse { len: all.len(), indices, values }
+    }
+
+    /// Every weight.
+    pub fn into_dense(self) -> Vec<f64> {
+        match self {
+            Self::Dense(all) => all,
+            Self::Sparse { len, indices, values } => {
+                let mut all = vec![0.0; len];
+                indices.into_iter().zip(values).for_each(|(col, w)| all[col as usize] = w);
+                all
+            }
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Cholesky factors and symmetric products, in tiles that the threads share.
+//!
+//! A symmetric matrix is stored by columns, and only its lower triangle is used. The tiles do not
+//! depend on the thread count, and so neither do the bits.
+
+use svrg_kernels::{Isa, MatMut, MatRef, Precision, Real};
+
+use super::Workers;
+
+/// The columns of a tile. Wider tiles multiply a little faster, but leave more to the serial diagonal.
+const TILE_COLS: usize = 128;
+const TILE_ROWS: usize = 4 * TILE_COLS;
+
+/// Adds factor·left·leftᵀ to the lower triangle.
+pub(crate) fn add_lower_product<T: Real>(workers: Workers, mut out: MatMut<T>, factor: f64, left: MatRef<T>) {
+    let (mut tiles, mut first) = (Vec::new(), 0);
+    while out.ncols() > 0 {
+        let width = TILE_COLS.min(out.ncols());
+        let (corner, _, mut below, rest) = out.split_at_mut(width, width);
+        tiles.push((Some(corner), first, first));
+        let mut row = first + width;
+        while below.nrows() > 0 {
+            let height = TILE_ROWS.min(below.nrows());
+            let (tile, lower) = below.split_at_row_mut(height);
+            tiles.push((Some(tile), row, first));
+            (below, row) = (lower, row + height);
+        }
+        (out, first) = (rest, first + width);
+    }
+    // Parts go round the threads in turn, so like tiles must be neighbours.
+    let area = |(tile, row, col): &(Option<MatMut<T>>, usize, usize)| {
+        tile.as_ref().map_or(0, |tile| tile.nrows() * tile.ncols() / if row == col { 2 } else { 1 })
+    };
+    tiles.sort_by_key(|tile| std::cmp::Reverse(area(tile)));
+    workers.team.each(&mut tiles, |_, (tile, row, col)| {
+        let Some(tile) = tile.take() else { return };
+        let (a, b) = (left.subrows(*row, tile.nrows()), left.subrows(*col, tile.ncols()).transpose());
+        if row == col { T::add_lower_product(tile, factor, a, b) } else { T::add_product(tile, factor, a, b) }
+    });
+}
+
+/// Factors a matrix whose diagonal was 1 + `jitter`. A pivot that rounding has eaten is replaced by a
+/// larger one, so that solves make little of its direction. False if an entry is not finite, or the
+/// work was cancelled.
+pub(crate) fn factor_in_place(workers: Workers, mut matrix: MatMut<f64>, jitter: f64) -> bool {
+    while matrix.ncols() > 0 {
+        let width = if matrix.ncols() <= 2 * TILE_COLS { matrix.ncols() } else { TILE_COLS };
+        let (mut corner, _, mut below, mut rest) = matrix.split_at_mut(width, width);
+        let is_finite = |corner: &MatMut<f64>| (0..width).all(|at| corner[(at, at)].is_finite());
+        if !is_finite(&corner) || !f64::factor(corner.as_mut(), 0.25 * jitter, jitter.sqrt()) {
+            return false;
+        } else if below.nrows() == 0 {
+            return true;
+        }
+        let (lower, mut shares, mut left) = (corner.as_ref(), Vec::new(), below.as_mut());
+        while left.nrows() > 0 {
+            let height = TILE_COLS.min(left.nrows());
+            let (share, others) = left.split_at_row_mut(height);
+            shares.push(share);
+            left = others;
+        }
+        workers.team.map(shares, |share| f64::divide_by_lower(lower, share.transpose_mut()));
+        add_lower_product(workers, rest.as_mut(), -1.0, below.as_ref());
+        if workers.is_cancelled() {
+            return false;
+        }
+        matrix = rest;
+    }
+    true
+}
+
+/// A Cholesky factor of D·M·D, where the diagonal D makes that matrix's diagonal 1.
+#[derive(Default)]
+pub(crate) struct Factor {
+    lower: Vec<f64>,
+    scales: Vec<f64>,
+}
+
+impl Factor {
+    /// What is added to a unit diagonal, to outweigh the rounding of entries in this precision.
+    pub fn jitter(precision: Precision) -> f64 {
+        if precision == Precision::Single { 1e-6 } else { 1e-14 }
+    }
+
+    /// Factors `matrix` with `extra(j)` added to its diagonal. An unknown whose diagonal is 0, or whose
+    /// extra is infinite, is held at 0. `None` if an entry is not finite, or the work was cancelled.
+    pub fn new(
+        workers: Workers,
+        mut lower: Vec<f64>,
+        extra: impl Fn(usize) -> f64,
+        precision: Precision,
+    ) -> Option<Self> {
+        let (order, jitter) = (lower.len().isqrt(), Self::jitter(precision));
+        if !(0..order).all(|j| lower[j * order + j].is_finite()) {
+            return None;
+        }
+        let scale = |entry: f64| if entry > 1e-290 { entry.sqrt().recip() } else { 0.0 };
+        let scales: Vec<_> = (0..order).map(|j| scale(lower[j * order + j] + extra(j))).collect();
+        let rescale = |b: usize, column: &mut [f64]| {
+            column[b..].iter_mut().zip(&scales[b..]).for_each(|(entry, scale)| *entry = *entry * scale * scales[b]);
+            column[b] = 1.0 + jitter;
+        };
+        workers.team.each(&mut Vec::from_iter(lower.chunks_mut((TILE_COLS * order).max(1))), |strip, columns| {
+            (strip * TILE_COLS..).zip(columns.chunks_exact_mut(order)).for_each(|(b, column)| rescale(b, column));
+        });
+        let matrix = MatMut::from_column_major_slice_mut(&mut lower, order, order);
+        factor_in_place(workers, matrix, jitter).then_some(Self { lower, scales })
+    }
+
+    pub fn order(&self) -> usize {
+        self.scales.len()
+    }
+
+    /// Replaces `vector`, which holds one or more numbers for each unknown, by M⁻¹·vector.
+    pub fn solve(&self, isa: Isa, vector: &mut [f64]) {
+        self.whiten(isa, vector);
+        self.colour(isa, vector);
+    }
+
+    /// The first half of a solve: with M = RRᵀ, it multiplies by R⁻¹.
+    pub fn whiten(&self, isa: Isa, vector: &mut [f64]) {
+        if let Some(k) = vector.len().checked_div(self.order()) {
+            self.scale(vector, k);
+            isa.solve_lower(&self.lower, self.order(), vector, k);
+        }
+    }
+
+    /// The second half: it multiplies by R⁻ᵀ.
+    pub fn colour(&self, isa: Isa, vector: &mut [f64]) {
+        if let Some(k) = vector.len().checked_div(self.order()) {
+            isa.solve_upper(&self.lower, self.order(), vector, k);
+            self.scale(vector, k);
+        }
+    }
+
+    fn scale(&self, vector: &mut [f64], k: usize) {
+        if k == 1 {
+            return vector.iter_mut().zip(&self.scales).for_each(|(value, scale)| *value *= scale);
+        }
+        for (values, scale) in vector.chunks_exact_mut(k).zip(&self.scales) {
+            values.iter_mut().for_each(|value| *value *= scale);
+        }
+    }
+
+    /// The entry (a, b) of R.
+    pub fn root(&self, a: usize, b: usize) -> f64 {
+        if a >= b && self.scales[a] > 0.0 { self.lower[b * self.order() + a] / self.scales[a] } else { 0.0 }
+    }
+
+    /// Whether the unknowns before some unknown leave less than this share of its diagonal entry unexplained.
+    pub fn has_pivot_below(&self, share: f64) -> bool {
+        let is_mended = |pivot: f64| (pivot / Self::jitter(Precision::Double).sqrt() - 1.0).abs() < 1e-9;
+        (0..self.order())
+            .map(|j| self.lower[j * self.order() + j].powi(2))
+            .any(|pivot| pivot < share || is_mended(pivot))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::runtime::{Meter, Team};
+
+    /// The matrix min(a, b) + 1 has a factor of ones, and spans several tiles.
+    fn staircase(order: usize) -> Vec<f64> {
+        (0..order * order).map(|at| if at % order < at / order { f64::NAN } else { (at / order + 1) as f64 }).collect()
+    }
+
+    #[test]
+    fn tiles_give_the_whole_factor_on_any_number_of_threads() {
+        let (isa, order) = (Isa::fastest(), 900);
+        let [alone, shared] = [1, 3].map(|threads| {
+            let workers = Workers { isa, team: &Team::new(threads, false), meter: None };
+            Factor::new(workers, staircase(order), |_| 0.0, Precision::Double).unwrap()
+        });
+        for (a, b) in (0..order).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            assert!((shared.root(a, b) - 1.0).abs() < 1e-8 && shared.root(a, b) == alone.root(a, b));
+        }
+    }
+
+    #[test]
+    fn an_interrupt_ends_a_factorisation() {
+        let meter = Meter::new(None, Some(&|| true));
+        let workers = Workers { isa: Isa::fastest(), team: &Team::new(1, false), meter: Some(&meter) };
+        assert!(Factor::new(workers, staircase(400), |_| 0.0, Precision::Double).is_none());
+    }
+}

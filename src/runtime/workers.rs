@@ -1,0 +1,20 @@
+//! What a long computation needs: threads, kernels, and a way to know that it is no longer wanted.
+
+use svrg_kernels::Isa;
+
+use super::{Meter, Team};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Workers<'a> {
+    pub isa: Isa,
+    pub team: &'a Team,
+    /// `None` if the work must be finished, as when other processes wait for it.
+    pub meter: Option<&'a Meter<'a>>,
+}
+
+impl Workers<'_> {
+    /// Whether the fit has been interrupted or is out of time. It reads the clock.
+    pub fn is_cancelled(&self) -> bool {
+        self.meter.is_some_and(|meter| meter.is_late() || meter.is_interrupted())
+    }
+}

@@ -1,0 +1,376 @@
+//! A loss with a kink, on more rows or columns than an interior-point method should be given.
+//!
+//! Fits with the kinks rounded off, ever more sharply, show which rows lie near a kink and which weights may
+//! not be 0. The other rows are on straight pieces, so those on one piece act as their mean row does
+//! (Portnoy and Koenker 1997). The small problem that is left is solved exactly and certified on the whole.
+//! Any row or column that was judged wrongly joins it, and it is solved again.
+
+use svrg_kernels::{OwnedMatrix, zeros};
+
+use super::planner::Scope;
+use super::supervisor::{Supervisor, null_point};
+use crate::design::{Design, select, spread};
+use crate::error::Result;
+use crate::objective::{
+    Assessment, Context, Dual, ListedPass, LossFunction, Need, Passes, Piecewise, Problem, Regulariser, Snapshot,
+    Totals, certify, loss_gap,
+};
+use crate::solvers::costs::Costs;
+use crate::solvers::driver::{Limits, Status, drive_quietly};
+use crate::solvers::interior::Interior;
+use crate::solvers::method::Method;
+use crate::solvers::solver::{Advance, Description, Engine, Solver};
+
+/// There is something to gain with this many rows, and so many for each column, or with this many columns under L1.
+const LEAST_ROWS: usize = 1000;
+const LEAST_ROWS_PER_COLUMN: usize = 8;
+const LEAST_COLS: usize = 200;
+/// Each rough fit rounds the kinks over this share of the last one's reach, and is solved to the second figure.
+const SHARPENING: f64 = 0.25;
+const ROUGH_TARGET: f64 = 2e-3;
+const MAX_STAGES: usize = 8;
+/// Rough fits may take this share of the work that they could save.
+const ROUGH_SHARE: f64 = 0.08;
+/// The small problem takes the rows within this many reaches of a kink, and at least so many for each weight.
+const BAND: f64 = 1.0;
+const ROWS_PER_WEIGHT: usize = 4;
+/// It takes the columns whose urge is above this.
+const NEARING: f64 = 0.75;
+/// Rows are merged by the signs of their derivative and of their target.
+const KINDS: usize = 6;
+
+pub(super) struct Reduction<'a> {
+    costs: Costs,
+    pieces: Piecewise,
+    passes: Passes<'a>,
+    /// The last point that was found, with dual variables in place of the derivatives.
+    here: Snapshot,
+    /// The margins over which the last rough fit rounded the kinks, and the work of all rough fits.
+    reach: f64,
+    stages: usize,
+    rough_work: f64,
+    small: Option<Small>,
+    description: Description,
+}
+
+/// What the small problem keeps, and the rough point that decided it.
+struct Small {
+    /// For each row: its distance from a kink at that point, and its kind, or `None` if it is kept.
+    distances: Vec<f64>,
+    kinds: Vec<Option<u8>>,
+    blocks: Vec<bool>,
+    start: Vec<f64>,
+    error: f64,
+    has_grown: bool,
+}
+
+/// The mean distance of some targets from these margins.
+fn mean_miss(cx: &Context, margin: impl Fn(usize) -> f64) -> f64 {
+    let sample = spread(cx.problem.x.rows(), 1024, 0).filter(|&row| cx.problem.share(row) > 0.0);
+    let [misses, count] =
+        cx.summed(sample.fold([0.0; 2], |[misses, count], row| {
+            [misses + (cx.problem.targets[row] - margin(row)).abs(), count + 1.0]
+        }));
+    if misses > 0.0 { misses / count } else { 1.0 }
+}
+
+impl<'a> Reduction<'a> {
+    pub fn can_shrink(cx: &Context) -> bool {
+        let (rows, cols) = (cx.problem.totals.rows, cx.problem.x.cols());
+        rows >= LEAST_ROWS.max(LEAST_ROWS_PER_COLUMN * cols) || (cols >= LEAST_COLS && !cx.problem.penalty.is_smooth())
+    }
+
+    /// Whether a loss's curved piece is so narrow beside the targets' spread that few rows lie on it.
+    pub fn is_nearly_kinked(cx: &Context, pieces: Piecewise) -> bool {
+        /// The share of a mean miss below which it is.
+        const NARROW: f64 = 1.0 / 64.0;
+        let centre = || if cx.problem.intercept { null_point(cx)[cx.problem.weight_count()] } else { 0.0 };
+        pieces.span().is_finite() && {
+            let centre = centre();
+            pieces.gamma * pieces.span() < NARROW * mean_miss(cx, |row| centre + cx.problem.offset(row))
+        }
+    }
+
+    pub fn new(cx: &Context<'a>, costs: Costs, pieces: Piecewise, start: Vec<f64>) -> Self {
+        let (mut passes, mut here) = (Passes::new(cx), Snapshot::new(cx, start));
+        here.evaluate(cx, &mut passes);
+        let is_warm = cx.isa.largest_size(&here.point[..cx.problem.weight_count()]) > 0.0;
+        let reach = mean_miss(cx, |row| here.margins[row]) * if is_warm { 1.0 } else { SHARPENING.recip() };
+        let description = Description::of_engine(Method::InteriorPoint, costs.rows as usize);
+        Self { costs, pieces, passes, here, reach, stages: 0, rough_work: 0.0, small: None, description }
+    }
+
+    fn kind(&self, cx: &Context, row: usize) -> u8 {
+        let y = cx.problem.targets[row];
+        let theta = self.pieces.derivative(self.here.margins[row], y);
+        2 * (u8::from(theta > 0.0) + u8::from(theta >= 0.0)) + u8::from(y > 0.0)
+    }
+
+    /// One rough fit. It chooses the small problem unless another rough fit would pay.
+    fn roughen(&mut self, cx: &Context<'a>) -> Result<()> {
+        let (problem, costs, whole) =
+            (&cx.problem, self.costs, Interior::cost(&self.costs, self.costs.rows, self.costs.cols));
+        (self.reach, self.stages) = (SHARPENING * self.reach, self.stages + 1);
+        let (rounded, began) = (self.pieces.rounded(self.reach), costs.spent(cx));
+        let rough = Context { problem: Problem { loss: &rounded, ..*problem }, target: ROUGH_TARGET, ..*cx };
+        let is_spent = || costs.spent(cx) - began + self.rough_work > (ROUGH_SHARE * whole).max(40.0 * costs.pass());
+        let mut solver = Supervisor::new(&rough, Scope::NESTED, self.here.point.clone());
+        let ending = drive_quietly(&rough, &mut solver, Limits { is_spent: Some(&is_spent), ..Limits::default() })?;
+        let (is_rough, work) = (ending.status != Status::Converged, costs.spent(cx) - began);
+        (self.rough_work, self.description) = (self.rough_work + work, solver.describe());
+        if !ending.point.is_empty() {
+            self.here.point = ending.point;
+        }
+        let isa = cx.isa;
+        self.evaluate(cx, &|rows, margins, out| rounded.derivatives(isa, margins, &problem.targets[rows], out));
+
+        let distance = |row: usize| {
+            self.pieces
+                .ramps(problem.targets[row])
+                .map(|ramp| (self.here.margins[row] - ramp.knot).abs())
+                .fold(f64::INFINITY, f64::min)
+        };
+        let distances: Vec<_> = (0..problem.x.rows())
+            .map(|row| if problem.share(row) > 0.0 { distance(row) } else { f64::INFINITY })
+            .collect();
+        let mut blocks = vec![problem.penalty.is_smooth(); problem.penalty.block_count()];
+        problem
+            .penalty
+            .urges(0..blocks.len(), (&self.here.point, &self.here.loss_gradient), NEARING)
+            .into_iter()
+            .for_each(|(block, _)| blocks[block] = true);
+        let (cols, support) = (columns_of(cx, &blocks).len(), self.here.point.iter().filter(|&&w| w != 0.0).count());
+        let within =
+            |reach: f64| cx.summed([distances.iter().filter(|&&distance| distance <= reach).count() as f64])[0];
+        let (mut band, fewest) = (
+            BAND * self.reach + self.pieces.gamma * self.pieces.span(),
+            ((ROWS_PER_WEIGHT * support + 64) as f64).min(within(f64::MAX)),
+        );
+        let (rows, is_sharpest) = (within(band), rounded.gamma <= self.pieces.gamma);
+        let is_worth_another =
+            Interior::cost(&costs, rows, cols) - Interior::cost(&costs, (0.4 * rows).max(fewest), cols) > 1.5 * work;
+        if is_worth_another && !is_rough && !is_sharpest && self.stages < MAX_STAGES {
+            return Ok(());
+        }
+        while within(band) < fewest {
+            band *= 1.3;
+        }
+        // What saves little is not worth the risk of a second solve.
+        let rows = within(band);
+        if Interior::cost(&costs, rows, cols) > 0.3 * whole {
+            band = f64::MAX;
+        }
+        if band == f64::MAX || Interior::cost(&costs, rows, cols) > 0.6 * Interior::cost(&costs, rows, costs.cols) {
+            blocks.fill(true);
+        }
+        let kinds = distances
+            .iter()
+            .enumerate()
+            .map(|(row, &distance)| (distance > band).then(|| self.kind(cx, row)))
+            .collect();
+        let error = if is_rough {
+            1.0
+        } else {
+            (3.0 * loss_gap(cx, &self.passes, &self.here.margins, &self.here.derivatives, 1.0) / self.here.objective)
+                .clamp(ROUGH_TARGET, 1.0)
+        };
+        let start = if is_rough { null_point(cx) } else { self.here.point.clone() };
+        self.small = Some(Small { distances, kinds, blocks, start, error, has_grown: true });
+        Ok(())
+    }
+
+    /// Brings `here` in line with its point, and with the dual variables that `duals` writes.
+    fn evaluate(&mut self, cx: &Context<'a>, duals: &(dyn Fn(std::ops::Range<usize>, &[f64], &mut [f64]) + Sync)) {
+        let (problem, isa, here) = (&cx.problem, cx.isa, &mut self.here);
+        let rule = |rows: std::ops::Range<usize>, margins: &[f64], out: &mut [f64]| {
+            let loss = problem.evaluate(isa, rows.clone(), margins, out);
+            duals(rows, margins, out);
+            loss
+        };
+        here.objective = self.passes.fused(
+            cx,
+            &here.point,
+            &rule,
+            (&mut here.margins, &mut here.derivatives),
+            &mut here.loss_gradient,
+        ) + cx.penalty_at(&here.point);
+    }
+
+    /// Solves the small problem, and returns its point and dual variables as those of the whole.
+    fn solve(&mut self, cx: &Context<'a>, small: &Small) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
+        let (problem, cols) = (&cx.problem, columns_of(cx, &small.blocks));
+        let rows_of = |kind: Option<u8>| {
+            Vec::from_iter(
+                (0..)
+                    .zip(&small.kinds)
+                    .filter(|&(row, own)| *own == kind && problem.share(row as usize) > 0.0)
+                    .map(|(row, _)| row as u32),
+            )
+        };
+        let kept = rows_of(None);
+        let mut x =
+            select(cx.workers(), &problem.x, Some(&kept), Some(&cols[..]).filter(|cols| cols.len() < problem.x.cols()));
+        let pick = |of: &dyn Fn(usize) -> f64| Vec::from_iter(kept.iter().map(|&row| of(row as usize)));
+        let [mut targets, mut offsets, mut shares] =
+            [pick(&|row| problem.targets[row]), pick(&|row| problem.offset(row)), pick(&|row| problem.share(row))];
+        // Each kind's mean row is held by the first process.
+        let (mut places, mut sum) = ([None; KINDS], zeros(problem.point_len()));
+        for (kind, place) in (0..).zip(&mut places) {
+            let rows = rows_of(Some(kind));
+            let own: Vec<_> = rows.iter().map(|&row| problem.share(row as usize)).collect();
+            let total =
+                |of: &dyn Fn(usize) -> f64| rows.iter().zip(&own).map(|(&row, share)| share * of(row as usize)).sum();
+            let [share, target, offset] =
+                cx.summed([total(&|_| 1.0), total(&|row| problem.targets[row]), total(&|row| problem.offset(row))]);
+            if share > 0.0 {
+                ListedPass::default().image(cx, &rows, &own, &mut sum);
+            }
+            if share > 0.0 && cx.cluster.is_none_or(|cluster| cluster.rank() == 0) {
+                let mean = cols.iter().map(|&col| sum[col as usize] / share).collect();
+                x.append(match problem.x.is_dense() {
+                    true => OwnedMatrix::dense(1, cols.len(), mean),
+                    false => OwnedMatrix::sparse(
+                        cols.len(),
+                        vec![0, cols.len() as u64],
+                        (0..cols.len() as u32).collect(),
+                        mean,
+                    ),
+                });
+                *place = Some(targets.len());
+                [(&mut targets, target / share), (&mut offsets, offset / share), (&mut shares, share)]
+                    .into_iter()
+                    .for_each(|(list, value)| list.push(value));
+            }
+        }
+        let (design, shape) = (Design::new(x.view()), problem.penalty.shape.map(|shape| shape.of_columns(&cols)));
+        let [rows, nonzeros] = cx.summed([targets.len() as f64, x.view().nonzeros() as f64]);
+        let reduced =
+            problem.on(&design, &targets, Totals { rows: rows as usize, nonzeros: nonzeros as usize, weight: 1.0 });
+        let penalty = Regulariser { shape: shape.as_ref(), ..reduced.penalty };
+        let reduced =
+            Problem { weights: Some(&shares), offsets: problem.offsets.map(|_| &offsets[..]), penalty, ..reduced };
+        let reduced = Context { problem: reduced, target: (0.5 * cx.target).max(1e-14), ..*cx };
+        let places_in_point = || cols.iter().map(|&col| col as usize).chain([problem.x.cols()]);
+        let mut solver = Interior::new(
+            &reduced,
+            Costs::new(&reduced),
+            self.pieces,
+            places_in_point().map(|at| small.start[at]).collect(),
+            small.error,
+        );
+        let (ending, found) = (drive_quietly(&reduced, &mut solver, Limits::default())?, solver.duals(&reduced));
+        self.description = solver.describe();
+
+        let Some(found) = found.filter(|_| !ending.point.is_empty()) else { return Ok(None) };
+        let (mut point, of_kinds) =
+            (zeros(problem.point_len()), cx.summed(places.map(|place| place.map_or(0.0, |place| found[place]))));
+        places_in_point().zip(ending.point).for_each(|(at, value)| point[at] = value);
+        let mut duals: Vec<_> =
+            small.kinds.iter().map(|kind| kind.map_or(0.0, |kind| of_kinds[kind as usize])).collect();
+        kept.iter().zip(found).for_each(|(&row, theta)| duals[row as usize] = theta);
+        Ok(Some((point, duals)))
+    }
+
+    /// Takes in the rows and columns that were judged wrongly. If the rows are many, the small problem was far
+    /// off, and they say little: the band is widened instead.
+    fn grow(&self, cx: &Context, small: &mut Small) {
+        let problem = &cx.problem;
+        let is_wrong = |row: usize| {
+            problem.share(row) > 0.0
+                && small.kinds[row].is_some_and(|kind| {
+                    kind != self.kind(cx, row) || self.pieces.is_curved(self.here.margins[row], problem.targets[row])
+                })
+        };
+        let wrong: Vec<_> = (0..problem.x.rows()).filter(|&row| is_wrong(row)).collect();
+        let kept = small.kinds.iter().zip(&small.distances).filter(|(kind, _)| kind.is_none());
+        let ([misjudged, count], [band]) = (
+            cx.summed([wrong.len() as f64, kept.clone().count() as f64]),
+            cx.largest([kept.map(|(_, &distance)| distance).fold(self.reach, f64::max)]),
+        );
+        let nearest = -cx.largest([-wrong.iter().map(|&row| small.distances[row]).fold(f64::MAX, f64::min)])[0];
+        let widened = if misjudged > count {
+            (2.5 * band).max(nearest)
+        } else if misjudged > 0.0 {
+            1.2 * band
+        } else {
+            0.0
+        };
+        wrong.iter().filter(|_| misjudged <= count).for_each(|&row| small.kinds[row] = None);
+        small
+            .kinds
+            .iter_mut()
+            .zip(&small.distances)
+            .filter(|(_, distance)| **distance <= widened.min(f64::MAX))
+            .for_each(|(kind, _)| *kind = None);
+        let mut urges = problem.penalty.urges(0..small.blocks.len(), (&self.here.point, &self.here.loss_gradient), 0.9);
+        urges.retain(|&(block, _)| !small.blocks[block]);
+        small.has_grown = misjudged > 0.0 || urges.iter().any(|&(_, urge)| urge > 1.0);
+        urges.sort_by(|a, b| b.1.total_cmp(&a.1));
+        urges.truncate(small.blocks.iter().filter(|&&is_kept| is_kept).count() + 16);
+        urges.into_iter().for_each(|(block, _)| small.blocks[block] = true);
+    }
+}
+
+/// The columns of the blocks that are kept, in rising order.
+fn columns_of(cx: &Context, blocks: &[bool]) -> Vec<u32> {
+    let (mut cols, mut members) = (Vec::new(), Vec::new());
+    for block in (0..blocks.len()).filter(|&block| blocks[block]) {
+        cx.problem.penalty.block(block, &mut members);
+        cols.extend(members.iter().map(|&col| col as u32));
+    }
+    cols.sort_unstable();
+    cols
+}
+
+impl<'a> Solver<'a> for Reduction<'a> {
+    /// A rough point may meet the tolerance, but only an exact one has its zeros right.
+    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+        let is_exact = self.description.method == Method::InteriorPoint.name();
+        if need == Need::Worthwhile && !is_exact && cx.target < ROUGH_TARGET {
+            return None;
+        }
+        let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
+        let found = certify(cx, &mut self.passes, self.here.primal(), dual, need);
+        let unproven = || {
+            loss_gap(cx, &self.passes, &self.here.margins, dual.values, 1.0)
+                + 2.0 * cx.inner(dual.image, &self.here.point).abs()
+        };
+        Some(Assessment {
+            estimate: if cx.problem.penalty.is_none() && is_exact && self.small.is_some() {
+                Some(unproven())
+            } else {
+                found.estimate
+            },
+            ..found
+        })
+    }
+
+    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+        let Some(mut small) = self.small.take() else { return self.roughen(cx).map(|()| Advance::Moved) };
+        let found = if small.has_grown { self.solve(cx, &small)? } else { None };
+        let advance = if let Some((point, duals)) = found {
+            self.here.point = point;
+            self.evaluate(cx, &|rows, _, out| out.copy_from_slice(&duals[rows]));
+            self.grow(cx, &mut small);
+            Advance::Moved
+        } else {
+            Advance::Stalled
+        };
+        self.small = Some(small);
+        Ok(advance)
+    }
+
+    fn point(&self) -> &[f64] {
+        &self.here.point
+    }
+
+    fn describe(&self) -> Description {
+        self.description
+    }
+}
+
+impl<'a> Engine<'a> for Reduction<'a> {
+    fn error_estimate(&self) -> f64 {
+        1.0
+    }
+}

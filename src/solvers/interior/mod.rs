@@ -1,0 +1,309 @@
+//! A primal-dual interior-point method for one output, a piecewise quadratic loss and any penalty.
+//!
+//! The loss, the L1 norm and the bounds are all sums of ramps, each a maximum over a dual variable in an
+//! interval. Newton's method follows the optimality conditions with each dual variable held off its ends by
+//! μ, while μ falls to 0 (Mehrotra 1992, with the correctors of Gondzio 1996). That takes 10 to 30 steps
+//! however the problem is conditioned. The point that is reported is the one that a step to μ = 0 predicts,
+//! with each weight that is bound for a kink or a bound put exactly there.
+
+mod cones;
+mod direction;
+mod ramps;
+
+use self::cones::Cone;
+use self::direction::{Direction, Linearised};
+use self::ramps::{Aims, Barrier};
+use crate::error::Result;
+use crate::objective::{Assessment, Context, Dual, Need, Passes, Piecewise, Primal, RowHessians, Snapshot, certify};
+use crate::solvers::costs::Costs;
+use crate::solvers::method::Method;
+use crate::solvers::solver::{Advance, Description, Engine, Solver};
+
+/// A step goes this share of the way to the nearest edge.
+const DARING: f64 = 0.995;
+/// Further solves that may lengthen a step, where the factor costs this many passes or more.
+const MAX_CORRECTORS: usize = 2;
+const DEAR_PASSES: f64 = 30.0;
+/// A corrector pulls each product that is off its aim by more than this factor back within it.
+const BAND: f64 = 10.0;
+/// The point is assessed once the products sum to under this many times the target.
+const NEARING: f64 = 3.0;
+/// While it is unclear which weights are 0, the method goes on to this share of the target.
+const FURTHER: f64 = 1e-3;
+/// Below this share of the objective the products are rounding, and below this length so is a step.
+const ROUNDING: f64 = 1e-14;
+const SHORTEST: f64 = 1e-3;
+const MAX_FAILURES: usize = 4;
+/// What one solve costs for each barrier, in the units of the cost model.
+const PER_BARRIER: f64 = 120.0;
+
+pub(crate) struct Interior<'a> {
+    costs: Costs,
+    passes: Passes<'a>,
+    /// The rows that have weight.
+    rows: Vec<u32>,
+    /// First `of_rows` that belong to rows, and then those of columns.
+    barriers: Vec<Barrier>,
+    of_rows: usize,
+    cones: Vec<Cone>,
+    /// The number of products, over all processes, and their mean.
+    products: f64,
+    mu: f64,
+    /// The iterate, with θ in place of the derivatives.
+    here: Snapshot,
+    /// The point that is reported, and whether it is clear which of its weights are 0.
+    candidate: Vec<f64>,
+    is_clear: bool,
+    /// What is known of a start, until the first step.
+    given: Option<Assessment>,
+    /// The system at the iterate, and its direction for μ = 0.
+    predicted: Option<(Linearised, Direction)>,
+    effort: f64,
+    failures: usize,
+}
+
+impl<'a> Interior<'a> {
+    /// Its cost for a problem of this size, if conjugate gradients turn out to be of no help.
+    pub fn cost(costs: &Costs, rows: f64, cols: usize) -> f64 {
+        const STEPS: f64 = 16.0;
+        /// Where nothing can be factored, the passes that a step is guessed to take.
+        const ITERATIVE_PASSES: f64 = 2000.0;
+        let reading =
+            rows * costs.row * (cols as f64 / costs.cols.max(1) as f64).max(if costs.is_dense { 0.0 } else { 0.5 });
+        STEPS
+            * (costs.exact_system(rows, cols).min(ITERATIVE_PASSES * reading)
+                + 8.0 * reading
+                + costs.shared_by(1.0, 3.0 * PER_BARRIER * (rows + cols as f64)))
+    }
+
+    /// `error` is about how far the objective at `start` is above the least, as a share of itself.
+    pub fn new(cx: &Context<'a>, costs: Costs, pieces: Piecewise, start: Vec<f64>, error: f64) -> Self {
+        let (problem, mut passes, mut here) = (&cx.problem, Passes::new(cx), Snapshot::new(cx, start));
+        here.evaluate(cx, &mut passes);
+        let (rows, shares): (Vec<u32>, Vec<f64>) =
+            (0..problem.x.rows()).map(|row| (row as u32, problem.share(row))).filter(|&(_, share)| share > 0.0).unzip();
+        let of_rows: Vec<_> = rows
+            .iter()
+            .enumerate()
+            .flat_map(|(at, &row)| pieces.ramps(problem.targets[row as usize]).map(move |ramp| (at, ramp)))
+            .collect();
+        let (mut of_cols, mut groups, mut members) = (Vec::new(), Vec::new(), Vec::new());
+        for block in 0..problem.penalty.block_count() {
+            let term = problem.penalty.block(block, &mut members);
+            match members[..] {
+                [col] => of_cols.extend(term.ramps().map(|ramp| (col, ramp))),
+                _ => groups.extend((term.threshold() > 0.0).then(|| (members.clone(), term.threshold()))),
+            }
+        }
+        let count = |ramps: &[(usize, _)]| ramps.iter().map(|&(_, ramp)| Barrier::product_count(ramp)).sum::<f64>();
+        let products = (cx.summed([count(&of_rows)])[0] + count(&of_cols) + groups.len() as f64).max(1.0);
+        let mu = (error * here.objective / products).max(1e-280);
+
+        // A bound's dual variable starts at a tenth of the largest gradient that its column can have.
+        let squares = RowHessians::diagonal(cx, &rows, &shares);
+        let slope = (here.objective / pieces.gamma).sqrt().min(pieces.span());
+        let of_row =
+            |&(at, ramp): &(usize, _)| Barrier::new(at, (ramp, shares[at]), here.margins[rows[at] as usize], mu, 0.0);
+        let of_col = |&(col, ramp): &(usize, _)| {
+            Barrier::new(col, (ramp, 1.0), here.point[col], mu, (0.1 * slope * squares[col].sqrt()).max(1e-100))
+        };
+        let barriers = of_rows.iter().map(of_row).chain(of_cols.iter().map(of_col)).collect();
+        let cones = groups.into_iter().map(|(cols, radius)| Cone::new(cols, radius, &here.point, mu)).collect();
+        let (of_rows, candidate) = (of_rows.len(), here.point.clone());
+        Self {
+            costs,
+            passes,
+            rows,
+            barriers,
+            of_rows,
+            cones,
+            products,
+            mu,
+            here,
+            candidate,
+            is_clear: false,
+            given: None,
+            predicted: None,
+            effort: 0.0,
+            failures: 0,
+        }
+    }
+
+    /// Reports `point` until the first step. The iterate cannot start there, as it must lie well inside.
+    pub fn standing_at(mut self, cx: &Context<'a>, point: Vec<f64>) -> Self {
+        if point != self.here.point {
+            let mut given = Snapshot::new(cx, point);
+            given.evaluate(cx, &mut self.passes);
+            self.given = Some(given.assess(cx, &mut self.passes, Need::Certain));
+            self.candidate = given.point;
+        }
+        self
+    }
+
+    /// Brings the iterate's margins, θ and image up to date, and predicts its end.
+    fn predict(&mut self, cx: &Context<'a>) {
+        let (problem, isa, here) = (&cx.problem, cx.isa, &mut self.here);
+        let mut duals = vec![0.0; here.margins.len()];
+        self.barriers[..self.of_rows].iter().for_each(|barrier| duals[self.rows[barrier.at] as usize] += barrier.dual);
+        for row in self.rows.iter().map(|&row| row as usize) {
+            duals[row] /= problem.share(row);
+            problem.confine(row, &[0.0], &mut duals[row..=row]);
+        }
+        let rule = |rows: std::ops::Range<usize>, margins: &[f64], out: &mut [f64]| {
+            let loss = problem.evaluate(isa, rows.clone(), margins, out);
+            out.copy_from_slice(&duals[rows]);
+            loss
+        };
+        here.objective = self.passes.fused(
+            cx,
+            &here.point,
+            &rule,
+            (&mut here.margins, &mut here.derivatives),
+            &mut here.loss_gradient,
+        ) + cx.penalty_at(&here.point);
+        self.predicted = self.linearise(cx).and_then(|mut linearised| {
+            let direction = self.direction(cx, &mut linearised, &vec![[0.0; 2]; self.barriers.len()], 0.0)?;
+            Some((linearised, direction))
+        });
+        self.candidate.copy_from_slice(&self.here.point);
+        (self.is_clear, self.given) = (false, None);
+        // Far from the end the prediction leaves the interior long before it arrives, and is a poor point.
+        if let Some((_, direction)) = self.predicted.as_ref().filter(|_| self.error_estimate() < 1e-3) {
+            cx.add_scaled(1.0, &direction.step, &mut self.candidate);
+            let of_barriers = self.barriers.iter().zip(&direction.moves).skip(self.of_rows);
+            let of_barriers = of_barriers
+                .map(|(barrier, &step)| (barrier.ends_on_knot(step), std::slice::from_ref(&barrier.at), barrier.knot));
+            let of_cones = self
+                .cones
+                .iter()
+                .zip(&direction.of_cones)
+                .map(|(cone, step)| (cone.vanishes(step), &cone.cols[..], 0.0));
+            self.is_clear = true;
+            for (is_pinned, cols, knot) in of_barriers.chain(of_cones) {
+                self.is_clear &= is_pinned.is_some();
+                cols.iter().filter(|_| is_pinned == Some(true)).for_each(|&col| self.candidate[col] = knot);
+            }
+        }
+        problem.penalty.project(&mut self.candidate);
+    }
+
+    /// The mean product after a step.
+    fn mean_product(&self, cx: &Context, direction: &Direction, length: f64) -> f64 {
+        let mut sums = self
+            .barriers
+            .iter()
+            .zip(&direction.moves)
+            .map(|(barrier, &step)| barrier.products(step, length).iter().sum::<f64>());
+        let of_rows = sums.by_ref().take(self.of_rows).sum();
+        let of_cones: f64 =
+            self.cones.iter().zip(&direction.of_cones).map(|(cone, step)| cone.product(step, length)).sum();
+        (cx.summed([of_rows])[0] + sums.sum::<f64>() + of_cones) / self.products
+    }
+
+    fn corrected(&self, cx: &Context, linearised: &mut Linearised, predicted: &Direction) -> Option<Direction> {
+        let share = (self.mean_product(cx, predicted, predicted.longest.min(1.0)) / self.mu).clamp(0.0, 1.0);
+        // Cones have no second-order term, and need more centring in its place.
+        let aim = self.mu * if self.cones.is_empty() { share.powi(3).max(1e-6) } else { share.powi(2).max(1e-2) };
+        let mut aims: Vec<Aims> = predicted.moves.iter().map(|&step| Barrier::corrected_aims(step, aim)).collect();
+        let mut best = self.direction(cx, linearised, &aims, aim)?;
+        if best.longest < 0.5 * predicted.longest.min(1.0) {
+            // The prediction was too far off for its second-order term to mean anything.
+            aims.fill([aim.max(0.1 * self.mu); 2]);
+            best = self.direction(cx, linearised, &aims, aim.max(0.1 * self.mu))?;
+        }
+        let is_dear = linearised.effort() > DEAR_PASSES * self.costs.pass();
+        for _ in 0..if is_dear { MAX_CORRECTORS } else { 0 } {
+            if best.longest > 0.9 {
+                break;
+            }
+            let hoped = (1.5 * best.longest + 0.1).min(1.0);
+            for (aims, (barrier, &step)) in aims.iter_mut().zip(self.barriers.iter().zip(&best.moves)) {
+                let products = barrier.products(step, hoped);
+                (0..2).for_each(|side| {
+                    aims[side] += (products[side].clamp(aim / BAND, aim * BAND) - products[side]).max(-aim * BAND)
+                });
+            }
+            let Some(longer) =
+                self.direction(cx, linearised, &aims, aim).filter(|next| next.longest > 1.01 * best.longest)
+            else {
+                break;
+            };
+            best = longer;
+        }
+        Some(best)
+    }
+}
+
+impl<'a> Solver<'a> for Interior<'a> {
+    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+        let (error, target) = (self.error_estimate(), cx.target.max(1e-9));
+        let is_due = error <= NEARING * target && (self.is_clear || error <= FURTHER * target);
+        let is_first = self.predicted.is_none() && self.candidate == self.here.point;
+        if self.given.is_some() || (need == Need::Worthwhile && !is_due && !is_first && self.failures == 0) {
+            return self.given;
+        }
+        let mut margins = self.here.margins.clone();
+        if !is_first {
+            self.passes.margins(cx, &self.candidate, &mut margins);
+        }
+        let primal = Primal {
+            point: &self.candidate,
+            margins: &margins,
+            objective: self.passes.objective(cx, &self.candidate, &margins),
+        };
+        let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
+        let found = certify(cx, &mut self.passes, primal, dual, need);
+        // Without a penalty, what θ lacks in feasibility is priced at the distance that the point has still to go.
+        let unproven = |(_, direction): &(Linearised, Direction)| {
+            crate::objective::loss_gap(cx, &self.passes, &margins, dual.values, 1.0)
+                + 2.0 * (cx.inner(dual.image, &direction.step).abs() + cx.inner(dual.image, &self.candidate).abs())
+        };
+        let estimate = if cx.problem.penalty.is_none() {
+            self.predicted.as_ref().map(unproven)
+        } else {
+            Some(error * primal.objective).filter(|_| !is_first)
+        };
+        Some(Assessment { estimate, ..found })
+    }
+
+    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+        if self.predicted.is_none() {
+            self.predict(cx);
+        }
+        let Some((mut linearised, predicted)) = self.predicted.take() else { return Ok(Advance::Stalled) };
+        let Some(direction) = self.corrected(cx, &mut linearised, &predicted) else { return Ok(Advance::Stalled) };
+        self.effort = linearised.effort();
+        drop(linearised);
+        let length = (DARING * direction.longest).min(1.0);
+        self.mu = self.mean_product(cx, &direction, length).max(1e-280);
+        self.barriers.iter_mut().zip(&direction.moves).for_each(|(barrier, &step)| barrier.take(step, length));
+        self.cones.iter_mut().zip(&direction.of_cones).for_each(|(cone, step)| cone.take(step, length));
+        cx.add_scaled(length, &direction.step, &mut self.here.point);
+        cx.meter.charge(self.costs.shared_by(1.0, 3.0 * PER_BARRIER * self.products / 2.0));
+        self.predict(cx);
+        self.failures = if length < SHORTEST && self.error_estimate() < 1e-3 { self.failures + 1 } else { 0 };
+        Ok(if self.failures < MAX_FAILURES && self.error_estimate() > ROUNDING {
+            Advance::Moved
+        } else {
+            Advance::Stalled
+        })
+    }
+
+    fn point(&self) -> &[f64] {
+        &self.candidate
+    }
+
+    fn describe(&self) -> Description {
+        Description { loop_length: Some(1), ..Description::of_engine(Method::InteriorPoint, self.costs.rows as usize) }
+    }
+}
+
+impl<'a> Engine<'a> for Interior<'a> {
+    fn error_estimate(&self) -> f64 {
+        self.mu * self.products / self.here.objective
+    }
+
+    fn duals(&mut self, _: &Context<'a>) -> Option<Vec<f64>> {
+        Some(self.here.derivatives.clone())
+    }
+}

@@ -1,0 +1,198 @@
+//! Taking a step: improving it, the pass at its end, and the way back if it went too far.
+
+use rand::Rng;
+use svrg_kernels::Rows;
+
+use super::importance::Repeats;
+use super::model::gradient;
+use super::{Metric, Newton};
+use crate::objective::{Bend, Context, ListedPass, RowHessians, Snapshot};
+use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
+
+/// A step that is expected to gain more than this share of the objective starts far from the optimum.
+const FAR: f64 = 1e-2;
+/// A step whose slope at its end is still this share of its first is extended, by a factor up to the second.
+const FALLS_SHORT: f64 = 0.6;
+const LONGEST: f64 = 16.0;
+/// An SVRG loop draws rows as if each had this share of the largest curvature: far from the optimum, and near.
+const FLOOR_AFAR: f64 = 1e-2;
+const FLOOR: f64 = 1e-3;
+/// Its direction is taken if it keeps this share of the model's first-order change.
+const LEAST_KEPT: f64 = 0.2;
+
+pub(super) struct Step {
+    direction: Vec<f64>,
+    /// The change of the objective over the whole step, with its smooth part linearised.
+    pub change: f64,
+}
+
+impl Step {
+    pub fn new(cx: &Context, here: &Snapshot, direction: Vec<f64>) -> Self {
+        let (penalty, isa) = (cx.problem.penalty, cx.isa);
+        let of_penalty = cx.sum_over_blocks(&|blocks| penalty.change(isa, blocks, &here.point, &direction));
+        Self { change: cx.inner(&here.loss_gradient, &direction) + of_penalty, direction }
+    }
+
+    /// What the model expects the step to gain.
+    pub fn decrement(&self) -> f64 {
+        -0.5 * self.change
+    }
+}
+
+/// The slope of the penalty at `point + length·direction`, from the right.
+fn penalty_slope(cx: &Context, point: &[f64], direction: &[f64], length: f64) -> f64 {
+    let (penalty, isa) = (cx.problem.penalty, cx.isa);
+    cx.sum_over_blocks(&|blocks| penalty.slope(isa, blocks, (point, direction), length))
+}
+
+impl<'a> Newton<'a> {
+    /// Moves along a step that descends, and returns the multiple of it that was taken.
+    pub(super) fn take(&mut self, cx: &Context<'a>, step: Step) -> f64 {
+        let Step { mut direction, change } = self.improve(cx, step);
+        cx.team.copy(&self.here.point, &mut self.there.point);
+        cx.add_scaled(1.0, &direction, &mut self.there.point);
+        cx.problem.penalty.project(&mut self.there.point);
+        self.there.evaluate(cx, &mut self.passes);
+        let length = self.length(cx, &direction, change);
+        if length == 0.0 {
+            cx.team.copy(&self.here.margins, &mut self.there.margins);
+        } else if length != 1.0 {
+            self.move_to(cx, length);
+        }
+        let squares = direction.chunks_exact(cx.problem.outputs).zip(&self.lengths.mean_squares);
+        self.damping
+            .adapt(cx, (length, change), || squares.map(|(steps, square)| square * cx.isa.inner(steps, steps)).sum());
+        if length > 0.0 {
+            std::mem::swap(&mut self.here, &mut self.there);
+            let mut change = self.here.loss_gradient.clone();
+            cx.add_scaled(-1.0, &self.there.loss_gradient, &mut change);
+            direction.iter_mut().for_each(|value| *value *= length);
+            self.curvature.learn(cx, direction, change, self.last_decrement);
+        }
+        length
+    }
+
+    /// Improves the model's step with the true loss on some of the rows.
+    fn improve(&mut self, cx: &Context<'a>, mut step: Step) -> Step {
+        let (problem, is_far) = (&cx.problem, step.decrement() > FAR * self.here.objective);
+        let is_curved = matches!(problem.loss.bend(), Bend::Smooth(_) | Bend::Unbounded) && problem.penalty.is_smooth();
+        if let Some(sketch) = self.curvature.sketch.as_ref().filter(|_| is_far && is_curved) {
+            let length = foreseen(cx, &sketch.hessians, &self.here, &step, self.recipe.metric == Metric::ByClass);
+            step.direction.iter_mut().for_each(|value| *value *= length);
+            step.change *= length;
+        }
+        let svrg_loop = self.recipe.svrg_loop.filter(|_| self.last_length >= 0.5);
+        let (Some(svrg_loop), Some(metric)) = (svrg_loop, self.curvature.model.factor()) else { return step };
+        let (seed, floor) = (self.random.random(), self.damping.bound * if is_far { FLOOR_AFAR } else { FLOOR });
+        let sample = self.importance(floor).sample(cx, &self.passes, svrg_loop.rows() as f64, Repeats::Allowed, seed);
+        let (gradient, mut direction) =
+            (gradient(cx, &self.here.point, &self.here.loss_gradient, 1.0), step.direction.clone());
+        svrg_loop.run(
+            cx,
+            (&self.here, &gradient),
+            metric,
+            (sample, &mut self.random),
+            &mut ListedPass::default(),
+            &mut direction,
+        );
+        self.has_run_svrg = true;
+        let change = cx.inner(&gradient, &direction);
+        if change < LEAST_KEPT * step.change && change.is_finite() { Step { direction, change } } else { step }
+    }
+
+    /// Moves `here` back towards a `start` whose weights are all 0, if the objective rises steeply at `here`.
+    pub(super) fn retreat_if_steep(&mut self, cx: &Context<'a>, start: Vec<f64>) {
+        let mut direction = self.here.point.clone();
+        cx.add_scaled(-1.0, &start, &mut direction);
+        let end_slope = cx.inner(&self.here.loss_gradient, &direction) + penalty_slope(cx, &start, &direction, 1.0);
+        if end_slope <= 0.5 * self.here.objective && self.here.objective.is_finite() {
+            return;
+        }
+        let intercepts = &start[cx.problem.weight_count()..];
+        self.there.margins.chunks_exact_mut(intercepts.len()).for_each(|margins| margins.copy_from_slice(intercepts));
+        cx.problem.offsets.into_iter().for_each(|offsets| cx.add_scaled(1.0, offsets, &mut self.there.margins));
+        self.there.point = start;
+        std::mem::swap(&mut self.here, &mut self.there);
+        let first = -self.passes.objective(cx, &self.here.point, &self.here.margins).min(end_slope);
+        self.move_to(cx, self.search(cx, &direction, first));
+        std::mem::swap(&mut self.here, &mut self.there);
+    }
+
+    /// How far to go, now that `there` holds the whole step.
+    fn length(&self, cx: &Context, direction: &[f64], change: f64) -> f64 {
+        let (here, there, problem) = (&self.here, &self.there, &cx.problem);
+        // The last hair of the line is left out, as a weight that ends at 0 has a kink there.
+        let end_slope =
+            cx.inner(&there.loss_gradient, direction) + penalty_slope(cx, &here.point, direction, 1.0 - 1e-9);
+        if problem.loss.is_quadratic() && problem.penalty.is_smooth() {
+            return Some(change / (change - end_slope)).filter(|&length| length > 0.0 && length < 1e3).unwrap_or(0.0);
+        }
+        let is_tiny = is_below_rounding(change, here.objective);
+        let is_good = has_descended(here.objective, there.objective, change) || (is_tiny && end_slope <= -0.7 * change);
+        let falls_short = end_slope < FALLS_SHORT * change && problem.penalty.is_smooth() && !is_tiny;
+        if is_good && !falls_short { 1.0 } else { self.search(cx, direction, change) }
+    }
+
+    /// The minimiser on the line from `here` through `there`. `first` is the slope at `here`.
+    fn search(&self, cx: &Context, direction: &[f64], first: f64) -> f64 {
+        let slope = |length: f64| {
+            loss_slope(cx, &self.passes, (&self.here.margins, &self.there.margins), length)
+                + penalty_slope(cx, &self.here.point, direction, length)
+        };
+        root(slope, first, if cx.problem.penalty.is_smooth() { LONGEST } else { 1.0 })
+    }
+
+    /// Makes `there` the snapshot at `length` times the step. A quadratic's needs no pass at all.
+    fn move_to(&mut self, cx: &Context<'a>, length: f64) {
+        let (here, there) = (&self.here, &mut self.there);
+        interpolate(cx, &here.point, &mut there.point, length);
+        interpolate(cx, &here.margins, &mut there.margins, length);
+        there.evaluate_margins(cx, &self.passes);
+        if cx.problem.loss.is_quadratic() {
+            interpolate(cx, &here.loss_gradient, &mut there.loss_gradient, length);
+        } else {
+            self.passes.image(cx, &there.derivatives, &mut there.loss_gradient);
+        }
+    }
+}
+
+/// The minimiser along a step as some of the sketch's rows foresee it. Far from the optimum curvature
+/// changes along a step, and this finds out before a pass is spent.
+fn foreseen(cx: &Context, hessians: &RowHessians, here: &Snapshot, step: &Step, is_restrained: bool) -> f64 {
+    const ROWS: usize = 768;
+    /// The sample is trusted for the shape of the slope, and the model for its rise over this first stretch.
+    const NEAR: f64 = 0.01;
+    /// So few rows are not trusted to change the length by more than these.
+    const LENGTHS: (f64, f64) = (0.25, 2.5);
+    let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
+    let stride = hessians.rows.len().div_ceil(ROWS).max(1);
+    let (rows, factors): (Vec<u32>, Vec<f64>) = hessians.rows.iter().zip(&hessians.factors).step_by(stride).unzip();
+    let mut moves = vec![0.0; rows.len() * k];
+    problem.moves(isa, Rows::list(&rows), &step.direction, &mut moves);
+    cx.meter.count(rows.len(), rows.len());
+    let weighted: Vec<_> = moves
+        .chunks_exact(k)
+        .zip(&factors)
+        .flat_map(|(moves, factor)| moves.iter().map(move |moved| stride as f64 * factor * moved))
+        .collect();
+    let targets: Vec<_> = rows.iter().map(|&row| problem.targets[row as usize]).collect();
+    let start: Vec<_> = rows.iter().flat_map(|&row| &here.margins[row as usize * k..][..k]).copied().collect();
+    let (mut margins, mut derivatives) = (start.clone(), vec![0.0; start.len()]);
+    let mut sampled = |length: f64| {
+        margins.copy_from_slice(&start);
+        isa.add_scaled(length, &moves, &mut margins);
+        problem.loss.derivatives(isa, &margins, &targets, &mut derivatives);
+        cx.summed([isa.inner(&derivatives, &weighted)])[0] + penalty_slope(cx, &here.point, &step.direction, length)
+    };
+    let (at_zero, first) = (sampled(0.0), step.change);
+    let rise = (sampled(NEAR) - at_zero) / NEAR;
+    let length = if rise > 0.0 {
+        root(|length| first - first * (sampled(length) - at_zero) / rise, first, LENGTHS.1).max(LENGTHS.0)
+    } else {
+        1.0
+    };
+    // Among many classes the best point on the line is far too confident of its mistakes, and the next steps
+    // pay for that. So no class is to gain much more than it needs to outweigh all the others.
+    let mean_gain = moves.chunks_exact(k).map(|moves| isa.largest_size(moves)).sum::<f64>() / rows.len().max(1) as f64;
+    if is_restrained { length.min((4.0 + 2.0 * (k as f64).ln()) / mean_gain) } else { length }
+}

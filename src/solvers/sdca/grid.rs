@@ -1,0 +1,271 @@
+//! The copies of the weights, and a sweep of dual steps on the grid of threads.
+
+use std::ops::Range;
+
+use svrg_kernels::{Matrix, Panels, Rows, zeros};
+
+use super::layout::Layout;
+use super::schedule::Schedule;
+use super::steps::{Rules, Stepper, Tally};
+use super::weight::Weight;
+use crate::objective::Context;
+use crate::runtime::{blocks, split};
+use svrg_kernels::soft_threshold;
+
+/// Entries between two looks at the budget.
+const ENTRIES_PER_LOOK: usize = 1 << 24;
+
+/// Between sweeps, every group has the same weights and intercepts.
+pub(super) struct Grid<'a, W> {
+    pub layout: Layout,
+    panels: Panels<'a>,
+    pub steppers: Vec<Stepper>,
+    copies: Vec<Vec<W>>,
+    /// The number of copies over all processes.
+    pub copies_in_all: f64,
+    /// With λ₁, the weights before soft-thresholding.
+    unshrunk: Vec<W>,
+}
+
+/// One thread's columns of one group's weights, and its part of a batch's margins.
+#[repr(align(128))]
+struct Cell<'c, W> {
+    panel: Matrix<'c>,
+    weights: &'c mut [W],
+    margins: Vec<f64>,
+}
+
+/// The `part`th of `parts` equal shares of a range.
+fn share(whole: Range<usize>, part: usize, parts: usize) -> Range<usize> {
+    whole.start + whole.len() * part / parts..whole.start + whole.len() * (part + 1) / parts
+}
+
+impl<'a, W: Weight> Grid<'a, W> {
+    pub fn new(cx: &Context<'a>, layout: Layout, intercepts: &[f64]) -> Self {
+        let problem = &cx.problem;
+        Self {
+            layout,
+            panels: cx.team.panels(problem.x, layout.panels),
+            steppers: (0..layout.groups).map(|_| Stepper::new(intercepts)).collect(),
+            copies: (0..layout.groups).map(|_| zeros(problem.weight_count())).collect(),
+            copies_in_all: cx.summed([layout.groups as f64])[0],
+            unshrunk: zeros(if problem.penalty.strengths.l1 > 0.0 { problem.weight_count() } else { 0 }),
+        }
+    }
+
+    /// The outputs and the columns, if the weights are stored class by class, as `dense` wants them.
+    fn by_class(cx: &Context) -> Option<(usize, usize)> {
+        (!W::IS_EXACT && cx.problem.x.is_dense()).then_some((cx.problem.outputs, cx.problem.x.cols()))
+    }
+
+    pub fn intercepts(&self) -> &[f64] {
+        &self.steppers[0].intercepts
+    }
+
+    /// How many rows the last sweep left unsettled, over all processes.
+    pub fn unsettled(&self, cx: &Context) -> f64 {
+        cx.summed([self.steppers.iter().map(|stepper| stepper.unsettled.len() as f64).sum()])[0]
+    }
+
+    pub fn set_intercepts(&mut self, intercepts: &[f64]) {
+        self.steppers.iter_mut().for_each(|stepper| stepper.intercepts.copy_from_slice(intercepts));
+    }
+
+    /// Writes the weights, or with `unshrunk` what they are before soft-thresholding, times `scale`.
+    pub fn read(&self, cx: &Context, unshrunk: bool, scale: f64, out: &mut [f64]) {
+        let (isa, from) =
+            (cx.isa, if unshrunk && !self.unshrunk.is_empty() { &self.unshrunk } else { &self.copies[0] });
+        if let Some((k, cols)) = Self::by_class(cx) {
+            return out[..from.len()]
+                .iter_mut()
+                .enumerate()
+                .for_each(|(at, out)| *out = scale * from[at % k * cols + at / k].into());
+        }
+        let widen =
+            |out: &mut [f64], from: &[W]| out.iter_mut().zip(from).for_each(|(out, &w)| *out = scale * w.into());
+        cx.team.update(&mut out[..from.len()], &|range, out| isa.run(|| widen(out, &from[range])));
+    }
+
+    /// Sets the weights to `scale · image`, soft-thresholded.
+    pub fn write(&mut self, cx: &Context, scale: f64, image: &[f64]) {
+        let (threshold, shares) = (
+            cx.problem.penalty.strengths.l1 / cx.problem.penalty.strengths.l2,
+            cx.team.shares(cx.problem.weight_count()),
+        );
+        if let Some((k, cols)) = Self::by_class(cx) {
+            let weights = (0..k * cols).map(|at| W::narrow(scale * image[at % cols * k + at / cols]));
+            return self.copies.fill(weights.collect());
+        }
+        self.unshrunk.iter_mut().zip(image).for_each(|(out, v)| *out = W::narrow(scale * v));
+        cx.team.each(&mut by_shares(&mut self.copies, &shares), |part, copies| {
+            for copy in copies {
+                copy.iter_mut()
+                    .zip(&image[shares[part].clone()])
+                    .for_each(|(w, v)| *w = W::narrow(soft_threshold(scale * v, threshold)));
+            }
+        });
+    }
+
+    /// Steps once on each scheduled row.
+    pub fn sweep(&mut self, cx: &Context<'a>, rules: &Rules, schedule: &Schedule) -> Tally {
+        let (problem, groups, order) = (&cx.problem, self.layout.groups, &schedule.order);
+        for stepper in &mut self.steppers {
+            stepper.tally = Tally::default();
+            stepper.unsettled.clear();
+        }
+        let merges = match cx.processes() {
+            1 => (self.layout.merges * order.len()).div_ceil(problem.x.rows()).max(1),
+            _ => self.layout.merges,
+        };
+        let work = order.len() * problem.outputs * (problem.totals.nonzeros / problem.totals.rows + 8);
+        let looks = 1 + work / merges / ENTRIES_PER_LOOK;
+        for merge in 0..merges {
+            for look in (0..looks).take_while(|_| !cx.should_stop()) {
+                let all = share(share(0..order.len(), merge, merges), look, looks);
+                schedule.read_ahead(&problem.x, all.clone());
+                let rows: Vec<_> = (0..groups).map(|group| &order[share(all.clone(), group, groups)]).collect();
+                if self.panels.count() > 1 {
+                    self.on_panels(cx, rules, &rows)
+                } else {
+                    self.alone(cx, rules, &rows, self.layout.batch)
+                }
+                cx.meter.count(all.len(), all.len());
+            }
+            self.merge(cx);
+        }
+        let tallies = || self.steppers.iter().map(|stepper| stepper.tally);
+        let [total, violations] =
+            cx.summed([tallies().map(|tally| tally.total).sum(), tallies().map(|tally| tally.violations).sum()]);
+        let [violation] = cx.largest([tallies().map(|tally| tally.violation).fold(0.0, f64::max)]);
+        Tally { total: total / problem.totals.weight, violation, violations }
+    }
+
+    /// Steps on the rows of `order` strictly one after another, in a single process.
+    pub fn sweep_serially(&mut self, cx: &Context, rules: &Rules, order: &[u32]) {
+        self.alone(cx, &Rules { copies: 1.0, caution: 1.0, settling: None, ..*rules }, &[order], 1);
+        cx.meter.count(order.len(), order.len());
+        if let Some((first, others)) = self.copies.split_first_mut() {
+            cx.team.each(others, |_, other| other.copy_from_slice(first));
+        }
+        let intercepts = self.intercepts().to_vec();
+        self.set_intercepts(&intercepts);
+    }
+
+    /// Each group runs on one thread, and nothing is shared until the merge.
+    fn alone(&mut self, cx: &Context, rules: &Rules, orders: &[&[u32]], batch: usize) {
+        let (x, isa, k) = (&rules.problem.x, rules.isa, rules.problem.outputs);
+        let threshold = rules.problem.penalty.strengths.l1 / rules.problem.penalty.strengths.l2;
+        let mut unshrunk = self.unshrunk.as_mut_slice();
+        let groups = self.steppers.iter_mut().zip(&mut self.copies).zip(orders);
+        cx.team.map(
+            groups.map(|group| (group, std::mem::take(&mut unshrunk))),
+            |(((stepper, weights), order), unshrunk)| {
+                for positions in blocks(0..order.len(), batch) {
+                    let rows = Rows::list(order).part(positions.clone());
+                    stepper.numbers.resize(rows.len() * k, 0.0);
+                    W::dots(isa, x, &order[positions.start..], weights, k, &mut stepper.numbers);
+                    stepper.step(rules, &order[positions.start..], rows.len());
+                    if unshrunk.is_empty() {
+                        W::axpys(isa, x, rows, &stepper.numbers, k, weights);
+                        continue;
+                    }
+                    W::axpys(isa, x, rows, &stepper.numbers, k, unshrunk);
+                    for (col, _) in order[positions].iter().flat_map(|&row| x.row(row as usize)) {
+                        (col * k..(col + 1) * k)
+                            .for_each(|at| weights[at] = W::narrow(soft_threshold(unshrunk[at].into(), threshold)));
+                    }
+                }
+            },
+        );
+    }
+
+    /// In each fork, every thread adds the last batch to its panel and forms its part of the next
+    /// batch's margins. Between forks, the parts are summed and the steps worked out.
+    fn on_panels(&mut self, cx: &Context, rules: &Rules, orders: &[&[u32]]) {
+        let (isa, batch, k, panels) = (rules.isa, self.layout.batch, rules.problem.outputs, &self.panels);
+        let columns: Vec<_> = (0..panels.count()).map(|panel| panels.columns(panel)).collect();
+        let cell = |(panel, weights)| Cell {
+            panel: panels.panel(panel),
+            weights,
+            margins: Vec::with_capacity(batch * k + 16),
+        };
+        let mut cells: Vec<_> = self
+            .copies
+            .iter_mut()
+            .flat_map(|copy| split(copy, &columns, k).into_iter().enumerate().map(cell))
+            .collect();
+        let positions = |order: &[u32], turn: usize| order.len().min(turn * batch)..order.len().min((turn + 1) * batch);
+        for turn in 0..=orders.iter().map(|order| order.len().div_ceil(batch)).max().unwrap_or(0) {
+            let (steppers, count) = (&self.steppers, columns.len());
+            cx.team.each(&mut cells, move |cell, Cell { panel, weights, margins }| {
+                let (order, factors) = (orders[cell / count], &steppers[cell / count].numbers);
+                if let Some(last) = turn.checked_sub(1) {
+                    W::axpys(isa, panel, Rows::list(&order[positions(order, last)]), factors, k, weights);
+                }
+                margins.resize(positions(order, turn).len() * k, 0.0);
+                W::dots(isa, panel, &order[positions(order, turn).start..], weights, k, margins);
+            });
+            let cells = &cells;
+            cx.team.each(&mut self.steppers, |group, stepper| {
+                let (own, positions) = (&cells[group * count..][..count], positions(orders[group], turn));
+                stepper.numbers.clone_from(&own[0].margins);
+                own[1..].iter().for_each(|cell| isa.add_scaled(1.0, &cell.margins, &mut stepper.numbers));
+                stepper.step(rules, &orders[group][positions.start..], positions.len());
+            });
+        }
+    }
+
+    /// Replaces every copy by the mean of all, over the processes too. A group's changes were
+    /// multiplied by the number of copies, so the mean holds each change once.
+    fn merge(&mut self, cx: &Context) {
+        const BLOCK: usize = 512;
+        if self.copies_in_all == 1.0 {
+            return;
+        }
+        let (isa, count) = (cx.isa, cx.problem.weight_count());
+        let (scale, shares) = (self.copies_in_all.recip(), cx.team.shares(count));
+        let is_shared = cx.processes() > 1;
+        if self.copies.len() > 1 {
+            cx.team.each(&mut by_shares(&mut self.copies, &shares), |part, copies| {
+                for block in blocks(0..shares[part].len(), BLOCK) {
+                    let mut sums = [0.0; BLOCK];
+                    isa.run(
+                        #[inline(always)]
+                        || {
+                            for copy in copies.iter() {
+                                sums.iter_mut().zip(&copy[block.clone()]).for_each(|(sum, &w)| *sum += w.into());
+                            }
+                            let local = (copies.len() as f64).recip();
+                            for copy in copies.iter_mut() {
+                                copy[block.clone()]
+                                    .iter_mut()
+                                    .zip(&sums)
+                                    .for_each(|(w, sum)| *w = W::narrow(local * sum));
+                            }
+                        },
+                    );
+                }
+            });
+        }
+        let mut means = zeros(if is_shared { count } else { 0 } + cx.problem.outputs);
+        let first_intercept = means.len() - cx.problem.outputs;
+        self.steppers
+            .iter()
+            .for_each(|stepper| isa.add_scaled(scale, &stepper.intercepts, &mut means[first_intercept..]));
+        if is_shared {
+            self.read(cx, false, scale * self.copies.len() as f64, &mut means);
+            cx.share_sums(&mut means);
+            self.write(cx, 1.0, &means);
+        }
+        self.set_intercepts(&means[first_intercept..]);
+    }
+}
+
+/// For each share, that part of every copy.
+fn by_shares<'c, W>(copies: &'c mut [Vec<W>], shares: &[Range<usize>]) -> Vec<Vec<&'c mut [W]>> {
+    let mut parts: Vec<Vec<_>> = shares.iter().map(|_| Vec::new()).collect();
+    for copy in copies {
+        parts.iter_mut().zip(split(copy, shares, 1)).for_each(|(part, share)| part.push(share));
+    }
+    parts
+}

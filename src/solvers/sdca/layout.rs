@@ -1,0 +1,96 @@
+//! How the dual steps are spread over threads, and how many may be taken at once.
+
+use svrg_kernels::Rows;
+
+use crate::design::spread;
+use crate::objective::Context;
+use crate::solvers::costs::Costs;
+
+/// A thread's part of a row should have at least this many entries times outputs.
+const LEAST_PANEL_ROW: f64 = 64.0;
+/// A batch on panels should give each thread this many, to make up for the fork and the join.
+const LEAST_PANEL_BATCH: f64 = 1500.0;
+/// Rows whose steps are worked out together, across the lanes of a vector.
+pub(super) const LANES: usize = 8;
+
+/// Threads form a grid. Each *group* has its own rows and its own copy of the weights, and the
+/// copies are averaged several times an epoch. Within a group, each thread has a *panel* of columns.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Layout {
+    pub groups: usize,
+    pub panels: usize,
+    /// Rows that see the same weights.
+    pub batch: usize,
+    /// Averagings in a sweep over all rows.
+    pub merges: usize,
+    /// The factor on each row's coupling. At 1, adding the copies' changes is provably safe; rows
+    /// that are dealt anew in each sweep do with less, which takes fewer sweeps.
+    pub caution: f64,
+    /// Whether a row's own move outweighs its loss's curvature, so that like rows hinder each other.
+    pub is_stiff: bool,
+}
+
+impl Layout {
+    /// `stiffness` is a typical row's coupling times its curvature, and `overlap` what `overlap` gives.
+    pub fn new(cx: &Context, costs: &Costs, stiffness: f64, overlap: f64) -> Self {
+        let x = &cx.problem.x;
+        // b rows together overshoot along their common direction by this factor times b − 1.
+        let interference = overlap * stiffness / (1.0 + stiffness);
+        let safe = 1 + (0.8 / interference).min(1e6) as usize;
+        let local_entries = costs.rows * costs.row_len / cx.processes() as f64;
+        let threads = cx.team.parts_for((costs.pass() / cx.processes() as f64) as usize, 1 << 18);
+        let (row_work, is_plain) = (costs.row_len * costs.outputs as f64, cx.problem.penalty.strengths.l1 == 0.0);
+        let most_panels = (row_work / LEAST_PANEL_ROW).min(safe as f64 * row_work / LEAST_PANEL_BATCH) as usize;
+        let most_panels = if x.is_sorted() && is_plain && !x.is_dense() { most_panels.clamp(1, threads) } else { 1 };
+        // A merge costs each group two reads of the weights, and G copies make each step G times as
+        // stiff. So copies win where the weights are few and steps are soft, and panels elsewhere.
+        let merges = (local_entries / (12.0 * (threads / most_panels).max(2) as f64 * costs.cols as f64)).min(16.0);
+        let prefers_copies =
+            merges >= 8.0 && stiffness * threads as f64 <= 0.7 && costs.cols * costs.outputs <= 1 << 17;
+        let panels = if prefers_copies { 1 } else { most_panels };
+        let affordable = (local_entries / (4.0 * costs.cols as f64)) as usize;
+        let groups = if is_plain { (threads / panels).min(affordable).max(1) } else { 1 };
+        let wanted = if panels > 1 { (2.0 * LEAST_PANEL_BATCH * panels as f64 / row_work) as usize } else { LANES };
+        let batch = wanted.clamp(1, 256).min(1 + (safe - 1) / (groups * cx.processes()));
+        let batch = if batch > LANES { batch / 4 * 4 } else { batch };
+        // Processes must merge equally often, and over a network seldom.
+        let merges = if cx.processes() > 1 {
+            4
+        } else if groups > 1 {
+            (merges as usize).max(2)
+        } else {
+            1
+        };
+        Self {
+            groups,
+            panels,
+            batch,
+            merges,
+            caution: if cx.processes() > 1 { 1.0 } else { (1.1 / groups as f64).clamp(0.55, 1.0) },
+            is_stiff: stiffness >= 4.0,
+        }
+    }
+}
+
+/// How much of a row lies, on average, along the direction that rows share most: 0 if they are
+/// orthogonal and 1 if they are parallel. It comes from the largest eigenvalue of a sample's
+/// cosines. `scratch` holds a zero for each column, and does so again on return.
+pub(super) fn overlap(cx: &Context, norms: &[f64], scratch: &mut [f64]) -> f64 {
+    const ROWS: usize = 128;
+    const ITERATIONS: usize = 3;
+    let (x, isa) = (&cx.problem.x, cx.isa);
+    let sample: Vec<_> = spread(x.rows(), ROWS, 4).filter(|&row| norms[row] > 0.0).map(|row| row as u32).collect();
+    let scales: Vec<_> = sample.iter().map(|&row| norms[row as usize].sqrt().recip()).collect();
+    let (mut vector, mut largest) = (vec![(sample.len() as f64).sqrt().recip(); sample.len()], 1.0);
+    for _ in 0..ITERATIONS {
+        vector.iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale);
+        isa.axpys(x, Rows::list(&sample), &vector, 1, scratch);
+        isa.dots(x, Rows::list(&sample), scratch, 1, &mut vector);
+        sample.iter().for_each(|&row| x.row(row as usize).for_each(|(col, _)| scratch[col] = 0.0));
+        vector.iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale);
+        largest = isa.inner(&vector, &vector).sqrt();
+        vector.iter_mut().for_each(|value| *value /= largest);
+    }
+    let excess = (largest - 1.0) / (sample.len() as f64 - 1.0);
+    if excess.is_finite() { excess.clamp(1e-4, 1.0) } else { 1.0 }
+}

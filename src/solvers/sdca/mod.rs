@@ -1,0 +1,363 @@
+//! Stochastic dual coordinate ascent (Shalev-Shwartz and Zhang 2013), in parallel.
+//!
+//! Each row has a dual variable θᵢ, and w = −Σ sᵢθᵢxᵢ/(λ₂S). A step moves one θᵢ to where it is the
+//! derivative at the margin that results, which costs a dot and an axpy. With λ₁, w is that sum
+//! soft-thresholded. Departures from the paper:
+//!
+//! - Rows come in shuffled sweeps, and a small batch sees the same weights. Its size is held to what
+//!   the rows' overlap allows, and it is halved if the dual objective ever falls.
+//! - Groups of threads keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
+//! - The intercept is a constant feature whose penalty is recentred on its value after each sweep.
+//! - Rows whose θ rests at a bound, or is tiny, are set aside until the next full sweep.
+//! - Many weights are kept in single precision; the certificate then sums them anew in double.
+
+mod bundles;
+mod dense;
+mod grid;
+mod layout;
+mod resume;
+mod schedule;
+mod steps;
+mod weight;
+
+use std::ops::Range;
+
+use svrg_kernels::Rows;
+
+pub(crate) use self::bundles::Bundles;
+use self::grid::Grid;
+use self::layout::Layout;
+pub(crate) use self::resume::Remembered;
+use self::schedule::Schedule;
+use self::steps::{Duals, Rules, Tally};
+use self::weight::Weight;
+use crate::design::spread;
+use crate::error::Result;
+use crate::objective::{Assessment, Bend, Context, Dual, Need, Passes, Snapshot, certify};
+use crate::solvers::costs::Costs;
+use crate::solvers::damping::Damping;
+use crate::solvers::method::Method;
+use crate::solvers::solver::{Advance, Description, Engine, Solver};
+
+/// The gap is estimated from one row in this many, and from this many rows at least.
+const GAP_THINNING: usize = 200;
+const LEAST_GAP_ROWS: usize = 400;
+/// A row straggles if its violation is this many times the mean. Stragglers get at most this share of a
+/// sweep's steps to themselves, in so many rounds.
+const STRAGGLING: f64 = 8.0;
+const STRAGGLERS_SHARE: f64 = 0.15;
+const STRAGGLER_ROUNDS: std::ops::RangeInclusive<usize> = 4..=100;
+/// Unsettled rows are swept by themselves while they are under this share of all. That may take so many
+/// full sweeps' work: more where the others rest exactly at bounds than where they are only small.
+const MOST_UNSETTLED: f64 = 0.7;
+const EXTRA_SWEEPS_AT_BOUNDS: f64 = 3.0;
+const EXTRA_SWEEPS: f64 = 0.7;
+
+struct Sdca<'a, W> {
+    passes: Passes<'a>,
+    grid: Grid<'a, W>,
+    schedule: Schedule,
+    duals: Duals,
+    norms: &'a [f64],
+    bias: f64,
+    /// The centre of the intercepts' penalty: c = centre − bias·Σ sθ/(λ₂S).
+    centres: Vec<f64>,
+    /// The current point. The rest is filled by an assessment, with θ in place of the derivatives.
+    here: Snapshot,
+    /// A warm start's own assessment: its point stands until the first sweep.
+    given: Option<Assessment>,
+    /// Whether `here` holds an image of θ that is more exact than the weights.
+    is_refreshable: bool,
+    /// The relative gap that a sample of rows last suggested.
+    estimate: f64,
+    /// By how much the true gap exceeded the estimate, when last known.
+    optimism: f64,
+    /// What the last sweep saw.
+    tally: Option<Tally>,
+    /// The mean violation of the rows that it left unsettled.
+    mean_violation: f64,
+    /// The rows whose violation was far above that.
+    stragglers: Vec<u32>,
+    /// The dual objective when it was last worked out.
+    dual_value: f64,
+    /// Signs that the steps overshoot, since they last became more careful.
+    strikes: usize,
+    epochs: u64,
+    l2: f64,
+}
+
+/// A row's coupling times the curvature of a typical row near the optimum.
+pub(crate) fn stiffness(cx: &Context, coupling: f64) -> f64 {
+    /// A kink behaves about as this curvature does, and rows near the optimum of a logistic loss have about this one.
+    const OF_KINK: f64 = 10.0;
+    const OF_SMOOTH: f64 = 0.2;
+    coupling
+        * match cx.problem.loss.bend() {
+            Bend::Constant(curvature) | Bend::Jumping(curvature) => curvature.min(OF_KINK),
+            Bend::Kinked => OF_KINK,
+            Bend::Smooth(_) => OF_SMOOTH,
+            Bend::Unbounded => Damping::new(cx).bound,
+        }
+}
+
+/// Whether weights in single precision can reach the target, for rows of this mean ‖x‖². That rounding moves
+/// a margin by about 1e-6, which a kink passes on to the gap.
+fn fits_single(cx: &Context, mean_norm: f64) -> bool {
+    let (problem, is_moderate) = (&cx.problem, |value: f64| (1e-6..1e6).contains(&value));
+    let coupling = mean_norm / (problem.penalty.strengths.l2 * problem.totals.rows as f64);
+    let [largest_target] = cx.largest([cx.isa.largest_size(problem.targets)]);
+    cx.target >= if problem.loss.has_kink() { 5e-7 } else { 1e-9 }
+        && [coupling, mean_norm.sqrt(), largest_target].into_iter().all(is_moderate)
+}
+
+/// The square of the constant feature that stands for the intercept. It must be large beside the rows for
+/// recentring to converge fast, and beside λ₂ for the intercept to move at all, but it adds to every row's coupling.
+fn intercept_feature(cx: &Context, mean_norm: f64) -> f64 {
+    if cx.problem.intercept { (0.05 * mean_norm).max(100.0 * cx.problem.penalty.strengths.l2) } else { 0.0 }
+}
+
+fn mean_norm(cx: &Context, passes: &Passes, norms: &[f64]) -> f64 {
+    let (problem, isa) = (&cx.problem, cx.isa);
+    passes.sum(cx, &|rows: Range<usize>| problem.weighted_sum(isa, rows.clone(), &norms[rows])) / problem.totals.weight
+}
+
+/// It resumes from `remembered` dual variables if there are any, and else from the point `start`.
+pub(crate) fn start<'a>(
+    cx: &Context<'a>,
+    costs: Costs,
+    start: Vec<f64>,
+    remembered: Option<Remembered>,
+) -> Box<dyn Engine<'a> + 'a> {
+    /// Weights that fit in the first-level cache gain nothing from being smaller.
+    const MANY_WEIGHTS: usize = 1 << 13;
+    const LONG_DENSE_ROW: usize = 128;
+    let (problem, passes, norms) = (&cx.problem, Passes::new(cx), cx.problem.design.square_norms(cx.workers()));
+    let mean_norm = mean_norm(cx, &passes, norms);
+    let coupling = mean_norm / (problem.penalty.strengths.l2 * problem.totals.rows as f64);
+    let gains = problem.weight_count() >= if costs.is_dense { LONG_DENSE_ROW } else { MANY_WEIGHTS }
+        && problem.penalty.is_smooth();
+
+    let mut here = Snapshot::new(cx, start);
+    let [overlap] = cx.largest([layout::overlap(cx, norms, &mut here.loss_gradient)]);
+    let layout = Layout::new(cx, &costs, stiffness(cx, coupling), overlap);
+    // Many classes have little curvature each, and need and bear a larger constant feature.
+    let bias = intercept_feature(cx, mean_norm) * (problem.outputs as f64 / 4.0).clamp(1.0, 10.0);
+    if fits_single(cx, mean_norm) && gains {
+        Box::new(Sdca::<f32>::new(cx, passes, layout, (norms, bias), here, remembered))
+    } else {
+        Box::new(Sdca::<f64>::new(cx, passes, layout, (norms, bias), here, remembered))
+    }
+}
+
+impl<'a, W: Weight> Sdca<'a, W> {
+    fn new(
+        cx: &Context<'a>,
+        passes: Passes<'a>,
+        layout: Layout,
+        (norms, bias): (&'a [f64], f64),
+        here: Snapshot,
+        remembered: Option<Remembered>,
+    ) -> Self {
+        let centres = here.point[cx.problem.weight_count()..].to_vec();
+        let mut sdca = Self {
+            passes,
+            grid: Grid::new(cx, layout, &centres),
+            schedule: Schedule::new(cx, layout.batch),
+            duals: Duals::zeros(here.margins.len()),
+            norms,
+            bias,
+            centres,
+            here,
+            given: None,
+            is_refreshable: false,
+            estimate: f64::INFINITY,
+            optimism: 1.0,
+            tally: None,
+            mean_violation: f64::INFINITY,
+            stragglers: Vec::new(),
+            dual_value: f64::NEG_INFINITY,
+            strikes: 0,
+            epochs: 0,
+            l2: cx.problem.penalty.strengths.l2,
+        };
+        sdca.resume(cx, remembered);
+        sdca
+    }
+
+    fn publish(&mut self, cx: &Context) {
+        self.grid.read(cx, false, 1.0, &mut self.here.point);
+        self.here.point[cx.problem.weight_count()..].copy_from_slice(self.grid.intercepts());
+    }
+
+    /// The relative gap as a sample of the rows shows it.
+    fn sampled_gap(&self, cx: &Context) -> f64 {
+        let (problem, isa, k, point, duals) = (&cx.problem, cx.isa, cx.problem.outputs, &self.here.point, &self.duals);
+        let count = (problem.x.rows() / GAP_THINNING).max(LEAST_GAP_ROWS);
+        let rows: Vec<_> = spread(problem.x.rows(), count, 5 + self.epochs).map(|row| row as u32).collect();
+        let sums = cx.team.map(rows.chunks(rows.len().div_ceil(self.passes.parts().len()).max(1)), |rows| {
+            let each = || rows.iter().map(|&row| row as usize);
+            let (mut margins, mut gaps) = (vec![0.0; rows.len() * k], vec![0.0; rows.len()]);
+            problem.margins(isa, Rows::list(rows), point, &mut margins);
+            let (targets, shares): (Vec<_>, Vec<_>) =
+                each().map(|row| (problem.targets[row], problem.share(row))).unzip();
+            let mut thetas: Vec<_> =
+                each().flat_map(|row| row * k..(row + 1) * k).map(|slot| duals.get(slot)).collect();
+            problem.loss.gaps(isa, &margins, &targets, &thetas, &mut gaps);
+            [isa.inner(&shares, &gaps), problem.loss.evaluate(isa, &margins, &targets, Some(&shares), &mut thetas)]
+        });
+        cx.meter.count(rows.len(), rows.len());
+        let scale = problem.x.rows() as f64 / rows.len().max(1) as f64;
+        let [gap, loss] = cx.summed([0, 1].map(|at| scale * sums.iter().map(|sums| sums[at]).sum::<f64>()));
+        gap / (loss + cx.penalty_at(point))
+    }
+
+    /// Writes θ to `here`, and the image v = Σ sθx/S as the weights and the intercepts imply it.
+    fn imply_image(&mut self, cx: &Context) {
+        let (duals, image) = (&self.duals, &mut self.here.loss_gradient);
+        cx.team.update(&mut self.here.derivatives, &|slots, out| duals.read(slots.start, out));
+        self.grid.read(cx, true, -self.l2, image);
+        if cx.problem.intercept {
+            let imbalances =
+                self.centres.iter().zip(self.grid.intercepts()).map(|(centre, c)| (centre - c) * self.l2 / self.bias);
+            image[cx.problem.weight_count()..].iter_mut().zip(imbalances).for_each(|(out, imbalance)| *out = imbalance);
+        }
+    }
+
+    /// Recentres the intercepts, then sweeps the scheduled rows.
+    fn sweep(&mut self, cx: &Context<'a>) -> Tally {
+        let moved: Vec<_> =
+            self.grid.intercepts().iter().zip(&self.centres).map(|(c, centre)| c + (c - centre)).collect();
+        self.centres.copy_from_slice(self.grid.intercepts());
+        self.grid.set_intercepts(&moved);
+        let settling = match cx.problem.loss.bend() {
+            Bend::Constant(_) | Bend::Unbounded => None,
+            Bend::Jumping(_) | Bend::Kinked => {
+                Some(self.tally.map_or(f64::INFINITY, |tally| (0.5 * tally.violation).min(5.0 * self.mean_violation)))
+            }
+            Bend::Smooth(_) => Some(self.tally.map_or(0.0, |tally| 0.3 * tally.total)),
+        };
+        let (problem, isa, duals, norms, bias) = (&cx.problem, cx.isa, &self.duals, self.norms, self.bias);
+        let (copies, caution, rows) = (self.grid.copies_in_all, self.grid.layout.caution, self.schedule.order.len());
+        let is_watched = self.grid.layout.is_stiff && cx.processes() == 1;
+        let straggling = if is_watched { STRAGGLING * self.mean_violation } else { f64::INFINITY };
+        let rules = Rules {
+            problem,
+            pieces: problem.loss.pieces(),
+            isa,
+            duals,
+            norms,
+            bias,
+            copies,
+            caution,
+            settling,
+            straggling,
+        };
+        let tally = self.grid.sweep(cx, &rules, &self.schedule);
+        self.mean_violation = tally.violations
+            / if settling.is_some() { self.grid.unsettled(cx).max(1.0) } else { cx.problem.totals.rows as f64 };
+        // When stiff, rows that nearly repeat one another trade their θ in many small steps, and
+        // hold up all the rest. They are few, so they get those steps by themselves.
+        let newest: Vec<_> = self.grid.steppers.iter_mut().flat_map(|stepper| stepper.stragglers.drain(..)).collect();
+        let mut stragglers = std::mem::replace(&mut self.stragglers, newest);
+        stragglers.extend(&self.stragglers);
+        stragglers.sort_unstable();
+        stragglers.dedup();
+        let rounds = ((STRAGGLERS_SHARE * rows as f64) as usize / stragglers.len().max(1)).min(*STRAGGLER_ROUNDS.end());
+        if STRAGGLER_ROUNDS.contains(&rounds) && !stragglers.is_empty() {
+            self.grid.sweep_serially(cx, &rules, &self.schedule.repeated(stragglers, rounds));
+        }
+        self.tally = Some(tally);
+        tally
+    }
+
+    /// Sweeps the rows that have not settled, while they are few and hold much of the gap.
+    fn sweep_unsettled(&mut self, cx: &Context<'a>, full: Tally) {
+        let (rows, has_bounds) = (cx.problem.totals.rows as f64, cx.problem.loss.pieces().is_some());
+        let enough = (0.01 * full.total).max(cx.target * cx.penalty_at(&self.here.point));
+        let mut budget = if has_bounds { EXTRA_SWEEPS_AT_BOUNDS } else { EXTRA_SWEEPS } * rows;
+        while !cx.should_stop() {
+            let active = self.grid.unsettled(cx);
+            budget -= active.max(rows / 64.0);
+            if active > MOST_UNSETTLED * rows || active == 0.0 || budget < 0.0 {
+                return;
+            }
+            self.schedule.only(self.grid.steppers.iter().flat_map(|stepper| &stepper.unsettled));
+            let tally = self.sweep(cx);
+            if has_bounds && tally.total <= enough {
+                return;
+            }
+        }
+    }
+}
+
+impl<'a, W: Weight> Solver<'a> for Sdca<'a, W> {
+    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+        if self.given.is_some() || (need == Need::Worthwhile && self.estimate * self.optimism > cx.target) {
+            return self.given;
+        }
+        if W::IS_EXACT {
+            self.imply_image(cx);
+            self.passes.margins(cx, &self.here.point, &mut self.here.margins);
+            self.here.objective = self.passes.objective(cx, &self.here.point, &self.here.margins);
+        } else {
+            let (problem, isa, duals, here) = (&cx.problem, cx.isa, &self.duals, &mut self.here);
+            let rule = |rows: Range<usize>, margins: &[f64], out: &mut [f64]| {
+                let loss = problem.evaluate(isa, rows.clone(), margins, out);
+                duals.read(problem.slots(&rows).start, out);
+                loss
+            };
+            let loss = self.passes.fused(
+                cx,
+                &here.point,
+                &rule,
+                (&mut here.margins, &mut here.derivatives),
+                &mut here.loss_gradient,
+            );
+            (here.objective, self.is_refreshable) = (loss + cx.penalty_at(&here.point), true);
+        }
+        let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
+        let found = certify(cx, &mut self.passes, self.here.primal(), dual, need);
+        if let Some(gap) = found.gap.or(found.estimate) {
+            let ratio = 0.7 * gap / found.objective / self.estimate;
+            self.optimism = if ratio > 1.0 { ratio.min(1e3) } else { 1.0 };
+        }
+        Some(found)
+    }
+
+    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+        if std::mem::take(&mut self.is_refreshable) {
+            self.grid.write(cx, -self.l2.recip(), &self.here.loss_gradient);
+        }
+        self.given = None;
+        self.schedule.all(cx);
+        let tally = self.sweep(cx);
+        self.sweep_unsettled(cx, tally);
+        self.publish(cx);
+        self.epochs += 1;
+        let estimate = self.sampled_gap(cx);
+        let before = std::mem::replace(&mut self.estimate, estimate);
+        if !(0.0..=0.5f64.min(0.7 * before)).contains(&estimate.abs()) && !self.guard(cx) {
+            return Ok(Advance::Stalled);
+        }
+        Ok(Advance::Moved)
+    }
+
+    fn point(&self) -> &[f64] {
+        &self.here.point
+    }
+
+    fn describe(&self) -> Description {
+        let batch = self.grid.layout.batch * self.grid.layout.groups;
+        Description::of_engine(Method::Sdca, batch)
+    }
+}
+
+impl<'a, W: Weight> Engine<'a> for Sdca<'a, W> {
+    fn error_estimate(&self) -> f64 {
+        self.estimate * self.optimism
+    }
+
+    fn duals(&mut self, _: &Context<'a>) -> Option<Vec<f64>> {
+        Some(self.duals.to_vec())
+    }
+}

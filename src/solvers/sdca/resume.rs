@@ -1,0 +1,107 @@
+//! Where the dual variables start, and what is done if they go astray.
+
+use std::ops::Range;
+
+use svrg_kernels::zeros;
+
+use super::Sdca;
+use super::weight::Weight;
+use crate::objective::{Context, Need, loss_gap};
+use svrg_kernels::soft_threshold;
+
+const MAX_STRIKES: usize = 16;
+
+/// What a fit leaves for one of another penalty.
+pub(crate) struct Remembered {
+    pub duals: Vec<f64>,
+    pub l2: f64,
+}
+
+impl<'a, W: Weight> Sdca<'a, W> {
+    /// Starts from the best multiple of the remembered θ, or else of a warm start's derivatives.
+    pub(super) fn resume(&mut self, cx: &Context<'a>, remembered: Option<Remembered>) {
+        let weights = &self.here.point[..cx.problem.weight_count()];
+        if let Some(Remembered { duals, l2 }) = remembered {
+            let ratio = (self.l2 / l2).min(1.0);
+            self.here.derivatives = duals;
+            self.passes.image(cx, &self.here.derivatives, &mut self.here.loss_gradient);
+            self.adopt(cx, &[0.0, ratio, ratio.powf(0.7), ratio.powf(0.35), 1.0]);
+            self.publish(cx);
+        } else if cx.inner(weights, weights) > 0.0 {
+            self.here.evaluate(cx, &mut self.passes);
+            self.given = Some(self.here.assess(cx, &mut self.passes, Need::Certain));
+            self.adopt(cx, &[0.0, 0.1, 0.3, 0.6, 1.0]);
+        }
+    }
+
+    /// The dual objective, up to a constant, at a multiple of the θ in `here`.
+    fn dual_objective(&self, cx: &Context, scale: f64) -> f64 {
+        let (l1, count) = (cx.problem.penalty.strengths.l1, cx.problem.weight_count());
+        let (duals, image) = (&self.here.derivatives, &self.here.loss_gradient);
+        let squares = |range: Range<usize>| image[range].iter().map(|v| soft_threshold(scale * v, l1).powi(2)).sum();
+        let of_intercept = |(v, centre): (&f64, &f64)| scale * v * (centre - 0.5 * scale * v * self.bias / self.l2);
+        let of_intercepts: f64 = image[count..].iter().zip(&self.centres).map(of_intercept).sum();
+        // Where x·w + c is 0, the gap's terms are the conjugates plus a constant.
+        let conjugates = loss_gap(
+            cx,
+            &self.passes,
+            &cx.problem.offsets.map_or_else(|| zeros(duals.len()), <[f64]>::to_vec),
+            duals,
+            scale,
+        );
+        of_intercepts - conjugates - 0.5 * cx.team.sum(count, &squares) / self.l2
+    }
+
+    /// Takes over the best of some multiples of the θ in `here`.
+    fn adopt(&mut self, cx: &Context, scales: &[f64]) {
+        let values = scales.iter().map(|&scale| (self.dual_objective(cx, scale), scale));
+        let (value, scale) =
+            values.fold((f64::NEG_INFINITY, 0.0), |best, next| if next.0 > best.0 { next } else { best });
+        if scale == 0.0 {
+            self.here.derivatives.fill(0.0);
+            self.here.loss_gradient.fill(0.0);
+        }
+        let (duals, given, image, rate) =
+            (&self.duals, &self.here.derivatives, &self.here.loss_gradient, -scale / self.l2);
+        cx.team.map(cx.team.shares(given.len()), |slots| slots.for_each(|slot| duals.set(slot, scale * given[slot])));
+        self.grid.write(cx, rate, image);
+        let intercepts = self
+            .centres
+            .iter()
+            .zip(&image[cx.problem.weight_count()..])
+            .map(|(centre, v)| centre + self.bias * rate * v);
+        self.grid.set_intercepts(&intercepts.collect::<Vec<_>>());
+        self.dual_value = value;
+    }
+
+    /// Called when the gap has stopped falling. If the dual objective has fallen, rows overlap more
+    /// than the sample showed: steps become more careful, and θ is scaled back to where it does best.
+    /// Returns false if the objective is not finite although they could not be more careful.
+    pub(super) fn guard(&mut self, cx: &Context<'a>) -> bool {
+        self.imply_image(cx);
+        let (value, at_zero) = (self.dual_objective(cx, 1.0), self.dual_objective(cx, 0.0));
+        // Recentring and rounding move the objective a little, so only a clear fall counts at once.
+        // Under a kink, steps that overshoot can also circle without falling.
+        let earlier = self.dual_value.max(at_zero);
+        self.strikes += if value < earlier { 4 } else { usize::from(cx.problem.loss.has_kink()) };
+        if value >= earlier - (0.1 * self.estimate).clamp(1e-6, 0.1) * (earlier - at_zero) && self.strikes < MAX_STRIKES
+        {
+            self.dual_value = value;
+            return true;
+        }
+        self.strikes = 0;
+        let layout = &mut self.grid.layout;
+        if cx.largest([layout.batch as f64 / layout.caution]) == [1.0] {
+            return value.is_finite();
+        }
+        (layout.batch, layout.caution) = (layout.batch.div_ceil(2), 1.0);
+        if !value.is_finite() {
+            self.centres.fill(0.0);
+        }
+        // Weights that have been very large have lost digits, so they are summed anew.
+        self.passes.image(cx, &self.here.derivatives, &mut self.here.loss_gradient);
+        self.adopt(cx, &[0.0, 0.5, 0.9, 1.0]);
+        self.publish(cx);
+        true
+    }
+}

@@ -1,0 +1,181 @@
+//! Proximal Newton steps on the members of the working set, which read only their columns.
+
+use super::WorkingSet;
+use crate::objective::Context;
+use crate::solvers::costs::{LARGEST_ORDER, STREAMED};
+use crate::solvers::damping::drift;
+use crate::solvers::quadratic::{Blocks, ColumnModel, ExplicitModel, Slot, minimise};
+use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
+
+/// An explicit Hessian is kept until this share of the curvature has moved, for each step that it costs to
+/// renew, up to the second share.
+const DRIFT_PER_STEP: f64 = 0.03;
+const MOST_DRIFT: f64 = 0.25;
+/// The readings of the members' columns that a step on them is first thought to take, and may take at most.
+pub(super) const FIRST_READINGS: f64 = 20.0;
+const MOST_READINGS: f64 = 1500.0;
+/// The readings of an explicit Hessian that a step on it takes.
+const EXPLICIT_READINGS: f64 = 6.0;
+
+/// The members' Hessian, and the rows' curvatures from which it was formed.
+pub(super) struct Explicit {
+    model: ExplicitModel,
+    curvatures: Curvatures,
+}
+
+/// One output after another: sᵢ·h/S, and if the outputs are coupled h itself.
+struct Curvatures {
+    weights: Vec<f64>,
+    probabilities: Option<Vec<f64>>,
+}
+
+impl Curvatures {
+    fn view(&self) -> (&[f64], Option<&[f64]>) {
+        (&self.weights, self.probabilities.as_deref())
+    }
+}
+
+/// Numbers for each row and output, laid out one output after another, and with `is_weighted` times sᵢ/S.
+pub(super) fn by_output(cx: &Context, values: &[f64], is_weighted: bool) -> Vec<f64> {
+    let (problem, mut out) = (&cx.problem, Vec::with_capacity(values.len()));
+    let weighted = |(row, value): (usize, &f64)| {
+        if !is_weighted {
+            *value
+        } else if problem.share(row) > 0.0 {
+            problem.share(row) * value
+        } else {
+            0.0
+        }
+    };
+    (0..problem.outputs)
+        .for_each(|output| out.extend(values.iter().skip(output).step_by(problem.outputs).enumerate().map(weighted)));
+    out
+}
+
+impl<'a> WorkingSet<'a> {
+    fn curvatures(&self, cx: &Context) -> Curvatures {
+        let (problem, mut h) = (&cx.problem, vec![0.0; self.here.margins.len()]);
+        problem.loss.curvatures(cx.isa, &self.here.margins, problem.targets, &self.here.derivatives, &mut h);
+        let is_coupled = problem.outputs > 1 && problem.loss.couples_outputs();
+        Curvatures { weights: by_output(cx, &h, true), probabilities: is_coupled.then(|| by_output(cx, &h, false)) }
+    }
+
+    /// Moves `x` to the minimiser of the quadratic model, by whichever form of it is expected to be cheaper.
+    /// Returns whether that was exact.
+    fn minimise_model(
+        &mut self,
+        cx: &Context,
+        blocks: &Blocks,
+        (x, slopes): (&mut [f64], &[f64]),
+        accuracy: f64,
+    ) -> bool {
+        let (costs, slots, order) = (self.costs, self.members.slots.as_slice(), self.members.slots.len());
+        let (now, reading) = (self.curvatures(cx), ColumnModel::reading(cx, &costs, &self.columns.copy, slots));
+        let pair = ColumnModel::pair_cost(&costs, reading, order);
+        let forming = |from: usize| pair * (order * order - from * from) as f64 / 2.0;
+        let (each_step, on_columns) =
+            (EXPLICIT_READINGS * STREAMED * (order * order) as f64 + 4.0 * reading, self.readings * reading);
+        let anew =
+            if order < LARGEST_ORDER / 2 { forming(0) + costs.factorisation(order) / 2.0 } else { f64::INFINITY };
+        let tolerated = (DRIFT_PER_STEP * anew / each_step).min(MOST_DRIFT);
+        let is_fit =
+            |old: &Explicit| drift(cx, &old.curvatures.weights, &now.weights) <= tolerated && self.damping.is_slight();
+        self.explicit =
+            self.explicit.take().filter(|old| anew.is_finite() && each_step <= 4.0 * on_columns && is_fit(old));
+
+        // The Hessian of a quadratic lasts, so all that columns have cost in excess goes towards it.
+        let saved = if cx.problem.loss.is_quadratic() { self.excess_work } else { 0.0 };
+        let (damping, columns, penalty, k) = (&self.damping, &self.columns, cx.problem.penalty, cx.problem.outputs);
+        let damping =
+            |slot: usize| damping.along(columns.mean_squares[slots[slot].column], penalty.ridge(slots[slot].at / k));
+        if self.explicit.is_none() && anew + each_step > on_columns + saved {
+            let (began, budget) = (
+                cx.meter.counts().other_work,
+                (anew + each_step - saved).clamp(FIRST_READINGS * reading, MOST_READINGS * reading),
+            );
+            let mut model = ColumnModel::new(cx, costs, (&columns.copy, slots), now.view(), (slopes, &damping));
+            let has_finished = minimise(cx, &mut model, blocks, x, (accuracy, budget));
+            let work = cx.meter.counts().other_work - began;
+            self.readings = work / reading * if has_finished { 1.0 } else { 3.0 };
+            self.excess_work += (work - each_step).max(0.0);
+            return false;
+        }
+        let Explicit { model, curvatures } = self
+            .explicit
+            .get_or_insert_with(|| Explicit { model: ExplicitModel::new(costs, Vec::new(), |_| 0.0), curvatures: now });
+        let old = model.order();
+        if old < order {
+            let mut new = ColumnModel::hessian_columns(cx, (&columns.copy, slots), curvatures.view(), old);
+            (old..order).for_each(|slot| new[(slot - old) * order + slot] += damping(slot));
+            cx.meter.charge(forming(old));
+            model.grow(&new, order);
+        }
+        model.restart(slopes);
+        minimise(
+            cx,
+            model,
+            blocks,
+            x,
+            (
+                if cx.problem.loss.is_quadratic() { 1e-9 } else { 0.01 * accuracy },
+                MOST_READINGS * reading + 10.0 * anew,
+            ),
+        )
+    }
+
+    /// One step from the members' `slopes`. Returns its first-order change and whether it solved the members'
+    /// problem outright, or `None` if it made no progress.
+    pub(super) fn step(
+        &mut self,
+        cx: &Context<'a>,
+        blocks: &Blocks,
+        slopes: &[f64],
+        accuracy: f64,
+    ) -> Option<(f64, bool)> {
+        let (problem, isa, old) = (&cx.problem, cx.isa, self.members.gather(&self.here.point));
+        let mut new = old.clone();
+        let is_exact = self.minimise_model(cx, blocks, (&mut new, slopes), accuracy) && problem.loss.is_quadratic();
+        let direction: Vec<_> = new.iter().zip(&old).map(|(new, old)| new - old).collect();
+        let change =
+            Some(isa.inner(slopes, &direction) + blocks.sum((&old, &direction), |term, w, step| term.change(w, step)))
+                .filter(|&change| change < 0.0)?;
+
+        let mut margins = self.margins_at(cx, &new);
+        let penalty_at = |x: &[f64]| blocks.sum((x, x), |term, w, _| term.value(w));
+        let mut objective = self.passes.derivatives(cx, &margins, &mut self.here.derivatives) + penalty_at(&new);
+        let is_tiny = is_below_rounding(change, self.here.objective)
+            && is_below_rounding(objective - self.here.objective, objective);
+        let mut length = 1.0;
+        if !has_descended(self.here.objective, objective, change) && !is_tiny {
+            let slope = |length: f64| {
+                let moved: Vec<_> = old.iter().zip(&direction).map(|(old, step)| old + length * step).collect();
+                loss_slope(cx, &self.passes, (&self.here.margins, &margins), length)
+                    + blocks.sum((&moved, &direction), |term, w, step| term.slope(w, step))
+            };
+            length = root(slope, change, 1.0);
+            interpolate(cx, &old, &mut new, length);
+            interpolate(cx, &self.here.margins, &mut margins, length);
+            objective = self.passes.derivatives(cx, &margins, &mut self.here.derivatives) + penalty_at(&new);
+            self.explicit = self.explicit.take().filter(|_| problem.loss.is_quadratic());
+        }
+        let squares = direction
+            .iter()
+            .zip(&self.members.slots)
+            .map(|(step, slot)| step * step * self.columns.mean_squares[slot.column]);
+        self.damping.adapt(cx, (length, change), || squares.sum());
+        self.members.scatter(&new, &mut self.here.point);
+        (self.here.margins, self.here.objective) = (margins, objective);
+        (length > 0.0).then_some((change, is_exact && length == 1.0))
+    }
+
+    /// The margins of a point at which the members have these values, and all other weights are 0.
+    fn margins_at(&self, cx: &Context, values: &[f64]) -> Vec<f64> {
+        let (k, n, mut sums) = (
+            cx.problem.outputs,
+            cx.problem.x.rows(),
+            Slot::combine(cx, &self.columns.copy, &self.members.slots, values),
+        );
+        cx.problem.offsets.into_iter().for_each(|offsets| cx.add_scaled(1.0, offsets, &mut sums));
+        if k == 1 { sums } else { (0..n * k).map(|at| sums[at % k * n + at / k]).collect() }
+    }
+}

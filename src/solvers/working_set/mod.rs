@@ -1,0 +1,261 @@
+//! A loss without kinks, on wide data, under a penalty that holds most weights at 0.
+//!
+//! Only a working set of weights moves: those that are not 0, and those whose gradients most exceed their
+//! thresholds. Their columns are copied once. An epoch takes proximal Newton steps on them,
+//! w ← w + t·δ with δ minimising ∇f·δ + δᵀHδ/2 + g(w + δ), and then one look at all the columns gives
+//! the certificate and the next set. Along a path the columns, the Hessian and its factor are all kept.
+
+mod columns;
+mod inner;
+mod screen;
+
+use self::columns::{Columns, Members};
+use self::inner::{Explicit, FIRST_READINGS, by_output};
+use self::screen::Screen;
+use crate::error::Result;
+use crate::objective::{Assessment, Context, Dual, Need, Passes, Snapshot, balanced_by_scaling, certify};
+use crate::solvers::costs::Costs;
+use crate::solvers::damping::Damping;
+use crate::solvers::method::Method;
+use crate::solvers::quadratic::{Blocks, ColumnModel, Slot};
+use crate::solvers::solver::{Advance, Description, Engine, Solver};
+
+/// Blocks join once their urge is above this. Lower spares looks at all the columns, but makes steps dearer.
+const JOINING: f64 = 0.97;
+/// A scan of sparse rows also copies the columns with an urge above this, which spares later scans.
+const NEARING: f64 = 0.8;
+/// The set grows by at most this many times its support, or this many times the root of the rows.
+const GROWTH: f64 = 1.5;
+const FIRST_ROOM: f64 = 4.0;
+/// While the set is still changing, its own problem is solved only to this share of its first gap.
+const ROUGH_SHARE: f64 = 0.1;
+/// It is taken to have settled once those that want to join are under this share of the support.
+const SETTLED_SHARE: f64 = 0.05;
+/// At the end it is solved to this share of the target, which leaves room for the other columns.
+const FINAL_SHARE: f64 = 0.3;
+/// An epoch ends after this many steps, or after the work of this many passes, so that its pace can be judged.
+const MAX_STEPS: usize = 20;
+const MOST_PASSES: f64 = 100.0;
+const MAX_FAILURES: usize = 3;
+
+pub(crate) struct WorkingSet<'a> {
+    costs: Costs,
+    passes: Passes<'a>,
+    /// Its gradient is that of the last look at all the columns.
+    here: Snapshot,
+    columns: Columns,
+    members: Members,
+    explicit: Option<Explicit>,
+    damping: Damping,
+    /// With a screen, the balanced derivatives whose image it bounds.
+    screen: Option<(Screen, Vec<f64>)>,
+    /// The readings of the members' columns that the last step on them took, and all the work that an
+    /// explicit Hessian would have spared.
+    readings: f64,
+    excess_work: f64,
+    /// The last two solutions of a path, as λ₁ and gradient, and the gradient that they foretell.
+    trend: Option<(f64, Vec<f64>)>,
+    strength: f64,
+    forecast: Option<Vec<f64>>,
+    /// The members' relative gap at the start of the last epoch, and what the last step was expected to gain.
+    error: f64,
+    decrement: f64,
+    failures: usize,
+}
+
+impl<'a> WorkingSet<'a> {
+    pub fn new(cx: &Context<'a>, costs: Costs, start: Vec<f64>) -> Self {
+        let (mut passes, mut here, columns) = (Passes::new(cx), Snapshot::new(cx, start), Columns::new(cx));
+        here.evaluate(cx, &mut passes);
+        // Compressed columns whose weight is 0 are not read for the margins.
+        here.objective += 0.0 * cx.isa.sum(&here.loss_gradient);
+        Self {
+            costs,
+            passes,
+            here,
+            members: Members::of_intercepts(cx, &columns),
+            columns,
+            explicit: None,
+            damping: Damping::new(cx),
+            screen: Screen::new(cx).map(|screen| (screen, Vec::new())),
+            readings: FIRST_READINGS,
+            excess_work: 0.0,
+            trend: None,
+            strength: cx.problem.penalty.strengths.l1,
+            forecast: None,
+            error: 1.0,
+            decrement: f64::INFINITY,
+            failures: 0,
+        }
+    }
+
+    /// Renews the members, and returns whether the set looks final.
+    fn choose(&mut self, cx: &Context) -> bool {
+        let (penalty, forecast) = (cx.problem.penalty, self.forecast.take());
+        let (point, gradient) = (&self.here.point, forecast.as_ref().unwrap_or(&self.here.loss_gradient));
+        let least = if self.costs.is_dense || cx.problem.x.is_transposed() { JOINING } else { NEARING };
+        let mut found = cx
+            .team
+            .map(cx.team.shares(penalty.block_count()), |blocks| penalty.urges(blocks, (point, gradient), least))
+            .concat();
+        let support = found.iter().filter(|(_, urge)| urge.is_infinite()).count();
+        let wanting = found.iter().filter(|(_, urge)| *urge > 1.0).count() - support;
+        let block_size = cx.problem.weight_count() as f64 / penalty.block_count().max(1) as f64;
+        let room =
+            support + (GROWTH * support as f64).max(FIRST_ROOM * self.costs.rows.sqrt() / block_size) as usize + 2;
+        let is_cramped = support + wanting > room;
+        if found.len() > room {
+            found.select_nth_unstable_by(room, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+            found.truncate(room);
+            found.sort_unstable_by_key(|&(block, _)| block);
+        }
+        let above =
+            |least: f64| Vec::from_iter(found.iter().filter(|(_, urge)| *urge > least).map(|&(block, _)| block));
+        if !self.columns.missing(cx, &above(if least == JOINING { JOINING } else { 1.0 })).is_empty() {
+            self.columns.fetch(cx, &self.columns.missing(cx, &above(least)));
+        }
+        let mut joining = above(least);
+        joining.retain(|&block| self.columns.missing(cx, &[block]).is_empty());
+        // An explicit Hessian keeps its members, unless they have come to outnumber those that are wanted by far.
+        self.explicit = self.explicit.take().filter(|_| self.members.block_numbers.len() <= 2 * joining.len() + 32);
+        if self.explicit.is_none() {
+            self.members = Members::of_intercepts(cx, &self.columns);
+        }
+        let mut held = self.members.block_numbers.clone();
+        held.sort_unstable();
+        joining.retain(|block| held.binary_search(block).is_err());
+        self.members.extend(cx, &self.columns, &joining);
+        !is_cramped && (forecast.is_some() || wanting as f64 <= SETTLED_SHARE * support as f64 + 1.0)
+    }
+
+    /// About the gap of the members' own problem, relative to the objective.
+    fn members_gap(&self, blocks: &Blocks, slopes: &[f64]) -> f64 {
+        let (x, mut fatal) = (self.members.gather(&self.here.point), 1.0f64);
+        blocks.sum((slopes, slopes), |term, v, _| {
+            fatal = Some(term.excess(v)).filter(|&(_, is_fatal)| is_fatal).map_or(fatal, |(ratio, _)| fatal.max(ratio));
+            0.0
+        });
+        let scaled: Vec<_> = slopes.iter().map(|slope| slope / fatal).collect();
+        let of_free: f64 = blocks
+            .iter()
+            .filter(|(term, _)| term.threshold() == 0.0 && term.ridge() == 0.0)
+            .flat_map(|(term, slots)| slots.iter().map(move |&slot| (term, slot)))
+            .map(|(term, slot)| {
+                let curvature = self.damping.bound * self.columns.mean_squares[self.members.slots[slot].column];
+                0.5 * curvature
+                    * (term.minimiser(curvature * x[slot] - slopes[slot], curvature, x[slot]) - x[slot]).powi(2)
+            })
+            .sum();
+        (blocks.sum((&x, &scaled), |term, w, v| term.gap(w, v)).abs() + of_free) / self.here.objective
+            + (1.0 - fatal.recip()).powi(2)
+    }
+
+    /// The gradient over all columns.
+    fn look(&mut self, cx: &Context<'a>) {
+        let here = &mut self.here;
+        let Some((screen, duals)) = &mut self.screen else {
+            return self.passes.image(cx, &here.derivatives, &mut here.loss_gradient);
+        };
+        // The bound would not survive a later change of θ, so θ is balanced first.
+        *duals = if cx.problem.intercept {
+            balanced_by_scaling(cx, &self.passes, &here.derivatives)
+        } else {
+            here.derivatives.clone()
+        };
+        screen.image(cx, &mut self.passes, (&self.columns, &self.members), duals, &mut here.loss_gradient);
+    }
+}
+
+impl<'a> Solver<'a> for WorkingSet<'a> {
+    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+        let found = match &self.screen {
+            Some((screen, duals)) if !duals.is_empty() => certify(
+                cx,
+                &mut self.passes,
+                self.here.primal(),
+                Dual { values: duals, image: &screen.bound, is_derivative: false },
+                need,
+            ),
+            _ => self.here.assess(cx, &mut self.passes, need),
+        };
+        let hint = Some(self.decrement).filter(|_| self.failures > 0 || self.error <= 1e-13);
+        Some(Assessment { estimate: hint.or(found.estimate), ..found })
+    }
+
+    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+        let (began, is_final) = (cx.meter.counts().other_work, self.choose(cx));
+        let (blocks, reading) =
+            (self.members.blocks(cx), ColumnModel::reading(cx, &self.costs, &self.columns.copy, &self.members.slots));
+        let (mut goal, mut has_moved) = (FINAL_SHARE * cx.target, false);
+        for step in 0..MAX_STEPS {
+            let slopes = match step == 0 && self.screen.is_none() {
+                true => self.members.gather(&self.here.loss_gradient),
+                false => Slot::dots(
+                    cx,
+                    &self.columns.copy,
+                    &self.members.slots,
+                    &by_output(cx, &self.here.derivatives, true),
+                ),
+            };
+            let gap = self.members_gap(&blocks, &slopes);
+            if step == 0 {
+                (self.error, goal) =
+                    (gap, if is_final { goal.min(ROUGH_SHARE * gap) } else { goal.max(ROUGH_SHARE * gap) });
+            } else if gap <= goal {
+                break;
+            }
+            // The gap is of the first order in the error, and what a step gains is of the second.
+            let accuracy = if cx.problem.loss.is_quadratic() {
+                (goal / gap).powi(2).clamp(1e-6, 0.05)
+            } else {
+                gap.sqrt().clamp(1e-3, 0.05)
+            };
+            let Some((change, is_solved)) = self.step(cx, &blocks, &slopes, accuracy) else {
+                self.decrement = 0.0;
+                break;
+            };
+            (self.decrement, has_moved) = (-0.5 * change, true);
+            cx.meter.charge(
+                2.0 * reading + self.costs.rows * self.costs.outputs as f64 * 2.0 * crate::solvers::costs::PER_MARGIN,
+            );
+            // Where a look costs less than a step, it might as well be had.
+            let work = cx.meter.counts().other_work - began;
+            if is_solved || work > self.costs.pass() * if is_final { MOST_PASSES } else { 2.0 } || cx.should_stop() {
+                break;
+            }
+        }
+        self.failures = if has_moved { 0 } else { self.failures + 1 };
+        if has_moved {
+            self.look(cx);
+        }
+        Ok(if self.failures < MAX_FAILURES { Advance::Moved } else { Advance::Stalled })
+    }
+
+    fn point(&self) -> &[f64] {
+        &self.here.point
+    }
+
+    fn describe(&self) -> Description {
+        Description { loop_length: Some(1), ..Description::of_engine(Method::WorkingSet, self.costs.rows as usize) }
+    }
+
+    /// Between the kinks of a path, the gradient is nearly linear in λ₁.
+    fn retarget(&mut self, cx: &Context<'a>) -> bool {
+        let (next, gradient) = (cx.problem.penalty.strengths.l1, &self.here.loss_gradient);
+        self.forecast = self.trend.replace((self.strength, gradient.clone())).and_then(|(earlier, mut forecast)| {
+            let reach =
+                Some((next - self.strength) / (self.strength - earlier)).filter(|reach| (0.0..4.0).contains(reach))?;
+            forecast.iter_mut().zip(gradient).for_each(|(then, now)| *then = now + reach * (now - *then));
+            Some(forecast)
+        });
+        self.here.objective = self.passes.objective(cx, &self.here.point, &self.here.margins);
+        (self.strength, self.error, self.decrement, self.failures) = (next, 1.0, f64::INFINITY, 0);
+        true
+    }
+}
+
+impl<'a> Engine<'a> for WorkingSet<'a> {
+    fn error_estimate(&self) -> f64 {
+        self.error
+    }
+}
