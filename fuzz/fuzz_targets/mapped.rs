@@ -14,8 +14,12 @@ fn set_checksum(file: &mut [u8], at: usize, start: usize, length: usize) {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut file = bytes.to_vec();
     if file.len() >= 256 {
+        // The description is the rest of the file, so that it can grow and shrink.
+        let description = file.len().saturating_sub(word(bytes, 28)) as u64;
+        file[8 * 29..][..8].copy_from_slice(&description.to_le_bytes());
         for entry in (7..31).step_by(3) {
-            set_checksum(&mut file, entry + 2, word(bytes, entry), word(bytes, entry + 1));
+            let (start, length) = (word(&file, entry), word(&file, entry + 1));
+            set_checksum(&mut file, entry + 2, start, length);
         }
         set_checksum(&mut file, 31, 0, 248);
     }

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use svrg::internal::{Summary, read_batches};
-use svrg::{Dataset, ReadOptions};
+use svrg::internal::{Metric, Summary, Tally, read_batches};
+use svrg::{Dataset, Features, Missing, Model, ReadOptions};
 use tempfile::NamedTempFile;
 
 static FILE: LazyLock<NamedTempFile> = LazyLock::new(|| NamedTempFile::new().unwrap());
@@ -26,13 +26,39 @@ pub fn serial() -> ReadOptions {
 pub fn read_and_check(path: &Path, options: &ReadOptions) -> Option<Vec<Vec<(usize, f64)>>> {
     let data = Dataset::read(&[path], options).ok()?;
     let x = data.matrix();
-    let rows: Vec<Vec<_>> = (0..x.rows()).map(|row| x.row(row).collect()).collect();
+    let rows = entries(&data);
     assert!(rows.iter().flatten().all(|&(column, value)| column < x.cols() && value.is_finite()));
     assert_eq!((Summary::of(&data).features, data.features().names().len()), (x.cols(), x.cols()));
     assert!(data.labels().is_none_or(|labels| labels.len() == x.rows()));
     assert!(data.weights().is_none_or(|weights| weights.len() == x.rows()));
+    assert!(!data.notes().iter().any(|note| note.contains("unseen text value")), "{:?}", data.notes());
     let _ = read_batches(&[path], options, data.features(), |_| Ok(()));
+    // A table to predict has its header found by other means, and never has rows dropped.
+    let is_comparable = options.header.is_some() && options.missing != Missing::Drop;
+    if let Ok(again) = Dataset::read_matching(&[path], options, data.features())
+        && is_comparable
+        && again.matrix().rows() == x.rows()
+    {
+        assert_eq!(entries(&again), rows);
+    }
     Some(rows)
+}
+
+fn entries(data: &Dataset) -> Vec<Vec<(usize, f64)>> {
+    (0..data.matrix().rows()).map(|row| data.matrix().row(row).collect()).collect()
+}
+
+/// A model that loads must be able to predict.
+pub fn check_model(model: &Model) {
+    let rows = match model.features() {
+        Features::Indices(_) => "1 1:0.5 3:2\n-1 2:1\n",
+        _ => "age,city,day,y\n30,Paris,2024-01-31,no\n,1.0,01/02/2024,TRUE\n",
+    };
+    let _ = read_batches(&[file_of(rows.as_bytes())], &serial(), model.features(), |batch| {
+        let predictions = model.predict(batch)?;
+        (0..predictions.rows()).for_each(|row| drop((predictions.label(row), predictions.probabilities(row))));
+        predictions.tally(batch, &mut Tally::new(model.loss(), Metric::ALL)).map(drop)
+    });
 }
 
 /// Text must read the same whole and in chunks of any size.
@@ -42,7 +68,7 @@ pub fn check_text(text: &[u8], mut options: ReadOptions, chunk_bytes: u8) {
     options.chunk_bytes = usize::from(chunk_bytes) + 1;
     let chunked = read_and_check(path, &options);
     // A mean is summed chunk by chunk, so its last bits may differ.
-    if options.missing != svrg::Missing::Mean {
+    if options.missing != Missing::Mean {
         assert_eq!(whole, chunked);
     }
 }

@@ -36,6 +36,11 @@ fn files_of_format_1_keep_their_meaning() {
     let data = Dataset::read_matching(&[folder.path("d.csv")], &ReadOptions::default(), model.features()).unwrap();
     assert_eq!(model.predict(&data).unwrap().scores(1), [12.25]);
     assert_eq!((model.loss(), model.predict(&data).unwrap().scores(0)), (Loss::Huber(2.0), &[22.5][..]));
+
+    let model = Model::load(in_project("tests/fixtures/model-format-1-dates.json")).unwrap();
+    folder.write("d.csv", "opens,day\n08:30,03/01/1970\n");
+    let data = Dataset::read_matching(&[folder.path("d.csv")], &ReadOptions::default(), model.features()).unwrap();
+    assert_eq!(model.predict(&data).unwrap().scores(0), [852.5]);
 }
 
 #[test]
