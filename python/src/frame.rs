@@ -145,8 +145,8 @@ struct Coded<'py> {
 
 impl Held for Coded<'_> {
     fn column(&self) -> (Kind, Arc<dyn Column + '_>, Option<usize>) {
-        let (codes, values) = (self.codes.as_array(), Vec::from_iter(self.values.iter().map(|text| Value::text(text))));
-        let cells = by_row(move |row| values.get(codes[row] as usize).copied().unwrap_or(Value::Null));
+        let (codes, values) = (self.codes.as_array(), Vec::from_iter(self.values.iter().map(|text| text.trim())));
+        let cells = by_row(move |row| values.get(codes[row] as usize).map_or(Value::Null, |&text| Value::Text(text)));
         (self.kind.clone(), cells, Some(codes.len()))
     }
 }

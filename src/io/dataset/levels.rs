@@ -6,9 +6,10 @@ use foldhash::HashMap;
 
 use crate::io::spelling::cell::Cell;
 use crate::io::spelling::meaning::{Meaning, is_padded};
+use crate::io::spelling::text_map::TextMap;
 
 pub(crate) struct Levels<'a> {
-    exact: HashMap<&'a str, u32>,
+    exact: TextMap<&'a str, u32>,
     /// `None` where several values have the meaning.
     by_meaning: HashMap<Meaning, Option<u32>>,
     /// Whether none of the values is a word, so that a mark such as `NA` is a gap among them.
@@ -20,7 +21,9 @@ impl<'a> Levels<'a> {
         // `2.000` could be two thousand, unless every value has such a point.
         let decimal = values.iter().all(|value| value.contains('.')).then_some('.');
         let (mut by_meaning, mut others) = (HashMap::default(), HashMap::default());
+        let mut exact = TextMap::default();
         for (value, place) in values.iter().zip(0..) {
+            exact.get_or_insert(value.as_str(), place);
             let Some(meaning) = Meaning::of(value, decimal) else { continue };
             // `1` comes before `01`, `1E0` and `1.000` for what is spelt as none of them.
             let is_plain = !is_padded(value) && Meaning::of(value, None).is_some() && !is_scaled(value, meaning);
@@ -29,11 +32,11 @@ impl<'a> Levels<'a> {
         }
         others.into_iter().for_each(|(meaning, place)| _ = by_meaning.entry(meaning).or_insert(place));
         let are_codes = !values.is_empty() && values.iter().all(|value| is_code(value));
-        Self { exact: values.iter().map(String::as_str).zip(0..).collect(), by_meaning, are_codes }
+        Self { exact, by_meaning, are_codes }
     }
 
     /// The place of the value that is spelt so, or else of the one value that means the same.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, text: &str, decimal: Option<char>) -> Option<u32> {
         self.exact.get(text).copied().or_else(|| self.find_meaning(text, decimal))
     }

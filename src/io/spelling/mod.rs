@@ -5,3 +5,4 @@ pub(crate) mod meaning;
 pub(crate) mod moment;
 pub(crate) mod number;
 pub(crate) mod precision;
+pub(crate) mod text_map;

@@ -64,7 +64,7 @@ impl Precision {
         self.ones &= value == 1.0;
         self.exact &= f64::from(value as f32) == value;
         if !short && self.decimal {
-            self.decimal = short_decimal(value as f32) == value;
+            self.decimal = has_six_digits(value) || short_decimal(value as f32) == value;
         }
     }
 
@@ -80,6 +80,20 @@ impl Precision {
             _ => Form::F64,
         }
     }
+}
+
+/// A quick test that most decimals of up to six digits pass, and no other number does.
+fn has_six_digits(value: f64) -> bool {
+    let size = value.abs();
+    // 1233/4096 is log₁₀ 2, so this is the decimal exponent or one less.
+    let exponent = (((size.to_bits() >> 52) as i32 - 1023) * 1233) >> 12;
+    let has_places = |places: i32| {
+        POWERS_OF_TEN.get(places as usize).is_some_and(|power| {
+            let digits = (size * power + 0.5) as i64;
+            digits < 1_000_000 && digits as f64 / power == size
+        })
+    };
+    has_places(5 - exponent) || has_places(4 - exponent)
 }
 
 /// The decimal of the fewest digits, from six to nine, that rounds to `single`.
@@ -114,6 +128,11 @@ mod tests {
             for digits in (1..1_000_000).step_by(997).chain([100_000, 999_999]) {
                 let value: f64 = format!("{digits}e{exponent}").parse().unwrap();
                 assert_eq!(short_decimal(value as f32), value, "{digits}e{exponent}");
+                assert!(has_six_digits(-value) || !(1e-16..1e6).contains(&value), "{digits}e{exponent}");
+                assert!(
+                    !has_six_digits(value.next_up())
+                        && !has_six_digits(format!("{digits}000001e{exponent}").parse().unwrap())
+                );
             }
         }
     }

@@ -153,6 +153,12 @@ impl<'a> Encoder<'a> {
         let decimal = self.heading.decimal;
         for feature in &self.features {
             let value = row.value(feature.place);
+            if let (Content::Numbers, Value::Double(number)) = (&feature.content, value)
+                && number.is_finite()
+            {
+                block.push(feature.first_key, number, false);
+                continue;
+            }
             let cell = match &feature.content {
                 Content::Numbers => value.number(decimal),
                 &Content::Moments(unit, order) => moment(value, unit, order),

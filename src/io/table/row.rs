@@ -16,6 +16,8 @@ const SHORT: u64 = 1_000_000;
 /// A cell. Those of a text file are all `Text`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[allow(missing_docs)]
+// With a tag of one byte, a value is copied in odd pieces, and reading it back stalls.
+#[repr(u64)]
 pub enum Value<'a> {
     Null,
     /// With no blanks around it.

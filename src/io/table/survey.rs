@@ -1,8 +1,6 @@
 //! A first pass over a table, for what its rows cannot be coded without: what its words are, the
 //! values of its text columns, and the means that fill its gaps.
 
-use foldhash::HashMap;
-
 use super::heading::{Heading, Kind};
 use super::roles::Places;
 use super::row::{Row, Value, Work, tidied};
@@ -16,6 +14,7 @@ use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
 use crate::io::spelling::meaning::truth;
 use crate::io::spelling::moment::{DateOrder, Moment, Unit};
+use crate::io::spelling::text_map::TextMap;
 use crate::runtime::ensure_memory;
 
 /// Sums are kept scaled by 2⁻⁶⁴, so that none overflows.
@@ -24,7 +23,7 @@ pub(super) const SUM_SCALE: f64 = 1.0 / (1u128 << 64) as f64;
 const BYTES_PER_VALUE: usize = 100;
 
 /// What is asked of a column.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 enum Question {
     /// The mean of its numbers, or of its dates or times.
     Mean,
@@ -43,7 +42,7 @@ struct Sum {
 #[derive(Clone, Default)]
 struct Tally {
     /// How often each occurs.
-    spellings: HashMap<Box<str>, u64>,
+    spellings: TextMap<Box<str>, u64>,
     numbers: Sum,
     /// Numbers that are infinite, or whose decimal mark is in doubt.
     bad_numbers: u64,
@@ -122,7 +121,8 @@ impl Survey {
             };
             column.role = number.unwrap_or_else(|| {
                 again[at] = (tally.only_counted() > 0).then_some(Question::Values);
-                let (values, joined) = join_spellings(tally.spellings.into_keys().map(String::from).collect());
+                let (values, joined) =
+                    join_spellings(tally.spellings.into_entries().map(|(text, _)| text.into()).collect());
                 if let (Some([kept, other]), None) = (joined, &again[at]) {
                     notes.tell(format!("in the column {name}, {} is the same value as {}", quote(other), quote(kept)));
                 }
@@ -153,7 +153,12 @@ impl Work for Counter<'_> {
 
     fn add(&self, row: &impl Row, (tallies, buffer): &mut Self::Output) -> Result<()> {
         for (tally, &(_, place, question)) in tallies.iter_mut().zip(&self.asked) {
-            tally.count(row.value(place), question, self.decimal, buffer);
+            let value = row.value(place);
+            let known = if let Value::Text(text) = value { tally.spellings.get_mut(text) } else { None };
+            match known {
+                Some(count) => *count += 1,
+                None => tally.count(value, question, self.decimal, buffer),
+            }
         }
         Ok(())
     }
@@ -175,7 +180,7 @@ impl Sum {
 
 impl Tally {
     fn count(&mut self, value: Value, question: &Question, decimal: Option<char>, buffer: &mut String) {
-        if *question == Question::Mean {
+        if matches!(question, Question::Mean) {
             match value.number(decimal) {
                 Cell::Number(number, _) => self.numbers.add(number, 1),
                 _ => value.moment().into_iter().for_each(|moment| self.count_moment(moment)),
@@ -190,7 +195,7 @@ impl Tally {
             *count += 1;
             return;
         }
-        let is_kept = *question == Question::Values;
+        let is_kept = matches!(question, Question::Values);
         match if is_kept { Cell::Word } else { value.cell(decimal) } {
             Cell::Number(number, _) => {
                 self.numbers.add(number, 1);
@@ -200,7 +205,7 @@ impl Tally {
             Cell::Doubtful | Cell::NonFinite => self.bad_numbers += 1,
             _ => match if is_kept { None } else { value.moment() } {
                 Some(moment) => self.count_moment(moment),
-                None => *self.spellings.entry(tidied(text).into()).or_default() += 1,
+                None => *self.spellings.get_or_insert(tidied(text).into(), 0) += 1,
             },
         }
     }
@@ -227,11 +232,11 @@ impl Tally {
         }
         let bytes = |(value, times): (Box<str>, u64)| {
             let bytes = value.len() + BYTES_PER_VALUE;
-            let count = self.spellings.entry(value).or_default();
+            let count = self.spellings.get_or_insert(value, 0);
             *count += times;
             if *count == times { bytes } else { 0 }
         };
-        part.spellings.into_iter().map(bytes).sum()
+        part.spellings.into_entries().map(bytes).sum()
     }
 
     /// The cells whose spellings were not kept.
@@ -240,13 +245,13 @@ impl Tally {
     }
 
     fn is_empty(&self) -> bool {
-        self.only_counted() == 0 && self.spellings.is_empty()
+        self.only_counted() == 0 && self.spellings.len() == 0
     }
 
     /// The column's role, unless it is text.
     fn as_number(&self, kind: &Kind, order: Option<DateOrder>, name: &str, notes: &mut Notes) -> Option<Role> {
         let (mut truths, mut has_words) = ([0; 2], false);
-        for (text, &times) in &self.spellings {
+        for (text, &times) in self.spellings.iter() {
             match truth(text) {
                 Some(truth) => truths[usize::from(truth)] += times,
                 None => has_words |= Cell::read(text, None) != Cell::Mark,

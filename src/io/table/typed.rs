@@ -8,11 +8,14 @@ use super::row::{Row, Value, Work};
 use crate::error::{Error, Result};
 use crate::io::limits::MAX_TABLE_COLUMNS;
 use crate::io::pipeline::in_order;
+use crate::runtime::blocks;
 
-/// A piece's cells and the block that they become fit a core's cache.
-const PIECE_CELLS: usize = 1 << 14;
-/// With fewer rows than this, a piece would spend its time finding the columns.
-const LEAST_PIECE_ROWS: usize = 16;
+/// The block that a piece's cells become fits a core's cache.
+const PIECE_CELLS: usize = 1 << 15;
+/// A piece is turned from columns into rows a tile at a time, whose cells stay in the cache beside it.
+const TILE_CELLS: usize = 1 << 12;
+/// With fewer rows than this, a tile would spend its time finding the columns.
+const LEAST_TILE_ROWS: usize = 16;
 /// A sparse column costs a piece about as much as one in this many of its cells would.
 const SPARSE_DISCOUNT: usize = 256;
 
@@ -81,13 +84,13 @@ struct Piece<'a> {
     before: u64,
 }
 
-/// A row of a piece whose cells lie column after column.
+/// A row of a tile whose cells lie column after column.
 struct Across<'a, 'v> {
     number: u64,
     /// From this row's cell of the first column on.
     cells: &'a [Value<'v>],
     height: usize,
-    /// For each of the table's columns, which of the piece's it is.
+    /// For each of the table's columns, which of the tile's it is.
     slots: &'a [usize],
     nonzeros: &'a [(usize, f64)],
 }
@@ -125,7 +128,8 @@ pub(super) fn walk<W: Work>(
     dense.iter().enumerate().for_each(|(slot, &place)| slots[place] = slot);
     let (dense, sparse) = (Vec::from_iter(dense.iter().map(in_batch)), Vec::from_iter(sparse.iter().map(in_batch)));
     // An odd height keeps a row's cells out of one set of the cache.
-    let height = (PIECE_CELLS / (1 + dense.len() + sparse.len() / SPARSE_DISCOUNT)).max(LEAST_PIECE_ROWS) | 1;
+    let tile_rows = (TILE_CELLS / dense.len().max(1)).max(LEAST_TILE_ROWS) | 1;
+    let height = (PIECE_CELLS / (1 + dense.len() + sparse.len() / SPARSE_DISCOUNT)).max(tile_rows);
 
     let (mut batches, mut last) = (table.batches(&wanted)?, Piece::default());
     let fetch = |piece: &mut _| {
@@ -141,20 +145,23 @@ pub(super) fn walk<W: Work>(
     };
     let convert = |Piece { batch, rows, before }: &mut Piece, output: &mut W::Output| {
         let Some(batch) = batch.take() else { return Ok(()) };
-        let mut cells = Vec::with_capacity(dense.len() * rows.len());
-        dense.iter().for_each(|&column| batch.columns[column].read(rows.clone(), &mut cells));
         let mut by_row = vec![Vec::new(); if sparse.is_empty() { 0 } else { rows.len() }];
         for (at, &column) in sparse.iter().enumerate() {
             batch.columns[column].nonzeros(rows.clone(), &mut |row, value| by_row[row - rows.start].push((at, value)));
         }
         work.begin(output);
-        for (at, row) in rows.clone().enumerate() {
-            let (cells, nonzeros) =
-                (cells.get(at..).unwrap_or_default(), by_row.get(at).map_or(&[][..], Vec::as_slice));
-            work.add(
-                &Across { number: *before + row as u64 + 1, cells, height: rows.len(), slots: &slots, nonzeros },
-                output,
-            )?;
+        let mut cells = Vec::with_capacity(dense.len() * tile_rows);
+        for tile in blocks(rows.clone(), tile_rows) {
+            cells.clear();
+            dense.iter().for_each(|&column| batch.columns[column].read(tile.clone(), &mut cells));
+            for row in tile.clone() {
+                let cells = cells.get(row - tile.start..).unwrap_or_default();
+                let nonzeros = by_row.get(row - rows.start).map_or(&[][..], Vec::as_slice);
+                work.add(
+                    &Across { number: *before + row as u64 + 1, cells, height: tile.len(), slots: &slots, nonzeros },
+                    output,
+                )?;
+            }
         }
         work.end(output);
         Ok(())
