@@ -29,6 +29,7 @@ const LAYERS: &[&str] = &[
     "io",
     "io::arrow",
     "io::table",
+    "io::table::remarks",
     "io::table::survey",
     "io::table::encode",
     "io::table::roles",

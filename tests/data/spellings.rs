@@ -162,3 +162,19 @@ fn a_table_that_starts_dense_and_turns_sparse_keeps_its_cells() {
     assert!(!pieces.matrix().is_dense() && rows(&pieces) == rows(&whole));
     assert_eq!([&rows(&pieces)[49], &rows(&pieces)[550]], ["0 a:2 c:3", "1 c:0.1234567891"]);
 }
+
+#[test]
+fn an_accent_is_the_same_joined_or_apart_and_near_twins_are_pointed_out() {
+    let data = read("k,y\ncafé,é\ncafe\u{301},e\u{301}\nCafé.,a\n").unwrap();
+    assert_eq!(rows(&data), ["é k=café:1", "é k=café:1", "a k=Café.:1"]);
+    assert_noted(data.notes(), "'Café.' and 'café' count as different");
+    assert_eq!(data.labels().unwrap().ids_among(&["e\u{301}".into()]), [Some(0), Some(0), None]);
+}
+
+#[test]
+fn a_row_of_totals_is_pointed_out() {
+    for text in ["x,y\n1.5,a\n2,b\n3.5,Total\n", "k,x,y\na,1.5,0\nb,2,1\nSUM:,3.5,1\n"] {
+        assert_noted(read(text).unwrap().notes(), "line 4: this looks like a row of totals");
+        assert!(!read(text.replace("3.5", "3")).unwrap().notes().concat().contains("totals"));
+    }
+}

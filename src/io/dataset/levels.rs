@@ -1,15 +1,16 @@
 //! The values of a one-hot column, or a model's classes, found under any of their spellings.
 
+use std::borrow::Cow;
 use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
 
 use crate::io::spelling::cell::Cell;
-use crate::io::spelling::meaning::{Meaning, is_padded};
+use crate::io::spelling::meaning::{Meaning, is_padded, tidied};
 use crate::io::spelling::text_map::TextMap;
 
 pub(crate) struct Levels<'a> {
-    exact: TextMap<&'a str, u32>,
+    exact: TextMap<Cow<'a, str>, u32>,
     /// `None` where several values have the meaning.
     by_meaning: HashMap<Meaning, Option<u32>>,
     /// Whether none of the values is a word, so that a mark such as `NA` is a gap among them.
@@ -23,13 +24,14 @@ impl<'a> Levels<'a> {
         let (mut by_meaning, mut others) = (HashMap::default(), HashMap::default());
         let mut exact = TextMap::default();
         for (value, place) in values.iter().zip(0..) {
-            exact.get_or_insert(value.as_str(), place);
+            exact.get_or_insert(value.into(), place);
             let Some(meaning) = Meaning::of(value, decimal) else { continue };
             // `1` comes before `01`, `1E0` and `1.000` for what is spelt as none of them.
             let is_plain = !is_padded(value) && Meaning::of(value, None).is_some() && !is_scaled(value, meaning);
             let known: &mut HashMap<_, _> = if is_plain { &mut by_meaning } else { &mut others };
             known.entry(meaning).and_modify(|place| *place = None).or_insert(Some(place));
         }
+        values.iter().zip(0..).for_each(|(value, place)| _ = exact.get_or_insert(tidied(value), place));
         others.into_iter().for_each(|(meaning, place)| _ = by_meaning.entry(meaning).or_insert(place));
         let are_codes = !values.is_empty() && values.iter().all(|value| is_code(value));
         Self { exact, by_meaning, are_codes }
@@ -42,6 +44,9 @@ impl<'a> Levels<'a> {
     }
 
     fn find_meaning(&self, text: &str, decimal: Option<char>) -> Option<u32> {
+        if let Some(&place) = self.exact.get(&tidied(text)) {
+            return Some(place);
+        }
         let meaning = Meaning::of(text, None).or_else(|| Meaning::of(text, decimal))?;
         *self.by_meaning.get(&meaning).or_else(|| self.by_meaning.get(&meaning.twin()?))?
     }

@@ -1,10 +1,29 @@
 //! One value under many spellings: `True` and `TRUE`, or `1` and `1.0`.
 
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
 use super::cell::Cell;
 use super::moment::{Moment, Unit};
 
+/// A no-break space looks like any other, and must not make two values of one.
+pub(crate) const HARD_SPACE: &str = "\u{a0}";
 /// Whole numbers of up to this many digits are told apart exactly.
 const EXACT_DIGITS: usize = 38;
+
+/// One form of texts that look the same: with plain spaces, line feeds, and accents joined to their letters.
+pub(crate) fn tidied(text: &str) -> Cow<'_, str> {
+    if text.bytes().all(|byte| byte.is_ascii() && byte != b'\r') {
+        return text.into();
+    }
+    text.replace(HARD_SPACE, " ").replace("\r\n", "\n").replace('\r', "\n").nfc().collect()
+}
+
+/// The same for texts that differ in case, in the width of their letters or in a last full stop.
+pub(crate) fn folded(text: &str) -> String {
+    text.trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect()
+}
 
 /// The value of `true` or `false`, in any case.
 pub(crate) fn truth(text: &str) -> Option<bool> {

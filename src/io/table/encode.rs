@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::heading::{Heading, Kind};
 use super::roles::Places;
-use super::row::{Row, Value, Work, tidied};
+use super::row::{Row, Value, Work};
 use super::source::Body;
 use crate::error::{Error, Result};
 use crate::io::blocks::block::{Block, Sink};
@@ -13,6 +13,7 @@ use crate::io::dataset::levels::Levels;
 use crate::io::message::{Notes, counted, place, quote};
 use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
+use crate::io::spelling::meaning::tidied;
 use crate::io::spelling::moment::{DateOrder, Unit};
 use crate::io::spelling::number::finite;
 use crate::io::spelling::precision::Precision;
@@ -165,7 +166,7 @@ impl<'a> Encoder<'a> {
                 Content::Text(_) if value.is_empty() => Cell::Empty,
                 Content::Text(levels) => {
                     let text = value.spelling(buffer);
-                    match levels.find(text, decimal).or_else(|| levels.find(&tidied(text), decimal)) {
+                    match levels.find(text, decimal) {
                         Some(at) => block.push(feature.first_key + u64::from(at), 1.0, true),
                         None if levels.are_codes && value.cell(decimal) == Cell::Mark => {
                             if !self.fill(row, feature, Cell::Mark, block, odd)? {

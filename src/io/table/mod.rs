@@ -6,6 +6,7 @@
 mod csv;
 mod encode;
 pub(super) mod heading;
+mod remarks;
 mod roles;
 pub(super) mod row;
 pub(super) mod source;
@@ -14,6 +15,7 @@ pub(super) mod typed;
 
 use encode::Encoder;
 use heading::{Heading, Kind};
+use remarks::LastRow;
 use roles::Places;
 use source::{Body, Unread};
 use survey::{SUM_SCALE, Survey};
@@ -21,9 +23,8 @@ use survey::{SUM_SCALE, Survey};
 use super::blocks::block::{Block, Sink, Streamed};
 use super::dataset::coding::{Coding, Role, Schema};
 use super::dataset::features::Features;
-use super::message::{Notes, counted, quote};
+use super::message::Notes;
 use super::options::{Missing, ReadOptions};
-use super::spelling::moment::Unit;
 use crate::error::{Error, Result};
 
 /// A table whose columns have been found.
@@ -78,10 +79,11 @@ fn encode_all<'a>(
     sink: Sink,
 ) -> Result<Streamed> {
     let mut sums = vec![0.0; schema.columns.iter().map(|column| column.role.width()).sum()];
-    let (mut notes, mut rows) = (Notes::default(), 0);
+    let (mut notes, mut rows, mut last) = (Notes::default(), 0, LastRow::default());
     let mut count = |block: &mut Block| {
         block.keys.iter().zip(&block.values).for_each(|(&key, value)| sums[key as usize] += value * SUM_SCALE);
         rows += block.rows.len();
+        last.update(block);
         sink(block)
     };
     for table in tables {
@@ -89,6 +91,7 @@ fn encode_all<'a>(
         notes.append(Encoder::new(&schema, &heading, &places, options, false)?.stream(&mut body, &mut count)?);
     }
     notes.append(surveyed);
+    last.on_totals(&schema, &sums).into_iter().for_each(|note| notes.caution(note));
     let mut key = 0;
     for (column, has_own_mean) in schema.columns.iter_mut().zip(has_own_mean) {
         match &mut column.role {
@@ -97,31 +100,14 @@ fn encode_all<'a>(
                 if !has_own_mean {
                     *mean = sums[key] / rows.max(1) as f64 / SUM_SCALE;
                 }
-                unit.iter().for_each(|&unit| notes.caution(moment_note(&column.name, unit)));
+                unit.iter().for_each(|&unit| notes.caution(remarks::on_moments(&column.name, unit)));
             }
-            Role::Text { values } => notes.tell(one_hot_note(&column.name, values.len(), rows)),
+            Role::Text { values } => notes.tell(remarks::on_text(&column.name, values, rows)),
             _ => {}
         }
         key += column.role.width();
     }
     Ok(Streamed { features: Some(Features::Table(Coding::try_from(schema).map_err(Error::Limit)?)), notes })
-}
-
-fn moment_note(name: &str, unit: Unit) -> String {
-    match unit {
-        Unit::Days => format!("the date column {} became a number: the days since 1970-01-01 00:00 UTC", quote(name)),
-        Unit::Hours => format!("the time column {} became a number of hours", quote(name)),
-    }
-}
-
-fn one_hot_note(name: &str, values: usize, rows: usize) -> String {
-    let name = quote(name);
-    let advice = if values >= 20 && 2 * values > rows {
-        format!("; few rows share a value, so consider --drop {name}")
-    } else {
-        String::new()
-    };
-    format!("the text column {name} is one-hot coded as {}{advice}", counted(values, "feature"))
 }
 
 /// Passes a table's rows to `sink` under a known coding, in one pass.

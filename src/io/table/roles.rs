@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 
 use super::heading::{Heading, Kind};
-use super::row::tidied;
+
 use crate::error::{Error, Result};
 use crate::io::dataset::coding::{Column, Role, Schema};
 use crate::io::message::{counted, list, quote};
 use crate::io::options::ReadOptions;
+use crate::io::spelling::meaning::tidied;
 
 /// A lone column with one of these names is the label, unless the options say otherwise.
 const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];

@@ -1,6 +1,5 @@
 //! A table's cells and rows, whatever they were read from.
 
-use std::borrow::Cow;
 use std::fmt::Write;
 
 use crate::error::Result;
@@ -8,8 +7,6 @@ use crate::io::spelling::cell::Cell;
 use crate::io::spelling::meaning::truth;
 use crate::io::spelling::moment::{Moment, Unit};
 
-/// A no-break space looks like any other, and must not make two values of one.
-pub(super) const HARD_SPACE: &str = "\u{a0}";
 /// Whole numbers below this have at most six digits.
 const SHORT: u64 = 1_000_000;
 
@@ -117,14 +114,6 @@ impl<'a> Value<'a> {
         };
         out
     }
-}
-
-/// Text with its spaces and line breaks as they are in the cells of a text file.
-pub(super) fn tidied(text: &str) -> Cow<'_, str> {
-    if text.contains(['\u{a0}', '\r']) {
-        return text.replace(HARD_SPACE, " ").replace("\r\n", "\n").replace('\r', "\n").into();
-    }
-    text.into()
 }
 
 pub(super) trait Row {

@@ -3,7 +3,7 @@
 
 use super::heading::{Heading, Kind};
 use super::roles::Places;
-use super::row::{Row, Value, Work, tidied};
+use super::row::{Row, Value, Work};
 use super::source::Body;
 use crate::error::{Error, Result};
 use crate::io::dataset::coding::{Column, Role, Schema};
@@ -12,7 +12,7 @@ use crate::io::limits::MAX_TEXT_VALUES;
 use crate::io::message::{Notes, quote};
 use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
-use crate::io::spelling::meaning::truth;
+use crate::io::spelling::meaning::{tidied, truth};
 use crate::io::spelling::moment::{DateOrder, Moment, Unit};
 use crate::io::spelling::text_map::TextMap;
 use crate::runtime::ensure_memory;

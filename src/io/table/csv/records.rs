@@ -10,7 +10,7 @@ use memchr::{memchr, memchr_iter};
 
 use crate::io::file::text::whole_lines;
 use crate::io::limits::MAX_TABLE_COLUMNS;
-use crate::io::table::row::HARD_SPACE;
+use crate::io::spelling::meaning::HARD_SPACE;
 
 /// As a delimiter, any run of spaces and tabs.
 pub(super) const BLANKS: u8 = b' ';
