@@ -9,8 +9,7 @@
 //!
 //! // Ridge regression of y = 11, 12, 13 on x = 1, 2, 3, with a free intercept.
 //! let x = Matrix::dense(3, 1, Values::F64(&[1.0, 2.0, 3.0]))?;
-//! let mut settings = Settings::default();
-//! settings.penalty = Penalty::Summed { l2: 1.0, l1: 0.0 };
+//! let settings = Settings::builder().penalty(Penalty::Summed { l2: 1.0, l1: 0.0 }).build()?;
 //! let solution = svrg::solve(&Examples::new(x, Targets::Real(&[11.0, 12.0, 13.0])), &settings)?;
 //!
 //! assert_eq!(solution.report.status, Status::Converged);
@@ -19,6 +18,16 @@
 //! assert!((solution.coefficients.intercepts[0] - 32.0 / 3.0).abs() < 1e-9);
 //! # Ok::<(), svrg::Error>(())
 //! ```
+//!
+//! | to | use |
+//! | --- | --- |
+//! | view your own arrays | [`from_ndarray`], [`from_sprs`], [`Matrix`] |
+//! | choose a loss, a penalty or a method | [`Settings::builder`] |
+//! | fit a sequence of penalties | [`path`], [`solve_path`] |
+//! | choose among them | [`cross_validate`], [`Folds`], [`leave_one_out`] |
+//! | judge a fit | [`Solution::evaluate`], [`Metric`] |
+//! | watch, stop or warm-start a fit | [`Control`] |
+//! | find the papers' batch size, step and loop length | [`theory`] |
 
 #![warn(missing_docs)]
 
@@ -29,23 +38,27 @@ mod design;
 mod error;
 mod examples;
 mod fit;
+mod interface;
 mod io;
 mod model;
 mod names;
 mod objective;
 mod runtime;
 mod solvers;
-mod theory;
+pub mod theory;
 
 pub use error::{Error, Result};
 pub use fit::{
     Bound, ClassWeight, Control, Examples, Penalty, Progress, Settings, StandardErrors, Targets, solve, solve_with,
 };
 pub use fit::{Coefficients, Epoch, Report, Solution, Status, Timing};
+pub use fit::{FoldFit, Folds, Split, Validation, leave_one_out, stratified_folds};
+pub use fit::{Grid, penalty_grid, solve_path, zeroing_l1};
 pub use fit::{Trained, starting_point, train, train_with};
+pub use interface::{CrossValidated, SettingsBuilder, cross_validate, path};
 pub use io::{Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
-pub use io::{as_sprs, from_sprs, to_sprs};
-pub use model::{Model, Predictions};
+pub use io::{as_sprs, from_ndarray, from_sprs, to_sprs};
+pub use model::{Metric, Model, Predictions};
 pub use objective::Loss;
 pub use solvers::{Batch, Decay, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 pub use svrg_kernels::{Ints, Matrix, MatrixError, Values};

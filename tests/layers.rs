@@ -6,6 +6,7 @@ use std::path::Path;
 /// From the top down: a module may use only itself and those after it.
 const LAYERS: &[&str] = &[
     "bench",
+    "interface",
     "fit",
     "model",
     "solvers",

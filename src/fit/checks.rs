@@ -30,7 +30,7 @@ fn first_failure<T: Copy>(values: &[T], holds: impl Fn(T) -> bool) -> Option<usi
 }
 
 /// Everything but the matrix's values.
-pub(super) fn check_rows(examples: &Examples) -> Result<()> {
+pub(crate) fn check_rows(examples: &Examples) -> Result<()> {
     let rows = examples.x.rows();
     if u32::try_from(rows).is_err() {
         return Err(Error::Limit(format!("there are {rows} rows, and one process takes at most {}", u32::MAX)));

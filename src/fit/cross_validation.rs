@@ -31,6 +31,8 @@ pub struct Folds<'a> {
 }
 
 /// One fold's fit at one penalty.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct FoldFit {
     /// The fold's place among the splits.
     pub fold: usize,
@@ -59,6 +61,7 @@ impl<'a> Folds<'a> {
     }
 
     /// As [`walk`](Self::walk), but a fold's path ends with the first fit that `judge` breaks on.
+    #[doc(hidden)]
     pub fn walk_while<T: Send>(
         &self,
         penalties: &[Penalty],

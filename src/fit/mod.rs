@@ -21,6 +21,7 @@ mod workspace;
 
 pub use crate::examples::{Examples, Targets};
 pub use crate::solvers::{Epoch, Status};
+pub(crate) use checks::check_rows;
 pub use control::{Control, Progress};
 pub use cross_validation::{FoldFit, Folds};
 pub use folds::{Split, stratified_folds};

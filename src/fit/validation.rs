@@ -23,6 +23,7 @@ pub fn fold_tolerance(x: &Matrix) -> f64 {
 
 /// The scores of a cross-validation. The lists have one entry a penalty.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Validation {
     /// What was measured.
     pub metric: Metric,

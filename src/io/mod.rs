@@ -28,7 +28,7 @@ pub use arrow::{frame_of, hush_caught_panics};
 pub use convert::{Conversion, Output, convert};
 pub use dataset::coding::Coding;
 pub use dataset::features::{Features, Indices};
-pub use dataset::interop::{as_sprs, from_sprs, to_sprs};
+pub use dataset::interop::{as_sprs, from_ndarray, from_sprs, to_sprs};
 pub use dataset::labels::{LabelKind, Labels, class_named};
 pub use dataset::rows::Dataset;
 pub use dataset::share::Outline;

@@ -4,7 +4,7 @@
 use super::{Constants, Expected};
 
 /// ζ = (7 − 4p)(1 − (1−p)^(3/2))/(p(2−p)(3−2p)), which rises from 7/4 at p = 0 to 3 at p = 1.
-pub fn zeta(p: f64) -> f64 {
+pub(crate) fn zeta(p: f64) -> f64 {
     // 1 − (1−p)^(3/2), without the cancellation at small p.
     let fall = -(1.5 * (-p).ln_1p()).exp_m1();
     (7.0 - 4.0 * p) * fall / (p * (2.0 - p) * (3.0 - 2.0 * p))

@@ -1,7 +1,20 @@
 //! The theory of Sebbouh, Gazagnadou, Jelassi, Bach and Gower (2019), "Towards closing the gap
 //! between the theory and practice of SVRG", as pure functions of a problem's constants.
 //!
-//! Complexities are in the paper's gradients (2b a step) for each factor e of accuracy.
+//! Complexities are in the paper's gradients (2b a step) for each factor e of accuracy. [`Constants::of`]
+//! estimates the constants from data.
+//!
+//! ```
+//! use svrg::theory::{Constants, Expected, free_svrg};
+//!
+//! let constants = Constants::new(100_000, 0.5, 2.0, 1e-3)?;
+//! // With a snapshot each pass, batches up to this size cost no more gradients than single rows.
+//! let batch = free_svrg::batch_shared(&constants);
+//! assert_eq!(batch, 189);
+//! let step = free_svrg::step(Expected::nice(&constants, batch));
+//! assert!(0.9 < step && step < 1.0);
+//! # Ok::<(), svrg::Error>(())
+//! ```
 
 pub(crate) mod eigen;
 pub mod free_svrg;
@@ -10,10 +23,12 @@ mod sampling;
 #[cfg(test)]
 mod tests;
 
+use crate::error::{Error, Result};
 pub use sampling::{Expected, Sampling};
 
 /// All that the theory asks of a problem.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
 pub struct Constants {
     /// n.
     pub rows: usize,
@@ -28,6 +43,16 @@ pub struct Constants {
 }
 
 impl Constants {
+    /// From n, L, Lmax and μ, which must satisfy 0 ≤ μ ≤ L ≤ Lmax. The mean of the Lᵢ is taken to be Lmax.
+    pub fn new(rows: usize, l: f64, l_max: f64, mu: f64) -> Result<Self> {
+        if rows > 0 && l > 0.0 && (0.0..=l).contains(&mu) && (l..f64::INFINITY).contains(&l_max) {
+            return Ok(Self { rows, l, l_max, l_mean: l_max, mu });
+        }
+        Err(Error::Setting(format!(
+            "the theory needs n > 0, L > 0 and 0 ≤ μ ≤ L ≤ Lmax < ∞, not n = {rows}, μ = {mu}, L = {l} and Lmax = {l_max}"
+        )))
+    }
+
     /// Whichever whole neighbour of `batch` in 1..=n costs less.
     fn cheaper_neighbour(&self, batch: f64, cost: impl Fn(usize) -> f64) -> usize {
         let [below, above] = [batch.floor(), batch.ceil()].map(|batch| (batch as usize).clamp(1, self.rows));

@@ -22,6 +22,7 @@ named_choice! {
 /// The constants of a sampling v in E‖∇f_v(x) − ∇f_v(x*)‖² ≤ 2𝓛(f(x) − f*) and
 /// E‖∇f_v(x) − ∇f_v(x*) − ∇f(x)‖² ≤ 2ρ(f(x) − f*).
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Expected {
     /// The expected smoothness 𝓛.
     pub smoothness: f64,
@@ -51,7 +52,7 @@ impl Expected {
     ///
     /// Lemma E.5 omits size(B), without which a single block would not give 𝓛 = L. Lemma F.4's
     /// smaller ρ fails on some data; ρ = 𝓛 always holds.
-    pub fn partition(blocks: impl IntoIterator<Item = (f64, f64)>) -> Self {
+    pub(crate) fn partition(blocks: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let smoothness = worst(blocks, |share, probability| share / probability);
         Self { smoothness, residual: smoothness }
     }
@@ -60,7 +61,7 @@ impl Expected {
     ///
     /// The variance is Σ (1−pᵢ)/pᵢ·‖∇fᵢ(x) − ∇fᵢ(x*)‖²/n², so ρ is the worst row's term. That is
     /// never above the paper's (1/min pᵢ − 1)·Lmax/n, and equals it for equal probabilities.
-    pub fn independent(l: f64, rows: impl IntoIterator<Item = (f64, f64)>) -> Self {
+    pub(crate) fn independent(l: f64, rows: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let residual = worst(rows, |share, probability| (1.0 - probability) / probability * share);
         Self { smoothness: l + residual, residual }
     }

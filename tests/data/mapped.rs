@@ -152,5 +152,5 @@ fn sprs_views_borrow_the_map() {
     let copy = svrg::to_sprs(svrg::from_sprs(view).unwrap());
     assert_eq!(copy, sprs::CsMat::new((3, 5), vec![0, 1, 2, 3], vec![0, 4, 1], vec![2.0, 3.0, 4.0]));
     assert_refused(svrg::from_sprs(view.slice_outer(1..3)), &["proper_indptr"]);
-    assert_refused(svrg::from_sprs(copy.transpose_view()), &["to_csr"]);
+    assert_eq!(svrg::from_sprs(copy.transpose_view()).unwrap().rows(), 5);
 }

@@ -1,14 +1,34 @@
-//! Views of `sprs` matrices, in and out.
+//! Views of `ndarray` arrays, and of `sprs` matrices in and out.
 
 use std::any::TypeId;
 
 use bytemuck::{Pod, try_cast_slice};
+use ndarray::ArrayView2;
 use sprs::{CsMatI, CsMatViewI, SpIndex};
 use svrg_kernels::{Ints, Matrix, Values};
 
 use crate::error::{Error, Result};
 
-/// Views a CSR matrix of `f64` or `f32` values, with indices of 32 or 64 bits. Nothing is copied.
+/// Views a row-major or column-major array of `f64` or `f32` values, with one example a row. Nothing is copied.
+///
+/// ```
+/// let array = ndarray::array![[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]];
+/// assert_eq!(svrg::from_ndarray(array.view())?.row(1).collect::<Vec<_>>(), [(0, 3.0), (1, 4.0)]);
+/// assert_eq!(svrg::from_ndarray(array.t())?.rows(), 2);
+/// # Ok::<(), svrg::Error>(())
+/// ```
+pub fn from_ndarray<'a, N: Pod>(view: ArrayView2<'a, N>) -> Result<Matrix<'a>> {
+    let refuse = |why: &str| Error::Input(format!("the ndarray view {why}"));
+    let by_rows = view.is_standard_layout();
+    let stored = if by_rows { view } else { view.reversed_axes() };
+    let values =
+        stored.to_slice().ok_or_else(|| refuse("has gaps or runs backwards; call as_standard_layout() first"))?;
+    let x =
+        Matrix::dense(stored.nrows(), stored.ncols(), reals(values).ok_or_else(|| refuse("must hold f64 or f32"))?)?;
+    Ok(if by_rows { x } else { x.transposed() })
+}
+
+/// Views a CSR or CSC matrix of `f64` or `f32` values, with indices of 32 or 64 bits. Nothing is copied.
 ///
 /// ```
 /// let sparse = sprs::CsMat::new((2, 3), vec![0, 1, 3], vec![2, 0, 1], vec![1.5, 2.0, -1.0]);
@@ -19,26 +39,26 @@ use crate::error::{Error, Result};
 /// ```
 pub fn from_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(view: CsMatViewI<'a, N, I, P>) -> Result<Matrix<'a>> {
     let refuse = |why: &str| Error::Input(format!("the sprs matrix {why}"));
-    if !view.is_csr() {
-        return Err(refuse("is stored by columns; call to_csr() first"));
-    }
-    let cols = view.cols();
+    let (by_rows, line_len) = (view.is_csr(), view.inner_dims());
     let (offsets, indices, values) = view.into_raw_storage();
     if offsets.first().is_some_and(|first| first.index() != 0) {
-        return Err(refuse("is a slice of rows whose offsets do not start at 0; rebuild it with proper_indptr()"));
+        return Err(refuse("is a slice whose offsets do not start at 0; rebuild it with proper_indptr()"));
     }
-    let values = (same_type(values).map(Values::F64).or_else(|| same_type(values).map(Values::F32)))
-        .ok_or_else(|| refuse("must hold f64 or f32"))?;
+    let values = reals(values).ok_or_else(|| refuse("must hold f64 or f32"))?;
     let (offsets, indices) =
         ints(offsets).zip(ints(indices)).ok_or_else(|| refuse("needs indices of 32 or 64 bits"))?;
-    Ok(Matrix::sparse(cols, offsets, indices, values, 1)?)
+    let x = Matrix::sparse(line_len, offsets, indices, values, 1)?;
+    Ok(if by_rows { x } else { x.transposed() })
 }
 
-/// Views a sparse matrix through `sprs`, if it is stored with these types and its rows are sorted.
+/// Views a sparse matrix through `sprs`, if it is stored with these types and its indices are sorted.
 ///
 /// A [`Dataset`](crate::Dataset) has `u32` indices and `u64` offsets, and is `f64` if it was read with
 /// [`force_f64`](crate::ReadOptions::force_f64). [`to_sprs`] copies any matrix.
 pub fn as_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(x: Matrix<'a>) -> Option<CsMatViewI<'a, N, I, P>> {
+    if x.is_transposed() {
+        return as_sprs(x.stored()).map(CsMatViewI::transpose_into);
+    }
     let (offsets, indices) = x.structure()?;
     let (offsets, indices): (&[P], &[I]) = (same_width(offsets)?, same_width(indices)?);
     let values: &[N] = match x.values() {
@@ -52,6 +72,9 @@ pub fn as_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(x: Matrix<'a>) ->
 
 /// Copies any matrix into a CSR matrix of `sprs`, without its zeros.
 pub fn to_sprs(x: Matrix) -> CsMatI<f64, usize> {
+    if x.is_transposed() {
+        return to_sprs(x.stored()).transpose_into().into_csr();
+    }
     let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
     for row in 0..x.rows() {
         let mut entries: Vec<_> = x.row(row).filter(|entry| entry.1 != 0.0).collect();
@@ -61,6 +84,10 @@ pub fn to_sprs(x: Matrix) -> CsMatI<f64, usize> {
         offsets.push(indices.len());
     }
     CsMatI::new((x.rows(), x.cols()), offsets, indices, values)
+}
+
+fn reals<N: Pod>(items: &[N]) -> Option<Values<'_>> {
+    same_type(items).map(Values::F64).or_else(|| same_type(items).map(Values::F32))
 }
 
 fn same_type<A: Pod, B: Pod>(items: &[A]) -> Option<&[B]> {
