@@ -101,7 +101,8 @@ impl Study {
             }
         }
         if let Some(loss) = options.losses.iter().find(|loss| loss.function().smoothness().is_none()) {
-            return refuse(format!("the studies need a smooth loss, and the {loss} loss has a kink"));
+            let fault = if loss.function().has_kink() { "has a kink" } else { "has no bound L on its curvature" };
+            return refuse(format!("the studies need a smooth loss, and the {loss} loss {fault}"));
         }
         let batches = options.batches.iter().map(|&rows| ("a batch", rows as f64));
         let values = options.strengths.iter().map(|&l2| ("the L2 penalty", l2)).chain(batches);

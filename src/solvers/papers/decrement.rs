@@ -10,6 +10,7 @@ use svrg_kernels::{Rows, zeros};
 
 use crate::objective::{Context, Passes, Snapshot};
 use crate::runtime::blocks;
+use crate::solvers::quadratic::{Stop, conjugate_gradients};
 
 /// Each is a pass. Fewer would understate the decrement on ill-conditioned data.
 const MOST_ITERATIONS: usize = 40;
@@ -49,34 +50,24 @@ impl Decrement {
 
     /// The decrement, which grows with each iteration; or some value above `enough`.
     fn solve<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, at: &Snapshot, enough: f64) -> Option<f64> {
-        if self.preconditioner.is_empty() {
+        if cx.should_stop() {
+            return None;
+        } else if self.preconditioner.is_empty() {
             self.preconditioner = inverse_mean_squares(cx);
         }
-        let scaled = |vector: &[f64]| vector.iter().zip(&self.preconditioner).map(|(v, p)| v * p).collect::<Vec<_>>();
-        let (mut residual, mut direction) = (at.loss_gradient.clone(), scaled(&at.loss_gradient));
-        let first = cx.inner(&residual, &direction);
-        let (mut size, mut decrement, mut product) = (first, 0.0, zeros(residual.len()));
+        let precondition = |vector: &mut [f64]| vector.iter_mut().zip(&self.preconditioner).for_each(|(v, p)| *v *= p);
+        let first: f64 = at.loss_gradient.iter().zip(&self.preconditioner).map(|(g, p)| g * g * p).sum();
+        let (mut step, mut is_flat) = (zeros(at.point.len()), false);
         let mut rows = (zeros(at.margins.len()), zeros(at.margins.len()));
-        for _ in 0..MOST_ITERATIONS {
-            if cx.should_stop() {
-                return None;
-            }
-            hessian_product(cx, passes, at, &direction, (&mut rows.0, &mut rows.1), &mut product);
-            let step = size / cx.inner(&direction, &product).max(0.0);
-            decrement += 0.5 * step * size;
-            if decrement > enough || decrement.is_nan() {
-                return Some(decrement.min(MOST_OVERSHOOT * enough));
-            }
-            cx.add_scaled(-step, &product, &mut residual);
-            let mut next = scaled(&residual);
-            let next_size = cx.inner(&residual, &next);
-            if next_size <= SETTLED * first {
-                break;
-            }
-            cx.add_scaled(next_size / size, &direction, &mut next);
-            (direction, size) = (next, next_size);
-        }
-        Some(decrement)
+        let times = |direction: &[f64], product: &mut [f64]| {
+            hessian_product(cx, passes, at, direction, (&mut rows.0, &mut rows.1), product);
+            is_flat |= !(f64::MIN_POSITIVE..).contains(&cx.inner(direction, product));
+        };
+        let is_met = |_: &[f64], size: f64, gained: f64| gained > enough || size <= SETTLED * first;
+        let stop = Stop { share: 0.0, is_met: &is_met, max_steps: MOST_ITERATIONS };
+        conjugate_gradients(cx, times, precondition, (&mut step, at.loss_gradient.clone()), stop);
+        let decrement = if is_flat { f64::INFINITY } else { 0.5 * cx.inner(&at.loss_gradient, &step) };
+        (!cx.should_stop()).then_some(decrement.min(MOST_OVERSHOOT * enough))
     }
 }
 

@@ -231,7 +231,9 @@ pub(crate) fn refuse_what_has_no_meaning(method: Method, tuning: &Tuning, cx: &C
         ));
     }
     if problem.penalty.uniform().is_none() {
-        return refuse(format!("{method} takes no penalty factors, bounds or groups: use the method auto"));
+        return refuse(format!(
+            "{method} takes no penalty factors, bounds or groups: use the method auto, with no batch, loop, step or sampling"
+        ));
     }
     if method == Method::Sag && tuning.sampling == Some(Sampling::Reshuffle) && tuning.step.is_none() {
         return refuse("sag is unstable under reshuffling at its usual step: use saga, or give a small step".into());
