@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from problems import Floats, Problem
+from contest import Fit, Floats
+from problems import Problem
 
-Fit = Callable[[float], Floats]
 Entrant = Callable[[Problem, int], Fit]
 
 

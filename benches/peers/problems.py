@@ -4,19 +4,20 @@ F(w) = mean_i loss(x_i . w, y_i) + l2/2 |w|^2 + l1 |w|_1, with no intercept.
 """
 
 import gzip
-import lzma
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import generated
 import numpy as np
 import scipy.sparse as sp
+from contest import Floats
 from numpy.typing import NDArray
 from scipy.special import logsumexp
-from sklearn.datasets import load_svmlight_file
 
-Floats = NDArray[np.float64]
+from svrg import load_svmlight_file
+
 LOSSES = ("logistic", "squared", "squared-hinge", "hinge", "multinomial")
 FASHION = Path("/usr/share/datasets/fashion-mnist")  # Debian's dataset-fashion-mnist
 FASHION_TOPS = (0, 2, 4, 6)
@@ -53,8 +54,7 @@ class Problem:
 
 
 def libsvm(path: Path) -> tuple[Any, Floats]:
-    with lzma.open(path) if path.suffix == ".xz" else path.open("rb") as text:
-        X, y = load_svmlight_file(text)
+    X, y = load_svmlight_file(path)
     return sp.csr_matrix((X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)), shape=X.shape), y
 
 
@@ -66,25 +66,6 @@ def fashion() -> tuple[Any, Floats]:
     return pixels / 255.0, read("train-labels-idx1-ubyte.gz", 8).astype(np.float64)
 
 
-def zipf(n: int = 600_000, d: int = 50_000, words: int = 90) -> tuple[Any, Floats]:
-    """Synthetic, in the shape of rcv1: tf-idf rows of unit length over a Zipf vocabulary with topics."""
-    rng = np.random.default_rng(1)
-    lengths = np.maximum(5, rng.lognormal(np.log(words) - 0.25, 0.7, n)).astype(int)
-    rows = np.repeat(np.arange(n), lengths)
-    cdf = np.cumsum(1.0 / (np.arange(d) + 8.0) ** 1.05)
-    cols = np.searchsorted(cdf / cdf[-1], rng.random(rows.size))
-    topics = np.stack([rng.permutation(d) for _ in range(40)])
-    topical = rng.random(rows.size) < 0.3
-    cols[topical] = topics[rng.integers(0, 40, n)[rows[topical]], cols[topical]]
-    X = sp.csr_matrix((np.ones(rows.size), (rows, rng.permutation(d)[cols])), shape=(n, d))
-    X.data = (1 + np.log(X.data)) * np.log(n / np.maximum(1, np.bincount(X.indices, minlength=d)))[X.indices]
-    X = (sp.diags(1 / np.sqrt(X.multiply(X).sum(1).A1)) @ X).tocsr()
-    X.sort_indices()
-    z = X @ rng.normal(size=d)
-    z = (z - np.median(z)) / z.std()
-    return X, np.where(rng.random(n) < 1 / (1 + np.exp(-6 * z)), 1.0, -1.0)
-
-
 @lru_cache(maxsize=1)
 def load(name: str, folder: Path) -> tuple[Any, Floats]:
     for path in (folder / name, folder / f"{name}.svm", folder / f"{name}.svm.xz"):
@@ -92,7 +73,7 @@ def load(name: str, folder: Path) -> tuple[Any, Floats]:
             return libsvm(path)
     if name not in ("fashion", "zipf"):
         raise SystemExit(f"there is no {name}, {name}.svm or {name}.svm.xz in {folder}")
-    return fashion() if name == "fashion" else zipf()
+    return fashion() if name == "fashion" else generated.sentiments(np.random.default_rng(1), 600_000, 50_000, 90)
 
 
 def problem(spec: str, folder: Path) -> Problem:

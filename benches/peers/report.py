@@ -1,112 +1,127 @@
-"""The table and the chart of a comparison."""
+"""The tables and the pages of the comparisons."""
 
-import html
+import argparse
 import math
+import os
 import platform
 import re
 import shlex
 import statistics
+import subprocess
 import sys
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
+import picture
+from contest import Run, Timing
+
+HERE = Path(__file__).parent
+
+
+def parser(about: str, cap: float) -> argparse.ArgumentParser:
+    """With the options that every comparison has."""
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--threads", type=int, default=len(os.sched_getaffinity(0)))
+    parser.add_argument("--cap", type=float, default=cap, help="the seconds at which a peer's fit is stopped")
+    parser.add_argument("-o", "--output", type=Path, help="a folder for the page, and for the picture of both races")
+    return parser
+
+
+def seconds(timing: Timing) -> str:
+    return "> " * timing.is_bound + f"{timing.seconds:.3g}" if timing.seconds < math.inf else "missed"
+
+
+def megabytes(timing: Timing) -> str:
+    return "-" if math.isnan(timing.megabytes) else f"{timing.megabytes:.0f}"
+
+
+def progress(name: str, run: Run, timing: Timing) -> Timing:
+    tolerances = " ".join(dict.fromkeys(f"{each.tol:.1g}" for each in run.attempts))
+    print(f"  {name:36}{seconds(timing):>9} s{megabytes(timing):>6} MB   tried {tolerances}", flush=True)
+    return timing
+
 
 @dataclass
 class Result:
-    spec: str
+    name: str
+    remark: str
     shape: tuple[int, int]
     peer: str
-    peer_seconds: float
-    layout: str
-    seconds: float
+    theirs: Timing
+    ours: Timing
 
     @classmethod
-    def of(cls, spec: str, shape: tuple[int, int], times: dict[str, float]) -> "Result":
-        def fastest(ours: bool) -> tuple[float, str]:
-            return min((seconds, name) for name, seconds in times.items() if name.startswith("svrg") == ours)
+    def of(cls, name: str, remark: str | None, shape: tuple[int, int], times: dict[str, Timing]) -> "Result":
+        """The fastest entrant of each side. The remark is by default what follows "svrg" in the name of ours."""
 
-        (peer_seconds, peer), (seconds, name) = fastest(False), fastest(True)
-        return cls(spec, shape, peer, peer_seconds, name.removeprefix("svrg").strip() or "f64", seconds)
+        def fastest(ours: bool) -> tuple[Timing, str]:
+            side = [(timing, name) for name, timing in times.items() if name.startswith("svrg") == ours]
+            return min(side, key=lambda entry: entry[0].seconds, default=(Timing(math.inf), "none"))
+
+        (theirs, peer), (ours, entrant) = fastest(False), fastest(True)
+        return cls(name, remark or entrant.removeprefix("svrg").strip() or "f64", shape, peer, theirs, ours)
 
     @property
     def ratio(self) -> float | None:
-        """None where no peer reached the target, and 0 where svrg did not."""
-        return self.peer_seconds / self.seconds if self.peer_seconds < math.inf else None
+        """0 where svrg did not reach its target, and otherwise None where no peer did."""
+        if self.ours.is_bound or self.ours.seconds == math.inf:
+            return 0.0
+        return self.theirs.seconds / self.ours.seconds if self.theirs.seconds < math.inf else None
 
 
-def table(results: list[Result]) -> str:
-    def shown(seconds: float) -> str:
-        return f"{seconds:.3g}" if seconds < math.inf else "missed"
+def rounded(ratio: float) -> str:
+    return f"{ratio:.1f}" if ratio >= 1 else f"{ratio:.2f}"
 
-    lines = [
-        "| problem | rows x columns | fastest peer | its seconds | svrg's seconds | svrg's layout | ratio |",
-        "| --- | --- | --- | ---: | ---: | --- | ---: |",
-    ]
-    for each in results:
-        peer, ratio = ("none", "-") if each.ratio is None else (each.peer, f"{each.ratio:.1f}")
-        shape = f"{each.shape[0]:,} x {each.shape[1]:,}"
-        cells = (each.spec, shape, peer, shown(each.peer_seconds), shown(each.seconds), each.layout, ratio)
-        lines.append(f"| {' | '.join(cells)} |")
+
+def markdown(header: list[str], words: int, rows: list[list[str]]) -> str:
+    """The first `words` columns are text, and the others numbers."""
+    rule = ["---"] * words + ["---:"] * (len(header) - words)
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, rule, *rows])
+
+
+def table(results: list[Result], remark: str) -> str:
+    def row(each: Result) -> list[str]:
+        ratio = "-" if each.ratio is None else "> " * each.theirs.is_bound + rounded(each.ratio)
+        sides, shape = (each.theirs, each.ours), f"{each.shape[0]:,} x {each.shape[1]:,}"
+        return [each.name, each.remark, shape, each.peer, *map(seconds, sides), *map(megabytes, sides), ratio]
+
+    header = ["name", remark, "rows x columns", "fastest peer", "its seconds", "svrg's", "its MB", "svrg's", "ratio"]
+    text = markdown(header, 4, list(map(row, results)))
     if ratios := [each.ratio for each in results if each.ratio is not None]:
-        mean = statistics.geometric_mean(ratios) if min(ratios) > 0 else 0.0
-        lines += [
-            "",
-            f"Over {len(ratios)} ratios, the geometric mean is **{mean:.1f}** and the least {min(ratios):.1f}.",
-        ]
-    return "\n".join(lines)
-
-
-def chart(results: list[Result]) -> str:
-    """One bar a problem, from 1 to its ratio on a log scale."""
-    bars = sorted(((each.ratio, each.spec) for each in results if each.ratio), reverse=True)
-    low, high = min([1.0] + [ratio for ratio, _ in bars]), max([10.0] + [ratio for ratio, _ in bars])
-    bottom = 14 + 22 * len(bars)
-
-    def at(ratio: float) -> float:
-        return round(230 + 430 * math.log(ratio / low) / math.log(high / low), 1)
-
-    def text(x: float, y: float, anchor: str, words: str) -> str:
-        return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{html.escape(words)}</text>'
-
-    parts = ['<rect width="100%" height="100%" fill="white"/>']
-    for tick in (tick for tick in (0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500) if low <= tick <= high):
-        parts.append(f'<path d="M{at(tick)} 8V{bottom}" stroke="#ddd"/>')
-        parts.append(text(at(tick), bottom + 15, "middle", f"{tick:g}"))
-    for row, (ratio, spec) in enumerate(bars):
-        y, left, right = 12 + 22 * row, min(at(1), at(ratio)), max(at(1), at(ratio))
-        parts.append(f'<rect x="{left}" y="{y}" width="{right - left:.1f}" height="16" fill="#0072b2"/>')
-        parts += [text(222, y + 13, "end", spec), text(right + 5, y + 13, "start", f"{ratio:.1f}")]
-    parts.append(text(445, bottom + 36, "middle", "the fastest peer's seconds over svrg's"))
-    size = f'width="710" height="{bottom + 46}" font-family="sans-serif" font-size="13"'
-    return "\n".join([f'<svg xmlns="http://www.w3.org/2000/svg" {size}>', *parts, "</svg>\n"])
+        mean, least = statistics.geometric_mean(ratios) if min(ratios) > 0 else 0.0, min(ratios)
+        text += (
+            f"\n\nOver {len(ratios)} ratios, the geometric mean is **{rounded(mean)}** and the least {rounded(least)}."
+        )
+    if any(each.theirs.is_bound for each in results):
+        text += " A peer marked > was stopped at that time, which the mean takes as its own."
+    return text
 
 
 def setting(threads: int) -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
-    wanted = re.findall(r"^[\w-]+", Path(__file__).with_name("requirements.txt").read_text(), re.MULTILINE)
+    def output(*command: str) -> str:
+        try:
+            return subprocess.run(command, cwd=HERE, capture_output=True, text=True, check=True).stdout.strip()
+        except (OSError, subprocess.CalledProcessError):
+            return "unknown"
+
+    cpu = dict(re.findall(r"(model name|cpu family)\s*: (.*)", Path("/proc/cpuinfo").read_text()))
+    machine = f"{cpu['model name']} (family {cpu['cpu family']})" if len(cpu) == 2 else platform.machine()
+    wanted = re.findall(r"^[\w-]+", (HERE / "requirements.txt").read_text(), re.MULTILINE)
     installed = {each.name.lower().replace("_", "-"): each.version for each in metadata.distributions()}
-    versions = ", ".join(f"{name} {installed[name]}" for name in ["svrg", *wanted] if name in installed)
-    return f"{threads} threads of {named[1] if named else platform.machine()}. Versions: {versions}."
+    versions = ", ".join(f"{name} {installed[name]}" for name in wanted if name in installed)
+    glmnet = output("Rscript", "-e", 'cat(format(packageVersion("glmnet")))')
+    commit = os.environ.get("COMMIT") or output("git", "rev-parse", "--short", "HEAD")
+    return f"At commit {commit}, on {threads} cores of {machine}. Installed: {versions}, glmnet {glmnet}."
 
 
-def write(results: list[Result], folder: Path, threads: int, eps: float) -> None:
-    command = shlex.join(["python", "benches/peers/compare.py", *sys.argv[1:]])
-    page = f"""# svrg beside its peers
-
-Seconds of a whole `fit` to reach (F - F\\*)/F\\* <= {eps:g}, on {setting(threads)}
-[docs/performance.md](../docs/performance.md) gives the method.
-
-```sh
-{command}
-```
-
-{table(results)}
-
-![The ratios](peers.svg)
-"""
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, content in (("peers.md", page), ("peers.svg", chart(results))):
-        (temporary := folder / f".{name}.tmp").write_text(content)
-        temporary.replace(folder / name)
+def publish(name: str, title: str, introduction: str, table: str, options: argparse.Namespace) -> None:
+    """Prints the table. With an output folder, it also writes the page NAME.md and redraws the picture."""
+    print(f"\n{table}")
+    if not options.output:
+        return
+    command = shlex.join(["python", f"benches/peers/{Path(sys.argv[0]).name}", *sys.argv[1:]])
+    page = "\n\n".join([f"# {title}", introduction, table, f"```sh\n{command}\n```", setting(options.threads)])
+    options.output.mkdir(parents=True, exist_ok=True)
+    (options.output / f"{name}.md").write_text(page + "\n")
+    picture.draw(options.output)
