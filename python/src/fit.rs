@@ -2,7 +2,8 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::{Control, Progress};
+use svrg::internal::{ensure_memory, solve_compactly};
+use svrg::{Control, Examples, Loss, Penalty, Progress, Settings, Targets};
 
 use crate::model::bad_json;
 use crate::report::{self, CoefficientArrays};
@@ -18,7 +19,8 @@ pub fn solve<'py>(
     observer: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let start = start.as_ref().map(report::coefficients);
-    let solution = with_examples(data, options, |examples, settings, watch| {
+    let (solution, cols) = with_examples(data, options, |examples, settings, watch| {
+        ensure_room(examples, settings)?;
         let interrupt = || watch.interrupted();
         let mut observe = observer.as_ref().map(|observer| {
             |progress: &Progress| {
@@ -29,9 +31,26 @@ pub fn solve<'py>(
         control.warm_start = start.as_ref();
         control.interrupt = Some(&interrupt);
         control.observer = observe.as_mut().map(|observe| observe as _);
-        svrg::solve_with(examples, settings, control)
+        Ok((solve_compactly(examples, settings, control)?, examples.x.cols()))
     })?;
-    report::solution(options.py(), solution)
+    report::solution(options.py(), solution, cols)
+}
+
+/// Under a smooth loss and no L1 penalty, every label weighs every column that has entries. Such a model
+/// must fit in memory, which is better learnt before the fit.
+fn ensure_room(examples: &Examples, settings: &Settings) -> svrg::Result<()> {
+    let has_l1 = match settings.penalty {
+        Penalty::Lambda { l1, .. } | Penalty::Summed { l1, .. } | Penalty::C { l1_ratio: l1, .. } => l1 > 0.0,
+        _ => true,
+    };
+    match (examples.targets, settings.loss) {
+        (Targets::Labels { count, .. }, None | Some(Loss::Logistic)) if !has_l1 => {
+            let cols = examples.x.cols().min(examples.x.nonzeros());
+            let what = format!("a model of {count} labels and {cols} columns, which only an L1 penalty makes sparse,");
+            ensure_memory(8 * count as u128 * cols as u128, &what)
+        }
+        _ => Ok(()),
+    }
 }
 
 /// What `svrg plan --json` prints.

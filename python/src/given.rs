@@ -1,5 +1,6 @@
 //! Keyword options, read by type. A value of the wrong type is a `ValueError` that names the option.
 
+use numpy::PyReadonlyArray1;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -29,6 +30,13 @@ impl Given<'_, '_> {
 
     pub fn number(&self) -> PyResult<f64> {
         self.value.extract().map_err(|_| self.wrong("a number"))
+    }
+
+    pub fn numbers(&self, expected: &str) -> PyResult<Vec<f64>> {
+        match self.value.extract::<PyReadonlyArray1<f64>>() {
+            Ok(array) => Ok(array.as_array().to_vec()),
+            Err(_) => self.value.extract().map_err(|_| self.wrong(expected)),
+        }
     }
 
     pub fn count(&self) -> PyResult<usize> {

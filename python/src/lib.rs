@@ -14,9 +14,15 @@ mod report;
 mod rows;
 mod search;
 mod settings;
+mod stack;
 mod watch;
 
 use pyo3::prelude::*;
+
+/// The symbol by which threadpoolctl tells this library from others that are called `_native`.
+// SAFETY: no other symbol has this name.
+#[unsafe(no_mangle)]
+pub extern "C" fn svrg_native_module() {}
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
@@ -41,7 +47,9 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(model::save_model, module)?)?;
     module.add_function(wrap_pyfunction!(model::load_model, module)?)?;
     module.add_function(wrap_pyfunction!(search::zeroing_l1, module)?)?;
+    module.add_function(wrap_pyfunction!(search::penalty_grid, module)?)?;
     module.add_function(wrap_pyfunction!(search::path, module)?)?;
+    module.add_function(wrap_pyfunction!(search::leave_one_out, module)?)?;
     module.add_function(wrap_pyfunction!(search::cross_validate, module)?)?;
     module.add_function(wrap_pyfunction!(settings::thread_count, module)?)?;
     module.add_function(wrap_pyfunction!(settings::is_classification, module)?)

@@ -7,7 +7,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use svrg::internal::score_rows;
-use svrg::{Coding, Features, Indices, Loss, Model};
+use svrg::{Coding, Features, Indices, Model};
 
 use crate::errors::raise;
 use crate::report::{self, CoefficientArrays, dict};
@@ -70,10 +70,8 @@ pub fn save_model(
 pub fn load_model(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
     let model = py.detach(|| Model::load(path)).map_err(raise)?;
     let loss = dict! { py; "loss" => model.loss().name() };
-    match model.loss() {
-        Loss::Huber(delta) => loss.set_item("delta", delta)?,
-        Loss::EpsilonInsensitive(width) | Loss::SquaredEpsilonInsensitive(width) => loss.set_item("epsilon", width)?,
-        _ => {}
+    if let Some((name, parameter)) = model.loss().parameter() {
+        loss.set_item(name, *parameter)?;
     }
     Ok(dict! { py;
         "loss" => loss,

@@ -3,7 +3,10 @@
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::{Coefficients, Epoch, Solution};
+use svrg::internal::CompactSolution;
+use svrg::{Coefficients, Epoch};
+
+use crate::stack::stacked;
 
 /// A dictionary whose keys are made once.
 macro_rules! dict {
@@ -32,12 +35,20 @@ pub fn table(py: Python<'_>, mut lists: Vec<Vec<f64>>) -> PyResult<Bound<'_, PyA
     values.into_pyarray(py).reshape(shape)
 }
 
+/// The weights of several outputs come back sparse, if most are 0, once an array of them would take 256 MB.
+const LEAST_SPARSE: usize = 1 << 25;
+
 /// The fields of the package's `Solution`.
-pub fn solution(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyDict>> {
-    let Solution { coefficients, report, .. } = solution;
+pub fn solution(py: Python<'_>, solution: CompactSolution, cols: usize) -> PyResult<Bound<'_, PyDict>> {
+    let CompactSolution { weights, intercepts, report, standard_errors, .. } = solution;
+    let least_sparse = if weights.len() > 1 { LEAST_SPARSE } else { usize::MAX };
+    let (errors, intercept_errors) = standard_errors.map(|errors| (errors.weights, errors.intercepts)).unzip();
     Ok(dict! { py;
-        "weights" => table(py, coefficients.weights)?,
-        "intercepts" => coefficients.intercepts.into_pyarray(py),
+        "weights" => stacked(py, weights, cols, least_sparse)?,
+        "intercepts" => intercepts.into_pyarray(py),
+        "standard_errors" => errors.map(|errors| table(py, errors)).transpose()?,
+        "intercept_standard_errors" => intercept_errors.map(|errors| errors.into_pyarray(py)),
+        "gaps" => report.gap.map(|_| report.gaps.into_pyarray(py)),
         "status" => report.status.name(),
         "loss" => report.loss.name(),
         "l2" => report.l2,

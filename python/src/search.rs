@@ -1,16 +1,17 @@
 //! Paths of penalties, alone and on the folds of a cross-validation.
 
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
-use svrg::internal::{self, FoldFit, Folds, Grid, Metric, Split};
-use svrg::{Control, Penalty, Status};
+use pyo3::types::{PyDict, PyString};
+use svrg::internal::{self, FoldFit, Folds, Grid, Metric, Split, Weights};
+use svrg::{Control, Error, Penalty, Solution, Status};
 
 use crate::errors::raise;
-use crate::report::{self, dict};
+use crate::report::{self, CoefficientArrays, dict};
 use crate::rows::Data;
 use crate::settings::{PenaltyTuple, penalty};
+use crate::stack::stacked;
 use crate::watch::with_examples;
 
 /// The least λ₁ at which every weight is 0.
@@ -19,31 +20,91 @@ pub fn zeroing_l1(data: Data, options: &Bound<PyDict>) -> PyResult<f64> {
     with_examples(data, options, |examples, settings, _| internal::zeroing_l1(examples, settings))
 }
 
-/// One solution a penalty. Without `penalties`, they are the library's grid of `count`.
+/// The library's grid of `count` penalties, strongest first, as λ₁ + λ₂.
+#[pyfunction]
+pub fn penalty_grid(data: Data, options: &Bound<PyDict>, count: Option<usize>, l1_ratio: f64) -> PyResult<Vec<f64>> {
+    let grid = Grid { count: count.unwrap_or(Grid::default().count), l1_ratio, ..Grid::default() };
+    let found =
+        with_examples(data, options, |examples, settings, _| internal::penalty_grid(examples, settings, &grid))?;
+    let strength = |penalty| if let Penalty::Lambda { l2, l1 } = penalty { l2 + l1 } else { f64::NAN };
+    Ok(found.into_iter().map(strength).collect())
+}
+
+/// What the fits of a search come to, one after another.
+#[derive(Default)]
+struct Fits {
+    weights: Vec<Weights>,
+    intercepts: Vec<f64>,
+    standard_errors: Vec<f64>,
+    outcomes: Vec<Outcome>,
+}
+
+struct Outcome {
+    /// The objective or, on a fold, the held-out score.
+    value: f64,
+    gap: Option<f64>,
+    status: Status,
+    epochs: usize,
+}
+
+impl Fits {
+    fn of(Solution { coefficients, report, standard_errors, .. }: Solution, value: f64, keep: bool) -> Self {
+        let weights = coefficients.weights.into_iter().filter(|_| keep).map(Weights::compact).collect();
+        let standard_errors = standard_errors.map(|errors| errors.weights.concat()).unwrap_or_default();
+        let outcomes = vec![Outcome { value, gap: report.gap, status: report.status, epochs: report.epochs }];
+        Self { weights, intercepts: coefficients.intercepts, standard_errors, outcomes }
+    }
+
+    fn append(&mut self, later: Self) {
+        self.weights.extend(later.weights);
+        self.intercepts.extend(later.intercepts);
+        self.standard_errors.extend(later.standard_errors);
+        self.outcomes.extend(later.outcomes);
+    }
+
+    /// Arrays with one entry a fit, but one a fit and output for the coefficients.
+    fn fields(self, py: Python<'_>, cols: usize, least_sparse: usize) -> PyResult<Bound<'_, PyDict>> {
+        let outcomes = || self.outcomes.iter();
+        Ok(dict! { py;
+            "weights" => stacked(py, self.weights, cols, least_sparse)?,
+            "intercepts" => self.intercepts.into_pyarray(py),
+            "standard_errors" => self.standard_errors.into_pyarray(py),
+            "values" => PyArray1::from_iter(py, outcomes().map(|fit| fit.value)),
+            "gaps" => PyArray1::from_iter(py, outcomes().map(|fit| fit.gap.unwrap_or(f64::NAN))),
+            "statuses" => Vec::from_iter(outcomes().map(|fit| fit.status.name())),
+            "epochs" => PyArray1::from_iter(py, outcomes().map(|fit| fit.epochs as i64)),
+        })
+    }
+}
+
+/// One fit a penalty. `progress` is told how many are done.
 #[pyfunction]
 pub fn path<'py>(
     data: Data<'py>,
     options: &Bound<'py, PyDict>,
-    penalties: Option<Vec<PenaltyTuple>>,
-    count: Option<usize>,
-    l1_ratio: f64,
-) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let given = penalties.map(translate).transpose()?;
-    let grid = Grid { count: count.unwrap_or(Grid::default().count), l1_ratio, ..Grid::default() };
-    let solutions = with_examples(data, options, |examples, settings, watch| {
-        let penalties = given.map_or_else(|| internal::penalty_grid(examples, settings, &grid), Ok)?;
-        let mut solutions = Vec::new();
+    penalties: Vec<PenaltyTuple>,
+    start: Option<CoefficientArrays<'py>>,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (penalties, start, mut fits) =
+        (translate(penalties)?, start.as_ref().map(report::coefficients), Fits::default());
+    let cols = with_examples(data, options, |examples, settings, watch| {
         let (interrupt, mut control) = (|| watch.interrupted(), Control::default());
         control.interrupt = Some(&interrupt);
-        internal::solve_path(examples, settings, &penalties, control, |one| solutions.push(one))?;
-        Ok(solutions)
+        control.warm_start = start.as_ref();
+        internal::solve_path(examples, settings, &penalties, control, |solution| {
+            let objective = solution.report.objective;
+            fits.append(Fits::of(solution, objective, true));
+            watch.tell(progress.as_ref(), fits.outcomes.len());
+        })?;
+        Ok(examples.x.cols())
     })?;
-    solutions.into_iter().map(|solution| report::solution(options.py(), solution)).collect()
+    fits.fields(options.py(), cols, usize::MAX)
 }
 
 type RowNumbers<'py> = PyReadonlyArray1<'py, usize>;
 
-/// Each fold's fit at each penalty: its held-out `metric`, and its coefficients if they are to be kept.
+/// Each fold's fit at each penalty: its held-out `metric`, and its weights if they are to be kept.
 #[pyfunction]
 pub fn cross_validate<'py>(
     data: Data<'py>,
@@ -52,33 +113,45 @@ pub fn cross_validate<'py>(
     splits: Vec<(RowNumbers<'py>, RowNumbers<'py>)>,
     metric: Option<&str>,
     keep: bool,
-) -> PyResult<Vec<Bound<'py, PyDict>>> {
-    let (py, penalties) = (options.py(), translate(penalties)?);
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let penalties = translate(penalties)?;
     let metric: Option<Metric> = metric.map(str::parse).transpose().map_err(raise)?;
     let rows = |numbers: &RowNumbers| numbers.as_array().to_vec();
     let splits: Vec<_> =
         splits.iter().map(|(train, test)| Split { train: Some(rows(train)), test: rows(test) }).collect();
-    let judged = with_examples(data, options, |examples, settings, watch| {
+    let (judged, cols) = with_examples(data, options, |examples, settings, watch| {
         let judge = |fit: FoldFit| {
-            let score = metric.map(|metric| fit.score(examples, &splits[fit.fold], metric));
-            let report = &fit.solution.report;
-            (score, report.epochs, report.status, report.gap, keep.then_some(fit.solution.coefficients))
+            let score = metric.map_or(f64::NAN, |metric| fit.score(examples, &splits[fit.fold], metric));
+            Fits::of(fit.solution, score, keep)
         };
-        let interrupt = || watch.interrupted();
-        Folds { interrupt: Some(&interrupt), ..Folds::new(examples, settings, &splits) }.walk(&penalties, judge)
+        let (interrupt, tell) = (|| watch.interrupted(), |done| watch.tell(progress.as_ref(), done));
+        let folds =
+            Folds { interrupt: Some(&interrupt), progress: Some(&tell), ..Folds::new(examples, settings, &splits) };
+        Ok((folds.walk(&penalties, judge)?, examples.x.cols()))
     })?;
-    let fits = judged.ok_or_else(|| PyValueError::new_err("the cross-validation was interrupted"))?;
-    let fields = fits.into_iter().flatten().map(|(score, epochs, status, gap, kept)| {
-        let fields = dict! { py;
-            "score" => score, "epochs" => epochs, "converged" => status == Status::Converged, "gap" => gap,
-        };
-        if let Some(coefficients) = kept {
-            let weights = report::table(py, coefficients.weights)?;
-            fields.set_item("coefficients", (weights, coefficients.intercepts.into_pyarray(py)))?;
+    let mut fits = Fits::default();
+    judged.ok_or_else(interrupted)?.into_iter().flatten().for_each(|fit| fits.append(fit));
+    fits.fields(options.py(), cols, 1 << 16)
+}
+
+/// Ridge regression's residuals by row, target and alpha; or, as text, why the data is too large for that.
+#[pyfunction]
+pub fn leave_one_out<'py>(data: Data, options: &Bound<'py, PyDict>, alphas: Vec<f64>) -> PyResult<Bound<'py, PyAny>> {
+    let found = with_examples(data, options, |examples, settings, watch| {
+        match internal::leave_one_out(examples, settings, &alphas, Some(&|| watch.interrupted())) {
+            Err(Error::Limit(cause)) => Ok(Err(cause)),
+            other => other.map(Ok),
         }
-        Ok(fields)
-    });
-    fields.collect()
+    })?;
+    Ok(match found {
+        Ok(residuals) => residuals.ok_or_else(interrupted)?.into_pyarray(options.py()).into_any(),
+        Err(cause) => PyString::new(options.py(), &cause).into_any(),
+    })
+}
+
+fn interrupted() -> PyErr {
+    PyValueError::new_err("the cross-validation was interrupted")
 }
 
 fn translate(penalties: Vec<PenaltyTuple>) -> PyResult<Vec<Penalty>> {

@@ -3,7 +3,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::{ClassWeight, Loss, Penalty, Settings};
+use svrg::{ClassWeight, Loss, Penalty, Settings, StandardErrors};
 
 use crate::errors::raise;
 use crate::given::{Given, read};
@@ -12,6 +12,21 @@ fn class_weight(given: &Given) -> PyResult<ClassWeight> {
     match given.text() {
         Some("balanced") => Ok(ClassWeight::Balanced),
         _ => given.value.extract().map(ClassWeight::Given).map_err(|_| given.wrong("'balanced' or a dict of numbers")),
+    }
+}
+
+fn bound(given: &Given) -> PyResult<svrg::Bound> {
+    match given.value.len() {
+        Ok(_) => given.numbers("a number, or one for each column").map(svrg::Bound::Each),
+        Err(_) => given.number().map(svrg::Bound::All),
+    }
+}
+
+fn standard_errors(given: &Given) -> PyResult<Option<StandardErrors>> {
+    match given.flag() {
+        Ok(wanted) => Ok(wanted.then_some(StandardErrors::Model)),
+        Err(_) if given.text().is_some() => given.choice().map(Some),
+        Err(_) => Err(given.wrong("True, False or 'robust'")),
     }
 }
 
@@ -38,13 +53,16 @@ pub fn settings(options: &Bound<PyDict>) -> PyResult<Settings> {
 fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
     match given.name {
         "loss" => settings.loss = Some(given.choice()?),
-        "delta" | "epsilon" => match (given.name, &mut settings.loss) {
-            ("delta", Some(Loss::Huber(width)))
-            | ("epsilon", Some(Loss::EpsilonInsensitive(width) | Loss::SquaredEpsilonInsensitive(width))) => {
-                *width = given.number()?
-            }
+        "delta" | "epsilon" | "power" | "quantile" => match settings.loss.as_mut().and_then(Loss::parameter) {
+            Some((name, parameter)) if name == given.name => *parameter = given.number()?,
             _ => return Err(PyValueError::new_err(format!("the loss chosen has no {}", given.name))),
         },
+        "penalty_factor" => settings.penalty_factors = Some(given.numbers("a number for each column")?),
+        "lower" => settings.lower = Some(bound(given)?),
+        "upper" => settings.upper = Some(bound(given)?),
+        "groups" => settings.groups = Some(given.value.extract().map_err(|_| given.wrong("a number for each column"))?),
+        "group_outputs" => settings.group_outputs = given.flag()?,
+        "standard_errors" => settings.standard_errors = standard_errors(given)?,
         "penalty" => settings.penalty = penalty(given.value.extract()?)?,
         "fit_intercept" => settings.intercept = given.flag()?,
         "class_weight" => settings.class_weight = class_weight(given)?,
@@ -54,10 +72,7 @@ fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
         "loop_length" => settings.tuning.loop_length = Some(given.size()?),
         "step" => settings.tuning.step = Some(given.number()?),
         "sampling" => settings.tuning.sampling = Some(given.choice()?),
-        "probabilities" => {
-            settings.tuning.probabilities =
-                Some(given.value.extract().map_err(|_| given.wrong("a number for each row"))?)
-        }
+        "probabilities" => settings.tuning.probabilities = Some(given.numbers("a number for each row")?),
         "average" => settings.tuning.average = given.flag()?,
         "snapshot" => settings.tuning.snapshot = Some(given.choice()?),
         "scaling" => settings.tuning.scaling = Some(given.choice()?),

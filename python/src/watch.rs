@@ -40,6 +40,13 @@ impl Watch {
         self.raised.get().is_some()
     }
 
+    /// Tells `progress` how many fits are done.
+    pub fn tell(&self, progress: Option<&Py<PyAny>>, done: usize) {
+        if let Some(progress) = progress {
+            self.call(|py| progress.call1(py, (done,)).map(drop));
+        }
+    }
+
     pub fn call(&self, python: impl FnOnce(Python) -> PyResult<()>) {
         if self.raised.get().is_none()
             && let Err(error) = Python::attach(python)

@@ -1,19 +1,30 @@
 """LogisticRegression and LinearSVC."""
 
 import math
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_expit, log_softmax
-from sklearn.utils.class_weight import compute_class_weight
 
-from ._base import LinearClassifier, documented, output_of
-from ._native import DEFAULT_METHOD, DEFAULT_TOL
-from ._options import Options, RandomState, number
-from ._rows import Floats, MatrixLike, Rows
+from ._base import LinearClassifier
+from ._estimator import Estimator, documented, outputs_of
+from ._margins import Indicator
+from ._options import Options, number
+from ._rows import Floats, MatrixLike
 from ._solution import Solution, Start
-from ._targets import ClassWeight, Targets, as_classes, class_factors
+from ._targets import (
+    ClassWeight,
+    Examples,
+    Targets,
+    as_array,
+    as_classes,
+    as_indicator,
+    balanced,
+    class_factors,
+    is_matrix,
+)
 
 Fitted = TypeVar("Fitted", bound="_OnePenalty")
 
@@ -22,52 +33,102 @@ class Probabilities(LinearClassifier):
     """A classifier whose scores are log-odds."""
 
     def predict_proba(self, X: MatrixLike) -> Floats:
-        """Each row's probabilities, in the order of `classes_`."""
+        """Each row's probabilities, in the order of `classes_`. Those of labels need not sum to 1."""
         return np.exp(self.predict_log_proba(X))
 
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """The logarithms of `predict_proba`, which stay finite where a probability rounds to 0."""
-        scores = self._scores(X)
+        scores = self.decision_function(X)
+        if self._indicator:
+            return log_expit(scores)
         if scores.ndim == 1:
             return log_expit(np.column_stack([-scores, scores]))
         against_rest = self._loss()["loss"] == "logistic"
         return log_softmax(log_expit(scores) if against_rest else scores, axis=1)
 
     def _loss(self) -> Options:
-        return {"loss": "multinomial" if len(self.classes_) > 2 else "logistic"}
+        return {"loss": "multinomial" if len(self.classes_) > 2 and not self._indicator else "logistic"}
 
 
-class _OnePenalty(LinearClassifier):
-    class_weight: ClassWeight
+@dataclass(eq=False, repr=False, kw_only=True)
+class ManyLabels(LinearClassifier, Estimator):
+    """A classifier that takes classes or an indicator matrix."""
+
+    class_weight: ClassWeight = None
+
+    def _examples(self, X: MatrixLike, y: Any, sample_weight: ArrayLike | None) -> tuple[Examples, Indicator | None]:
+        rows, y, weights = self._training_data(X, y, sample_weight)
+        if is_matrix(y := as_array(y)):
+            return Examples(rows, as_indicator(y, rows.count), weights), Indicator.like(y)
+        return Examples(rows, as_classes(y, rows.count), weights), None
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class _OnePenalty(ManyLabels):
+    warm_start: bool = False
+    intercept_scaling: float = 1
 
     def fit(self: Fitted, X: MatrixLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Fitted:
-        """Fit the labels y, and return the estimator. A `Dataset` brings its own labels and weights."""
+        """Fit classes or an indicator matrix, and return the estimator. A `Dataset` brings its own y and weights."""
         options = self._options()
-        rows, y, weights = self._training_data(X, y, sample_weight)
-        targets = as_classes(y, rows.count)
-        assert targets.classes is not None
-        options["class_weight"] = class_factors(self.class_weight, targets.classes)
-        start = self._start(rows, len(targets.classes) if len(targets.classes) > 2 else 1)
-        solutions = self._solve(rows, targets, weights, options, start)
-        self.coef_, self.intercept_ = self._record(solutions)
-        self.classes_ = targets.classes
+        examples, indicator = self._examples(X, y, sample_weight)
+        classes, start = examples.targets.classes, self._start(examples)
+        assert classes is not None
+        options["class_weight"] = class_factors(self.class_weight, np.arange(2) if indicator else classes)
+        if (factors := self._own_factors(examples, options["class_weight"])) is None:
+            solutions = [self._solve(examples, options, start)]
+        else:
+            solutions = self._solve_each(examples, options, start, factors)
+        self.coef_, self.intercept_ = self._record(solutions, list(np.arange(len(solutions))[:, None]))
+        self.classes_, self._indicator = classes, indicator
         self.n_iter_ = self._shaped(max(solution.epochs for solution in solutions))
         return self
 
-    def _solve(
-        self, rows: Rows, targets: Targets, weights: Floats | None, options: Options, start: Start | None
+    def _own_factors(self, examples: Examples, factors: Any) -> list[list[float]] | None:
+        """If each output weighs the rows in its own way: its factors for those against it, and for it."""
+        return [factors] * examples.targets.outputs if examples.targets.are_labels and type(factors) is list else None
+
+    def _solve_each(
+        self, examples: Examples, options: Options, start: Start | None, factors: list[list[float]]
     ) -> list[Solution]:
-        return [self._run(rows, targets, weights, options, start)]
+        labels, solutions = examples.targets.as_labels().values.tocsc(), []
+        for output, own in enumerate(factors):
+            sides = Targets(labels[:, [output]].toarray()[:, 0].astype(np.uint32), np.arange(2))
+            one = examples._replace(targets=sides)
+            solutions.append(self._solve(one, options | {"class_weight": own}, outputs_of(start, np.array([output]))))
+        return solutions
+
+    def _solve(self, examples: Examples, options: Options, start: Start | None) -> Solution:
+        """Where one class has all the weight, as in a bootstrap, the best model is certain of that class."""
+        targets, factors, weights = examples.targets, options["class_weight"], examples.weights
+        is_weighted = weights is not None or type(factors) is list
+        if is_weighted and self.fit_intercept and not targets.are_labels and targets.values.any():
+            counts = np.ones(examples.rows.count) if weights is None else weights
+            if type(factors) is list:
+                counts = counts * np.array([number("a class weight", factor) for factor in factors])[targets.values]
+            if counts.min() >= 0 and np.count_nonzero(np.bincount(targets.values, counts)) == 1:
+                examples = examples._replace(targets=targets.as_labels(), weights=counts)
+                options = options | {"class_weight": None}
+        return self._run(examples, options, start)
 
     def _shaped(self, epochs: int) -> Any:
         return epochs
 
 
 @documented
+@dataclass(eq=False, repr=False)
 class LogisticRegression(Probabilities, _OnePenalty):
     """Logistic regression; multinomial with more than two classes.
 
     Minimises ``C * sum(s_i * loss_i) + (1 - l1_ratio) / 2 * |w|^2 + l1_ratio * |w|_1``.
+
+    y may also be an indicator matrix, dense or sparse. Each of its columns is then a label with a
+    problem of its own, a row of `coef_`, and a column of what `predict` returns.
 
     Parameters
     ----------
@@ -93,31 +154,12 @@ class LogisticRegression(Probabilities, _OnePenalty):
     {fitted}
     """
 
-    C: float
-    l1_ratio: float | None
-    penalty: str | None
-
-    def __init__(
-        self,
-        C: float = 1.0,
-        l1_ratio: float | None = 0.0,
-        *,
-        fit_intercept: bool = True,
-        class_weight: ClassWeight = None,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        penalty: str | None = "deprecated",
-        solver: str = "lbfgs",
-        dual: bool = False,
-        intercept_scaling: float = 1,
-    ) -> None:
-        self._keep(locals())
+    C: float = 1.0
+    l1_ratio: float | None = 0.0
+    _: KW_ONLY
+    penalty: str | None = "deprecated"
+    solver: str = "lbfgs"
+    dual: bool = False
 
     def _options(self) -> Options:
         C = math.inf if self.penalty is None else number("C", self.C)
@@ -136,11 +178,15 @@ def l1_share(penalty: str | None, l1_ratio: float | None) -> float:
 
 
 @documented
+@dataclass(eq=False, repr=False)
 class LinearSVC(_OnePenalty):
     """A linear support vector machine; one class against the rest with more than two.
 
     Minimises ``C * sum(s_i * loss_i) + |w|^2 / 2``. Unlike scikit-learn's LinearSVC, and like its
     ``SVC(kernel="linear")``, it does not penalise the intercept.
+
+    y may also be an indicator matrix, dense or sparse. Each of its columns is then a label with a
+    problem of its own, a row of `coef_`, and a column of what `predict` returns.
 
     Parameters
     ----------
@@ -167,32 +213,12 @@ class LinearSVC(_OnePenalty):
     {fitted}
     """
 
-    C: float
-    loss: str
-    penalty: str
-    multi_class: str
-
-    def __init__(
-        self,
-        C: float = 1.0,
-        loss: str = "squared_hinge",
-        *,
-        penalty: str = "l2",
-        fit_intercept: bool = True,
-        class_weight: ClassWeight = None,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        multi_class: str = "ovr",
-        dual: bool | str = "auto",
-        intercept_scaling: float = 1,
-    ) -> None:
-        self._keep(locals())
+    C: float = 1.0
+    loss: str = "squared_hinge"
+    _: KW_ONLY
+    penalty: str = "l2"
+    multi_class: str = "ovr"
+    dual: bool | str = "auto"
 
     def _options(self) -> Options:
         if self.loss not in ("squared_hinge", "squared-hinge", "hinge"):
@@ -207,19 +233,10 @@ class LinearSVC(_OnePenalty):
     def _loss(self) -> Options:
         return {"loss": self.loss}
 
-    def _solve(
-        self, rows: Rows, targets: Targets, weights: Floats | None, options: Options, start: Start | None
-    ) -> list[Solution]:
-        factors, ids = options["class_weight"], targets.values
-        if factors is None or targets.classes is None or len(targets.classes) <= 2:
-            return super()._solve(rows, targets, weights, options, start)
+    def _own_factors(self, examples: Examples, factors: Any) -> list[list[float]] | None:
+        targets = examples.targets
+        if factors is None or targets.are_labels or targets.outputs == 1:
+            return super()._own_factors(examples, factors)
         if factors == "balanced":
-            factors = compute_class_weight(factors, classes=np.unique(ids), y=ids, sample_weight=weights)
-        elif isinstance(factors, str):
-            raise ValueError(f"class_weight must be 'balanced' or a dict of numbers, not {factors!r}")
-        solutions = []
-        for own, factor in enumerate(factors):
-            against_rest = Targets((ids == own).astype(np.uint32), np.arange(2))
-            weighted = options | {"class_weight": [1.0, factor]}
-            solutions.append(self._run(rows, against_rest, weights, weighted, output_of(start, own)))
-        return solutions
+            factors = balanced(targets.values, targets.outputs, examples.weights)
+        return [[1.0, factor] for factor in factors]

@@ -3,9 +3,7 @@
 import json
 import os
 import shutil
-import sys
 import tempfile
-import warnings
 from functools import cached_property, lru_cache
 from typing import IO, Any, Literal, NamedTuple, NoReturn, TypeAlias
 
@@ -15,7 +13,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from . import _native
 from ._frames import Table, is_frame, is_pandas, table_of
-from ._options import Options, threads
+from ._messages import warn_of
+from ._options import Options
+from ._threads import threads
 
 FilePath: TypeAlias = str | os.PathLike[str]
 ZeroBased: TypeAlias = bool | Literal["auto"]
@@ -43,6 +43,13 @@ class Features(NamedTuple):
         """Whether each feature is a column of numbers."""
         return not (self._traits().has_dates or self._traits().has_text)
 
+    def columns(self) -> list[str] | None:
+        """The name of the table's column that each feature came from."""
+        if self.coding is None:
+            return self.names
+        used = (column for column in json.loads(self.coding)["columns"] if column["role"] in ("number", "text"))
+        return [column["name"] for column in used for _ in column.get("values", [None])]
+
     def go_by_name(self) -> bool:
         return self.names is not None and self._traits().has_header
 
@@ -62,16 +69,6 @@ def _traits(coding: str) -> _Traits:
 
 def read_frame(table: Table, options: Options, like: Features | None) -> _native.Dataset:
     return _native.Dataset.of_frame((table.rows, [*table.columns]), options, like)
-
-
-def warn_of(notes: list[str]) -> None:
-    """Report what the command would note, at the line that called into the package."""
-    if notes:
-        frame, level = sys._getframe(), 1
-        while frame.f_back and frame.f_globals.get("__package__") == __package__:
-            frame, level = frame.f_back, level + 1
-        for note in notes:
-            warnings.warn(note, UserWarning, stacklevel=level)
 
 
 class Dataset:
@@ -211,9 +208,7 @@ def open(path: FilePath | Any, *, label: str | int | None = None, n_jobs: int | 
     return Dataset(path, {"label": label, "n_jobs": n_jobs} | options)
 
 
-def aligned(
-    data: Dataset, features: Features | None, weights: NDArray[np.float64]
-) -> tuple[_native.Dataset, NDArray[np.float64]]:
+def aligned(data: Dataset, features: Features | None, weights: Any) -> tuple[_native.Dataset, Any]:
     """A data set's rows and a model's weights on the same columns. Features that the model lacks weigh 0."""
     if features is None:
         return data._rows, weights
@@ -223,9 +218,17 @@ def aligned(
     if data._features.indices is None:
         raise ValueError("the model's features are LIBSVM indices, but the data is a table")
     _, own, theirs = np.intersect1d(features.indices, data._features.indices, assume_unique=True, return_indices=True)
-    moved = np.zeros((len(weights), data.shape[1]))
-    moved[:, theirs] = weights[:, own]
-    return data._rows, moved
+    return data._rows, moved(weights, own, theirs, data.shape[1])
+
+
+def moved(weights: Any, sources: NDArray[np.intp], places: NDArray[np.intp], width: int) -> Any:
+    """Some columns of dense or sparse weights at rising places among columns of 0."""
+    if sp.issparse(weights):
+        kept = weights[:, sources]
+        return sp.csr_matrix((kept.data, places[kept.indices], kept.indptr), shape=(kept.shape[0], width))
+    spread = np.zeros((len(weights), width))
+    spread[:, places] = weights[:, sources]
+    return spread
 
 
 def first_index(zero_based: ZeroBased, uses_zero: bool) -> int:

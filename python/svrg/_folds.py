@@ -1,63 +1,122 @@
-"""Cross-validation in scikit-learn's terms: its splitters and scorers, on the library's paths."""
+"""Cross-validation in scikit-learn's terms: its splitters, scorers and metadata, on the library's paths."""
 
-import copy
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import is_classifier
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
 from . import _native
 from ._base import LinearModel
+from ._estimator import Estimator
+from ._messages import counter, warn
 from ._options import Options, Penalty, number
-from ._rows import Floats, Rows
-from ._solution import Start
-from ._targets import Targets
-
-Scoring: TypeAlias = str | Callable[..., float] | None
+from ._paths import warn_unless_converged
+from ._rows import Floats
+from ._scorers import Scorer, Scoring, is_routing, knowing, native_metrics, of_rows, scorer_of, takes_weights
+from ._solution import Start, as_weights, dense
+from ._targets import Examples
 
 _USUAL_FOLDS = 5
 
-# Scorers that the library computes in place: its metric, and the sign that makes more better.
-_CLASS_METRICS = {"accuracy": ("accuracy", 1), "neg_log_loss": ("log-loss", -1), "roc_auc_ovr": ("auc", 1)}
-_TWO_CLASS_METRICS = _CLASS_METRICS | {"roc_auc": ("auc", 1)}
-_REAL_METRICS = {
-    "r2": ("r2", 1),
-    "neg_mean_squared_error": ("squared-error", -1),
-    "neg_mean_absolute_error": ("absolute-error", -1),
-}
+
+class Metadata(NamedTuple):
+    """The keywords of the splitter and of the scorer."""
+
+    split: dict[str, Any]
+    score: dict[str, Any]
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Search(Estimator):
+    """An estimator that chooses its penalty."""
+
+    cv: Any = None
+    one_standard_error: bool = False
+
+    # It is the splitter that asks for groups.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+
+    def _scoring(self) -> Scoring:
+        return "neg_mean_squared_error"
+
+    def _stand_in(self, penalty: Penalty) -> LinearModel:
+        """The unfitted estimator as which a scorer is shown a fold's fit."""
+        raise NotImplementedError
+
+    def get_metadata_routing(self) -> Any:
+        """Where scikit-learn's metadata routing sends the keywords of `fit` and `score`."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        router.add(splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split"))
+        if hasattr(self, "scoring"):
+            callers = MethodMapping().add(caller="fit", callee="score")
+            if "score" in vars(type(self)):
+                callers.add(caller="score", callee="score")
+            router.add(scorer=scorer_of(self._scoring()), method_mapping=callers)
+        return router
+
+    def _metadata(self, caller: str, weights: ArrayLike | None, groups: ArrayLike | None, params: Options) -> Metadata:
+        weighted = {} if weights is None else {"sample_weight": weights}
+        grouped = {} if groups is None else {"groups": groups}
+        if is_routing():
+            routed = process_routing(self, caller, **weighted, **grouped, **params)
+            return Metadata(dict(routed.splitter.split), dict(routed.scorer.score) if hasattr(self, "scoring") else {})
+        if params:
+            raise ValueError(
+                f"{type(self).__name__}.{caller} was given {sorted(params)}, which is only supported if "
+                "enable_metadata_routing=True is set with sklearn.set_config"
+            )
+        if weighted and not takes_weights(scorer_of(self._scoring())):
+            warn(f"the scorer {self._scoring()!r} takes no sample_weight, so it counts every row alike")
+            weighted = {}
+        return Metadata(grouped, weighted)
+
+    def _step(self, choice: "Choice") -> int:
+        return choice.one_standard_error if self.one_standard_error else choice.best
 
 
 @dataclass
 class Table:
-    """Every fit of one path, by fold and then by penalty."""
+    """Every fit of one path, by fold and then by penalty, with the penalties as they were given."""
 
     scores: Floats
     epochs: NDArray[np.int32]
-    coefficients: list[list[Start]]
+    intercepts: Floats
+    weights: Any
+    """In the order of the walk, with a row for each fit and output, if they were kept."""
+    places: NDArray[np.intp]
+    """Each penalty's place in that walk."""
+
+    def fit(self, fold: int, step: int) -> Start:
+        outputs = self.intercepts.shape[2]
+        first = (fold * len(self.places) + self.places[step]) * outputs
+        return dense(self.weights[first : first + outputs]), self.intercepts[fold, step]
+
+    def typical(self, step: int) -> Start:
+        """The median of the folds' fits, which is near the fit to all rows, and as sparse."""
+        fits = [self.fit(fold, step) for fold in range(len(self.scores))]
+        return np.median([weights for weights, _ in fits], axis=0), np.median(self.intercepts[:, step], axis=0)
 
 
 class Folds:
     """The splits of one call to `fit`. Each fold is a set of row weights on the one matrix."""
 
-    def __init__(
-        self, estimator: LinearModel, rows: Rows, y: NDArray[Any], weights: Floats | None, groups: ArrayLike | None
-    ) -> None:
-        self.estimator, self.rows, self.weights = estimator, rows, weights
-        if weights is not None and not weights.any():
+    def __init__(self, search: Search, examples: Examples, y: Any, metadata: Metadata) -> None:
+        """y is what the splitter and the scorer see."""
+        self.search, self.rows, self.metadata = search, examples.rows, metadata
+        if examples.weights is not None and not examples.weights.any():
             raise ValueError("sample_weight must not be zero in every row")
-        cv, stratified = estimator.get_params(deep=False)["cv"], is_classifier(estimator)
-        if cv is None and stratified and 2 <= (largest := int(np.bincount(y).max())) < _USUAL_FOLDS:
-            cv = largest  # the most folds that can be stratified
-        splitter = check_cv(cv, y, classifier=stratified)
-        X = np.empty((rows.count, 0)) if rows.is_native else rows.X
-        self.splits = [(self._numbers(train), self._numbers(test)) for train, test in splitter.split(X, y, groups)]
+        cv, stratified = search.cv, is_classifier(search)
+        if cv is None and stratified and y.ndim == 1:
+            largest = int(np.unique(y, return_counts=True)[1].max())
+            cv = largest if 2 <= largest < _USUAL_FOLDS else None  # the most folds that can be stratified
+        X = np.empty((self.rows.count, 0)) if self.rows.is_native else self.rows.X
+        splits = check_cv(cv, y, classifier=stratified).split(X, y, **metadata.split)
+        self.splits = [(self._numbers(train), self._numbers(test)) for train, test in splits]
 
     def _numbers(self, selection: ArrayLike) -> NDArray[np.uintp]:
         try:
@@ -67,76 +126,64 @@ class Folds:
 
     def walk(
         self,
-        targets: Targets,
+        examples: Examples,
+        y: Any,
         options: Options,
         penalties: list[Penalty],
-        order: NDArray[np.intp],
-        scoring: Scoring,
+        strengths: Floats,
         keep: bool = False,
     ) -> Table:
-        """Fit the penalties in `order`, strongest first. The table lists them as they were given."""
-        metric, sign = _native_metric(scoring, targets)
-        scorer = None if metric else get_scorer(scoring)
-        if scorer and self.rows.dataset:
-            known = ", ".join(_REAL_METRICS if targets.classes is None else _TWO_CLASS_METRICS)
-            raise ValueError(f"on a Dataset, scoring must be one of {known}, not {scoring!r}")
-        keep, options = keep or not metric, options | {"tol": _fold_tol(number("tol", options["tol"]))}
-        ordered = [penalties[place] for place in order]
-        flat = self.rows.lend(
-            lambda X: _native.cross_validate(
-                (X, targets.native(), self.weights), options, ordered, self.splits, metric, keep
-            )
+        """Fit the penalties, strongest first. The weights of the fits are kept on request, or for a scorer."""
+        scoring, name = self.search._scoring(), type(self.search).__name__
+        known = (
+            {} if is_classifier(self.search) and examples.targets.classes is None else native_metrics(examples.targets)
         )
-        _warn_unless_converged(self.estimator, flat, options["tol"])
-        fits = [[flat[start + step] for step in np.argsort(order)] for start in range(0, len(flat), len(order))]
-        coefficients = [[fit["coefficients"] for fit in fold] for fold in fits] if keep else []
+        metric, sign = known.get(scoring, (None, 1)) if isinstance(scoring, str) else (None, 1)
+        scorer = None if metric else scorer_of(scoring)
+        if scorer and self.rows.dataset and self.rows.dataset.is_mapped:
+            others = f"; choose from {', '.join(known)}" if known else ""
+            raise ValueError(f"on a Dataset that is mapped, scoring={scoring!r} would load the whole file{others}")
+        options, order = (
+            options | {"tol": _fold_tol(number("tol", options["tol"]))},
+            np.argsort(-strengths, kind="stable"),
+        )
+        ordered, shape = [penalties[place] for place in order], (len(self.splits), len(order))
+        progress = counter("fit", shape[0] * shape[1], self.search.verbose)
+        fits = examples.lend(
+            _native.cross_validate, options, ordered, self.splits, metric, keep or not metric, progress
+        )
+        warn_unless_converged(name, fits["statuses"], fits["gaps"], options["tol"])
+        places = np.argsort(order)
+        table = Table(
+            scores=sign * fits["values"].reshape(shape)[:, places],
+            epochs=fits["epochs"].reshape(shape)[:, places].astype(np.int32),
+            intercepts=fits["intercepts"].reshape(*shape, -1)[:, places],
+            weights=as_weights(fits["weights"]),
+            places=places,
+        )
         if scorer:
-            folds = zip(self.splits, coefficients, strict=True)
-            scores = [self._score(scorer, targets, test, fold) for (_, test), fold in folds]
-        else:
-            scores = [[sign * fit["score"] for fit in fold] for fold in fits]
-        epochs = np.array([[fit["epochs"] for fit in fold] for fold in fits], dtype=np.int32)
-        return Table(np.array(scores, dtype=np.float64), epochs, coefficients)
+            for fold in range(shape[0]):
+                score = self._judge(scorer, y, self.splits[fold][1].astype(np.intp))
+                table.scores[fold] = [score(penalty, table.fit(fold, step)) for step, penalty in enumerate(penalties)]
+        return table
 
-    def _score(
-        self, scorer: Callable[..., float], targets: Targets, test: NDArray[np.uintp], fits: list[Start]
-    ) -> list[float]:
-        """Any other scorer is handed a fitted estimator and a copy of the rows held out."""
-        model = copy.copy(self.estimator)
-        model._name_features(None, self.rows.width)
-        X, y = self.rows.take(test.astype(np.intp)), targets.values[test]
-        if targets.classes is not None:
-            model.classes_, y = targets.classes, targets.classes[y]
-        weighted = {} if self.weights is None else {"sample_weight": self.weights[test]}
-        scores = []
-        for weights, intercepts in fits:
-            model.coef_, model.intercept_ = (
-                (weights[0], intercepts[0]) if targets.classes is None else (weights, intercepts)
-            )
-            scores.append(scorer(model, X, y, **weighted))
-        return scores
+    def _judge(self, scorer: Scorer, y: Any, test: NDArray[np.intp]) -> Callable[[Penalty, Start], float]:
+        """A scorer that the library lacks is handed a fitted estimator and a copy of the rows held out."""
+        X, truth, metadata = self.rows.take(test), y[test], of_rows(self.metadata.score, self.rows.count, test)
 
+        def score(penalty: Penalty, fit: Start) -> float:
+            model = self.search._stand_in(penalty)
+            model._name_features(None, self.rows.width)
+            model.coef_, model.intercept_ = fit if is_classifier(model) or y.ndim > 1 else (fit[0][0], fit[1][0])
+            told = knowing(scorer, model.classes_) if is_classifier(model) and y.ndim == 1 else scorer
+            return told(model, X, truth, **metadata)
 
-def _native_metric(scoring: Scoring, targets: Targets) -> tuple[str | None, int]:
-    if not isinstance(scoring, str):
-        return None, 1
-    if targets.classes is None:
-        return _REAL_METRICS.get(scoring, (None, 1))
-    return (_TWO_CLASS_METRICS if len(targets.classes) == 2 else _CLASS_METRICS).get(scoring, (None, 1))
+        return score
 
 
 def _fold_tol(tol: float) -> float:
     """Folds only rank penalties, so they may stop sooner than the refit, as those of `svrg tune` do."""
     return max(tol, _native.FOLD_TOL * min(tol / _native.DEFAULT_TOL, 1))
-
-
-def _warn_unless_converged(estimator: LinearModel, fits: list[dict[str, Any]], tol: float) -> None:
-    short = [fit for fit in fits if not fit["converged"]]
-    if short:
-        gaps = [fit["gap"] for fit in short if fit["gap"] is not None]
-        reached = f"; the largest relative duality gap is {max(gaps):.2e}" if gaps else ""
-        outcome = f"{len(short)} of the {len(fits)} fits of {type(estimator).__name__} did not reach a gap of {tol:g}"
-        warnings.warn(f"{outcome}{reached}.", ConvergenceWarning, stacklevel=4)
 
 
 @dataclass
@@ -150,27 +197,16 @@ class Choice:
 
 
 def choose(scores: Floats, strengths: Floats) -> Choice:
-    """The best mean, and the strongest penalty within one standard error of it. NaN scores do not count."""
-    table = np.ma.masked_invalid(scores)
-    means = table.mean(axis=0).filled(-np.inf)
-    if not table.count():
+    """The first best mean, and the strongest penalty within one standard error of it. NaN scores do not count."""
+    known = np.isfinite(scores)
+    if not known.any():
         raise ValueError("the score is undefined on the held-out rows of every fold; use fewer folds")
-    ratio = int(means.max(axis=1).argmax())
-
-    def strongest(least: float) -> int:
-        return int(np.where(means[ratio] >= least, strengths[ratio], -np.inf).argmax())
-
-    top = means[ratio].max()
-    # Means that differ only by rounding are a tie, which the stronger penalty wins.
-    tie = top - 1e-12 * abs(top)
-    at_best = table[:, ratio, strongest(tie)].compressed()
+    counts = known.sum(axis=0)
+    means = np.divide(scores.sum(axis=0, where=known), counts, out=np.full(counts.shape, -np.inf), where=counts > 0)
+    # Means that differ only by rounding are a tie.
+    tie = means.max() - 1e-12 * abs(means.max())
+    best, ratio = map(int, np.argwhere(tie <= means.T)[0])
+    at_best = scores[known[:, ratio, best], ratio, best]
     error = at_best.std(ddof=1) / np.sqrt(len(at_best)) if len(at_best) > 1 else 0.0
-    return Choice(ratio, strongest(tie), strongest(tie - error), float(top))
-
-
-def grid(name: str, values: ArrayLike) -> Floats:
-    """One number or several, as an array."""
-    numbers = np.array([number(name, value) for value in np.ravel(values).tolist()])
-    if not numbers.size:
-        raise ValueError(f"{name} must not be empty")
-    return numbers
+    strongest = np.where(means[ratio] >= tie - error, strengths[ratio], -np.inf).argmax()
+    return Choice(ratio, best, int(strongest), float(means[ratio, best]))

@@ -3,20 +3,34 @@
 import json
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from sklearn.utils import column_or_1d
 
 from . import _native
 from ._base import LinearModel
-from ._dataset import warn_of
+from ._columns import by_feature
+from ._messages import warn_of
 from ._options import Options, Penalty, elastic_net, number, translated
-from ._rows import Floats, MatrixLike, Rows
-from ._solution import Solution, Start, Trace, run
-from ._targets import Targets, as_classes, as_reals, class_factors, distinct, with_own
+from ._paths import PathResult as PathResult  # the name under which the first release pickled it
+from ._paths import walk
+from ._rows import MatrixLike, Rows
+from ._solution import Solution, Start, Trace, dense, run
+from ._targets import (
+    Examples,
+    as_array,
+    as_classes,
+    as_indicator,
+    as_reals,
+    class_factors,
+    distinct,
+    for_each_row,
+    is_matrix,
+    with_own,
+)
 
 
 def solve(
@@ -33,7 +47,7 @@ def solve(
     callback: Callable[[dict[str, float]], object] | None = None,
     **settings: Any,
 ) -> Solution:
-    """Minimise the weighted mean of ``loss(x.w + c, y)`` plus ``l2 / 2 * |w|^2 + l1 * |w|_1``.
+    """Minimise the weighted mean of ``loss(x.w + c + offset, y)`` plus ``l2 / 2 * |w|^2 + l1 * |w|_1``.
 
     It warns of nothing: `Solution.status` tells how the fit ended. Whatever is left out has the
     same default as on the command line.
@@ -41,8 +55,9 @@ def solve(
     Parameters
     ----------
     X : array, sparse matrix, data frame or Dataset
-    y : array of shape (n_samples,)
-        A `Dataset` brings its own.
+    y : array of shape (n_samples,) or (n_samples, n_outputs)
+        A `Dataset` brings its own. Each column of a matrix is a problem of its own: a real target or,
+        for a classification loss, a label that is 0 or 1. A matrix of labels may be sparse.
     loss : str, optional
         One of `svrg.LOSSES`. By default logistic for two values, multinomial for text and squared
         for fractions. Three or more whole numbers could be either, and need it given.
@@ -54,49 +69,39 @@ def solve(
     warm_start : Solution, fitted estimator or (weights, intercepts), optional
     callback : callable, optional
         Called after each epoch with its entry of the trace. An exception ends the fit.
+    offset : array of shape (n_samples,), optional
+        Added to each margin, such as the logarithm of an exposure. For one output only.
+    penalty_factor : array of shape (n_features,) or dict, optional
+        Multiplies both strengths of a weight, so that 0 leaves it free. A dict names a table's
+        columns or features.
+    lower, upper : float, array of shape (n_features,) or dict, optional
+        Bounds on the weights.
+    groups : array of shape (n_features,) or "columns", optional
+        The group of each feature, or with "columns" the table's column that it came from. Then
+        ``l1 * sum(sqrt(size of g) * |w_g|)`` takes the place of the L1 norm. Groups take no bounds.
+    group_outputs : bool, default=False
+        Whether a feature's weights for all outputs are in one group.
+    standard_errors : bool or "robust", default=False
+        Whether to work out `Solution.standard_errors`, from the model's variance or by the sandwich.
     **settings
         The problem: ``fit_intercept``, ``class_weight``, ``standardize``, ``delta`` (Huber),
-        ``epsilon``. The method: ``method``, ``batch_size``, ``loop_length``, ``step``,
+        ``epsilon``, ``power`` (Tweedie), ``quantile``.
+        The method: ``method``, ``batch_size``, ``loop_length``, ``step``,
         ``sampling``, ``snapshot``, ``scaling``, ``radius``, ``decay``, ``switch_epoch``,
         ``probabilities`` (a number for each row, in proportion to which it is drawn), ``average``.
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """
-    rows, targets, weights, options = _problem(X, y, loss, sample_weight, settings)
+    examples, options = _problem(X, y, loss, sample_weight, settings)
     options["penalty"] = _penalty(l2, l1, C, l1_ratio)
 
     def observe(trace: Trace) -> None:
         assert callback is not None
         callback({name: column.item() for name, column in trace.items()})
 
-    solution = run(rows, targets, weights, options, _start(warm_start), None if callback is None else observe)
-    solution.notes[:0] = rows.cautions
+    solution = run(examples, options, _start(warm_start), None if callback is None else observe)
+    solution.notes[:0] = examples.rows.cautions
     return solution
-
-
-@dataclass(eq=False, kw_only=True)
-class PathResult:
-    """The result of `path`. Each array has one entry a penalty, strongest first.
-
-    Attributes
-    ----------
-    lambdas : ndarray of shape (n_lambdas,)
-        ``l1 + l2``, which is scikit-learn's alpha for the elastic net.
-    weights : ndarray of shape (n_lambdas, n_outputs, n_features)
-    intercepts : ndarray of shape (n_lambdas, n_outputs)
-    objectives, gaps, statuses, epochs : ndarray of shape (n_lambdas,)
-        As in `Solution`; a gap is NaN where there is no certificate.
-    classes : ndarray or None
-    """
-
-    lambdas: Floats
-    weights: Floats
-    intercepts: Floats
-    objectives: Floats
-    gaps: Floats
-    statuses: NDArray[np.str_]
-    epochs: NDArray[np.int64]
-    classes: NDArray[Any] | None
 
 
 def path(
@@ -107,6 +112,7 @@ def path(
     lambdas: int | ArrayLike | None = None,
     l1_ratio: float = 0.0,
     sample_weight: ArrayLike | None = None,
+    verbose: bool = False,
     **settings: Any,
 ) -> PathResult:
     """Fit a sequence of penalties, strongest first, each starting from where the last ended.
@@ -118,33 +124,20 @@ def path(
         share, that grid starts at the weakest penalty that makes every weight 0.
     l1_ratio : float, default=0.0
         The share of L1: 0 for ridge, 1 for the lasso.
+    verbose : bool, default=False
+        Whether to count the steps.
     X, y, loss, sample_weight, **settings
         As for `solve`.
     """
-    rows, targets, weights, options = _problem(X, y, loss, sample_weight, settings)
-    warn_of(rows.cautions)
-    count, penalties, share = None, None, number("l1_ratio", l1_ratio)
-    if isinstance(lambdas, numbers.Integral):
-        count = max(int(lambdas), 0)
-    elif lambdas is not None:
-        penalties = [elastic_net(each, share, "a lambda") for each in sorted(np.ravel(lambdas).tolist(), reverse=True)]
-    if count == 0 or penalties == []:
+    examples, options = _problem(X, y, loss, sample_weight, settings)
+    warn_of(examples.rows.cautions)
+    share = number("l1_ratio", l1_ratio)
+    if (isinstance(lambdas, numbers.Integral) and int(lambdas) < 1) or np.asarray(lambdas).size == 0:
         raise ValueError("lambdas must give at least one penalty")
-    fits = rows.lend(lambda X: _native.path((X, targets.native(), weights), options, penalties, count, share))
-
-    def gathered(name: str, dtype: Any = np.float64) -> NDArray[Any]:
-        return np.array([fit[name] for fit in fits], dtype=dtype)
-
-    return PathResult(
-        lambdas=gathered("l1") + gathered("l2"),
-        weights=gathered("weights"),
-        intercepts=gathered("intercepts"),
-        objectives=gathered("objective"),
-        gaps=gathered("gap"),
-        statuses=gathered("status", str),
-        epochs=gathered("epochs", np.int64),
-        classes=targets.classes,
-    )
+    if lambdas is None or isinstance(lambdas, numbers.Integral):
+        lambdas = examples.lend(_native.penalty_grid, options, lambdas, share)
+    penalties = [elastic_net(each, share, "a lambda") for each in sorted(np.ravel(lambdas).tolist(), reverse=True)]
+    return walk(examples, options, penalties, None, verbose)
 
 
 def plan(
@@ -172,30 +165,38 @@ def plan(
         if settings.get("class_weight") is not None:
             raise ValueError("class_weight needs y")
         y = np.arange(rows.count) % 2
-    rows, targets, weights, options = _problem(rows, y, loss, sample_weight, settings)
+    examples, options = _problem(rows, y, loss, sample_weight, settings)
     options["penalty"] = _penalty(l2, l1, C, l1_ratio)
-    return json.loads(rows.lend(lambda X: _native.plan((X, targets.native(), weights), options)))
+    return json.loads(examples.lend(_native.plan, options))
 
 
 def _problem(
     X: MatrixLike, y: Any, loss: str | None, sample_weight: ArrayLike | None, settings: Options
-) -> tuple[Rows, Targets, Floats | None, Options]:
+) -> tuple[Examples, Options]:
     if "penalty" in settings:
         raise TypeError("there is no option 'penalty'; give l2 and l1, or C and l1_ratio")
     rows = X if isinstance(X, Rows) else Rows(X)
     y, weights = with_own(rows, y, sample_weight)
     if y is None:
         raise ValueError("y is needed, unless X is a Dataset")
-    y = y if type(y) is np.ndarray and y.ndim == 1 else column_or_1d(y, warn=True)
+    y = as_array(y)
+    if not (y.ndim == 1 or is_matrix(y)):
+        y = column_or_1d(y, warn=True)
     loss = _default_loss(y) if loss is None else loss
-    classify = _native.is_classification(loss)
-    targets = as_classes(y, rows.count, fractions=True) if classify else Targets(as_reals(y, rows.count))
+    if not _native.is_classification(loss):
+        targets = as_reals(y, rows.count)
+    else:
+        targets = as_indicator(y, rows.count) if is_matrix(y) else as_classes(y, rows.count, fractions=True)
     factors = class_factors(settings.get("class_weight"), targets.classes)
-    # The loss comes first, as delta and epsilon apply to it.
-    return rows, targets, weights, {"loss": loss} | translated(settings) | {"class_weight": factors}
+    # The loss comes first, as its parameter applies to it.
+    options = {"loss": loss} | translated(settings) | by_feature(settings, rows) | {"class_weight": factors}
+    return Examples(rows, targets, weights, for_each_row("offset", options.pop("offset", None), rows.count)), options
 
 
-def _default_loss(y: NDArray[Any]) -> str:
+def _default_loss(y: Any) -> str:
+    if is_matrix(y):
+        entries = y.tocoo().data if sp.issparse(y) else y
+        return "logistic" if np.all((entries == 0) | (entries == 1)) else "squared"
     values = distinct(y)
     if len(values) <= 2:
         return "logistic"
@@ -225,8 +226,8 @@ def _start(warm_start: Solution | LinearModel | tuple[ArrayLike, ArrayLike] | No
     if warm_start is None:
         return None
     if isinstance(warm_start, LinearModel):
-        return warm_start._coefficients()
-    weights, intercepts = (
-        (warm_start.weights, warm_start.intercepts) if isinstance(warm_start, Solution) else warm_start
-    )
-    return np.array(weights, np.float64, ndmin=2), np.array(intercepts, np.float64, ndmin=1)
+        warm_start = warm_start._coefficients()
+    elif isinstance(warm_start, Solution):
+        warm_start = warm_start.weights, warm_start.intercepts
+    weights, intercepts = warm_start
+    return np.array(dense(weights), np.float64, ndmin=2), np.array(intercepts, np.float64, ndmin=1)

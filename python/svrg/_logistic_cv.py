@@ -1,24 +1,29 @@
 """LogisticRegressionCV."""
 
+import copy
 import numbers
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.metrics import get_scorer
-from sklearn.utils.class_weight import compute_class_weight
 
-from ._base import documented
-from ._classifiers import Probabilities, l1_share
-from ._folds import Folds, Scoring, Table, choose, grid
-from ._native import DEFAULT_METHOD, DEFAULT_TOL
-from ._options import RandomState
+from ._base import LinearModel
+from ._classifiers import LogisticRegression, Probabilities, l1_share
+from ._estimator import documented
+from ._folds import Folds, Search, Table, choose
+from ._options import Penalty, grid
 from ._rows import Floats, MatrixLike
-from ._targets import ClassWeight, as_classes, class_factors
+from ._scorers import Scoring, knowing, scorer_of
+from ._targets import ClassWeight, Examples, as_classes, balanced, class_factors
+
+# A class that a fold lacks has an intercept beyond this there, which is no place to start from.
+_ABSENT = 500
 
 
 @documented
-class LogisticRegressionCV(Probabilities):
+@dataclass(eq=False, repr=False, kw_only=True)
+class LogisticRegressionCV(Probabilities, Search):
     """Logistic regression with C, and the share of L1, chosen by cross-validation.
 
     Parameters
@@ -60,45 +65,16 @@ class LogisticRegressionCV(Probabilities):
     {fitted}
     """
 
-    Cs: Any
-    l1_ratios: Any
-    scoring: Scoring
-    one_standard_error: bool
-    refit: bool
-    class_weight: ClassWeight
-    use_legacy_attributes: bool
-    penalty: str
-
-    C_: Any
-    l1_ratio_: Any
-    scores_: Any
-    coefs_paths_: Any
-
-    def __init__(
-        self,
-        *,
-        Cs: int | ArrayLike = 10,
-        l1_ratios: ArrayLike | None = None,
-        cv: Any = None,
-        scoring: Scoring = None,
-        one_standard_error: bool = False,
-        refit: bool = True,
-        fit_intercept: bool = True,
-        class_weight: ClassWeight = None,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        verbose: int = 0,
-        use_legacy_attributes: bool = True,
-        penalty: str = "deprecated",
-        solver: str = "lbfgs",
-        dual: bool = False,
-        intercept_scaling: float = 1.0,
-    ) -> None:
-        self._keep(locals())
+    Cs: Any = 10
+    l1_ratios: Any = None
+    scoring: Scoring = None
+    refit: bool = True
+    class_weight: ClassWeight = None
+    use_legacy_attributes: bool = True
+    penalty: str = "deprecated"
+    solver: str = "lbfgs"
+    dual: bool = False
+    intercept_scaling: float = 1.0
 
     def fit(
         self,
@@ -107,51 +83,63 @@ class LogisticRegressionCV(Probabilities):
         sample_weight: ArrayLike | None = None,
         *,
         groups: ArrayLike | None = None,
+        **params: Any,
     ) -> "LogisticRegressionCV":
-        """Search, refit, and return the estimator. `groups` goes to the splitter."""
+        """Search, refit, and return the estimator. `groups` goes to the splitter, and `params` are routed."""
         options, (Cs, ratios) = self._options(), self._grid()
         rows, y, weights = self._training_data(X, y, sample_weight)
-        targets = as_classes(y, rows.count)
-        assert targets.classes is not None
-        factors = class_factors(self.class_weight, targets.classes)
-        if factors == "balanced":  # over all the rows, as in scikit-learn
-            ids = np.arange(len(targets.classes))
-            with np.errstate(divide="ignore"):
-                balanced = compute_class_weight(factors, classes=ids, y=targets.values, sample_weight=weights)
-            factors = np.nan_to_num(balanced, posinf=0).tolist()
-        options["class_weight"] = factors
+        metadata = self._metadata("fit", weights, groups, params)
+        examples = Examples(rows, as_classes(y, rows.count), weights)
+        ids, classes = examples.targets
+        assert classes is not None
+        factors = class_factors(self.class_weight, classes)
+        # Classes are balanced over all the rows, as in scikit-learn.
+        options["class_weight"] = balanced(ids, len(classes), weights) if factors == "balanced" else factors
 
-        folds, order = Folds(self, rows, targets.values, weights, groups), np.argsort(Cs)
-        scoring = self.scoring or "accuracy"
-        tables = [folds.walk(targets, options, [("C", C, ratio) for C in Cs], order, scoring, True) for ratio in ratios]
+        self.classes_, y = classes, classes[ids]
+        folds = Folds(self, examples, y, metadata)
+        tables = [folds.walk(examples, y, options, [("C", C, ratio) for C in Cs], -Cs, True) for ratio in ratios]
         scores, paths = np.stack([table.scores for table in tables], axis=1), _paths(tables)
         choice = choose(scores, np.tile(1 / Cs, (len(ratios), 1)))
         if self.refit:
-            step = choice.one_standard_error if self.one_standard_error else choice.best
-            C, ratio, mean = Cs[step], ratios[choice.ratio], np.median(paths[:, choice.ratio, step], axis=0)
-            # A class that a fold lacks has no usable intercept there.
-            start = (mean[:, :-1], mean[:, -1]) if np.abs(mean[:, -1]).max() < 1e20 else None
-            solution = self._run(rows, targets, weights, options | {"penalty": ("C", C, ratio)}, start)
+            C, ratio, start = (
+                Cs[self._step(choice)],
+                ratios[choice.ratio],
+                tables[choice.ratio].typical(self._step(choice)),
+            )
+            options["penalty"] = ("C", C, ratio)
+            solution = self._run(examples, options, start if np.abs(start[1]).max() < _ABSENT else None)
             self.coef_, self.intercept_ = self._record([solution])
         else:
             C, ratio = self._average_best(scores, paths, Cs, ratios)
-        self.classes_, self.Cs_, self.l1_ratios_, self.C_1se_ = (
-            targets.classes,
-            Cs,
-            ratios,
-            Cs[choice.one_standard_error],
-        )
-        self.C_, self.l1_ratio_, self.scores_ = float(C), float(ratio), scores
-        self.coefs_paths_ = paths if self.fit_intercept else paths[..., :-1]
+        self.Cs_, self.l1_ratios_, self.C_1se_ = Cs, ratios, Cs[choice.one_standard_error]
+        self.C_: Any = float(C)
+        self.l1_ratio_: Any = float(ratio)
+        self.scores_: Any = scores
+        self.coefs_paths_: Any = paths if self.fit_intercept else paths[..., :-1]
         self.n_iter_ = np.stack([table.epochs for table in tables], axis=1)
         if self.use_legacy_attributes:
             self._lay_out_by_class()
         return self
 
-    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """The score that `scoring` names."""
-        weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return get_scorer(self.scoring or "accuracy")(self, X, y, **weighted)
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None, **score_params: Any) -> float:
+        """The score that `scoring` names. A scorer that calls `score` in turn gets the accuracy."""
+        self._coefficients()
+        plain, metadata = copy.copy(self), self._metadata("score", sample_weight, None, score_params)
+        plain.scoring = None
+        scorer = scorer_of(self._scoring())
+        # scikit-learn tells this scorer nothing of the classes, which only numbers can do without.
+        if self.classes_.dtype.kind not in "biuf":
+            scorer = knowing(scorer, self.classes_)
+        return scorer(plain, X, y, **metadata.score)
+
+    def _scoring(self) -> Scoring:
+        return "accuracy" if self.scoring is None else self.scoring
+
+    def _stand_in(self, penalty: Penalty) -> LinearModel:
+        model = LogisticRegression(*penalty[1:], fit_intercept=self.fit_intercept, n_jobs=self.n_jobs)
+        model.classes_ = self.classes_
+        return model
 
     def _grid(self) -> tuple[Floats, Floats]:
         Cs = grid("Cs", np.logspace(-4, 4, max(int(self.Cs), 0)) if isinstance(self.Cs, numbers.Integral) else self.Cs)
@@ -163,7 +151,8 @@ class LogisticRegressionCV(Probabilities):
         best = np.nan_to_num(scores, nan=-np.inf).reshape(len(scores), -1).argmax(axis=1)
         shares, steps = np.unravel_index(best, scores.shape[1:])
         mean = paths[np.arange(len(scores)), shares, steps].mean(axis=0)
-        self.coef_, self.intercept_, self.gap_, self.trace_ = mean[:, :-1].copy(), mean[:, -1].copy(), None, {}
+        self.coef_, self.intercept_ = mean[:, :-1].copy(), mean[:, -1].copy()
+        self.gap_, self.gaps_, self.trace_ = None, None, {}
         return Cs[steps].mean(), ratios[shares].mean()
 
     def _lay_out_by_class(self) -> None:
@@ -178,12 +167,9 @@ class LogisticRegressionCV(Probabilities):
 
 
 def _paths(tables: list[Table]) -> Floats:
-    """By fold, share of L1, C and output: the weights and then the intercept. It empties the tables' lists."""
-    folds, steps = tables[0].scores.shape
-    outputs, width = tables[0].coefficients[0][0][0].shape
-    paths = np.empty((folds, len(tables), steps, outputs, width + 1))
-    for share, table in enumerate(tables):
-        for fold in range(folds):
-            for step, (weights, intercepts) in enumerate(table.coefficients.pop(0)):
-                paths[fold, share, step, :, :-1], paths[fold, share, step, :, -1] = weights, intercepts
+    """By fold, share of L1, C and output: the weights and then the intercept."""
+    folds, steps, outputs = tables[0].intercepts.shape
+    paths = np.empty((folds, len(tables), steps, outputs, tables[0].weights.shape[1] + 1))
+    for fold, share, step in np.ndindex(paths.shape[:3]):
+        paths[fold, share, step, :, :-1], paths[fold, share, step, :, -1] = tables[share].fit(fold, step)
     return paths

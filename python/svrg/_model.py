@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._base import LinearClassifier, LinearModel, LinearRegressor
+from ._base import LinearClassifier, LinearModel, WithOffset
 from ._classifiers import Probabilities
 from ._dataset import Features, FilePath, ZeroBased, as_truths, first_index
+from ._family import Family
+from ._generalised import Means
 from ._options import Options
 from ._solution import Solution
 
@@ -39,8 +41,15 @@ class Model(LinearModel):
         return f"<svrg.Model: {self.loss}, {self.n_features_in_} features>"
 
 
-class _Regressor(Model, LinearRegressor):
+class _Regressor(Model, WithOffset):
     pass
+
+
+class _Means(Model, Means):
+    def _family(self) -> Family:
+        family = Family.of(self._loss_options)
+        assert family is not None
+        return family
 
 
 class _Classifier(Model, LinearClassifier):
@@ -64,7 +73,9 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
     """
     if isinstance(model, Solution):
         coefficients, classes, features = (model.weights, model.intercepts), model.classes, model._features
-        loss = {"loss": model.loss} | {name: model._settings.get(name) for name in ("delta", "epsilon")}
+        loss = {"loss": model.loss} | {
+            name: model._settings.get(name) for name in ("delta", "epsilon", "power", "quantile")
+        }
     elif isinstance(model, LinearModel):
         coefficients, classes = model._coefficients(), getattr(model, "classes_", None)
         features, loss = model._known_features(), model._loss()
@@ -103,7 +114,7 @@ def load_model(path: FilePath, *, n_features: int | None = None, zero_based: Zer
         model = _Probabilities() if stored["loss"]["loss"] in ("logistic", "multinomial") else _Classifier()
         model.classes_, model.coef_, model.intercept_ = _labels(stored["classes"]), weights, stored["intercepts"]
     else:
-        model = _Regressor()
+        model = _Means() if Family.of(stored["loss"]) else _Regressor()
         model.coef_, model.intercept_ = weights[0], stored["intercepts"][0]
     model._loss_options = stored["loss"]
     model._name_features(features, weights.shape[1])

@@ -2,10 +2,12 @@
 
 import math
 import numbers
-import os
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._threads import threads
 
 Options: TypeAlias = dict[str, Any]
 Penalty: TypeAlias = tuple[str, float, float]
@@ -25,14 +27,6 @@ def seed(random_state: RandomState) -> int | None:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31 - 1))
     return random_state
-
-
-def threads(n_jobs: int | None) -> int | None:
-    """joblib sets OMP_NUM_THREADS in its workers, so that the fits of a parallel search share the cores."""
-    if n_jobs is not None:
-        return n_jobs
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return int(limit) if limit.isdecimal() and int(limit) > 0 else None
 
 
 def translated(settings: Options) -> Options:
@@ -57,3 +51,21 @@ def elastic_net(alpha: Any, l1_ratio: Any, name: str = "alpha") -> Penalty:
     if not 0 <= share <= 1:
         raise ValueError(f"l1_ratio must be from 0 to 1, not {l1_ratio}")
     return "lambda", total * (1 - share), total * share
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, (numbers.Integral, np.bool_)) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def positivity(positive: Any) -> Options:
+    return {"lower": 0.0} if flag("positive", positive) else {}
+
+
+def grid(name: str, values: ArrayLike) -> NDArray[np.float64]:
+    """One number or several, as an array."""
+    found = np.array([number(name, value) for value in np.ravel(values).tolist()])
+    if not found.size:
+        raise ValueError(f"{name} must not be empty")
+    return found

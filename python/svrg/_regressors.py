@@ -1,54 +1,70 @@
-"""Ridge, Lasso and ElasticNet."""
+"""Ridge, the lasso and the elastic net, for one target or several."""
 
-from typing import Any, TypeVar
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import UNUSED
 
-from ._base import LinearRegressor, documented, output_of
-from ._native import DEFAULT_METHOD, DEFAULT_TOL
-from ._options import Options, Penalty, RandomState, elastic_net, strength
-from ._rows import Floats, MatrixLike, Rows
-from ._solution import Solution
-from ._targets import Targets, as_reals
+from ._base import LinearRegressor
+from ._estimator import Estimator, documented, outputs_of
+from ._options import Options, Penalty, elastic_net, positivity, strength
+from ._paths import enet_path
+from ._rows import MatrixLike
+from ._solution import Solution, Start
+from ._targets import Examples, as_reals
 
 Fitted = TypeVar("Fitted", bound="_OnePenalty")
+Net = TypeVar("Net", bound="ElasticNet")
 
 
-class LeastSquares(LinearRegressor):
+class LeastSquares(Estimator):
     """The squared loss, with each column of y as a problem of its own."""
 
     def _options(self) -> Options:
-        if getattr(self, "positive", False):
-            raise ValueError("positive=True is not supported: weights cannot be constrained")
-        return super()._options() | self._loss()
+        return super()._options() | {"loss": "squared"} | positivity(getattr(self, "positive", False))
 
     def _loss(self) -> Options:
         return {"loss": "squared"}
 
-    def _fit_columns(
-        self, rows: Rows, y: Floats, weights: Floats | None, options: Options, penalties: list[Penalty]
-    ) -> list[Solution]:
-        start = self._start(rows, len(penalties))
-        return [
-            self._run(rows, Targets(column), weights, options | {"penalty": penalty}, output_of(start, output))
-            for output, (column, penalty) in enumerate(zip(columns(y), penalties, strict=True))
-        ]
+    def _fit_targets(self, examples: Examples, options: Options, penalties: list[Penalty], start: Start | None) -> None:
+        """There is one penalty, or one a target. The targets that share a penalty share a fit."""
+        if len(set(penalties)) == 1:
+            solutions, parts = [self._run(examples, options | {"penalty": penalties[0]}, start)], []
+        else:
+            shared: dict[Penalty, list[int]] = {}
+            for target, penalty in enumerate(penalties):
+                shared.setdefault(penalty, []).append(target)
+            parts = [np.array(targets) for targets in shared.values()]
+            solutions = [
+                self._run(examples.of_targets(part), options | {"penalty": penalty}, outputs_of(start, part))
+                for penalty, part in zip(shared, parts, strict=True)
+            ]
+        self.coef_, self.intercept_ = self._record(solutions, parts)
+        self._shape(examples.targets.values.ndim, solutions[0])
 
-    def _shape(self, y: Floats, solutions: list[Solution], weights: Floats, intercepts: Floats) -> None:
-        """Set the fitted attributes in scikit-learn's shapes, which depend on that of y."""
-        single = len(solutions) == 1
-        self.coef_ = weights[0] if single else weights
-        self.intercept_ = 0.0 if not self.fit_intercept else intercepts[0] if y.ndim == 1 else intercepts
-        self.n_iter_ = solutions[0].epochs if single else [solution.epochs for solution in solutions]
+    def _shape(self, dimensions: int, first: Solution) -> None:
+        """Give the fitted attributes scikit-learn's shapes, which depend on that of y."""
+        if len(self.intercept_) == 1:
+            self.coef_, self.n_iter_ = self.coef_[0], first.epochs
+        else:
+            self.n_iter_ = self._by_target(np.maximum, "epoch", 0).tolist()
+        self.intercept_ = 0.0 if not self.fit_intercept else self.intercept_[0] if dimensions == 1 else self.intercept_
+
+    def _by_target(self, combine: np.ufunc, column: str, initial: float) -> Any:
+        """A column of the trace, reduced to one number a target."""
+        found = np.full(self.coef_.shape[0], initial)
+        combine.at(found, self.trace_["problem"], self.trace_[column])
+        return found
 
 
-def columns(y: Floats) -> list[Floats]:
-    return [y] if y.ndim == 1 else list(y.T)
+@dataclass(eq=False, repr=False, kw_only=True)
+class _OnePenalty(LinearRegressor, LeastSquares):
+    warm_start: bool = False
+    copy_X: bool = True
 
-
-class _OnePenalty(LeastSquares):
     def fit(self: Fitted, X: MatrixLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None) -> Fitted:
         """Fit y, a vector or one column a target, and return the estimator.
 
@@ -56,12 +72,11 @@ class _OnePenalty(LeastSquares):
         """
         options = self._options()
         rows, y, weights = self._training_data(X, y, sample_weight)
-        reals = as_reals(y, rows.count)
-        solutions = self._fit_columns(rows, reals, weights, options, self._penalties(len(columns(reals))))
-        self._shape(reals, solutions, *self._record(solutions))
+        examples = Examples(rows, as_reals(y, rows.count), weights)
+        self._fit_targets(examples, options, self._penalties(examples), self._start(examples))
         return self
 
-    def _penalties(self, targets: int) -> list[Penalty]:
+    def _penalties(self, examples: Examples) -> list[Penalty]:
         raise NotImplementedError
 
     def __sklearn_tags__(self) -> Any:
@@ -70,8 +85,29 @@ class _OnePenalty(LeastSquares):
         return tags
 
 
+@dataclass(eq=False, repr=False)
+class RidgePenalty(LeastSquares):
+    """What `Ridge` and `RidgeClassifier` share."""
+
+    alpha: Any = 1.0
+    _: KW_ONLY
+    positive: bool = False
+    solver: str = "auto"
+
+    def _penalties(self, examples: Examples) -> list[Penalty]:
+        alphas = [self.alpha] if type(self.alpha) is float else np.ravel(self.alpha).tolist()
+        if len(alphas) not in (1, targets := examples.targets.outputs):
+            raise ValueError(f"alpha holds {len(alphas)} penalties, but y has {targets} targets")
+        return [("summed", strength(alpha), 0.0) for alpha in alphas]
+
+    def _shape(self, dimensions: int, first: Solution) -> None:
+        super()._shape(dimensions, first)
+        self.solver_ = first.method
+
+
 @documented
-class Ridge(_OnePenalty):
+@dataclass(eq=False, repr=False)
+class Ridge(RidgePenalty, _OnePenalty):
     """Least squares with an L2 penalty.
 
     Minimises ``sum(s_i * (y_i - x_i.w - c)^2) + alpha * |w|^2``.
@@ -83,7 +119,8 @@ class Ridge(_OnePenalty):
     warm_start : bool, default=False
         Whether to start from the last fit.
     {shared}
-    positive : False
+    positive : bool, default=False
+        Whether to keep every weight at 0 or above.
     solver, copy_X
         Accepted so that code written for scikit-learn runs. They have no effect.
 
@@ -91,39 +128,45 @@ class Ridge(_OnePenalty):
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     intercept_ : float or ndarray of shape (n_targets,)
+    solver_ : str
+        The method that ran, one of `svrg.METHODS`.
     {fitted}
     """
 
-    alpha: Any
 
-    def __init__(
-        self,
-        alpha: ArrayLike = 1.0,
-        *,
-        fit_intercept: bool = True,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        positive: bool = False,
-        solver: str = "auto",
-        copy_X: bool = True,
-    ) -> None:
-        self._keep(locals())
+class WithDualGap(LeastSquares):
+    """Reports the absolute duality gap too."""
 
-    def _penalties(self, targets: int) -> list[Penalty]:
-        alphas = [self.alpha] if type(self.alpha) is float else np.ravel(self.alpha).tolist()
-        if len(alphas) not in (1, targets):
-            raise ValueError(f"alpha holds {len(alphas)} penalties, but y has {targets} targets")
-        return [("summed", strength(alpha), 0.0) for alpha in alphas * (targets // len(alphas))]
+    def _shape(self, dimensions: int, first: Solution) -> None:
+        self.dual_gap_: Any = np.nan if first.gap is None else first.gap * first.objective
+        if len(self.intercept_) > 1:
+            self.dual_gap_ = self._by_target(np.fmin, "objective", np.nan) * (
+                np.nan if self.gaps_ is None else self.gaps_
+            )
+        super()._shape(dimensions, first)
+
+
+@dataclass(eq=False, repr=False)
+class _Net(_OnePenalty, WithDualGap):
+    alpha: float = 1.0
+    l1_ratio: float = 0.5
+    _: KW_ONLY
+    selection: str = "cyclic"
+
+    path = staticmethod(enet_path)
+
+    @property
+    def sparse_coef_(self) -> Any:
+        """`coef_` as a sparse matrix."""
+        return sp.csr_matrix(self.coef_)
+
+    def _penalties(self, examples: Examples) -> list[Penalty]:
+        return [elastic_net(self.alpha, self.l1_ratio)]
 
 
 @documented
-class ElasticNet(_OnePenalty):
+@dataclass(eq=False, repr=False, kw_only=True)
+class ElasticNet(_Net):
     """Least squares with L1 and L2 penalties.
 
     Minimises ``mean((y_i - x_i.w - c)^2) / 2 + alpha * (l1_ratio * |w|_1 + (1 - l1_ratio) / 2 * |w|^2)``.
@@ -137,7 +180,8 @@ class ElasticNet(_OnePenalty):
     warm_start : bool, default=False
         Whether to start from the last fit.
     {shared}
-    positive : False
+    positive : bool, default=False
+        Whether to keep every weight at 0 or above.
     precompute, selection, copy_X
         Accepted so that code written for scikit-learn runs. They have no effect.
 
@@ -150,49 +194,24 @@ class ElasticNet(_OnePenalty):
     {fitted}
     """
 
-    alpha: float
-    l1_ratio: float
+    positive: bool = False
+    precompute: Any = False
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        l1_ratio: float = 0.5,
-        *,
-        fit_intercept: bool = True,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        positive: bool = False,
-        precompute: Any = False,
-        selection: str = "cyclic",
-        copy_X: bool = True,
-    ) -> None:
-        self._keep(locals())
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"check_input": UNUSED}
 
-    @property
-    def sparse_coef_(self) -> Any:
-        """`coef_` as a sparse matrix."""
-        return sp.csr_matrix(self.coef_)
-
-    def _penalties(self, targets: int) -> list[Penalty]:
-        return [elastic_net(self.alpha, self.l1_ratio)] * targets
-
-    def _shape(self, y: Floats, solutions: list[Solution], weights: Floats, intercepts: Floats) -> None:
-        super()._shape(y, solutions, weights, intercepts)
-        gaps = [absolute_gap(solution) for solution in solutions]
-        self.dual_gap_ = gaps[0] if len(gaps) == 1 else np.array(gaps)
-
-
-def absolute_gap(solution: Solution) -> float:
-    return np.nan if solution.gap is None else solution.gap * solution.objective
+    def fit(
+        self: Net,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        check_input: bool = True,
+    ) -> Net:
+        """As `Ridge.fit`. The input is checked whatever `check_input` says, as that costs next to nothing."""
+        return super().fit(X, y, sample_weight)
 
 
 @documented
+@dataclass(eq=False, repr=False)
 class Lasso(ElasticNet):
     """Least squares with an L1 penalty.
 
@@ -205,7 +224,8 @@ class Lasso(ElasticNet):
     warm_start : bool, default=False
         Whether to start from the last fit.
     {shared}
-    positive : False
+    positive : bool, default=False
+        Whether to keep every weight at 0 or above.
     precompute, selection, copy_X
         Accepted so that code written for scikit-learn runs. They have no effect.
 
@@ -218,24 +238,56 @@ class Lasso(ElasticNet):
     {fitted}
     """
 
-    l1_ratio = 1.0
+    l1_ratio: float = field(default=1.0, init=False)
 
-    def __init__(
-        self,
-        alpha: float = 1.0,
-        *,
-        fit_intercept: bool = True,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        warm_start: bool = False,
-        verbose: int = 0,
-        positive: bool = False,
-        precompute: Any = False,
-        selection: str = "cyclic",
-        copy_X: bool = True,
-    ) -> None:
-        self._keep(locals())
+
+@documented
+@dataclass(eq=False, repr=False)
+class MultiTaskElasticNet(_Net):
+    """The elastic net for several targets, which keep or drop each feature together.
+
+    With w_j the weights of feature j for all targets, it minimises
+    ``mean(|y_i - W x_i - c|^2) / 2 + alpha * sum(l1_ratio * |w_j| + (1 - l1_ratio) / 2 * |w_j|^2)``.
+
+    Parameters
+    ----------
+    alpha, l1_ratio, warm_start, selection, copy_X
+        As in `ElasticNet`.
+    {shared}
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_targets, n_features)
+    intercept_ : ndarray of shape (n_targets,)
+    dual_gap_ : float
+        The absolute duality gap.
+    {fitted}
+    """
+
+    def _options(self) -> Options:
+        return super()._options() | {"group_outputs": True}
+
+    def _penalties(self, examples: Examples) -> list[Penalty]:
+        if examples.targets.values.ndim == 1:
+            name = type(self).__name__
+            raise ValueError(f"{name} needs a column of y for each task; for a vector, use {name[len('MultiTask') :]}")
+        return super()._penalties(examples)
+
+    def _shape(self, dimensions: int, first: Solution) -> None:
+        self.dual_gap_ = np.nan if first.gap is None else first.gap * first.objective
+        self.n_iter_, self.intercept_ = first.epochs, self.intercept_ if self.fit_intercept else 0.0
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.single_output = False
+        return tags
+
+
+@dataclass(eq=False, repr=False)
+class MultiTaskLasso(MultiTaskElasticNet):
+    """The lasso for several targets, which keep or drop each feature together.
+
+    It is `MultiTaskElasticNet` with ``l1_ratio=1``, and has its other parameters and its attributes.
+    """
+
+    l1_ratio: float = field(default=1.0, init=False)

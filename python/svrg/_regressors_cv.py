@@ -1,42 +1,76 @@
 """RidgeCV, LassoCV and ElasticNetCV."""
 
 import numbers
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import column_or_1d
 
-from . import _native
-from ._base import documented
-from ._folds import Folds, Scoring, choose, grid
-from ._native import DEFAULT_METHOD, DEFAULT_TOL
-from ._options import Options, Penalty, RandomState, elastic_net, number, strength
-from ._regressors import LeastSquares, absolute_gap, columns
-from ._rows import Floats, MatrixLike, Rows
-from ._targets import Targets, as_reals
+from ._base import LinearModel, LinearRegressor
+from ._estimator import documented
+from ._folds import Folds, Metadata, Search, choose
+from ._options import Penalty, elastic_net, flag, grid
+from ._paths import alpha_grid, enet_path, lasso_path
+from ._regressors import Ridge, WithDualGap
+from ._ridge_search import RidgeSearch
+from ._rows import Floats, MatrixLike
+from ._scorers import Scorer, Scoring
+from ._targets import Examples, Targets, as_reals, as_vector
 
-Fitted = TypeVar("Fitted", bound="ElasticNetCV")
+Fitted = TypeVar("Fitted", bound="_RealSearch")
+
+
+class _RealSearch(LinearRegressor, Search):
+    def fit(
+        self: Fitted,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        **params: Any,
+    ) -> Fitted:
+        """Search, refit, and return the estimator. `groups` goes to the splitter, and `params` are routed."""
+        rows, y, weights = self._training_data(X, y, sample_weight)
+        self._fit(Examples(rows, self._targets(y, rows.count), weights), self._metadata("fit", weights, groups, params))
+        return self
+
+    def _targets(self, y: Any, rows: int) -> Targets:
+        return as_vector(y, rows)
+
+    def _fit(self, examples: Examples, metadata: Metadata) -> None:
+        raise NotImplementedError
+
+
+class _Predictions(LinearRegressor):
+    """Shows a scorer predictions that were made already."""
+
+    def predict(self, X: MatrixLike) -> Floats:
+        return X
 
 
 @documented
-class RidgeCV(LeastSquares):
+@dataclass(eq=False, repr=False, kw_only=True)
+class RidgeCV(_RealSearch, RidgeSearch):
     """Ridge regression with alpha chosen by cross-validation.
 
     Parameters
     ----------
     alphas : array, default=(0.1, 1.0, 10.0)
     cv : int, splitter or iterable of (train, test), optional
-        By default 5 folds, where scikit-learn leaves one row out at a time.
+        By default each row is left out in turn, exactly and at the cost of about one fit. Beyond
+        8,192 rows and as many columns, it warns and takes 5 shuffled folds.
     scoring : str or callable, optional
         Any scorer of scikit-learn. As there, the default is minus the mean squared error or, if
-        `cv` is given, R². Several targets are scored one by one.
+        `cv` is given, R².
     alpha_per_target : bool, default=False
         Whether each target gets its own alpha, in place of the best on average.
+    store_cv_results : bool, default=False
+        Whether to keep `cv_results_`. It needs ``cv=None``.
     one_standard_error : bool, default=False
         Whether to refit at `alpha_1se_` in place of the best alpha.
     {shared}
-    store_cv_results : False
     gcv_mode
         Accepted so that code written for scikit-learn runs. It has no effect.
 
@@ -49,68 +83,29 @@ class RidgeCV(LeastSquares):
     alpha_1se_ : float or ndarray of shape (n_targets,)
         The largest alpha whose mean score is within one standard error of the best.
     scores_ : ndarray of shape (n_folds, n_alphas)
-        The held-out scores, as a mean over the targets.
+        The held-out scores, as a mean over the targets. Leaving one row out counts as one fold.
+    cv_results_ : ndarray of shape (n_samples, n_alphas) or (n_samples, n_targets, n_alphas)
+        For each row left out, its weighted squared error or, with `scoring`, its prediction.
     {fitted}
     """
 
-    alphas: ArrayLike
-    cv: Any
-    scoring: Scoring
-    alpha_per_target: bool
-    one_standard_error: bool
-    store_cv_results: bool
+    alpha_per_target: bool = False
+    gcv_mode: str | None = None
 
-    def __init__(
-        self,
-        alphas: ArrayLike = (0.1, 1.0, 10.0),
-        *,
-        cv: Any = None,
-        scoring: Scoring = None,
-        alpha_per_target: bool = False,
-        one_standard_error: bool = False,
-        fit_intercept: bool = True,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        verbose: int = 0,
-        store_cv_results: bool = False,
-        gcv_mode: str | None = None,
-    ) -> None:
-        self._keep(locals())
+    def _targets(self, y: Any, rows: int) -> Targets:
+        return as_reals(y, rows)
 
-    def fit(
-        self,
-        X: MatrixLike,
-        y: ArrayLike | None = None,
-        sample_weight: ArrayLike | None = None,
-        *,
-        groups: ArrayLike | None = None,
-    ) -> "RidgeCV":
-        """Search, refit, and return the estimator. `groups` goes to the splitter."""
-        if self.store_cv_results:
-            raise ValueError("store_cv_results=True is not supported; scores_ holds each fold's score")
-        options, alphas = self._options(), grid("alphas", self.alphas)
-        penalties: list[Penalty] = [("summed", strength(alpha), 0.0) for alpha in alphas]
-        rows, y, weights = self._training_data(X, y, sample_weight)
-        reals = as_reals(y, rows.count)
-        folds, order = Folds(self, rows, reals, weights, groups), np.argsort(-alphas)
-        scoring = self.scoring or ("neg_mean_squared_error" if self.cv is None else "r2")
-        tables = [folds.walk(Targets(column), options, penalties, order, scoring).scores for column in columns(reals)]
-        self.scores_ = np.mean(tables, axis=0)
+    def _fit(self, examples: Examples, metadata: Metadata) -> None:
+        self._search(examples, examples.targets.values, metadata, flag("alpha_per_target", self.alpha_per_target))
 
-        each = self.alpha_per_target and len(tables) > 1
-        choices = [choose(scores[:, None], alphas[None]) for scores in (tables if each else [self.scores_])]
-        steps = [choice.one_standard_error if self.one_standard_error else choice.best for choice in choices]
-        chosen = [penalties[step] for step in (steps if each else steps * len(tables))]
-        solutions = self._fit_columns(rows, reals, weights, options, chosen)
-        self._shape(reals, solutions, *self._record(solutions))
-        wanted = slice(None) if each else 0
-        self.alpha_, self.best_score_ = alphas[steps][wanted], np.array([choice.score for choice in choices])[wanted]
-        self.alpha_1se_ = alphas[[choice.one_standard_error for choice in choices]][wanted]
-        return self
+    def _scoring(self) -> Scoring:
+        return "r2" if self.scoring is None else self.scoring
+
+    def _stand_in(self, penalty: Penalty) -> LinearModel:
+        return Ridge(penalty[1], fit_intercept=self.fit_intercept, n_jobs=self.n_jobs)
+
+    def _judge(self, scorer: Scorer, predictions: Floats, y: Any, metadata: dict[str, Any]) -> float:
+        return scorer(_Predictions(), predictions, y, **metadata)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -119,7 +114,8 @@ class RidgeCV(LeastSquares):
 
 
 @documented
-class ElasticNetCV(LeastSquares):
+@dataclass(eq=False, repr=False, kw_only=True)
+class ElasticNetCV(_RealSearch, WithDualGap):
     """The elastic net with alpha, and the share of L1, chosen by the held-out squared error.
 
     Parameters
@@ -136,7 +132,8 @@ class ElasticNetCV(LeastSquares):
     one_standard_error : bool, default=False
         Whether to refit at `alpha_1se_` in place of the best alpha.
     {shared}
-    positive : False
+    positive : bool, default=False
+        Whether to keep every weight at 0 or above.
     precompute, selection, copy_X
         Accepted so that code written for scikit-learn runs. They have no effect.
 
@@ -154,107 +151,37 @@ class ElasticNetCV(LeastSquares):
     {fitted}
     """
 
-    l1_ratio: Any
-    alphas: Any
-    eps: float
-    one_standard_error: bool
+    l1_ratio: Any = 0.5
+    alphas: Any = 100
+    eps: float = 1e-3
+    positive: bool = False
+    precompute: Any = "auto"
+    selection: str = "cyclic"
+    copy_X: bool = True
 
-    def __init__(
-        self,
-        *,
-        l1_ratio: ArrayLike = 0.5,
-        alphas: int | ArrayLike = 100,
-        eps: float = 1e-3,
-        cv: Any = None,
-        one_standard_error: bool = False,
-        fit_intercept: bool = True,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        verbose: int = 0,
-        positive: bool = False,
-        precompute: Any = "auto",
-        selection: str = "cyclic",
-        copy_X: bool = True,
-    ) -> None:
-        self._keep(locals())
+    path = staticmethod(enet_path)
 
-    def fit(
-        self: Fitted,
-        X: MatrixLike,
-        y: ArrayLike | None = None,
-        sample_weight: ArrayLike | None = None,
-        *,
-        groups: ArrayLike | None = None,
-    ) -> Fitted:
-        """Search, refit, and return the estimator. `groups` goes to the splitter."""
-        options, ratios = self._options(), grid("l1_ratio", self.l1_ratio)
-        rows, y, weights = self._training_data(X, y, sample_weight)
-        targets = Targets(as_reals(column_or_1d(y, warn=True), rows.count))
-        folds = Folds(self, rows, targets.values, weights, groups)
-        alphas = self._alphas(rows, targets, weights, options, ratios)
+    def _fit(self, examples: Examples, metadata: Metadata) -> None:
+        options, ratios, y = self._options(), grid("l1_ratio", self.l1_ratio), examples.targets.values
+        folds, alphas = Folds(self, examples, y, metadata), alpha_grid(examples, options, self.alphas, self.eps, ratios)
         paths = [[elastic_net(alpha, ratio) for alpha in row] for row, ratio in zip(alphas, ratios, strict=True)]
-        order = np.arange(alphas.shape[1])
-        scores = np.stack(
-            [folds.walk(targets, options, path, order, "neg_mean_squared_error").scores for path in paths]
-        )
-
-        choice = choose(scores.swapaxes(0, 1), alphas)
-        step = choice.one_standard_error if self.one_standard_error else choice.best
-        solutions = self._fit_columns(rows, targets.values, weights, options, [paths[choice.ratio][step]])
-        self._shape(targets.values, solutions, *self._record(solutions))
+        tables = [folds.walk(examples, y, options, *path, True) for path in zip(paths, alphas, strict=True)]
+        scores = np.stack([table.scores for table in tables], axis=1)
+        choice = choose(scores, alphas)
+        step = self._step(choice)
+        self._fit_targets(examples, options, [paths[choice.ratio][step]], tables[choice.ratio].typical(step))
         self.alpha_, self.alpha_1se_ = alphas[choice.ratio, step], alphas[choice.ratio, choice.one_standard_error]
-        self.l1_ratio_, self.dual_gap_ = ratios[choice.ratio], absolute_gap(solutions[0])
         self.alphas_ = alphas if len(ratios) > 1 and isinstance(self.alphas, numbers.Integral) else alphas[0]
-        self.mse_path_ = np.squeeze(-scores.swapaxes(1, 2))
-        return self
-
-    def _alphas(self, rows: Rows, targets: Targets, weights: Floats | None, options: Options, ratios: Floats) -> Floats:
-        """One descending row for each share of L1."""
-        if not isinstance(self.alphas, numbers.Integral):
-            return np.tile(-np.sort(-grid("alphas", self.alphas)), (len(ratios), 1))
-        if int(self.alphas) < 1 or not number("eps", self.eps) > 0:
-            raise ValueError(f"alphas must be 1 or more and eps above 0, not {self.alphas} and {self.eps}")
-        if not np.all(ratios > 0):
-            raise ValueError("l1_ratio must be above 0 for alphas to be found; give them as an array, or use RidgeCV")
-        zeroing = rows.lend(lambda X: _native.zeroing_l1((X, targets.native(), weights), options))
-        if not np.isfinite(zeroing):
-            raise ValueError("X holds NaN, infinity, or values so large that their products with y overflow")
-        # Where y is constant no penalty is needed to zero the weights, but a fit needs one to be certified.
-        largest = np.maximum(zeroing / ratios, np.finfo(np.float64).resolution)
-        return np.geomspace(largest, largest * self.eps, int(self.alphas), axis=1)
+        self.l1_ratio_, self.mse_path_ = ratios[choice.ratio], np.squeeze(-np.moveaxis(scores, 0, -1))
 
 
-@documented
+@dataclass(eq=False, repr=False, kw_only=True)
 class LassoCV(ElasticNetCV):
     """The lasso with alpha chosen by the held-out squared error.
 
     It is `ElasticNetCV` with ``l1_ratio=1``, and has its other parameters and its attributes.
     """
 
-    l1_ratio = 1.0
+    l1_ratio: Any = field(default=1.0, init=False)
 
-    def __init__(
-        self,
-        *,
-        alphas: int | ArrayLike = 100,
-        eps: float = 1e-3,
-        cv: Any = None,
-        one_standard_error: bool = False,
-        fit_intercept: bool = True,
-        tol: float = DEFAULT_TOL,
-        max_iter: int | None = None,
-        method: str = DEFAULT_METHOD,
-        batch_size: int | str | None = None,
-        n_jobs: int | None = None,
-        random_state: RandomState = None,
-        verbose: int = 0,
-        positive: bool = False,
-        precompute: Any = "auto",
-        selection: str = "cyclic",
-        copy_X: bool = True,
-    ) -> None:
-        self._keep(locals())
+    path = staticmethod(lasso_path)

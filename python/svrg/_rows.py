@@ -1,8 +1,8 @@
 """X in a form that the library can borrow.
 
-A plain array or CSR matrix goes straight through, as the library checks its indices and values.
-A frame is coded by the library, unless it is pandas' block of plain numbers. That and anything else
-takes scikit-learn's validation, and is converted once.
+A plain array in either order, or a CSR or CSC matrix, goes straight through, as the library checks its
+indices and values. A frame is coded by the library, unless it is pandas' block of plain numbers.
+Anything else takes scikit-learn's validation, and is converted once.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from sklearn.utils import check_array
 from . import _native
 from ._dataset import Dataset, Features, read_frame
 from ._frames import Table, is_block, is_frame, names_of, table_of
-from ._options import threads
+from ._threads import threads
 
 MatrixLike: TypeAlias = Any
 """An array, a list of rows, a data frame, a SciPy sparse matrix or array, or a `Dataset`."""
@@ -26,13 +26,14 @@ T = TypeVar("T")
 
 _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 _INTS = (np.dtype(np.int32), np.dtype(np.int64))
+_COMPRESSED = (sp.csr_matrix, sp.csr_array, sp.csc_matrix, sp.csc_array)
 
 
 def borrowable(array: Any, dtypes: tuple[np.dtype[Any], ...]) -> bool:
     if type(array) is not np.ndarray or array.dtype not in dtypes:
         return False
     flags = array.flags
-    return flags.c_contiguous and flags.aligned
+    return flags.forc and flags.aligned
 
 
 def contiguous(array: NDArray[Any]) -> NDArray[Any]:
@@ -41,7 +42,7 @@ def contiguous(array: NDArray[Any]) -> NDArray[Any]:
 
 def is_plain(X: MatrixLike) -> bool:
     """Whether X needs no conversion, and has no column names."""
-    if isinstance(X, (sp.csr_matrix, sp.csr_array)):
+    if isinstance(X, _COMPRESSED):
         ready = borrowable(X.data, _FLOATS) and borrowable(X.indices, _INTS) and borrowable(X.indptr, _INTS)
     else:
         ready = borrowable(X, _FLOATS)
@@ -68,10 +69,9 @@ class Rows:
     def _take_frame(self, frame: Any, estimator: object) -> None:
         if is_block(frame):
             block, names = frame.to_numpy(_block_type(frame)), names_of(frame)
-            self.X = _converted(block, estimator)
-            with np.errstate(over="ignore", invalid="ignore"):
-                # A saved model fills gaps with the means. A gap here shows in them, and the coder names it.
-                means = block.mean(axis=0, dtype=np.float64)
+            self.X = block if is_plain(block) else _converted(block, estimator)
+            # A saved model fills gaps with the means. A gap here shows in them, and the coder names it.
+            means = _means(self.X, threads_of(estimator))
             if np.isfinite(means).all():
                 if names is not None and len(set(names)) == len(names):
                     self.features = Features.of_numbers(names, means.tolist())
@@ -99,12 +99,16 @@ class Rows:
             return self.X[rows]
         return self._copy[rows].toarray() if 2 * self.X.nonzeros >= self.count * self.width else self._copy[rows]
 
+    def for_scipy(self) -> Any:
+        """All the rows, as an array or as a sparse matrix whose indices can be trusted."""
+        return self._copy if self.is_native else checked(self.X) if sp.issparse(self.X) else self.X
+
     def lend(self, work: Callable[[Any], T]) -> T:
-        """Call `work` on the matrix or, if a sparse row repeats a column, on a copy that sums them."""
+        """Call `work` on the matrix or, if it is sparse and repeats an entry, on a copy that sums them."""
         try:
             return work(self.X)
         except _native.RepeatedIndexError:
-            summed = _checked(self.X).copy()
+            summed = checked(self.X).copy()
             summed.sum_duplicates()
             self.X = summed
         return work(self.X)
@@ -120,32 +124,43 @@ def coded(table: Table, estimator: object, like: Features | None) -> _native.Dat
         raise ValueError(f"{error}. svrg.open(frame, ...) takes these flags as keywords") from None
 
 
+def threads_of(estimator: object) -> int:
+    return _native.thread_count(threads(getattr(estimator, "n_jobs", None)))
+
+
+def _means(block: NDArray[Any], cores: int) -> Floats:
+    """Each column's. Columns that lie one after another are summed on all threads, as the scores of rows."""
+    if block.flags.f_contiguous:
+        return _native.scores(block.T, (np.ones((1, len(block))), np.zeros(1)), cores)[:, 0] / len(block)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return block.mean(axis=0, dtype=np.float64)
+
+
 def _block_type(frame: Any) -> Any:
     return np.float32 if all(np.can_cast(kind, np.float32) for kind in set(frame.dtypes)) else np.float64
 
 
 def _converted(X: MatrixLike, estimator: object) -> MatrixLike:
     if sp.issparse(X):
-        X = _checked(X)
+        X = checked(X)
     # The library computes in double precision whatever is stored, so small integers lose nothing as f32.
     dtype = getattr(X, "dtype", None)
     narrow = isinstance(dtype, np.dtype) and dtype.kind in "biuf" and np.can_cast(dtype, np.float32)
     X = check_array(
         X,
-        accept_sparse="csr",
+        accept_sparse=["csr", "csc"],
         dtype=np.float32 if narrow else [np.float64, np.float32],
-        order="C",
         ensure_all_finite=False,
         estimator=estimator,
         input_name="X",
     )
     if not sp.issparse(X):
-        return contiguous(X)
+        return X if borrowable(X, _FLOATS) else contiguous(X)
     parts = (contiguous(part) for part in (X.data, X.indices, X.indptr))
-    return sp.csr_array(tuple(parts), shape=X.shape)
+    return (sp.csc_array if X.format == "csc" else sp.csr_array)(tuple(parts), shape=X.shape)
 
 
-def _checked(X: MatrixLike) -> MatrixLike:
+def checked(X: MatrixLike) -> MatrixLike:
     """A sparse matrix on the same arrays, with its indices in range: SciPy's conversions trust them."""
     if X.format == "coo":
         return type(X)((X.data, getattr(X, "coords", None) or (X.row, X.col)), shape=X.shape)

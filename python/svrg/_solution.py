@@ -4,13 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from . import _native
 from ._dataset import Features
-from ._options import Options
-from ._rows import Floats, Rows
-from ._targets import Targets
+from ._messages import counter
+from ._options import Options, number
+from ._rows import Floats
+from ._targets import Examples, Targets
 
 Trace: TypeAlias = dict[str, NDArray[Any]]
 Start: TypeAlias = tuple[Floats, Floats]
@@ -24,7 +27,8 @@ class Solution:
     ----------
     weights : ndarray of shape (n_outputs, n_features)
         One output for regression and for two classes, where a positive score means
-        ``classes[1]``; otherwise one a class.
+        ``classes[1]``; otherwise one a class, a target or a label. Several outputs with 2**25 weights
+        or more, of which two thirds are 0, come as a CSR matrix.
     intercepts : ndarray of shape (n_outputs,)
     classes : ndarray or None
         The sorted labels; None for regression.
@@ -34,6 +38,10 @@ class Solution:
     gap : float or None
         A proven bound on (F − F*)/F. Without a penalty there is none, and
         `estimated_error` holds the estimate on which the fit stopped.
+    gaps : ndarray or None
+        The same for each output that is a problem of its own. `gap` is the largest.
+    standard_errors, intercept_standard_errors : ndarray or None
+        Shaped as `weights` and `intercepts`, if they were asked for.
     l2, l1 : float
         The penalty's strengths beside the mean loss.
     loss, method, batch_size, loop_length, step, threads, isa
@@ -47,7 +55,7 @@ class Solution:
         What became of a frame's dates, why the fit did not converge, and what to try.
     """
 
-    weights: Floats
+    weights: Any
     intercepts: Floats
     classes: NDArray[Any] | None
     status: str
@@ -71,20 +79,50 @@ class Solution:
     notes: list[str]
     _features: Features | None = field(repr=False)
     _settings: Options = field(repr=False)
+    gaps: Floats | None = field(default=None, repr=False)
+    standard_errors: Floats | None = None
+    intercept_standard_errors: Floats | None = None
+    _has_labels: bool = field(default=False, repr=False)
+
+    def intervals(self, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The lower and the upper end of each weight's confidence interval, by the normal approximation."""
+        if self.standard_errors is None:
+            raise ValueError("this fit has no standard errors: pass standard_errors=True to solve")
+        if not 0 < number("level", level) < 1:
+            raise ValueError(f"level must lie between 0 and 1, not {level}")
+        reach = ndtri((1 + level) / 2) * self.standard_errors
+        return self.weights - reach, self.weights + reach
 
 
 def run(
-    rows: Rows,
-    targets: Targets,
-    weights: Floats | None,
-    options: Options,
-    start: Start | None = None,
-    observer: Callable[[Trace], object] | None = None,
+    examples: Examples, options: Options, start: Start | None = None, observer: Callable[[Trace], object] | None = None
 ) -> Solution:
-    fields = rows.lend(lambda X: _native.solve((X, targets.native(), weights), options, start, observer))
-    return Solution(classes=targets.classes, _features=rows.features, _settings=options, **fields)
+    fields = examples.lend(_native.solve, options, start, observer)
+    fields["weights"] = as_weights(fields["weights"])
+    targets, features = examples.targets, examples.rows.features
+    return Solution(
+        classes=targets.classes, _features=features, _settings=options, _has_labels=targets.are_labels, **fields
+    )
 
 
-def print_epoch(trace: Trace) -> None:
+def as_weights(stacked: Any) -> Any:
+    """What `_native` stacked: an array, or the parts of a sparse matrix."""
+    return sp.csr_matrix(stacked[:3], shape=stacked[3]) if isinstance(stacked, tuple) else stacked
+
+
+def dense(weights: Any) -> Floats:
+    return weights.toarray() if sp.issparse(weights) else weights
+
+
+def printer(targets: Targets, options: Options) -> Callable[[Trace], object]:
+    """What prints a line an epoch or, for outputs that are problems of their own, counts them."""
+    is_softmax = targets.classes is not None and not targets.are_labels and "loss" not in options
+    if targets.outputs == 1 or is_softmax or options.get("group_outputs"):
+        return _print_epoch
+    show = counter("output", targets.outputs)
+    return lambda trace: show and show(int(trace["problem"][0]) + 1)
+
+
+def _print_epoch(trace: Trace) -> None:
     epoch = {name: column[0] for name, column in trace.items()}
     print("epoch {epoch:4}  passes {passes:8.1f}  objective {objective:.12g}  gap {gap:.1e}".format(**epoch))

@@ -1,30 +1,69 @@
 """Targets, row weights and class weights in the form that the library takes."""
 
 import numbers
-from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from . import _native
-from ._rows import Floats, Rows, borrowable, contiguous
+from ._rows import Floats, Rows, borrowable, checked, contiguous
 
 ClassWeight: TypeAlias = Mapping[Any, float] | str | None
+
+T = TypeVar("T")
 
 _DOUBLE = (np.dtype(np.float64),)
 
 
 class Targets(NamedTuple):
-    """Real targets, or each row's place among the sorted classes."""
+    """Real targets, each row's place among the sorted classes, or a CSR matrix with an entry for each label."""
 
-    values: NDArray[Any]
+    values: Any
     classes: NDArray[Any] | None = None
 
-    def native(self) -> tuple[NDArray[Any], int | None]:
-        return self.values, None if self.classes is None else len(self.classes)
+    @property
+    def are_labels(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def outputs(self) -> int:
+        if self.values.ndim == 2:
+            return self.values.shape[1]
+        return 1 if self.classes is None or len(self.classes) <= 2 else len(self.classes)
+
+    def native(self) -> tuple[NDArray[Any], int | None, NDArray[np.uint64] | None]:
+        if self.are_labels:
+            return self.values.indices.astype(np.uint32), self.outputs, self.values.indptr.astype(np.uint64)
+        return self.values, None if self.classes is None else len(self.classes), None
+
+    def as_labels(self) -> "Targets":
+        """Classes with one label an output, which a row has or lacks."""
+        if self.are_labels:
+            return self
+        rows = len(self.values)
+        parts = np.ones(rows, bool), self.values, np.arange(rows + 1)
+        return self._replace(values=sp.csr_array(parts, shape=(rows, max(self.outputs, 2)))[:, -self.outputs :])
+
+
+class Examples(NamedTuple):
+    """The data of a fit."""
+
+    rows: Rows
+    targets: Targets
+    weights: Floats | None = None
+    offset: Floats | None = None
+
+    def lend(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Call a function of `_native` on the data, and then these arguments."""
+        return self.rows.lend(lambda X: work((X, self.targets.native(), self.weights, self.offset), *arguments))
+
+    def of_targets(self, columns: ArrayLike) -> "Examples":
+        return self._replace(targets=Targets(contiguous(self.targets.values[:, columns])))
 
 
 def with_own(rows: Rows, y: Any, sample_weight: ArrayLike | None) -> tuple[Any, Floats | None]:
@@ -32,7 +71,7 @@ def with_own(rows: Rows, y: Any, sample_weight: ArrayLike | None) -> tuple[Any, 
     if rows.dataset:
         y = rows.dataset.y if y is None else y
         sample_weight = rows.dataset.sample_weight if sample_weight is None else sample_weight
-    return y, as_weights(sample_weight, rows.count)
+    return y, for_each_row("sample_weight", sample_weight, rows.count)
 
 
 def as_classes(y: Any, rows: int, *, fractions: bool = False) -> Targets:
@@ -64,35 +103,75 @@ def _sorted_classes(y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.uint32]]:
     return classes, places.astype(np.uint32)
 
 
-def as_reals(y: Any, rows: int) -> Floats:
-    """A vector, or a matrix with one column an output."""
-    if not (borrowable(y, _DOUBLE) and y.ndim == 1):
+def as_array(y: Any) -> Any:
+    """y as an array, unless it is a sparse matrix."""
+    if type(y) is np.ndarray or sp.issparse(y):
+        return y
+    # scikit-learn knows how to convert pandas' nullable and categorical types.
+    return column_or_1d(y) if getattr(y, "ndim", None) == 1 else np.asarray(y)
+
+
+def is_matrix(y: Any) -> bool:
+    """Whether what `as_array` gave has a column for each of several targets or labels."""
+    return y.ndim == 2 and (y.shape[1] > 1 or sp.issparse(y))
+
+
+def as_indicator(y: Any, rows: int) -> Targets:
+    """A dense or sparse matrix of 0 and 1, with one column a label."""
+    _require_length(y.shape[0], rows)
+    if sp.issparse(y):
+        labels = sp.csr_array(checked(y), copy=True)
+        labels.sum_duplicates()
+        labels.eliminate_zeros()
+    else:
+        y = y if y.dtype.kind in "biuf" else check_array(y, dtype=np.float64, input_name="y")
+        lines, columns = np.divmod(np.flatnonzero(y != 0), y.shape[1])
+        parts = y[lines, columns].astype(np.float64), columns, np.searchsorted(lines, np.arange(rows + 1))
+        labels = sp.csr_array(parts, shape=y.shape)
+    if (others := np.flatnonzero(labels.data != 1)).size:
+        row, column = np.searchsorted(labels.indptr, others[0], "right") - 1, labels.indices[others[0]]
+        raise ValueError(
+            f"y has the shape {y.shape}, so it must be an indicator matrix of 0 and 1, but row {row}, "
+            f"column {column} (counting from 0) is {labels.data[others[0]]:g}"
+        )
+    return Targets(labels, np.arange(y.shape[1]))
+
+
+def as_reals(y: Any, rows: int) -> Targets:
+    """A vector, or a matrix with one column an output. The library checks the values of a plain array."""
+    if not (type(y) is np.ndarray and y.dtype.kind in "biuf" and y.ndim in (1, 2) and y.size):
         if np.isscalar(y):
             raise ValueError(f"y should be a 1d or 2d array, not {y!r}")
-        y = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
-        y = contiguous(y.T).T
+        y = check_array(
+            checked(y).toarray() if sp.issparse(y) else y, ensure_2d=False, dtype=np.float64, input_name="y"
+        )
     _require_length(len(y), rows)
-    return y
+    return Targets(y if borrowable(y, _DOUBLE) and y.flags.c_contiguous else np.array(y, np.float64, order="C"))
 
 
-def as_weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
-    if sample_weight is None:
+def as_vector(y: Any, rows: int) -> Targets:
+    """One real target a row."""
+    return as_reals(y if type(y) is np.ndarray and y.ndim == 1 else column_or_1d(y, warn=True), rows)
+
+
+def for_each_row(name: str, given: ArrayLike | None, rows: int) -> Floats | None:
+    """Weights or offsets: one number for all rows, or one for each."""
+    if given is None:
         return None
-    if isinstance(sample_weight, numbers.Real):
-        return np.full(rows, float(sample_weight))
-    weights: Any = sample_weight
-    if not borrowable(weights, _DOUBLE):
-        weights = check_array(weights, ensure_2d=False, dtype=np.float64, input_name="sample_weight")
-        weights = contiguous(weights)
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight has the shape {weights.shape}, but X has {rows} rows")
-    return weights
+    if isinstance(given, numbers.Real):
+        return np.full(rows, float(given))
+    values: Any = given
+    if not borrowable(values, _DOUBLE):
+        values = contiguous(check_array(values, ensure_2d=False, dtype=np.float64, input_name=name))
+    if values.shape != (rows,):
+        raise ValueError(f"{name} has the shape {values.shape}, but X has {rows} rows")
+    return values
 
 
 def class_factors(class_weight: ClassWeight, classes: NDArray[Any] | None) -> list[float] | str | None:
     """A dict as one factor a class. As in scikit-learn, it may leave classes out or name others, but not both."""
     if not isinstance(class_weight, Mapping):
-        if class_weight is not None and not isinstance(class_weight, str):
+        if class_weight is not None and not (isinstance(class_weight, str) and class_weight == "balanced"):
             raise ValueError(f"class_weight must be 'balanced' or a dict of numbers, not {class_weight!r}")
         return class_weight
     if classes is None:
@@ -105,6 +184,13 @@ def class_factors(class_weight: ClassWeight, classes: NDArray[Any] | None) -> li
     if missing and len(labels) - len(missing) != len(class_weight):
         raise ValueError(f"The classes, {missing}, are not in class_weight, whose keys are {list(class_weight)}")
     return [class_weight.get(label, 1.0) for label in labels]
+
+
+def balanced(ids: NDArray[Any], classes: int, weights: Floats | None) -> list[float]:
+    """The factors that give every class of any weight the same total, and 0 for the others."""
+    masses = np.bincount(ids, weights, classes)
+    each = masses.sum() / max(np.count_nonzero(masses), 1)
+    return np.divide(each, masses, out=np.zeros(classes), where=masses > 0).tolist()
 
 
 def _require_length(targets: int, rows: int) -> None:

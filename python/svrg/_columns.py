@@ -1,0 +1,49 @@
+"""The settings that have an entry for each feature, given in order or by name."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._options import Options, number
+from ._rows import Floats, Rows
+
+_UNNAMED = {"penalty_factor": 1.0, "lower": -math.inf, "upper": math.inf}
+
+
+def by_feature(settings: Options, rows: Rows) -> Options:
+    """Those of the settings that must be translated, as the library takes them."""
+    named = (name for name in _UNNAMED if isinstance(settings.get(name), Mapping))
+    found: Options = {name: _in_order(name, settings[name], rows) for name in named}
+    if settings.get("groups") is not None:
+        found["groups"] = _group_numbers(settings["groups"], rows)
+    return found
+
+
+def _names(rows: Rows, setting: str) -> tuple[list[str], list[str]]:
+    """The name of each feature, and that of its column."""
+    if rows.features is None or rows.features.names is None:
+        raise ValueError(f"{setting} can go by columns only if X is a table; give one number for each column")
+    return rows.features.names, rows.features.columns() or []
+
+
+def _in_order(setting: str, given: Mapping[str, Any], rows: Rows) -> Floats:
+    """A feature's own entry, such as that of ``city=Oslo``, overrides its column's."""
+    features, columns = _names(rows, setting)
+    if unknown := given.keys() - {*features, *columns}:
+        raise ValueError(f"{setting} names {sorted(map(str, unknown))[0]!r}, which is no column or feature of X")
+    pairs = zip(features, columns, strict=True)
+    return np.array([number(setting, given.get(own, given.get(column, _UNNAMED[setting]))) for own, column in pairs])
+
+
+def _group_numbers(groups: Any, rows: Rows) -> list[int]:
+    if isinstance(groups, str) and groups == "columns":
+        groups = _names(rows, "groups")[1]
+    try:
+        labels = np.asarray(groups)
+        if labels.ndim == 1 and not np.any(labels != labels):
+            return np.unique(labels, return_inverse=True)[1].tolist()
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"groups must be 'columns', or hold the group of each column, not {groups!r:.80}")
