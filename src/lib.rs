@@ -58,7 +58,7 @@ pub use fit::{Trained, starting_point, train, train_with};
 pub use interface::{CrossValidated, SettingsBuilder, cross_validate, path};
 pub use io::{Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
 pub use io::{as_sprs, from_ndarray, from_sprs, to_sprs};
-pub use model::{Metric, Model, Predictions};
+pub use model::{CoefficientTable, Estimate, Metric, Model, Outputs, Predictions};
 pub use objective::Loss;
 pub use solvers::{Batch, Decay, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 pub use svrg_kernels::{Ints, Matrix, MatrixError, Values};
@@ -70,6 +70,7 @@ pub use theory::Sampling;
 pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
+    pub use crate::fit::train_along;
     pub use crate::fit::{CompactSolution, leave_one_out, solve_compactly};
     pub use crate::fit::{FOLD_TOL, FoldFit, Folds, Grid, Split, Validation, fold_tolerance};
     pub use crate::fit::{Plan, plan};
@@ -82,8 +83,8 @@ pub mod internal {
     pub use crate::io::{class_named, is_standard_output, kept_as, spare_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
-    pub use crate::model::Weights;
     pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
+    pub use crate::model::{WeightTable, Weights};
     pub use crate::runtime::Cluster;
     pub use crate::runtime::{ensure_memory, show_bytes};
     pub use crate::solvers::{Forecast, Knob, Prediction};

@@ -33,6 +33,7 @@ const LAYERS: &[&str] = &[
     "io::table::remarks",
     "io::table::survey",
     "io::table::encode",
+    "io::table::answers",
     "io::table::roles",
     "io::table::source",
     "io::table::csv",

@@ -13,6 +13,7 @@ use crate::exit::{Exit, Outcome};
 Examples:
   svrg generate -o dense.svm --rows 50000 --cols 100 --condition 1e4
   svrg generate -o words.csr --rows 1000000 --cols 500000 --density 1e-4 --skew 1 --unit-rows
+  svrg generate -o tags.svm --task multilabel --classes 100 --cols 5000 --density 0.01 --informative 0.1
   svrg generate -o separable.svm --margin 0.1 --noise 0
 
 The labels come from a planted linear model whose scores have a standard deviation near 1."
@@ -33,10 +34,10 @@ pub struct Args {
     /// The share of each row that is not 0
     #[arg(long, value_name = "X", default_value_t = Synthetic::default().density)]
     density: f64,
-    /// classification or regression [default: classification]
+    /// classification, regression or multilabel [default: classification]
     #[arg(long)]
     task: Option<Task>,
-    /// The number of classes
+    /// The number of classes, or of labels
     #[arg(long, value_name = "N", default_value_t = Synthetic::default().classes)]
     classes: usize,
     /// The ratio of the largest column variance to the smallest

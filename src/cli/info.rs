@@ -7,9 +7,7 @@ use svrg::{Dataset, LabelKind};
 
 use crate::exit::{Exit, Outcome};
 use crate::input::InputArgs;
-
-/// The names and the classes that a person is shown.
-const SHOWN: usize = 20;
+use crate::summary::{SHOWN, first_few};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -51,6 +49,7 @@ pub fn run(args: Args) -> Outcome {
         ("values", summary.value_range.map(range)),
         ("labels", Some(labels)),
         ("weights", summary.weight_range.map(range)),
+        ("offsets", summary.offset_range.map(range)),
         ("stored as", Some(describe_storage(&summary))),
         ("checksums", checksums.map(str::to_owned)),
     ];
@@ -72,12 +71,6 @@ fn range([least, greatest]: [f64; 2]) -> String {
     }
 }
 
-fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
-    let more = if items.len() > SHOWN { ", ..." } else { "" };
-    // Names come from the file, and must not drive the terminal.
-    items.take(SHOWN).collect::<Vec<_>>().join(", ").replace(char::is_control, " ") + more
-}
-
 fn describe_rows(summary: &Summary) -> String {
     let empty = if summary.empty_rows > 0 { format!(" ({} empty)", summary.empty_rows) } else { String::new() };
     format!("{}{empty}", summary.rows)
@@ -93,6 +86,9 @@ fn describe_features(summary: &Summary) -> String {
 
 fn describe_labels(summary: &Summary) -> String {
     let classes = summary.classes.as_ref().zip(summary.class_counts.as_ref());
+    if let Some(targets) = &summary.targets {
+        return format!("{} columns: {}", targets.len(), first_few(targets.iter().cloned()));
+    }
     let whole = summary.label_kind == Some(LabelKind::Whole);
     match (classes, summary.label_range) {
         (Some((names, _)), Some(span)) if names.len() > if whole { SHOWN } else { 2 } => {
@@ -100,7 +96,12 @@ fn describe_labels(summary: &Summary) -> String {
         }
         (Some((names, counts)), _) => {
             let classes = names.iter().zip(counts).map(|(name, count)| format!("{name} ({count})"));
-            format!("{} {}: {}", names.len(), if names.len() == 1 { "class" } else { "classes" }, first_few(classes))
+            let noun = match names.len() {
+                _ if summary.label_kind == Some(LabelKind::Lists) => "in lists",
+                1 => "class",
+                _ => "classes",
+            };
+            format!("{} {noun}: {}", names.len(), first_few(classes))
         }
         (None, span) => format!("numbers {}", span.map(range).unwrap_or_default()),
     }

@@ -5,7 +5,8 @@ use svrg::{DateOrder, Missing, ReadOptions, TextFormat};
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Reading")]
 pub struct InputArgs {
-    /// A table's label column: its name, its number from 1, or `last` [default: the one called label, target, class or y]
+    /// A table's label column: its name, its number from 1, or `last`; several, as a,b, each get an output
+    /// [default: the one called label, target, class or y]
     #[arg(long, value_name = "COLUMN", allow_negative_numbers = true)]
     label: Option<String>,
     /// The table has no label column
@@ -17,6 +18,16 @@ pub struct InputArgs {
     /// A table's column of row weights
     #[arg(long, value_name = "COLUMN")]
     weight_column: Option<String>,
+    /// A table's column that is added to each row's score [default: none; for predict, the model's]
+    #[arg(long, value_name = "COLUMN")]
+    offset: Option<String>,
+    /// A table's column whose logarithm is added, such as the years that a count was taken over
+    #[arg(long, value_name = "COLUMN")]
+    exposure: Option<String>,
+    /// Give the first value of each text column no feature, and measure the others against it [default: only
+    /// for --standard-errors without a penalty]
+    #[arg(long)]
+    drop_first: bool,
     /// Columns to leave out, separated by commas
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     drop: Vec<String>,
@@ -67,6 +78,9 @@ impl InputArgs {
         options.no_label = self.no_label;
         options.text_labels = self.text_labels;
         options.weight_column = self.weight_column.clone();
+        options.offset = self.offset.clone();
+        options.exposure = self.exposure.clone();
+        options.drop_first = self.drop_first;
         options.drop = self.drop.clone();
         options.categorical = self.categorical.clone();
         options.missing = self.missing.unwrap_or(options.missing);

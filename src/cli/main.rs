@@ -8,22 +8,27 @@ mod console;
 
 mod bench;
 mod checkpoint;
+mod coefficients;
 mod convert;
 mod exit;
 mod experiment;
 mod files;
 mod generate;
+mod grid;
 mod info;
 mod input;
 mod liblinear;
+mod lines;
 mod method_options;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod options;
+mod path;
 mod plan;
 mod plots;
 mod predict;
 mod progress;
+mod shape;
 mod signals;
 mod study;
 mod summary;
@@ -64,6 +69,8 @@ enum Command {
     Predict(predict::Args),
     /// Choose the penalty by cross-validation, and fit a model with it
     Tune(tune::Args),
+    /// Fit a path of penalties, from an empty model to a full one, and write every step
+    Path(path::Args),
     /// Show the theory's constants and settings for a problem, and what auto would do
     Plan(plan::Args),
     /// Stream data into a mapped file, which opens at once and may be larger than memory
@@ -96,6 +103,7 @@ fn run(command: Command) -> Outcome {
         Command::Train(args) => train::run(args),
         Command::Predict(args) => predict::run(args),
         Command::Tune(args) => tune::run(args),
+        Command::Path(args) => path::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Convert(args) => convert::run(args),
         Command::Info(args) => info::run(args),

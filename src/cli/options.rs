@@ -10,8 +10,9 @@ use crate::exit::Failure;
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Problem")]
 pub struct LossOptions {
-    /// logistic, squared-hinge, hinge or multinomial for classes; squared, huber, epsilon-insensitive or
-    /// squared-epsilon-insensitive for numbers [default: logistic for two labels, multinomial for text
+    /// logistic, squared-hinge, hinge or multinomial for classes; squared, huber, quantile, epsilon-insensitive
+    /// or squared-epsilon-insensitive for numbers; poisson, gamma or tweedie for counts and costs
+    /// [default: logistic for two labels, multinomial for text
     /// labels, squared for fractions]
     #[arg(long, value_name = "NAME")]
     loss: Option<Loss>,
@@ -21,6 +22,12 @@ pub struct LossOptions {
     /// The residual that the epsilon-insensitive losses forgive [default: 0.1]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     epsilon: Option<f64>,
+    /// The power of the tweedie loss, between 1 (poisson) and 2 (gamma) [default: 1.5]
+    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    power: Option<f64>,
+    /// The share of labels that the quantile loss leaves below its predictions [default: 0.5]
+    #[arg(long, value_name = "Q", allow_negative_numbers = true)]
+    quantile: Option<f64>,
     /// Fit no intercept [default: an unpenalised one]
     #[arg(long)]
     no_intercept: bool,
@@ -31,17 +38,20 @@ pub struct LossOptions {
 
 impl LossOptions {
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
-        let misplaced = |message: &str| Err(Failure::Usage(message.into()));
-        settings.loss = match (self.loss, self.delta, self.epsilon) {
-            (loss, None, None) => loss.or(settings.loss),
-            (Some(Loss::Huber(_)), Some(delta), None) => Some(Loss::Huber(delta)),
-            (Some(Loss::EpsilonInsensitive(_)), None, Some(p)) => Some(Loss::EpsilonInsensitive(p)),
-            (Some(Loss::SquaredEpsilonInsensitive(_)), None, Some(p)) => Some(Loss::SquaredEpsilonInsensitive(p)),
-            (Some(Loss::Huber(_)), _, Some(_)) | (_, None, Some(_)) => {
-                return misplaced("--epsilon needs --loss epsilon-insensitive or squared-epsilon-insensitive");
+        settings.loss = self.loss.or(settings.loss);
+        let parameters = [
+            ("delta", self.delta, "huber"),
+            ("epsilon", self.epsilon, "epsilon-insensitive or squared-epsilon-insensitive"),
+            ("power", self.power, "tweedie"),
+            ("quantile", self.quantile, "quantile"),
+        ];
+        for (name, given, losses) in parameters {
+            match (given, settings.loss.as_mut().and_then(Loss::parameter)) {
+                (None, _) => {}
+                (Some(given), Some((own, value))) if own == name => *value = given,
+                _ => return Err(Failure::Usage(format!("--{name} needs --loss {losses}"))),
             }
-            (_, Some(_), _) => return misplaced("--delta needs --loss huber"),
-        };
+        }
         settings.intercept &= !self.no_intercept;
         settings.standardize |= self.standardize;
         Ok(())
@@ -126,5 +136,14 @@ impl RunOptions {
         settings.threads = self.threads.or(settings.threads);
         settings.pin |= self.pin;
         settings.seed = self.seed.unwrap_or(settings.seed);
+    }
+}
+
+/// (λ₂, λ₁), or for C the two in proportion.
+pub fn strengths(penalty: Penalty) -> (f64, f64) {
+    match penalty {
+        Penalty::Lambda { l2, l1 } | Penalty::Summed { l2, l1 } => (l2, l1),
+        Penalty::C { c, l1_ratio } => ((1.0 - l1_ratio) / c, l1_ratio / c),
+        _ => unreachable!("the command makes no other penalty"),
     }
 }

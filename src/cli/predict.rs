@@ -1,20 +1,19 @@
 //! `svrg predict`.
 
-use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
 use serde_json::json;
-use svrg::internal::{Metric, Tally, has_probabilities, read_batches, write_atomically};
-use svrg::{Dataset, Error, Model, Predictions, Settings};
+use svrg::internal::{Metric, Tally, examples_for, has_probabilities, read_batches, write_atomically};
+use svrg::{Dataset, Error, Model, Outputs, Predictions, Settings};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::files::{check_outputs, is_standard_output};
 use crate::input::InputArgs;
 use crate::liblinear::{ClassOrder, ModelFile};
-use crate::summary::{Shortest, counted, metrics_json, metrics_text};
+use crate::lines::{Kind, Layout};
+use crate::summary::{counted, metrics_json, metrics_text};
 
 /// The AUC needs every score. Past this many it is left out, so that memory stays bounded.
 const MOST_SCORES_FOR_AUC: usize = 4_000_000;
@@ -23,6 +22,7 @@ const EXAMPLES: &str = "\
 Examples:
   svrg predict model.json test.svm
   svrg predict model.json new.csv --output probability --column-names -o chances.csv
+  svrg predict tags.json test.svm --top 5              the five best labels of each row
   svrg predict model.json test.svm --json              only the test metrics
 
 One line is written for each row. Where DATA has labels, test metrics go to standard error.";
@@ -30,7 +30,7 @@ One line is written for each row. Where DATA has labels, test metrics go to stan
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A model written by `svrg train`, `svrg tune` or LIBLINEAR
+    /// A model written by `svrg train`, `tune` or `path`, or by LIBLINEAR
     model: PathBuf,
     /// The rows, in any format that `train` reads; they need no labels
     #[arg(required = true)]
@@ -42,6 +42,12 @@ pub struct Args {
     /// What to write of each row
     #[arg(long, value_enum, value_name = "KIND", default_value_t = Kind::Label)]
     output: Kind,
+    /// Write a row's K best labels or classes, best first, and measure the precision at K
+    #[arg(long, value_name = "K", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
+    top: Option<usize>,
+    /// Leave out the model's offset and exposure, which gives rates for an exposure of 1 and no metrics
+    #[arg(long, conflicts_with_all = ["offset", "exposure"])]
+    no_offset: bool,
     /// Begin with a line that names the columns
     #[arg(long)]
     column_names: bool,
@@ -58,20 +64,11 @@ pub struct Args {
     input: InputArgs,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Kind {
-    /// The class, or the predicted number
-    Label,
-    /// x·w + c; with more than two classes, one for each
-    Score,
-    /// One for each class, in sorted order
-    Probability,
-}
-
 /// What has been seen of the rows so far.
 struct Totals {
     rows: usize,
     unknown_classes: usize,
+    has_labels: bool,
     /// `None` if no one wants metrics, or the labels cannot give any.
     tally: Option<Tally>,
     notes: Vec<String>,
@@ -87,11 +84,15 @@ pub fn run(args: Args) -> Outcome {
     }
     let inputs: Vec<&Path> = args.data.iter().chain([&args.model]).map(PathBuf::as_path).collect();
     check_outputs(file.as_slice(), &inputs)?;
-    let order = if args.output == Kind::Label { ClassOrder::Tiebreak } else { ClassOrder::Sorted };
+    let order =
+        if args.output == Kind::Label && args.top.is_none() { ClassOrder::Tiebreak } else { ClassOrder::Sorted };
     let model = load_any_model(&args.model, order)?;
     if args.output == Kind::Probability && !has_probabilities(model.loss()) {
         let loss = model.loss();
         return Err(Failure::Usage(format!("a model of the {loss} loss gives no probabilities; use --output score")));
+    }
+    if args.top.is_some() && !model.loss().is_classification() {
+        return Err(Failure::Usage(format!("--top needs classes or labels, and the {} loss has none", model.loss())));
     }
 
     let threads = settings.thread_count();
@@ -132,6 +133,21 @@ fn load_any_model(path: &Path, order: ClassOrder) -> svrg::Result<Model> {
 }
 
 impl Args {
+    fn metrics(&self, model: &Model) -> Vec<Metric> {
+        use Metric::*;
+        let mut depths = Vec::from_iter(self.top.map(|count| count.min(model.classes().len())));
+        let others: &[Metric] = match model.outputs() {
+            Outputs::Labels(names) => {
+                depths.extend([1, 3, 5].into_iter().filter(|&count| count <= names.len()));
+                &[MicroF1, MacroF1]
+            }
+            _ => &[Deviance, Pinball, Accuracy, LogLoss, Auc, SquaredError, AbsoluteError, R2],
+        };
+        depths.sort_unstable();
+        depths.dedup();
+        depths.into_iter().map(PrecisionAt).chain(others.iter().copied()).collect()
+    }
+
     fn stream(
         &self,
         model: &Model,
@@ -140,30 +156,32 @@ impl Args {
         interrupted: &(dyn Fn() -> bool + Sync),
     ) -> svrg::Result<Totals> {
         let mut options = self.input.options(threads);
-        options.force_f64 = true;
-        let tally = (self.json || !self.quiet).then(|| Tally::new(model.loss(), Metric::ALL));
-        let mut totals = Totals { rows: 0, unknown_classes: 0, tally, notes: Vec::new() };
+        (options.force_f64, options.no_offset) = (true, self.no_offset);
+        let tally =
+            ((self.json || !self.quiet) && !self.no_offset).then(|| Tally::new(model.loss(), &self.metrics(model)));
+        let mut totals = Totals { rows: 0, unknown_classes: 0, has_labels: false, tally, notes: Vec::new() };
         let target = self.file.as_deref().filter(|file| !is_standard_output(file));
-        let layout = Layout::new(model, self.output, target);
-        let mut text = if self.column_names { layout.column_names(model).into_bytes() } else { Vec::new() };
+        let layout = Layout::new(model, self.output, self.top, target);
+        let mut text = if self.column_names { layout.column_names().into_bytes() } else { Vec::new() };
         let notes = read_batches(&self.data, &options, model.features(), |batch| {
             if interrupted() {
                 return Err(Error::Input("interrupted".into()));
             }
-            let predictions = model.predict_on_threads(&batch.matrix(), threads)?;
-            totals.count(&predictions, batch, model);
-            let Some(out) = &mut out else { return Ok(()) };
-            let written = (0..predictions.rows()).try_for_each(|row| layout.write_row(&mut text, &predictions, row));
-            let written = written.and_then(|()| out.write_all(&text)).and_then(|()| out.flush());
-            text.clear();
-            written.map_err(Error::io(target.unwrap_or("standard output".as_ref())))
+            model.predict_in_blocks(batch, threads, |predictions| {
+                totals.count(predictions, batch, model);
+                let Some(out) = &mut out else { return Ok(()) };
+                let written = (0..predictions.rows()).try_for_each(|row| layout.write_row(&mut text, predictions, row));
+                let written = written.and_then(|()| out.write_all(&text)).and_then(|()| out.flush());
+                text.clear();
+                written.map_err(Error::io(target.unwrap_or("standard output".as_ref())))
+            })
         })?;
         totals.notes.extend(notes);
         Ok(totals)
     }
 
-    fn report(&self, Totals { rows, unknown_classes, tally, mut notes }: Totals) -> Result<(), Failure> {
-        let metrics = tally.map_or(Vec::new(), Tally::results);
+    fn report(&self, Totals { rows, unknown_classes, has_labels, tally, mut notes }: Totals) -> Result<(), Failure> {
+        let metrics = tally.filter(|_| has_labels).map_or(Vec::new(), Tally::results);
         if unknown_classes > 0 {
             notes.push(format!("the model does not know the label of {}", counted(unknown_classes, "row")));
         }
@@ -181,11 +199,14 @@ impl Totals {
     /// Labels are no part of a prediction, so unusable ones cost only the metrics.
     fn count(&mut self, predictions: &Predictions, batch: &Dataset, model: &Model) {
         self.rows += predictions.rows();
+        self.has_labels |= batch.labels().is_some();
         let Some(tally) = &mut self.tally else { return };
         if self.rows * model.intercepts().len() > MOST_SCORES_FOR_AUC {
             tally.drop_auc();
         }
-        match predictions.tally(batch, tally) {
+        let in_domain =
+            batch.labels().filter(|_| model.loss().has_log_link()).map(|_| examples_for(batch, model.loss()));
+        match in_domain.transpose().and_then(|_| predictions.tally(batch, tally)) {
             Ok(unknown) => self.unknown_classes += unknown,
             Err(error) => {
                 self.notes.push(format!("there are no metrics: {error}"));
@@ -193,57 +214,4 @@ impl Totals {
             }
         }
     }
-}
-
-/// How a row's prediction becomes a line.
-struct Layout {
-    kind: Kind,
-    separator: char,
-    /// The classes, ready to print.
-    classes: Vec<String>,
-}
-
-impl Layout {
-    fn new(model: &Model, kind: Kind, file: Option<&Path>) -> Self {
-        let separator = match file.and_then(Path::extension).map(|extension| extension.to_ascii_lowercase()) {
-            Some(extension) if extension == "csv" => ',',
-            Some(extension) if extension == "tsv" => '\t',
-            _ => ' ',
-        };
-        Self { kind, separator, classes: model.classes().iter().map(|class| cell(class, separator).into()).collect() }
-    }
-
-    fn column_names(&self, model: &Model) -> String {
-        match self.kind {
-            Kind::Label => "prediction\n".into(),
-            Kind::Score if model.intercepts().len() == 1 => "score\n".into(),
-            _ => self.classes.join(&self.separator.to_string()) + "\n",
-        }
-    }
-
-    fn write_row(&self, out: &mut Vec<u8>, predictions: &Predictions, row: usize) -> io::Result<()> {
-        let numbers: Cow<[f64]> = match (self.kind, predictions.class(row)) {
-            (Kind::Label, Some(class)) => return writeln!(out, "{}", self.classes[class]),
-            (Kind::Probability, _) => predictions.probabilities(row).unwrap_or_default().into(),
-            _ => predictions.scores(row).into(),
-        };
-        for (place, &number) in numbers.iter().enumerate() {
-            write!(out, "{}{}", Shortest(number), if place + 1 < numbers.len() { self.separator } else { '\n' })?;
-        }
-        Ok(())
-    }
-}
-
-/// Keeps a label on one line. In a table it is also quoted, and kept from being read as a formula.
-fn cell(label: &str, separator: char) -> Cow<'_, str> {
-    if separator == ' ' {
-        return if label.contains(['\n', '\r']) {
-            label.replace('\n', "\\n").replace('\r', "\\r").into()
-        } else {
-            label.into()
-        };
-    }
-    let is_formula = label.starts_with(['=', '+', '-', '@', '\t', '\r']) && label.parse::<f64>().is_err();
-    let text: Cow<str> = if is_formula { format!("'{label}").into() } else { label.into() };
-    if text.contains([separator, '"', '\n', '\r']) { format!("\"{}\"", text.replace('"', "\"\"")).into() } else { text }
 }

@@ -1,9 +1,39 @@
 //! The progress bar, drawn on standard error if that is a terminal.
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
-use svrg::{Epoch, Settings};
+use svrg::{Dataset, Epoch, LabelKind, Loss, Settings};
 
 const STEPS: u64 = 1000;
+
+/// The separate problems of a fit: one for each label, target or class against the rest.
+#[derive(Clone, Copy)]
+pub struct Problems {
+    noun: &'static str,
+    pub count: usize,
+}
+
+impl Problems {
+    /// The settings must name the loss.
+    pub fn of(dataset: &Dataset, settings: &Settings) -> Self {
+        let classifies = settings.loss.is_some_and(Loss::is_classification);
+        let (noun, count) = match dataset.labels().map(|labels| (labels.kind(), labels.names().len())) {
+            _ if settings.group_outputs || settings.loss == Some(Loss::Multinomial) => ("", 1),
+            Some((LabelKind::Lists | LabelKind::Columns, count)) => {
+                (if classifies { "label" } else { "target" }, count)
+            }
+            Some((_, count @ 3..)) if classifies => ("class", count),
+            _ => ("", 1),
+        };
+        Self { noun, count }
+    }
+
+    /// The share of them that is done at an epoch, and the start of a message.
+    pub fn place(self, epoch: &Epoch) -> (f64, String) {
+        let Self { noun, count } = self;
+        let name = if count > 1 { format!("{noun} {} of {count}, ", epoch.problem + 1) } else { String::new() };
+        (epoch.problem as f64 / count as f64, name)
+    }
+}
 
 /// It clears itself when dropped.
 pub struct Bar(ProgressBar);
@@ -24,14 +54,18 @@ impl Bar {
         }
     }
 
-    /// Shows the digits of the gap that are won, or the budget that is spent if that is nearer its end.
-    pub fn show_epoch(&self, epoch: &Epoch, settings: &Settings) {
+    pub fn is_seen(&self) -> bool {
+        !self.0.is_hidden()
+    }
+
+    /// Shows the problems that are done and the digits of this one's gap that are won, or the budget that is spent if that is nearer its end.
+    pub fn show_epoch(&self, epoch: &Epoch, settings: &Settings, problems: Problems) {
         let digits = epoch.gap.or(epoch.estimated_error).map_or(0.0, |gap| gap.ln() / settings.tol.min(0.5).ln());
         let seconds = settings.max_seconds.map_or(0.0, |most| epoch.seconds / most);
         let epochs = settings.max_epochs.map_or(0.0, |most| epoch.epoch as f64 / most as f64);
         let passes = if epoch.problem == 0 { epoch.passes / settings.max_passes } else { 0.0 };
-        self.show(digits.max(seconds).max(epochs).max(passes), || {
-            let class = if epoch.problem > 0 { format!("class {}, ", epoch.problem + 1) } else { String::new() };
+        let (done, class) = problems.place(epoch);
+        self.show((done + digits.max(epochs).max(passes).min(1.0) / problems.count as f64).max(seconds), || {
             let objective = epoch.objective.map_or(String::new(), |objective| format!(", objective {objective:.6e}"));
             let gap = epoch.gap.map_or(String::new(), |gap| format!(", gap {gap:.1e}"));
             format!("{class}epoch {}, {:.1} passes{gap}{objective}", epoch.epoch, epoch.passes)

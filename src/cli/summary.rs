@@ -4,10 +4,13 @@ use std::path::Path;
 
 use serde_json::{Map, Value, json};
 use svrg::internal::{Cluster, Metric, Tally};
-use svrg::{Dataset, Model, Report, Settings, Status, Trained};
+use svrg::{Dataset, Outputs, Report, Settings, Status, Trained};
 
 use crate::exit::Failure;
 use crate::training_data::Loaded;
+
+/// The names and the classes that a person is shown.
+pub const SHOWN: usize = 20;
 
 pub struct Summary<'a> {
     pub trained: &'a Trained,
@@ -44,10 +47,16 @@ pub fn training_metrics(
     if matches!(report.status, Status::Interrupted | Status::Diverged) {
         return Ok(Vec::new());
     }
-    let mut tally = Tally::new(model.loss(), &[Metric::Accuracy, Metric::SquaredError, Metric::R2]);
-    model.predict_on_threads(&dataset.matrix(), settings.thread_count())?.tally(dataset, &mut tally)?;
+    let own = Metric::default_for(model.loss());
+    let metrics: &[Metric] = match model.outputs() {
+        Outputs::Labels(_) => &[Metric::PrecisionAt(1), Metric::MicroF1],
+        _ if matches!(own, Metric::Deviance | Metric::Pinball) => &[own],
+        _ => &[Metric::Accuracy, Metric::SquaredError, Metric::R2],
+    };
+    let mut tally = Tally::new(model.loss(), metrics);
+    model.predict_in_blocks(dataset, settings.thread_count(), |block| block.tally(dataset, &mut tally).map(drop))?;
     if let Some(cluster) = cluster {
-        tally.pool(|sums| cluster.sum(sums));
+        tally.pool(model.outputs().names().len().max(1), |sums| cluster.sum(sums));
     }
     Ok(tally.results())
 }
@@ -81,8 +90,8 @@ impl Summary<'_> {
             "rows": report.rows,
             "features": model.features().len(),
             "nonzeros": report.nonzeros,
-            "classes": model.loss().is_classification().then(|| model.classes()),
-            "nonzero_weights": nonzero_weights(model),
+            "classes": matches!(model.outputs(), Outputs::Classes(_)).then(|| model.classes()),
+            "nonzero_weights": model.weight_table().count_nonzeros(),
             "epochs": report.epochs,
             "passes": report.passes,
             "gradients": report.gradients,
@@ -93,6 +102,13 @@ impl Summary<'_> {
             "model": self.output.map(Path::to_string_lossy),
             "notes": notes.collect::<Vec<_>>(),
         });
+        if let Some((name, value)) = model.loss().parameter() {
+            summary[name] = (*value).into();
+        }
+        if let outputs @ (Outputs::Labels(names) | Outputs::Targets(names)) = model.outputs() {
+            summary[if matches!(outputs, Outputs::Labels(_)) { "labels" } else { "targets" }] = json!(names);
+            summary["gaps"] = json!(report.gaps);
+        }
         if let Some(Shared { ranks, traffic: Traffic { rounds, bytes, seconds }, .. }) = self.shared {
             summary["mpi"] = json!({ "ranks": ranks, "rounds": rounds, "bytes": bytes, "seconds": seconds });
         }
@@ -119,9 +135,9 @@ impl Summary<'_> {
             let (rounds, seconds) = (counted(traffic.rounds as usize, "round"), digits(traffic.seconds, 2));
             lines.push(("mpi", format!("{ranks}, which reduced {bytes} in {rounds} and {seconds} s")));
         }
-        if report.l1 > 0.0 {
-            let all = model.features().len() * model.weights().len();
-            lines.push(("weights", format!("{} of {all} are not 0", nonzero_weights(model))));
+        if report.l1 > 0.0 || self.settings.lower.is_some() || self.settings.upper.is_some() {
+            let all = model.features().len() * model.intercepts().len();
+            lines.push(("weights", format!("{} of {all} are not 0", model.weight_table().count_nonzeros())));
         }
         let metrics = self.metrics()?;
         lines.extend((!metrics.is_empty()).then(|| ("training", metrics_text(&metrics))));
@@ -132,12 +148,26 @@ impl Summary<'_> {
     fn problem(&self) -> String {
         let Trained { model, report, .. } = self.trained;
         let mut parts = vec![format!("{} loss", report.loss)];
-        parts.extend(model.loss().is_classification().then(|| format!("{} classes", model.classes().len())));
+        parts.extend(model.loss().parameter().map(|(name, value)| format!("{name} {value}")));
+        parts.extend(match model.outputs() {
+            Outputs::Classes(names) => Some(format!("{} classes", names.len())),
+            Outputs::Labels(names) => Some(counted(names.len(), "label")),
+            Outputs::Targets(names) => Some(counted(names.len(), "target")),
+            _ => None,
+        });
         let strengths = [("l2", report.l2), ("l1", report.l1)].into_iter().filter(|&(_, strength)| strength > 0.0);
         parts.extend(strengths.map(|(name, strength)| format!("{name} {}", digits(strength, 4))));
-        parts.extend((report.l2 == 0.0 && report.l1 == 0.0).then(|| "no penalty".into()));
-        parts.extend((!self.settings.intercept).then(|| "no intercept".into()));
-        parts.extend(self.settings.standardize.then(|| "standardized".into()));
+        let settings = self.settings;
+        let remarks = [
+            (report.l2 == 0.0 && report.l1 == 0.0, "no penalty"),
+            (settings.penalty_factors.is_some(), "penalty factors"),
+            (settings.groups.is_some() || settings.group_outputs, "groups"),
+            (settings.lower.is_some() || settings.upper.is_some(), "bounds"),
+            (self.loaded.dataset.offsets().is_some(), "offsets"),
+            (!settings.intercept, "no intercept"),
+            (settings.standardize, "standardized"),
+        ];
+        parts.extend(remarks.into_iter().filter(|remark| remark.0).map(|remark| remark.1.to_owned()));
         parts.join(", ")
     }
 }
@@ -158,7 +188,7 @@ pub fn warn(report: &Report, settings: &Settings, quiet: bool) {
     }
 }
 
-fn gap(report: &Report) -> String {
+pub fn gap(report: &Report) -> String {
     match (report.gap, report.estimated_error) {
         (Some(gap), _) => format!("{gap:.1e}"),
         (None, Some(error)) => format!("unproven (estimated error {error:.1e})"),
@@ -166,8 +196,11 @@ fn gap(report: &Report) -> String {
     }
 }
 
-fn nonzero_weights(model: &Model) -> usize {
-    model.weights().iter().flatten().filter(|&&weight| weight != 0.0).count()
+/// The first few of some names.
+pub fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
+    let more = if items.len() > SHOWN { ", ..." } else { "" };
+    // Names come from the file, and must not drive the terminal.
+    items.take(SHOWN).collect::<Vec<_>>().join(", ").replace(char::is_control, " ") + more
 }
 
 pub fn counted(count: usize, noun: &str) -> String {
@@ -175,7 +208,7 @@ pub fn counted(count: usize, noun: &str) -> String {
 }
 
 pub fn metrics_json(metrics: &[(Metric, f64)]) -> Map<String, Value> {
-    metrics.iter().map(|&(metric, value)| (metric.name().replace('-', "_"), value.into())).collect()
+    metrics.iter().map(|&(metric, value)| (metric.to_string().replace('-', "_"), value.into())).collect()
 }
 
 pub fn metrics_text(metrics: &[(Metric, f64)]) -> String {

@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use svrg::internal::{Cluster, model_of, write_atomically};
+use svrg::internal::{Cluster, ensure_memory, model_of, write_atomically};
 use svrg::{Coefficients, Control, Dataset, Model, Progress, Report, Settings, Status, Trained};
 
 use crate::checkpoint::CheckpointOptions;
+use crate::coefficients::{self, InferenceOptions};
 use crate::exit::{Exit, Failure, Outcome};
 use crate::files::{check_outputs, is_standard_output, named_after, same_file, save_model};
 use crate::method_options::MethodOptions;
 use crate::options::{BudgetOptions, ProblemOptions, RunOptions};
-use crate::progress::Bar;
+use crate::progress::{Bar, Problems};
 use crate::summary::{Shared, Shortest, Summary, warn};
 use crate::training_data::{Loaded, TrainingData};
 
@@ -19,6 +20,7 @@ Examples:
   svrg train data.svm                                  logistic regression with C = 1
   svrg train data.svm.xz --loss hinge -C 0.1           a linear SVM
   svrg train sales.csv --label price --loss squared --l1 0.01 --standardize
+  svrg train claims.csv --label claims --exposure years --loss poisson --l2 0 --standard-errors
   svrg train big.csr --checkpoint part.json            after a crash, add --warm-start part.json
 
 Ctrl-C or SIGTERM saves the best model so far. A second Ctrl-C ends at once.";
@@ -41,6 +43,8 @@ pub struct Args {
     checkpoint: CheckpointOptions,
     #[command(flatten)]
     problem: ProblemOptions,
+    #[command(flatten)]
+    inference: InferenceOptions,
     #[command(flatten)]
     budget: BudgetOptions,
     #[command(flatten)]
@@ -70,7 +74,11 @@ pub struct OutputOptions {
 
 impl OutputOptions {
     pub fn model_path(&self, data: &TrainingData) -> PathBuf {
-        self.output.clone().unwrap_or_else(|| named_after(data.files()[0], ".model.json"))
+        self.path(data, ".model.json")
+    }
+
+    pub fn path(&self, data: &TrainingData, suffix: &str) -> PathBuf {
+        self.output.clone().unwrap_or_else(|| named_after(data.files()[0], suffix))
     }
 
     /// Checks the outputs, and returns whether one of them takes standard output from the summary.
@@ -119,6 +127,7 @@ impl Args {
     pub fn settings(&self) -> Result<Settings, Failure> {
         let mut settings = Settings::default();
         self.problem.apply(&mut settings)?;
+        self.inference.apply(&mut settings)?;
         self.budget.apply(&mut settings);
         self.run.apply(&mut settings);
         self.method.apply(&mut settings)?;
@@ -130,7 +139,8 @@ impl Args {
     /// The model, the checkpoint and the warm start may all be one file. The rest must differ.
     pub fn check_files(&self, model: &Path) -> Result<bool, Failure> {
         let checkpoint = self.checkpoint.file().filter(|checkpoint| !same_file(checkpoint, model));
-        let reports: Vec<&Path> = self.trace.iter().chain(&self.plot).map(PathBuf::as_path).collect();
+        let reports: Vec<&Path> =
+            self.trace.iter().chain(&self.plot).map(PathBuf::as_path).chain(self.inference.file()).collect();
         check_outputs(&reports, self.warm_start.as_deref().as_slice())?;
         self.output.check(&[&[model], checkpoint.as_slice(), &reports].concat(), &self.method.inputs(&self.data))
     }
@@ -148,11 +158,15 @@ impl Args {
     ) -> Result<Trained, Failure> {
         let loss = svrg::internal::choose_loss(dataset, settings)?;
         let (bar, interrupted) = (Bar::new(self.output.quiet), crate::signals::catch_interrupt());
-        let mut checkpoints = self.checkpoint.start();
+        let (mut checkpoints, problems) = (self.checkpoint.start(), Problems::of(dataset, settings));
+        let model_now = |progress: &Progress| {
+            ensure_memory(8 * problems.count as u128 * dataset.features().len() as u128, "a checkpoint")?;
+            model_of(dataset, loss, progress.coefficients())
+        };
         let mut observer = |progress: &Progress| {
-            bar.show_epoch(progress.epoch, settings);
+            bar.show_epoch(progress.epoch, settings, problems);
             if progress.epoch.epoch > 0 && cluster.is_none_or(|cluster| cluster.rank() == 0) {
-                checkpoints.save_if_due(|| model_of(dataset, loss, progress.coefficients()), &bar);
+                checkpoints.save_if_due(|| model_now(progress), &bar);
             }
         };
         let mut control = Control::default();
@@ -179,11 +193,20 @@ impl Args {
         self.trace.as_deref().map(|path| write_trace(path, report)).transpose()?;
         self.plot.as_deref().map(|path| crate::plots::draw_trace(path, trained)).transpose()?;
 
-        let summary = Summary { trained, loaded, settings, output, shared };
+        let (summary, table) =
+            (Summary { trained, loaded, settings, output, shared }, self.inference.tabulate(trained)?);
         if self.output.json {
-            print_summary(&format!("{:#}", summary.json()?), false)?;
-        } else if !self.output.quiet {
-            print_summary(&summary.text()?, piped)?;
+            let mut all = summary.json()?;
+            table.iter().for_each(|table| self.inference.describe(table, trained, settings, &mut all));
+            print_summary(&format!("{all:#}"), false)?;
+        } else {
+            // The table was asked for, so a quiet user gets it unless it has gone to a file.
+            let table = table.filter(|_| !self.output.quiet || self.inference.file().is_none());
+            let summary = (!self.output.quiet).then(|| summary.text()).transpose()?;
+            let parts = Vec::from_iter(
+                summary.into_iter().chain(table.map(|table| coefficients::text(&table, trained, settings))),
+            );
+            (!parts.is_empty()).then(|| print_summary(&parts.join("\n\n"), piped)).transpose()?;
         }
         Ok(Exit::from(report.status))
     }

@@ -1,4 +1,4 @@
-//! The data of `train` and `tune`, with the weights of its rows and classes.
+//! The data of a fit, with the options that name its rows, classes and features.
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -9,6 +9,8 @@ use svrg::{ClassWeight, Dataset, Settings};
 
 use crate::exit::Failure;
 use crate::input::InputArgs;
+use crate::options::strengths;
+use crate::shape::ShapeOptions;
 
 #[derive(Args)]
 pub struct TrainingData {
@@ -22,6 +24,8 @@ pub struct TrainingData {
     /// A factor for each class's rows: `balanced`, or a list such as `spam=5,ham=0.5` (others get 1)
     #[arg(long, value_name = "LIST", help_heading = "Problem", allow_hyphen_values = true, value_parser = class_factors)]
     class_weight: Option<ClassFactors>,
+    #[command(flatten)]
+    shape: ShapeOptions,
     #[command(flatten)]
     input: InputArgs,
 }
@@ -44,7 +48,8 @@ impl TrainingData {
         self.paths.iter().chain(&self.weights).map(PathBuf::as_path).collect()
     }
 
-    /// Reads the data, and fills in the settings that depend on it: the loss and the class weights.
+    /// Reads the data, and fills in the settings that depend on it: the loss, the class weights and the
+    /// shape of the penalty.
     pub fn load(&self, settings: &mut Settings, quiet: bool) -> Result<Loaded, Failure> {
         let began = Instant::now();
         self.settle(self.read(&self.paths, settings)?, began, settings, quiet)
@@ -53,7 +58,11 @@ impl TrainingData {
     /// Reads some of the files, with the weights of their rows.
     pub fn read(&self, paths: &[PathBuf], settings: &Settings) -> Result<Dataset, Failure> {
         let weights = self.weights.as_deref().map(read_weights).transpose()?;
-        let mut dataset = Dataset::read(paths, &self.input.options(settings.thread_count()))?;
+        let mut options = self.input.options(settings.thread_count());
+        // All the values of a text column sum to the intercept's column, and only a penalty can tell them apart.
+        options.drop_first |=
+            settings.standard_errors.is_some() && settings.intercept && strengths(settings.penalty) == (0.0, 0.0);
+        let mut dataset = Dataset::read(paths, &options)?;
         if let Some((weights, path)) = weights.zip(self.weights.as_deref()) {
             if dataset.weights().is_some() {
                 return Err(Failure::Usage("the data has row weights of its own, so --weights cannot be used".into()));
@@ -84,6 +93,7 @@ impl TrainingData {
             Some(ClassFactors::Balanced) => ClassWeight::Balanced,
             Some(ClassFactors::ByLabel(factors)) => in_order_of(dataset.require_labels()?.classes()?.0, factors)?,
         };
+        self.shape.apply(dataset.features(), settings)?;
         Ok(Loaded { dataset, seconds })
     }
 }
@@ -105,9 +115,8 @@ fn in_order_of(classes: &[String], factors: &[(String, f64)]) -> Result<ClassWei
     let mut ordered = vec![None; classes.len()];
     for (label, factor) in factors {
         let Some(class) = class_named(classes, label) else {
-            let more = if classes.len() > 10 { ", ..." } else { "" };
-            let known = classes[..classes.len().min(10)].join(", ");
-            return Err(Failure::Usage(format!("--class-weight: no class is {label:?}; the data has {known}{more}")));
+            let known = crate::summary::first_few(classes.iter().cloned());
+            return Err(Failure::Usage(format!("--class-weight: no class is {label:?}; the data has {known}")));
         };
         if ordered[class].replace(*factor).is_some() {
             return Err(Failure::Usage(format!("--class-weight names the class {label:?} twice")));

@@ -6,14 +6,15 @@ use std::time::Instant;
 use clap::ValueEnum;
 use serde_json::{Value, json};
 use svrg::internal::{Folds, Grid, Metric, Validation, fold_tolerance};
-use svrg::internal::{choose_loss, examples_for, penalty_grid, solve_path, stratified_folds};
-use svrg::{Control, Examples, Model, Penalty, Progress, Settings, Status};
+use svrg::internal::{choose_loss, ensure_memory, examples_for, stratified_folds};
+use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings, Status, Targets};
 
 use crate::exit::{Exit, Failure, Outcome};
+use crate::grid::GridOptions;
 use crate::method_options::MethodOptions;
-use crate::options::{BudgetOptions, LossOptions, RunOptions};
+use crate::options::{BudgetOptions, LossOptions, RunOptions, strengths};
 use crate::plots::{WeightPaths, draw_search};
-use crate::progress::Bar;
+use crate::progress::{Bar, Problems};
 use crate::summary::{Summary, counted, digits, warn};
 use crate::train::{OutputOptions, print_summary};
 use crate::training_data::TrainingData;
@@ -37,6 +38,8 @@ pub struct Args {
     #[command(flatten)]
     search: SearchOptions,
     #[command(flatten)]
+    grid: GridOptions,
+    #[command(flatten)]
     loss: LossOptions,
     #[command(flatten)]
     budget: BudgetOptions,
@@ -54,28 +57,14 @@ struct SearchOptions {
     /// The number of folds, stratified by class
     #[arg(long, value_name = "K", default_value_t = 5, value_parser = clap::value_parser!(u32).range(2..))]
     folds: u32,
-    /// log-loss, accuracy or auc for classes; squared-error, absolute-error or r2 for numbers [default:
-    /// log-loss where the loss gives probabilities, else accuracy or squared-error]
+    /// log-loss, accuracy, auc, micro-f1, macro-f1 or precision-at-K for classes and labels; squared-error,
+    /// absolute-error, r2, deviance or pinball for numbers [default: log-loss, deviance or pinball where the
+    /// loss is that; else accuracy, micro-f1 for many labels, or squared-error]
     #[arg(long, value_name = "NAME")]
     metric: Option<Metric>,
     /// Which penalty to refit
     #[arg(long, value_enum, default_value_t = Rule::Best)]
     rule: Rule,
-    /// The L1 penalty's share of each strength: 0 for ridge, 1 for the lasso
-    #[arg(long, value_name = "X", allow_negative_numbers = true, default_value_t = Grid::default().l1_ratio)]
-    l1_ratio: f64,
-    /// How many strengths to try, in equal ratios
-    #[arg(long, value_name = "N", default_value_t = Grid::default().count)]
-    penalties: usize,
-    /// The first strength [default: one that leaves the model all but empty]
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    largest: Option<f64>,
-    /// The last strength [default: one that hardly matters]
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    smallest: Option<f64>,
-    /// Try just these strengths
-    #[arg(long, value_name = "X,...", value_delimiter = ',', conflicts_with_all = ["penalties", "largest", "smallest"])]
-    strengths: Vec<f64>,
     /// The gap at which the folds' fits stop; the refit goes on to --tol [default: from 1e-4 to
     /// 1e-3 by the size of the data, or --tol if larger]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
@@ -98,17 +87,26 @@ pub struct Search {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut settings = args.settings()?;
+    let (mut settings, grid) = args.settings()?;
     let model_path = args.output.model_path(&args.data);
     let outputs: Vec<&Path> = args.plot.iter().chain([&model_path]).map(PathBuf::as_path).collect();
     let piped = args.output.check(&outputs, &args.method.inputs(&args.data))?;
     let loaded = args.data.load(&mut settings, args.output.quiet)?;
     let loss = choose_loss(&loaded.dataset, &settings)?;
-    let (examples, metric) =
-        (examples_for(&loaded.dataset, loss)?, args.search.metric.unwrap_or(Metric::default_for(loss)));
+    let (examples, problems) = (examples_for(&loaded.dataset, loss)?, Problems::of(&loaded.dataset, &settings));
+    let metric = args.search.metric.unwrap_or(match (Metric::default_for(loss), examples.targets) {
+        // Most rows lack most labels, so a model that gave none would be accurate.
+        (Metric::Accuracy, Targets::Labels { .. }) => Metric::MicroF1,
+        (usual, _) => usual,
+    });
+    // A fold's weights are dense, and are scored from a second copy.
+    let numbers =
+        problems.count as u128 * (3 * examples.x.cols() + examples.x.rows() / args.search.folds as usize) as u128;
+    ensure_memory(8 * numbers, "scoring a fold (`svrg path` and `svrg predict` need far less)")?;
+    let penalties = args.grid.penalties(&grid, &examples, &settings)?;
 
     let (bar, interrupted) = (Bar::new(args.output.quiet), crate::signals::catch_interrupt());
-    let Some(search) = args.search.run(&examples, &settings, metric, &bar, &interrupted)? else {
+    let Some(search) = args.search.run(&examples, &settings, (penalties, metric), &bar, &interrupted)? else {
         bar.note("warning: interrupted before a penalty was chosen, and no model was written");
         args.output.json.then(|| print_summary(r#"{ "status": "interrupted" }"#, false)).transpose()?;
         return Ok(Exit::Interrupted);
@@ -116,7 +114,7 @@ pub fn run(args: Args) -> Outcome {
     let chosen =
         if args.search.rule == Rule::Best { search.validation.best } else { search.validation.one_standard_error };
     settings.penalty = search.penalties[chosen];
-    let mut observer = |progress: &Progress| bar.show_epoch(progress.epoch, &settings);
+    let mut observer = |progress: &Progress| bar.show_epoch(progress.epoch, &settings, problems);
     let mut control = Control::default();
     control.observer = Some(&mut observer);
     control.interrupt = Some(&interrupted);
@@ -124,7 +122,14 @@ pub fn run(args: Args) -> Outcome {
     let output = (trained.report.status != Status::Diverged).then_some(model_path.as_path());
     output.map(|path| crate::files::save_model(path, |path| trained.model.save(path))).transpose()?;
     if let Some(plot) = &args.plot {
-        let paths = args.search.weight_paths(&examples, &settings, &search, &trained.model, &bar, &interrupted)?;
+        let paths = args.search.weight_paths(
+            (&loaded.dataset, &examples),
+            &settings,
+            &search,
+            &trained.model,
+            &bar,
+            &interrupted,
+        )?;
         draw_search(plot, &search, &paths)?;
     }
     drop(bar);
@@ -143,7 +148,7 @@ pub fn run(args: Args) -> Outcome {
 }
 
 impl Args {
-    fn settings(&self) -> Result<Settings, Failure> {
+    fn settings(&self) -> Result<(Settings, Grid), Failure> {
         let mut settings = Settings::default();
         self.loss.apply(&mut settings)?;
         self.budget.apply(&mut settings);
@@ -151,10 +156,8 @@ impl Args {
         self.method.apply(&mut settings)?;
         settings.validate()?;
         self.search.fold_tol.map_or(Ok(()), |tol| with_tolerance(&settings, tol).validate())?;
-        let grid = self.search.grid();
-        grid.validate()?;
-        self.search.strengths.iter().try_for_each(|&strength| Grid { largest: Some(strength), ..grid }.validate())?;
-        Ok(settings)
+        let grid = self.grid.apply(Grid::default(), &mut settings)?;
+        Ok((settings, grid))
     }
 }
 
@@ -165,10 +168,6 @@ fn with_tolerance(settings: &Settings, tol: f64) -> Settings {
 }
 
 impl SearchOptions {
-    fn grid(&self) -> Grid {
-        Grid { count: self.penalties, l1_ratio: self.l1_ratio, largest: self.largest, smallest: self.smallest }
-    }
-
     fn for_folds(&self, examples: &Examples, settings: &Settings) -> Settings {
         with_tolerance(settings, self.fold_tol.unwrap_or(settings.tol.max(fold_tolerance(&examples.x))))
     }
@@ -177,21 +176,15 @@ impl SearchOptions {
         &self,
         examples: &Examples,
         settings: &Settings,
-        metric: Metric,
+        (penalties, metric): (Vec<Penalty>, Metric),
         bar: &Bar,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<Option<Search>, Failure> {
-        let (began, settings, grid) = (Instant::now(), &self.for_folds(examples, settings), self.grid());
-        let mut strengths = self.strengths.clone();
-        strengths.sort_by(|a, b| b.total_cmp(a));
-        strengths.dedup();
-        let penalties = match &strengths[..] {
-            [] => penalty_grid(examples, settings, &grid)?,
-            given => given.iter().map(|&strength| grid.penalty(strength)).collect(),
-        };
+        let (began, settings) = (Instant::now(), &self.for_folds(examples, settings));
         let splits = &stratified_folds(examples, self.folds as usize, settings.seed)?;
         let fits = splits.len() * penalties.len();
-        let progress = |done| bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits"));
+        let progress =
+            |done| bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits, on {} folds", splits.len()));
         let folds = Folds { examples, settings, splits, interrupt: Some(interrupted), progress: Some(&progress) };
         let validation = folds.validate(&penalties, metric)?;
         Ok(validation.map(|validation| Search { penalties, validation, seconds: began.elapsed().as_secs_f64() }))
@@ -200,23 +193,25 @@ impl SearchOptions {
     /// The path on all the rows, of the weights that are largest in the chosen model.
     fn weight_paths(
         &self,
-        examples: &Examples,
+        (dataset, examples): (&Dataset, &Examples),
         settings: &Settings,
         search: &Search,
         model: &Model,
         bar: &Bar,
         interrupted: &dyn Fn() -> bool,
     ) -> Result<WeightPaths, Failure> {
-        let (mut paths, mut step) = (WeightPaths::of_largest(model), 0);
-        let mut control = Control::default();
-        control.interrupt = Some(interrupted);
-        solve_path(examples, &self.for_folds(examples, settings), &search.penalties, control, |solution| {
-            if solution.report.status != Status::Interrupted {
-                paths.add(search.strength(step), &solution.coefficients);
-            }
-            step += 1;
-            bar.show(step as f64 / search.penalties.len() as f64, || "the path on all rows".into());
-        })?;
+        let mut paths = WeightPaths::of_largest(model);
+        crate::path::walk(
+            dataset,
+            &self.for_folds(examples, settings),
+            &search.penalties,
+            bar,
+            interrupted,
+            &mut |trained| {
+                paths.add(&trained);
+                Ok(())
+            },
+        )?;
         Ok(paths)
     }
 }
@@ -224,8 +219,7 @@ impl SearchOptions {
 impl Search {
     /// (λ₂, λ₁).
     fn lambdas(&self, step: usize) -> (f64, f64) {
-        let Penalty::Lambda { l2, l1 } = self.penalties[step] else { unreachable!("a grid holds strengths") };
-        (l2, l1)
+        strengths(self.penalties[step])
     }
 
     pub fn strength(&self, step: usize) -> f64 {
@@ -276,7 +270,7 @@ impl Search {
             })
         };
         json!({
-            "metric": found.metric.name(),
+            "metric": found.metric.to_string(),
             "folds": found.scores.len(),
             "seconds": self.seconds,
             "best": found.best,

@@ -31,5 +31,5 @@ pub use outcome::{Coefficients, CompactSolution, Report, Solution, Timing};
 pub use plan::{Plan, plan};
 pub use settings::{Bound, ClassWeight, Penalty, Settings, StandardErrors};
 pub use solve::{solve, solve_compactly, solve_path, solve_with};
-pub use train::{Trained, choose_loss, examples_for, model_of, starting_point, train, train_with};
+pub use train::{Trained, choose_loss, examples_for, model_of, starting_point, train, train_along, train_with};
 pub use validation::{FOLD_TOL, Validation, fold_tolerance};

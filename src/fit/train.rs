@@ -1,11 +1,17 @@
 //! From a data set to a model: what [`solve`](super::solve) does, with names for the features and
 //! the classes.
 
-use super::{Coefficients, Control, Examples, Report, Settings, Solution, solve_with};
+use std::ops::ControlFlow;
+
+use super::checks::together;
+use super::walk::Walk;
+use super::workspace::with_workspace;
+use super::{Coefficients, CompactSolution, Control, Examples, Penalty, Report, Settings, Targets, solve_compactly};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, LabelKind};
-use crate::model::{Model, Provenance};
+use crate::model::{CoefficientTable, Model, Outputs, Provenance, Weights};
 use crate::objective::Loss;
+use crate::runtime::ensure_memory;
 
 /// The result of [`train`].
 #[derive(Clone, Debug)]
@@ -15,12 +21,47 @@ pub struct Trained {
     pub model: Model,
     /// How the fit went. Its status says whether the tolerance was reached.
     pub report: Report,
+    /// The standard error of each coefficient, if the settings ask for them.
+    pub standard_errors: Option<Coefficients>,
+    has_intercept: bool,
+}
+
+impl Trained {
+    /// The coefficients with their standard errors, and intervals that cover with the chance `confidence`.
+    /// `None` if the fit has no standard errors.
+    pub fn coefficient_table(&self, confidence: f64) -> Result<Option<CoefficientTable>> {
+        let (model, mut table) = (&self.model, CoefficientTable::new(self.model.loss(), confidence)?);
+        let Some(errors) = &self.standard_errors else { return Ok(None) };
+        let names = model.features().names();
+        for (output, (weights, own)) in model.weights().iter().zip(&errors.weights).enumerate() {
+            let intercept = self.has_intercept.then(|| (model.intercepts()[output], errors.intercepts[output]));
+            table.add(model.outputs().name_of(output), intercept, &names, (weights, own));
+        }
+        Ok(Some(table))
+    }
+
+    fn of(dataset: &Dataset, settings: &Settings, solution: CompactSolution) -> Result<Self> {
+        let CompactSolution { weights, intercepts, mut report, standard_errors } = solution;
+        report.nonzeros = dataset.nonzeros();
+        let (outputs, features) = (outputs_of(dataset, report.loss)?, dataset.features().clone());
+        let mut model = Model::with_outputs(report.loss, outputs, features, weights, intercepts)?;
+        model.provenance = Some(Provenance {
+            l2: report.l2,
+            l1: report.l1,
+            standardize: settings.standardize,
+            status: report.status.name().into(),
+            objective: Some(report.objective).filter(|objective| objective.is_finite()),
+            gap: report.gap.filter(|gap| gap.is_finite()),
+        });
+        Ok(Self { model, report, standard_errors, has_intercept: settings.intercept })
+    }
 }
 
 /// Fits a model to a data set.
 ///
 /// Unless the settings name a loss, the labels choose it: logistic for two values, multinomial for
-/// text and squared for fractions. Three or more whole numbers could be either, and are an error.
+/// text and squared for fractions. Three or more whole numbers could be either, and are an error. Lists of
+/// labels, and several label columns of 0 and 1, are logistic; any other label columns are squared.
 ///
 /// ```
 /// use svrg::{Dataset, Settings, Status};
@@ -37,20 +78,44 @@ pub fn train(dataset: &Dataset, settings: &Settings) -> Result<Trained> {
 
 /// As [`train`], with an observer, a way to interrupt, or a warm start from [`starting_point`].
 pub fn train_with(dataset: &Dataset, settings: &Settings, control: Control) -> Result<Trained> {
+    let (examples, settings) = prepare(dataset, settings, &[settings.penalty], &control)?;
+    Trained::of(dataset, &settings, solve_compactly(&examples, &settings, control)?)
+}
+
+/// Fits each penalty in turn, and hands `each` its model, until that breaks or a fit is interrupted.
+pub fn train_along(
+    dataset: &Dataset,
+    settings: &Settings,
+    penalties: &[Penalty],
+    control: Control,
+    each: &mut dyn FnMut(Trained) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    let (examples, settings) = prepare(dataset, settings, penalties, &control)?;
+    let Control { warm_start, mut observer, interrupt, goal, cluster } = control;
+    with_workspace(&examples, &settings, (interrupt, cluster), |workspace, task, runner| {
+        let mut name = |solution| each(Trained::of(dataset, &settings, solution)?);
+        Walk { workspace, task, warm_start, goal }.run(runner, penalties, &mut observer, &mut name)
+    })
+}
+
+/// Settles the loss, and refuses a model that will be dense and too large.
+fn prepare<'a>(
+    dataset: &'a Dataset,
+    settings: &Settings,
+    penalties: &[Penalty],
+    control: &Control,
+) -> Result<(Examples<'a>, Settings)> {
+    penalties.iter().try_for_each(|penalty| penalty.validate())?;
     let loss = choose_loss(dataset, settings)?;
-    let settings = Settings { loss: Some(loss), ..settings.clone() };
-    let Solution { coefficients, mut report, .. } = solve_with(&examples_for(dataset, loss)?, &settings, control)?;
-    report.nonzeros = dataset.nonzeros();
-    let mut model = model_of(dataset, loss, coefficients)?;
-    model.provenance = Some(Provenance {
-        l2: report.l2,
-        l1: report.l1,
-        standardize: settings.standardize,
-        status: report.status.name().into(),
-        objective: Some(report.objective).filter(|objective| objective.is_finite()),
-        gap: report.gap.filter(|gap| gap.is_finite()),
-    });
-    Ok(Trained { model, report })
+    let examples = together(control.cluster, examples_for(dataset, loss))?;
+    // Under a hinge, a column keeps a weight of 0 unless it has an entry in a row near the boundary.
+    let may_be_sparse = matches!(loss, Loss::Hinge | Loss::SquaredHinge) && !examples.x.is_dense()
+        || penalties.iter().all(|penalty| penalty.strengths(1.0).1 > 0.0);
+    let (cols, outputs) = (examples.x.cols(), examples.targets.outputs());
+    let what = format!("without an L1 penalty, a model of {cols} columns and {outputs} outputs");
+    let bytes = if may_be_sparse { 0 } else { 8 * cols as u128 * outputs as u128 };
+    together(control.cluster, ensure_memory(bytes, &what))?;
+    Ok((examples, Settings { loss: Some(loss), ..settings.clone() }))
 }
 
 /// The loss of the settings, or else the one that the labels call for.
@@ -58,6 +123,9 @@ pub fn choose_loss(dataset: &Dataset, settings: &Settings) -> Result<Loss> {
     let labels = dataset.require_labels()?;
     match (settings.loss, labels.kind(), labels.class_count()) {
         (Some(loss), ..) => Ok(loss),
+        (None, LabelKind::Lists | LabelKind::Columns, _) => {
+            Ok(if labels.lists().is_ok() { Loss::Logistic } else { Loss::Squared })
+        }
         (None, _, Some(0 | 1)) => Err(Error::Input(
             "every row has the same label, and a classifier needs two classes; for a regression, give --loss squared"
                 .into(),
@@ -75,33 +143,64 @@ pub fn choose_loss(dataset: &Dataset, settings: &Settings) -> Result<Loss> {
 
 /// The rows with their labels as a loss needs them: as classes or as numbers.
 pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
-    if loss.is_classification() { dataset.classification() } else { dataset.regression() }
+    let examples = if loss.is_classification() { dataset.classification() } else { dataset.regression() }?;
+    let (Targets::Real(values) | Targets::Several { values, .. }) = examples.targets else { return Ok(examples) };
+    let (function, each) = (loss.function(), examples.targets.outputs());
+    // Every loss takes the targets above 0.
+    let mut suspects = values.iter().enumerate().filter(|&(_, &y)| y <= 0.0);
+    let Some((at, demand)) = suspects.find_map(|(at, &y)| Some((at, function.unmet_demand(y)?))) else {
+        return Ok(examples);
+    };
+    let names = dataset.require_labels()?.names();
+    let column = if each > 1 { format!(", column '{}'", names[at % each]) } else { String::new() };
+    let (place, y) = (dataset.place_of(at / each), values[at]);
+    Err(Error::Input(format!("{place}{column}: the label is {y}, but the {loss} loss needs labels that are {demand}")))
+}
+
+fn outputs_of(dataset: &Dataset, loss: Loss) -> Result<Outputs> {
+    let labels = dataset.require_labels()?;
+    Ok(match (labels.kind(), loss.is_classification()) {
+        (LabelKind::Lists | LabelKind::Columns, true) => Outputs::Labels(labels.names().to_vec()),
+        (LabelKind::Columns, false) => Outputs::Targets(labels.names().to_vec()),
+        (_, true) => Outputs::Classes(labels.classes()?.0.to_vec()),
+        (_, false) => Outputs::Number,
+    })
 }
 
 /// Names the coefficients of a fit to `dataset`.
-pub fn model_of(dataset: &Dataset, loss: Loss, coefficients: Coefficients) -> Result<Model> {
-    let classes = if loss.is_classification() { dataset.require_labels()?.classes()?.0.to_vec() } else { Vec::new() };
-    Model::new(loss, classes, dataset.features().clone(), coefficients.weights, coefficients.intercepts)
+pub fn model_of(dataset: &Dataset, loss: Loss, Coefficients { weights, intercepts }: Coefficients) -> Result<Model> {
+    let weights = weights.into_iter().map(Weights::Dense).collect();
+    Model::with_outputs(loss, outputs_of(dataset, loss)?, dataset.features().clone(), weights, intercepts)
 }
 
 /// A model's weights on the columns of a data set, for [`Control::warm_start`]. Features are
-/// matched by index or by name, and new ones start at 0. The classes must be the same.
+/// matched by index or by name, and new ones start at 0. The classes, labels or targets must be the same.
 pub fn starting_point(model: &Model, dataset: &Dataset, settings: &Settings) -> Result<Coefficients> {
     let refuse = |reason: String| Err(Error::Input(format!("the model cannot start this fit: {reason}")));
     let loss = choose_loss(dataset, settings)?;
     if loss.is_classification() != model.loss().is_classification() {
         return refuse(format!("it has the {} loss, and the fit has the {loss} loss", model.loss()));
     }
-    if loss.is_classification() {
-        let (own, theirs) = (model.classes(), dataset.require_labels()?.classes()?.0);
-        let same = |a: &String, b: &String| a == b || a.parse::<f64>().is_ok_and(|a| b.parse() == Ok(a));
-        if own.len() != theirs.len() {
-            return refuse(format!("it has {} classes, and the data has {}", own.len(), theirs.len()));
-        }
-        if let Some((own, theirs)) = own.iter().zip(theirs).find(|(a, b)| !same(a, b)) {
-            return refuse(format!("it has the class {own:?} where the data has {theirs:?}"));
-        }
+    let (own, theirs) = (model.outputs(), &outputs_of(dataset, loss)?);
+    let nouns = |outputs: &Outputs| match outputs {
+        Outputs::Classes(_) => ("class", "classes"),
+        Outputs::Labels(_) => ("label", "labels"),
+        _ => ("target", "targets"),
+    };
+    let size = |outputs: &Outputs| match outputs.names().len() {
+        0 => "one target".to_owned(),
+        count => format!("{count} {}", nouns(outputs).1),
+    };
+    if size(own) != size(theirs) {
+        return refuse(format!("it has {}, and the data has {}", size(own), size(theirs)));
     }
+    let same = |a: &String, b: &String| a == b || a.parse::<f64>().is_ok_and(|a| b.parse() == Ok(a));
+    if let Some((a, b)) = own.names().iter().zip(theirs.names()).find(|(a, b)| !same(a, b)) {
+        return refuse(format!("it has the {} {a:?} where the data has {b:?}", nouns(own).0));
+    }
+    let (table, outputs) = (model.weights_for(dataset.features())?, model.intercepts().len());
+    ensure_memory(8 * outputs as u128 * dataset.features().len() as u128, "a warm start")?;
+    let weights = (0..outputs).map(|output| table.list(output).into_dense()).collect();
     let intercepts = model.intercepts().iter().map(|&intercept| if settings.intercept { intercept } else { 0.0 });
-    Ok(Coefficients { weights: model.weights_for(dataset.features())?, intercepts: intercepts.collect() })
+    Ok(Coefficients { weights, intercepts: intercepts.collect() })
 }

@@ -4,7 +4,7 @@ use svrg_kernels::Matrix;
 
 use super::checks::check_rows;
 use super::task::Task;
-use super::{Examples, FoldFit, Folds, Penalty, Split, Status, Targets};
+use super::{Examples, FoldFit, Folds, Penalty, Split, Status};
 use crate::error::{Error, Result};
 use crate::model::{Metric, Tally, Truth};
 
@@ -53,27 +53,14 @@ struct Judged {
 }
 
 impl FoldFit {
-    /// A metric of the rows held out, or NaN where it is undefined. Several targets or labels get the mean of each one's.
+    /// A metric of the rows held out, or NaN where it is undefined.
     pub fn score(&self, examples: &Examples, split: &Split, metric: Metric) -> f64 {
         let outputs = self.solution.coefficients.intercepts.len();
-        let each = if matches!(examples.targets, Targets::Classes { .. }) { outputs } else { 1 };
-        let of_output = |output: usize| {
-            let mut tally = Tally::new(self.solution.report.loss, &[metric]);
-            for (&row, scores) in split.test.iter().zip(self.scores.chunks(outputs)) {
-                let truth = match examples.targets {
-                    Targets::Real(values) | Targets::Several { values, .. } => {
-                        Truth::Real(values[row * outputs + output])
-                    }
-                    Targets::Classes { ids, .. } => Truth::Class(ids[row] as usize),
-                    Targets::Labels { offsets, ids, .. } => Truth::Class(usize::from(
-                        ids[offsets[row] as usize..offsets[row + 1] as usize].contains(&(output as u32)),
-                    )),
-                };
-                tally.add(&scores[output..][..each], truth, examples.weights.map_or(1.0, |weights| weights[row]));
-            }
-            tally.results().first().map_or(f64::NAN, |&(_, score)| score)
-        };
-        mean_and_standard_error((0..outputs).step_by(each).map(of_output)).0
+        let mut tally = Tally::new(self.solution.report.loss, &[metric]);
+        for (&row, scores) in split.test.iter().zip(self.scores.chunks(outputs)) {
+            tally.add(scores, Truth::of(examples.targets, row), examples.weights.map_or(1.0, |weights| weights[row]));
+        }
+        tally.results().first().map_or(f64::NAN, |&(_, score)| score)
     }
 }
 

@@ -3,6 +3,7 @@
 //! Each piece of rows has its own random stream, so the data is the same on any number of threads.
 //! Values are rounded to six digits, so text, mapped file and memory hold the same numbers.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::Path;
 use std::str::FromStr;
@@ -38,13 +39,19 @@ pub enum Task {
     Classification,
     /// Real numbers.
     Regression,
+    /// Lists of 1, 2, 3 and so on. Each informative feature speaks for one label, which a row has if their sum is positive.
+    Multilabel,
 }
 
 impl FromStr for Task {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let choices = [("classification", Self::Classification), ("regression", Self::Regression)];
+        let choices = [
+            ("classification", Self::Classification),
+            ("regression", Self::Regression),
+            ("multilabel", Self::Multilabel),
+        ];
         Ok(choose("task", name, &choices, |choice| choice.0)?.1)
     }
 }
@@ -137,7 +144,7 @@ impl Synthetic {
     }
 
     fn check(&self) -> Result<()> {
-        let classifies = self.task == Task::Classification;
+        let classifies = self.task != Task::Regression;
         let ranges = [
             ("rows", self.rows as f64, 1.0, 1e15),
             ("cols", self.cols as f64, 1.0, MAX_FEATURES as f64),
@@ -160,6 +167,7 @@ impl Synthetic {
         }
         let conflicts = [
             (!classifies && (self.classes != 2 || self.margin > 0.0), "regression has no classes and no margin"),
+            (self.task == Task::Multilabel && self.margin > 0.0, "lists of labels have no margin"),
             (self.binary && self.density == 1.0, "binary rows need a density below 1, or all would be the same"),
             (
                 self.binary && (self.condition > 1.0 || self.correlation > 0.0),
@@ -219,7 +227,7 @@ impl<'a> Planted<'a> {
         let mut random = Pcg64Mcg::seed_from_u64(mix(mix(self.recipe.seed) ^ piece as u64));
         let mut draw = Draw::default();
         block.reset(&"the generated data".into());
-        block.largest_key = Some(self.recipe.cols as u64);
+        (block.largest_key, block.has_lists) = (Some(self.recipe.cols as u64), self.recipe.task == Task::Multilabel);
         for row in piece * self.rows_per_piece..self.recipe.rows.min((piece + 1) * self.rows_per_piece) {
             let label = (0..MOST_DRAWS).find_map(|_| self.draw_row(&mut random, &mut draw)).ok_or_else(|| {
                 Error::Setting(format!("hardly any row has a margin of {}; choose a smaller one", self.recipe.margin))
@@ -227,15 +235,19 @@ impl<'a> Planted<'a> {
             for (&column, &value) in draw.columns.iter().zip(&draw.values) {
                 block.push(u64::from(column) + 1, value, value.abs() > 1e-30);
             }
-            block.end_row(row as u64 + 1, &label.to_string(), label);
+            let spelling = if block.has_lists { self.draw_labels(&mut random, &draw) } else { label.to_string() };
+            block.end_row(row as u64 + 1, &spelling, label);
         }
         Ok(())
     }
 
-    /// Draws a row and returns its label, unless it fell within the margin.
+    /// Draws a row and returns its label, unless it fell within the margin. A list is drawn apart.
     fn draw_row(&self, random: &mut Pcg64Mcg, draw: &mut Draw) -> Option<f64> {
         self.draw_columns(random, &mut draw.columns);
         self.draw_values(random, draw);
+        if self.recipe.task == Task::Multilabel {
+            return Some(f64::NAN);
+        }
         draw.scores.clear();
         draw.scores.resize(self.outputs, 0.0);
         for (&column, &value) in
@@ -260,6 +272,23 @@ impl<'a> Planted<'a> {
         let (chance, step): (f64, usize) = (random.random(), random.random_range(1..classes as u32) as usize);
         let class = if chance < self.recipe.noise { (best + step) % classes } else { best } as f64;
         (0..classes).all(leads).then_some(if classes == 2 { 2.0 * class - 1.0 } else { class + 1.0 })
+    }
+
+    /// The list of a drawn row. The noise turns a label into a random one.
+    fn draw_labels(&self, random: &mut Pcg64Mcg, draw: &Draw) -> String {
+        let (count, mut scores) = (self.recipe.classes as u64, BTreeMap::<u64, f64>::new());
+        for (&column, value) in
+            draw.columns.iter().zip(&draw.values).filter(|(column, _)| self.is_informative(**column))
+        {
+            let label = mix(mix(self.recipe.seed) ^ u64::from(column)) % count;
+            *scores.entry(label).or_default() += value / self.scale(column) * self.weight(column, 0).abs();
+        }
+        let noisy = |(label, _)| {
+            let (chance, other): (f64, u64) = (random.random(), random.random_range(0..count));
+            1 + if chance < self.recipe.noise { other } else { label }
+        };
+        let labels = BTreeSet::from_iter(scores.into_iter().filter(|&(_, score)| score > 0.0).map(noisy));
+        Vec::from_iter(labels.iter().map(u64::to_string)).join(",")
     }
 
     fn draw_columns(&self, random: &mut Pcg64Mcg, columns: &mut Vec<u32>) {

@@ -1,10 +1,11 @@
 //! Reading rows for a model: their columns are its features, whatever the files have.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::blocks::block::{Block, Row, Sink, Streamed};
+use super::blocks::block::{Block, Sink, Streamed};
 use super::blocks::census::Census;
 use super::blocks::collect::Collector;
 use super::blocks::label_coder::LabelCoder;
@@ -56,10 +57,8 @@ pub fn read_batches(
     stream_matching(paths, options, features, &mut |block| {
         let mut first = 0;
         for rows in block.rows.chunk_by(|a, b| block.label(a).is_empty() == block.label(b).is_empty()) {
-            let mut data = batch(block, rows, features)?;
-            data.weights = block.weights.get(first..first + rows.len()).map(|weights| weights.to_vec().into());
+            each(&batch(block, first..first + rows.len(), features)?)?;
             first += rows.len();
-            each(&data)?;
         }
         Ok(())
     })
@@ -67,7 +66,8 @@ pub fn read_batches(
 }
 
 /// Always sparse and in double precision, so that no score depends on where the batches split.
-fn batch(block: &Block, rows: &[Row], features: &Features) -> Result<Dataset> {
+fn batch(block: &Block, places: Range<usize>, features: &Features) -> Result<Dataset> {
+    let rows = &block.rows[places.clone()];
     let span = rows[0].entries.start..rows[rows.len() - 1].entries.end;
     let offsets: Vec<_> = [0].into_iter().chain(rows.iter().map(|row| (row.entries.end - span.start) as u64)).collect();
     let columns: Vec<_> = block.keys[span.clone()].iter().map(|&column| column as u32).collect();
@@ -79,9 +79,14 @@ fn batch(block: &Block, rows: &[Row], features: &Features) -> Result<Dataset> {
         sparse: Some((offsets.into(), columns.into())),
     };
     let mut data = Dataset::new(entries, features.clone(), 1)?;
-    let mut coder = LabelCoder::lenient();
-    let ids = rows.iter().map(|row| coder.id(block, row)).collect::<Result<_>>()?;
-    data.labels = coder.finish().map(|codes| codes.into_labels(rows.iter().map(|row| row.number).collect(), ids));
+    let (mut coder, mut ids) = (LabelCoder::lenient(), Vec::new());
+    coder.add(block, places.clone(), &mut ids)?;
+    if let Some(codes) = coder.finish(features)? {
+        data.origin.lowest = codes.lowest.clone();
+        data.labels = Some(codes.into_labels(places.clone().flat_map(|at| block.numbers(at)).copied().collect(), ids));
+    }
+    [data.weights, data.offsets] =
+        [&block.weights, &block.offsets].map(|all| all.get(places.clone()).map(|own| own.to_vec().into()));
     Ok(data)
 }
 
@@ -94,6 +99,11 @@ fn stream_matching(
 ) -> Result<Notes> {
     let inputs = open_all(paths, options, matches!(features, Features::Table(_)))?;
     let coding = match features {
+        Features::Indices(_) if options.offset.is_some() || options.exposure.is_some() => {
+            return Err(Error::Setting(
+                "--offset and --exposure name columns of a table, and the model has none".into(),
+            ));
+        }
         Features::Indices(indices) => return by_index(inputs, options, &Numbering::new(indices)?, sink),
         Features::Table(coding) => coding,
     };
@@ -140,16 +150,24 @@ fn mapped_by_name(name: Arc<str>, data: &Dataset, coding: &Coding, options: &Rea
     let Features::Table(own) = data.features() else { return Err(not_named(&name)) };
     let roles: HashMap<_, _> = own.schema().columns.iter().map(|column| (&column.name, &column.role)).collect();
     let mut needed = coding.schema().columns.iter().filter(|column| column.role.width() > 0);
-    if let Some(lost) = needed.find(|column| !roles.get(&column.name).is_some_and(|role| role.is_like(&column.role))) {
+    if let Some(lost) = needed.find(|column| !roles.get(&column.name).is_some_and(|role| role.stands_for(&column.role)))
+    {
         let cause = "is absent, or was coded otherwise; predict from the table itself";
         return Err(Error::Input(format!("{name}: the model's column {} {cause}", quote(&lost.name))));
     }
-    let columns = own.features_in(coding);
+    let wants_offsets = !options.no_offset && (coding.has_offsets() || !options.keeps_offsets());
+    if wants_offsets && data.offsets().is_none() {
+        let remedy = "convert the table with --offset or --exposure, or pass --no-offset";
+        return Err(Error::Input(format!("{name}: the model needs offsets, and this file has none; {remedy}")));
+    }
+    let (columns, has_same_targets) = (own.features_in(coding), own.targets() == coding.targets());
     let (rows, mut unseen) = (mapped::Rows::as_stored(name, data), Unseen::default());
     let fill = |piece, (block, keys): &mut (Block, Vec<u64>)| {
         rows.fill(piece, block)?;
         block.renumber(|key| columns[key as usize], keys);
         block.sort_rows();
+        block.offsets.retain(|_| wants_offsets);
+        block.targets.retain(|_| has_same_targets);
         Ok(())
     };
     each_piece(rows.pieces(), options.threads, fill, |(block, keys)| unseen.count(keys).and_then(|()| sink(block)))?;

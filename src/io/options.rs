@@ -26,12 +26,21 @@ pub struct ReadOptions {
     pub text_labels: bool,
     /// Opens a mapped file without computing its checksums. Its structure is checked all the same.
     pub no_verify: bool,
-    /// A table's label column. By default the one called `label`, `target`, `class` or `y`.
+    /// A table's label column. By default the one called `label`, `target`, `class` or `y`. Several, as
+    /// in `a,b`, are each the target of an output.
     pub label: Option<String>,
     /// Says that the rows have no labels, whatever the columns are called.
     pub no_label: bool,
     /// A table's column of row weights.
     pub weight_column: Option<String>,
+    /// A table's column that is added to each row's margin. Rows for a model have the model's by default.
+    pub offset: Option<String>,
+    /// A table's column whose logarithm is added, likewise.
+    pub exposure: Option<String>,
+    /// Reads rows for a model without the offset and the exposure that it was fitted with.
+    pub no_offset: bool,
+    /// Gives the first value of each text column no feature, so that the others are measured against it.
+    pub drop_first: bool,
     /// Columns of a table to leave out.
     pub drop: Vec<String>,
     /// Columns of a table to code one-hot even though they hold numbers.
@@ -96,11 +105,18 @@ impl FromStr for Missing {
 }
 
 impl ReadOptions {
+    /// Whether rows for a model take their offsets from the columns that it remembers.
+    pub(super) fn keeps_offsets(&self) -> bool {
+        !self.no_offset && self.offset.is_none() && self.exposure.is_none()
+    }
+
     /// The first option given that has a meaning for tables only, as the command spells it.
     pub(super) fn table_flag(&self) -> Option<&'static str> {
         let given = [
             ("--label", self.label.is_some()),
             ("--weight-column", self.weight_column.is_some()),
+            ("--offset", self.offset.is_some()),
+            ("--exposure", self.exposure.is_some()),
             ("--drop", !self.drop.is_empty()),
             ("--categorical", !self.categorical.is_empty()),
         ];

@@ -6,10 +6,11 @@ use super::blocks::block::{Block, Sink, Streamed};
 use super::blocks::census::Census;
 use super::blocks::collect::Collector;
 use super::dataset::features::Features;
+use super::dataset::labels::LabelKind;
 use super::dataset::rows::{Dataset, is_weight};
 use super::file::source::{self, Source, name_of};
 use super::file::text::{Chunk, Text, whole_lines};
-use super::message::{at_line, quote};
+use super::message::{at_line, counted, quote};
 use super::options::{ReadOptions, TextFormat};
 use super::pipeline::{each_piece, in_order, thread_count};
 use super::spelling::number;
@@ -76,6 +77,10 @@ pub(super) fn finish(
         return Err(no_rows(paths));
     }
     data.notes = streamed.notes;
+    if let Some(labels) = data.labels().filter(|labels| labels.kind() == LabelKind::Lists) {
+        let note = format!("the labels are lists, so a row may have any of {}", counted(labels.names().len(), "label"));
+        data.notes.tell(note);
+    }
     Ok(data)
 }
 

@@ -29,7 +29,7 @@ pub(super) fn format_of(text: &Text, options: &ReadOptions, expects_table: bool)
     }
     let (mut libsvm, mut table) = (0, 0);
     for line in lines {
-        match looks_like(line) {
+        match if !told && !named && has_list(line) { Some(TextFormat::Libsvm) } else { looks_like(line) } {
             Some(TextFormat::Libsvm) => libsvm += 1,
             Some(TextFormat::Table) => table += 1,
             None => {}
@@ -104,9 +104,19 @@ fn may_be_label(token: &[u8]) -> bool {
 /// Whether a line is a number followed by one or more well-formed entries.
 fn is_sound_libsvm(line: &[u8]) -> bool {
     let mut tokens = tokens(line).peekable();
-    let is_entry =
-        |token: &[u8]| token.splitn(2, |&byte| byte == b':').filter(|part| finite(part).is_some()).count() == 2;
     tokens.next().and_then(finite).is_some() && tokens.peek().is_some() && tokens.all(is_entry)
+}
+
+/// Whether a line is a list of labels, which may be words, followed by entries that are not all times of day.
+fn has_list(line: &[u8]) -> bool {
+    let is_list = |token: &[u8]| token.contains(&b',') && !token.iter().any(|byte| b";|\":".contains(byte));
+    tokens(line).next().is_some_and(is_list)
+        && tokens(line).skip(1).all(is_entry)
+        && !tokens(line).skip(1).all(is_clock)
+}
+
+fn is_entry(token: &[u8]) -> bool {
+    token.splitn(2, |&byte| byte == b':').filter(|part| finite(part).is_some()).count() == 2
 }
 
 /// Text that would otherwise be taken for a strange table.

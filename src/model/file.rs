@@ -4,16 +4,20 @@ use std::fs::File;
 use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
-use serde::{Deserialize, Serialize, Serializer};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::Model;
+use super::{Model, Outputs, Weights};
 use crate::error::{Error, Result};
 use crate::io::{Coding, Features, Indices, write_atomically};
 use crate::objective::Loss;
 use crate::runtime::ensure_memory;
 
-/// The format that this version writes, and the latest that it reads.
-const FORMAT: u64 = 1;
+/// The latest format. A model is written in the earliest that can hold it.
+const FORMAT: u64 = 2;
+/// Sparse weights alone call for format 2 only beyond this many, which take 1 GiB as a dense table.
+const MOST_DENSE_WEIGHTS: u128 = 1 << 27;
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// How a model was fitted. It is there for people; predictions do not depend on it.
@@ -39,13 +43,53 @@ struct Stored {
     loss: String,
     delta: Option<f64>,
     epsilon: Option<f64>,
+    power: Option<f64>,
+    quantile: Option<f64>,
     #[serde(default)]
     classes: Vec<Class>,
+    labels: Option<Vec<Class>>,
+    targets: Option<Vec<Class>>,
     training: Option<Provenance>,
     coding: Option<Coding>,
     features: Vec<Feature>,
-    weights: Vec<Vec<f64>>,
+    weights: Vec<List>,
     intercepts: Vec<f64>,
+}
+
+/// One output's weights: a list of all, or an object of those that are not 0.
+enum List {
+    All(Vec<f64>),
+    Some(Nonzeros),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Nonzeros {
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+// By hand, as an untagged enum would hold each list twice, and lose the place of an error.
+impl<'de> Deserialize<'de> for List {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        struct Either;
+
+        impl<'de> Visitor<'de> for Either {
+            type Value = List;
+
+            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.write_str("a list of weights, or an object of columns and values")
+            }
+
+            fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> std::result::Result<List, A::Error> {
+                Deserialize::deserialize(SeqAccessDeserializer::new(items)).map(List::All)
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, keys: A) -> std::result::Result<List, A::Error> {
+                Deserialize::deserialize(MapAccessDeserializer::new(keys)).map(List::Some)
+            }
+        }
+        deserializer.deserialize_any(Either)
+    }
 }
 
 #[derive(Deserialize)]
@@ -102,24 +146,40 @@ impl Model {
     /// Writes a model file, which reads back to the same bits. A file that is already there is
     /// replaced only once the new one is whole.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_atomically(path.as_ref(), |out| {
-            // Millions of tiny writes should not each go through a trait object.
-            let mut out = BufWriter::with_capacity(1 << 16, out);
-            self.write_json(&mut out)?;
-            out.flush()
-        })
+        write_atomically(path.as_ref(), |out| self.write(out))
+    }
+
+    /// Writes the contents of a model file.
+    #[doc(hidden)]
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        // Millions of tiny writes should not each go through a trait object.
+        let mut out = BufWriter::with_capacity(1 << 16, out);
+        self.write_json(&mut out)?;
+        out.flush()
+    }
+
+    fn format(&self) -> u64 {
+        let weights = self.intercepts().len() as u128 * self.features().len() as u128;
+        let is_new = self.loss().has_log_link()
+            || matches!(self.loss(), Loss::Quantile(_))
+            || matches!(self.outputs(), Outputs::Targets(_) | Outputs::Labels(_))
+            || matches!(self.features(), Features::Table(coding) if coding.has_offsets() || !coding.targets().is_empty())
+            || self.weight_table().is_sparse() && weights > MOST_DENSE_WEIGHTS;
+        1 + u64::from(is_new)
     }
 
     fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
-        write!(out, "{{\n  \"format\": {FORMAT}")?;
+        let format = self.format();
+        write!(out, "{{\n  \"format\": {format}")?;
         write_key(out, "loss", self.loss().name())?;
-        match self.loss() {
-            Loss::Huber(delta) => write_key(out, "delta", &delta)?,
-            Loss::EpsilonInsensitive(p) | Loss::SquaredEpsilonInsensitive(p) => write_key(out, "epsilon", &p)?,
-            _ => {}
+        if let Some((name, value)) = self.loss().parameter() {
+            write_key(out, name, value)?;
         }
-        if self.loss().is_classification() {
-            write_key(out, "classes", self.classes())?;
+        match self.outputs() {
+            Outputs::Number => {}
+            Outputs::Classes(names) => write_key(out, "classes", names)?,
+            Outputs::Targets(names) => write_key(out, "targets", names)?,
+            Outputs::Labels(names) => write_key(out, "labels", names)?,
         }
         if let Some(provenance) = &self.provenance {
             write_key(out, "training", provenance)?;
@@ -132,8 +192,22 @@ impl Model {
                 write_key(out, "features", &coding.names())?;
             }
         }
-        write_key(out, "weights", self.weights())?;
-        out.write_all(b"\n}\n")
+        out.write_all(b",\n  \"weights\": [")?;
+        for output in 0..self.intercepts().len() {
+            out.write_all(if output == 0 { b"" } else { b"," })?;
+            let list = match (self.weight_table().list(output), format) {
+                (list, 1) => Weights::Dense(list.into_dense()),
+                (Weights::Dense(all), _) if self.intercepts().len() > 1 => Weights::compact(all),
+                (list, _) => list,
+            };
+            match list {
+                Weights::Dense(all) => serde_json::to_writer(&mut *out, &all)?,
+                Weights::Sparse { indices, values, .. } => {
+                    serde_json::to_writer(&mut *out, &Nonzeros { columns: indices, values })?
+                }
+            }
+        }
+        out.write_all(b"]\n}\n")
     }
 }
 
@@ -171,19 +245,33 @@ fn check_format(format: u64) -> Result<()> {
 
 impl Stored {
     fn into_model(self) -> Result<Model> {
-        let loss = match self.loss.parse().map_err(|error: Error| Error::Input(error.to_string()))? {
-            Loss::Huber(delta) => Loss::Huber(self.delta.unwrap_or(delta)),
-            Loss::EpsilonInsensitive(p) => Loss::EpsilonInsensitive(self.epsilon.unwrap_or(p)),
-            Loss::SquaredEpsilonInsensitive(p) => Loss::SquaredEpsilonInsensitive(self.epsilon.unwrap_or(p)),
-            loss => loss,
-        };
+        let mut loss: Loss = self.loss.parse().map_err(|error: Error| Error::Input(error.to_string()))?;
+        let given =
+            [("delta", self.delta), ("epsilon", self.epsilon), ("power", self.power), ("quantile", self.quantile)];
+        if let Some((name, value)) = loss.parameter() {
+            *value = given.iter().find(|given| given.0 == name).and_then(|given| given.1).unwrap_or(*value);
+        }
         let spell = |class| match class {
             Class::Text(text) => text,
             Class::Number(number) => number.to_string(),
         };
-        let classes = self.classes.into_iter().map(spell).collect();
+        let names = |classes: Vec<Class>| classes.into_iter().map(spell).collect();
+        // Format 1 has no such keys, and takes no notice of keys that it does not have.
+        let [labels, targets] = [self.labels, self.targets].map(|names| names.filter(|_| self.format > 1));
+        let outputs = match (self.classes.is_empty(), labels, targets) {
+            (true, None, None) => Outputs::Number,
+            (false, None, None) => Outputs::Classes(names(self.classes)),
+            (true, Some(labels), None) => Outputs::Labels(names(labels)),
+            (true, None, Some(targets)) => Outputs::Targets(names(targets)),
+            _ => return Err(Error::Input("a model has only one of classes, labels and targets".into())),
+        };
         let features = features_of(self.features, self.coding)?;
-        let mut model = Model::new(loss, classes, features, self.weights, self.intercepts)?;
+        let len = features.len();
+        let weights = self.weights.into_iter().map(|list| match list {
+            List::All(all) => Weights::Dense(all),
+            List::Some(Nonzeros { columns, values }) => Weights::Sparse { len, indices: columns, values },
+        });
+        let mut model = Model::with_outputs(loss, outputs, features, weights.collect(), self.intercepts)?;
         model.provenance = self.training;
         Ok(model)
     }

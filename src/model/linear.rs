@@ -4,22 +4,77 @@ use std::collections::{HashMap, HashSet};
 
 use svrg_kernels::Matrix;
 
-use super::{Predictions, Provenance, score_rows};
+use super::{Predictions, Provenance, WeightTable, Weights};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, Features};
 use crate::objective::Loss;
-use crate::runtime::ensure_memory;
+use crate::runtime::{blocks, ensure_memory};
 
-/// Weights and intercepts, with the names of the features and classes that they belong to.
-///
-/// There is one output for regression and for two classes, where a positive score means the later
-/// class. With more classes there is one output a class.
+/// A block of predictions holds about this many scores.
+const SCORES_AT_ONCE: usize = 1 << 21;
+
+/// What a model's outputs stand for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Outputs {
+    /// One number.
+    Number,
+    /// A row has one of these classes. Two have one output, where a positive score means the later; more have
+    /// one each.
+    Classes(Vec<String>),
+    /// A number for each of these targets.
+    Targets(Vec<String>),
+    /// A row has any of these labels: those whose score is positive.
+    Labels(Vec<String>),
+}
+
+impl Outputs {
+    /// The classes, the targets or the labels.
+    pub fn names(&self) -> &[String] {
+        match self {
+            Self::Number => &[],
+            Self::Classes(names) | Self::Targets(names) | Self::Labels(names) => names,
+        }
+    }
+
+    /// The name of an output, unless it is the only one of a number or of two classes.
+    pub fn name_of(&self, output: usize) -> Option<&str> {
+        let is_named = !matches!(self, Self::Classes(names) if names.len() == 2);
+        self.names().get(output).filter(|_| is_named).map(String::as_str)
+    }
+
+    fn count(&self) -> usize {
+        if self.name_of(0).is_some() { self.names().len() } else { 1 }
+    }
+
+    fn fault(&self, loss: Loss) -> Option<String> {
+        let (count, mut seen) = (self.names().len(), HashSet::new());
+        match (self, loss.is_classification()) {
+            (Self::Number | Self::Classes(_), true) if count < 2 => {
+                Some(format!("a {loss} model needs two classes or more, not {count}"))
+            }
+            (Self::Classes(_) | Self::Labels(_), false) => {
+                Some(format!("a model of the {loss} loss has no classes, but {count} are listed"))
+            }
+            (Self::Targets(_), true) => {
+                Some(format!("a model of the {loss} loss has classes or labels, and no targets"))
+            }
+            (Self::Labels(_), _) if loss == Loss::Multinomial => {
+                Some("a multinomial model gives a row one class, and no list of labels".into())
+            }
+            (Self::Targets(_) | Self::Labels(_), _) if count == 0 => Some("the model has no outputs".into()),
+            _ => self.names().iter().find(|&name| !seen.insert(name)).map(|name| format!("{name:?} is listed twice")),
+        }
+    }
+}
+
+/// Weights and intercepts, with the names of the features and the [`Outputs`] that they belong to.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     loss: Loss,
-    classes: Vec<String>,
+    outputs: Outputs,
     features: Features,
-    weights: Vec<Vec<f64>>,
+    weights: WeightTable,
     intercepts: Vec<f64>,
     pub(crate) provenance: Option<Provenance>,
 }
@@ -34,30 +89,32 @@ impl Model {
         weights: Vec<Vec<f64>>,
         intercepts: Vec<f64>,
     ) -> Result<Self> {
-        let model = Self { loss, classes, features, weights, intercepts, provenance: None };
-        loss.validate().map_err(|error| Error::Input(error.to_string()))?;
-        model.fault().map_or(Ok(model), |fault| Err(Error::Input(fault)))
+        let outputs = if classes.is_empty() { Outputs::Number } else { Outputs::Classes(classes) };
+        Self::with_outputs(loss, outputs, features, weights.into_iter().map(Weights::Dense).collect(), intercepts)
     }
 
-    fn fault(&self) -> Option<String> {
-        let (loss, classes, features) = (self.loss, self.classes.len(), self.features.len());
-        let outputs = if classes > 2 { classes } else { 1 };
-        let mut seen = HashSet::new();
-        if loss.is_classification() && classes < 2 {
-            Some(format!("a {loss} model needs two classes or more, not {classes}"))
-        } else if !loss.is_classification() && classes > 0 {
-            Some(format!("a model of the {loss} loss has no classes, but {classes} are listed"))
-        } else if let Some(class) = self.classes.iter().find(|&class| !seen.insert(class)) {
-            Some(format!("the class {class:?} is listed twice"))
-        } else if self.weights.len() != outputs || self.intercepts.len() != outputs {
-            let (lists, intercepts) = (self.weights.len(), self.intercepts.len());
-            Some(format!("the model has {outputs} outputs, but {lists} lists of weights and {intercepts} intercepts"))
-        } else if let Some(list) = self.weights.iter().find(|list| list.len() != features) {
-            Some(format!("the model has {features} features, but a list of {} weights", list.len()))
+    /// As [`new`](Self::new), for any outputs, and for weights that may be sparse.
+    #[doc(hidden)]
+    pub fn with_outputs(
+        loss: Loss,
+        outputs: Outputs,
+        features: Features,
+        weights: Vec<Weights>,
+        intercepts: Vec<f64>,
+    ) -> Result<Self> {
+        loss.validate().map_err(|error| Error::Input(error.to_string()))?;
+        let (count, lists, given) = (outputs.count(), weights.len(), intercepts.len());
+        let fault = if let Some(fault) = outputs.fault(loss) {
+            fault
+        } else if lists != count || given != count {
+            format!("the model has {count} outputs, but {lists} lists of weights and {given} intercepts")
+        } else if let Some(intercept) = intercepts.iter().find(|intercept| !intercept.is_finite()) {
+            format!("an intercept is {intercept}")
         } else {
-            let number = self.weights.iter().flatten().chain(&self.intercepts).find(|number| !number.is_finite())?;
-            Some(format!("a weight or an intercept is {number}"))
-        }
+            let weights = WeightTable::new(weights, features.len())?;
+            return Ok(Self { loss, outputs, features, weights, intercepts, provenance: None });
+        };
+        Err(Error::Input(fault))
     }
 
     /// The loss that it was fitted with.
@@ -65,9 +122,14 @@ impl Model {
         self.loss
     }
 
-    /// The classes as the data wrote them; none for regression.
+    /// What it predicts.
+    pub fn outputs(&self) -> &Outputs {
+        &self.outputs
+    }
+
+    /// The classes or the labels as the data wrote them; none for regression.
     pub fn classes(&self) -> &[String] {
-        &self.classes
+        if self.loss.is_classification() { self.outputs.names() } else { &[] }
     }
 
     /// What each weight belongs to.
@@ -75,8 +137,23 @@ impl Model {
         &self.features
     }
 
-    /// One list an output, parallel to the features.
+    /// One list an output, parallel to the features. A model of many outputs that holds only the weights that are
+    /// not 0 must make all the others for this, which [`nonzero_weights`](Self::nonzero_weights) avoids.
     pub fn weights(&self) -> &[Vec<f64>] {
+        self.weights.dense()
+    }
+
+    /// The place among the features, and the value, of each of an output's weights that is not 0.
+    ///
+    /// # Panics
+    /// If there is no such output.
+    pub fn nonzero_weights(&self, output: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.weights.nonzeros(output)
+    }
+
+    /// The weights as they are held.
+    #[doc(hidden)]
+    pub fn weight_table(&self) -> &WeightTable {
         &self.weights
     }
 
@@ -85,34 +162,43 @@ impl Model {
         &self.intercepts
     }
 
-    /// Scores a matrix whose columns are the model's features, in order.
+    /// Scores a matrix whose columns are the model's features, in order, with no offsets.
     pub fn predict_matrix(&self, x: &Matrix) -> Result<Predictions<'_>> {
-        self.predict_on_threads(x, all_cores())
+        Predictions::new(self, self.weights.scores(x, &self.intercepts, all_cores())?, None, 0)
     }
 
-    /// As [`predict_matrix`](Self::predict_matrix), on at most this many threads.
-    #[doc(hidden)]
-    pub fn predict_on_threads(&self, x: &Matrix, threads: usize) -> Result<Predictions<'_>> {
-        Predictions::new(self, score_rows(x, &self.weights, &self.intercepts, threads)?)
-    }
-
-    /// Scores a data set. LIBSVM features are matched by index, and those that the model has not
-    /// seen are ignored. A table must be coded as the model's was, which
+    /// Scores a data set, with its offsets if it has any. LIBSVM features are matched by index, and those that
+    /// the model has not seen are ignored. A table must be coded as the model's was, which
     /// [`Dataset::read_matching`] sees to.
     pub fn predict(&self, dataset: &Dataset) -> Result<Predictions<'_>> {
-        match (&self.features, dataset.features()) {
-            (own, theirs) if own == theirs => self.predict_matrix(&dataset.matrix()),
-            (Features::Indices(_), theirs @ Features::Indices(_)) => {
-                let weights = self.weights_for(theirs)?;
-                Predictions::new(self, score_rows(&dataset.matrix(), &weights, &self.intercepts, all_cores())?)
-            }
+        let scores = |weights: &WeightTable| weights.scores(&dataset.matrix(), &self.intercepts, all_cores());
+        let scores = match (&self.features, dataset.features()) {
+            (own, theirs) if own == theirs => scores(&self.weights),
+            (Features::Indices(_), theirs @ Features::Indices(_)) => scores(&self.weights_for(theirs)?),
             _ => Err(Error::Input("the data is not coded as the model's was; use Dataset::read_matching".into())),
-        }
+        };
+        Predictions::new(self, scores?, dataset.offsets(), 0)
+    }
+
+    /// Scores rows that have the model's own features a block at a time, in bounded memory.
+    #[doc(hidden)]
+    pub fn predict_in_blocks(
+        &self,
+        dataset: &Dataset,
+        threads: usize,
+        mut each: impl FnMut(&Predictions) -> Result<()>,
+    ) -> Result<()> {
+        let x = dataset.matrix();
+        blocks(0..x.rows(), (SCORES_AT_ONCE / self.intercepts.len()).max(1)).try_for_each(|rows| {
+            let scores = self.weights.scores(&x.slice_rows(rows.clone()), &self.intercepts, threads)?;
+            each(&Predictions::new(self, scores, dataset.offsets(), rows.start)?)
+        })
     }
 
     /// The weights of other features, matched by index or by name, and 0 where there is no match.
-    pub(crate) fn weights_for(&self, features: &Features) -> Result<Vec<Vec<f64>>> {
-        ensure_memory(8 * (self.weights.len() as u128 + 2) * features.len() as u128, "matching the model's features")?;
+    pub(crate) fn weights_for(&self, features: &Features) -> Result<WeightTable> {
+        let lists = if self.weights.is_sparse() { 1 } else { self.intercepts.len() as u128 };
+        ensure_memory(8 * (lists + 2) * features.len() as u128, "matching the model's features")?;
         let sources: Vec<Option<usize>> = match (&self.features, features) {
             (Features::Indices(own), Features::Indices(theirs)) => theirs.iter().map(|key| own.column(key)).collect(),
             (Features::Table(own), Features::Table(theirs)) => {
@@ -123,8 +209,7 @@ impl Model {
                 theirs.names().iter().map(|name| columns.get(name).copied()).collect()
             }
         };
-        let gather = |list: &Vec<f64>| sources.iter().map(|source| source.map_or(0.0, |col| list[col])).collect();
-        Ok(self.weights.iter().map(gather).collect())
+        self.weights.gather(&sources)
     }
 }
 

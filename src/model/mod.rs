@@ -1,16 +1,22 @@
-//! A fitted model: predict, save, load.
+//! A fitted model: predict, measure, save, load.
 
 mod file;
+mod inference;
 mod linear;
 mod metrics;
 mod predictions;
 mod scores;
+mod tally;
+mod weight_table;
 mod weights;
 
 pub(crate) use file::Provenance;
-pub use linear::Model;
-pub use metrics::{Metric, Tally, Truth};
+pub use inference::{CoefficientTable, Estimate};
+pub use linear::{Model, Outputs};
+pub use metrics::Metric;
 pub use predictions::Predictions;
 pub(crate) use scores::chosen_isa;
 pub use scores::{decide, has_probabilities, probabilities, score_rows};
+pub use tally::{Tally, Truth};
+pub use weight_table::WeightTable;
 pub use weights::Weights;

@@ -1,24 +1,35 @@
 //! What a model says of some rows.
 
-use super::{Model, Tally, Truth, decide, has_probabilities, probabilities};
+use super::scores::{highest, log_sigmoid};
+use super::{Model, Outputs, Tally, Truth, decide, has_probabilities, probabilities};
 use crate::error::{Error, Result};
-use crate::io::Dataset;
+use crate::io::{Dataset, LabelKind, Labels};
 
-/// The scores of some rows, from which their labels and probabilities follow.
+/// The scores of some rows, from which their labels, values and probabilities follow.
 ///
 /// The methods that take a row panic if there is no such row.
 #[derive(Clone, Debug)]
 pub struct Predictions<'a> {
     model: &'a Model,
     scores: Vec<f64>,
+    /// The place of the first row in its data set.
+    first: usize,
 }
 
 impl<'a> Predictions<'a> {
-    pub(super) fn new(model: &'a Model, scores: Vec<f64>) -> Result<Self> {
-        if scores.iter().any(|score| score.is_nan()) {
+    /// `offsets` are those of the whole data set.
+    pub(super) fn new(model: &'a Model, mut scores: Vec<f64>, offsets: Option<&[f64]>, first: usize) -> Result<Self> {
+        if let (Some(_), outputs @ 2..) = (offsets, model.intercepts().len()) {
+            return Err(Error::Setting(format!("offsets need a model of one output, and this one has {outputs}")));
+        }
+        scores
+            .iter_mut()
+            .zip(offsets.map_or(&[][..], |all| &all[first..]))
+            .for_each(|(score, offset)| *score += offset);
+        if scores.iter().fold(false, |any, score| any | score.is_nan()) {
             return Err(Error::Input("a row's score is not a number: its values are too large for the model".into()));
         }
-        Ok(Self { model, scores })
+        Ok(Self { model, scores, first })
     }
 
     /// The number of rows.
@@ -26,45 +37,100 @@ impl<'a> Predictions<'a> {
         self.scores.len() / self.model.intercepts().len()
     }
 
-    /// x·w + c, for each output. For regression the one score is the prediction.
+    /// x·w + c + offset, for each output.
     pub fn scores(&self, row: usize) -> &[f64] {
         let outputs = self.model.intercepts().len();
         &self.scores[row * outputs..][..outputs]
     }
 
-    /// The predicted class's place among the model's classes, or `None` for regression.
-    pub fn class(&self, row: usize) -> Option<usize> {
-        self.model.loss().is_classification().then(|| decide(self.scores(row)))
+    /// A regression's prediction for each target: its score, or under a log link the exponential of that.
+    pub fn values(&self, row: usize) -> impl ExactSizeIterator<Item = f64> + '_ {
+        let has_log_link = self.model.loss().has_log_link();
+        self.scores(row).iter().map(move |&score| if has_log_link { score.exp() } else { score })
     }
 
-    /// The predicted class as the training data wrote it, or `None` for regression.
+    /// The predicted class's place among the model's classes, or `None` unless a row has one class.
+    pub fn class(&self, row: usize) -> Option<usize> {
+        matches!(self.model.outputs(), Outputs::Classes(_)).then(|| decide(self.scores(row)))
+    }
+
+    /// The predicted class as the training data wrote it, or `None` unless a row has one class.
     pub fn label(&self, row: usize) -> Option<&'a str> {
         self.class(row).map(|class| self.model.classes()[class].as_str())
     }
 
-    /// One probability a class, or `None` unless the loss is logistic or multinomial.
+    /// The labels whose score is positive, or the one predicted class; none for regression.
+    pub fn labels(&self, row: usize) -> Vec<&'a str> {
+        let Outputs::Labels(names) = self.model.outputs() else { return Vec::from_iter(self.label(row)) };
+        names.iter().zip(self.scores(row)).filter(|(_, score)| **score > 0.0).map(|(name, _)| name.as_str()).collect()
+    }
+
+    /// The places among the model's classes or labels of the `count` best, each with its score, best first.
+    pub fn top(&self, row: usize, count: usize) -> Vec<(usize, f64)> {
+        let (scores, classes, mut best) = (self.scores(row), self.model.classes().len(), Vec::new());
+        let both = [-scores[0], scores[0]];
+        let scores = if classes > scores.len() { &both } else { &scores[..classes] };
+        highest(scores, count, &mut best);
+        best.into_iter().map(|place| (place, scores[place])).collect()
+    }
+
+    /// One probability a class or label, or `None` unless the loss is logistic or multinomial. Those of classes
+    /// sum to 1.
     pub fn probabilities(&self, row: usize) -> Option<Vec<f64>> {
         has_probabilities(self.model.loss()).then(|| {
+            if let Outputs::Labels(_) = self.model.outputs() {
+                return self.scores(row).iter().map(|&score| log_sigmoid(score).exp()).collect();
+            }
             let mut found = vec![0.0; self.model.classes().len()];
             probabilities(self.model.loss(), self.scores(row), &mut found);
             found
         })
     }
 
-    /// Counts the rows against the labels of the data that they came from, if it has any. Returns
-    /// how many have a class that the model does not know.
+    /// Counts the rows against the labels of the data that they came from, if it has any; to a model of many
+    /// labels, no label is an empty list. Returns how many rows have a label that the model does not know.
     #[doc(hidden)]
     pub fn tally(&self, dataset: &Dataset, tally: &mut Tally) -> Result<usize> {
-        let Some(labels) = dataset.labels() else { return Ok(0) };
-        let mut add = |row, truth| tally.add(self.scores(row), truth, dataset.weights().map_or(1.0, |all| all[row]));
-        if !self.model.loss().is_classification() {
-            labels.reals()?.iter().enumerate().for_each(|(row, &target)| add(row, Truth::Real(target)));
-            return Ok(0);
+        let rows = self.first..self.first + self.rows();
+        let mut add = |row: usize, truth: Truth| {
+            tally.add(self.scores(row - self.first), truth, dataset.weights().map_or(1.0, |all| all[row]))
+        };
+        let mut unknown = 0;
+        match (self.model.outputs(), dataset.labels()) {
+            (Outputs::Labels(_), None) => rows.for_each(|row| add(row, Truth::Labels(&[]))),
+            (_, None) => {}
+            (Outputs::Labels(names), Some(labels)) => {
+                let ((starts, ids), places, mut own) = (labels.lists()?, labels.places_among(names), Vec::new());
+                for row in rows.filter(|&row| is_known(labels, row)) {
+                    own.clear();
+                    let listed = &ids[starts[row] as usize..starts[row + 1] as usize];
+                    own.extend(listed.iter().map(|&id| places[id as usize].unwrap_or(u32::MAX)));
+                    unknown += usize::from(own.contains(&u32::MAX));
+                    add(row, Truth::Labels(&own));
+                }
+            }
+            (Outputs::Classes(names), Some(labels)) => {
+                labels.require_single()?;
+                for (row, id) in rows.clone().zip(labels.ids_of(rows, names)) {
+                    unknown += usize::from(id.is_none());
+                    add(row, id.map_or(Truth::UnknownClass, |id| Truth::Class(id as usize)));
+                }
+            }
+            _ => {
+                let (targets, outputs) = (dataset.regression()?.targets, self.model.intercepts().len());
+                if targets.outputs() != outputs {
+                    let found = targets.outputs();
+                    return Err(Error::Input(format!("the model has {outputs} targets, and the data has {found}")));
+                }
+                rows.for_each(|row| add(row, Truth::of(targets, row)));
+            }
         }
-        let ids = labels.ids_among(self.model.classes());
-        for (row, id) in ids.iter().enumerate() {
-            add(row, id.map_or(Truth::UnknownClass, |id| Truth::Class(id as usize)));
-        }
-        Ok(ids.iter().filter(|id| id.is_none()).count())
+        Ok(unknown)
     }
+}
+
+/// A table to predict may have gaps in its label columns.
+fn is_known(labels: &Labels, row: usize) -> bool {
+    let count = labels.names().len();
+    labels.kind() != LabelKind::Columns || !labels.reals[row * count..][..count].iter().any(|value| value.is_nan())
 }

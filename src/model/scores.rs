@@ -1,6 +1,9 @@
 //! From rows to scores, and from a row's scores to its class and its probabilities.
 
-use svrg_kernels::{Isa, Matrix};
+use std::borrow::Cow;
+use std::ops::Range;
+
+use svrg_kernels::{Isa, Matrix, Rows};
 
 use crate::error::{Error, Result};
 use crate::objective::Loss;
@@ -8,39 +11,85 @@ use crate::runtime::{Team, ensure_memory};
 
 /// Starting a thread costs about as much as a tenth of this many multiplications.
 const WORK_PER_THREAD: usize = 1 << 19;
+/// Fewer dense rows do not repay laying the weights out for a matrix product.
+const LEAST_PRODUCT_ROWS: usize = 64;
+const BLOCK_ROWS: usize = 1024;
 
 /// The tier of kernels that `SVRG_ISA` names, or else the fastest.
 pub(crate) fn chosen_isa() -> Result<Isa> {
     Isa::from_environment().map_err(|error| Error::Setting(error.to_string()))
 }
 
-/// Writes x·w + c of one row, for each output.
-pub(crate) fn score_row(isa: Isa, x: &Matrix, row: usize, weights: &[Vec<f64>], intercepts: &[f64], out: &mut [f64]) {
-    for ((score, weights), intercept) in out.iter_mut().zip(weights).zip(intercepts) {
-        *score = isa.dot(x, row, weights) + intercept;
-    }
-}
-
 /// The scores of every row, row by row. They do not depend on the number of threads.
 pub fn score_rows(x: &Matrix, weights: &[Vec<f64>], intercepts: &[f64], threads: usize) -> Result<Vec<f64>> {
-    if weights.is_empty() || weights.len() != intercepts.len() {
+    check_shape(x, weights.iter().map(Vec::len), intercepts)?;
+    let (isa, k) = (chosen_isa()?, weights.len());
+    if x.cols() == 0 || x.rows() == 0 {
+        return Ok(intercepts.repeat(x.rows()));
+    }
+    let is_product = x.is_dense() && k > 1 && x.rows() >= LEAST_PRODUCT_ROWS;
+    if k > 1 && !is_product && !x.is_transposed() {
+        return Ok(by_blocks(x, intercepts, (1, threads), &|rows, scores| {
+            scores.iter_mut().zip(weights).for_each(|(score, weights)| *score = isa.dot(x, rows.start, weights))
+        }));
+    }
+    let by_column: Cow<[f64]> = match weights {
+        [only] => only.into(),
+        _ => (0..x.cols()).flat_map(|col| weights.iter().map(move |list| list[col])).collect(),
+    };
+    // Compressed columns cannot be cut into rows.
+    let height = if x.is_transposed() && !x.is_dense() { x.rows() } else { BLOCK_ROWS };
+    Ok(by_blocks(x, intercepts, (height, threads), &|rows, scores| {
+        isa.dots(x, Rows::range(rows), &by_column, k, scores)
+    }))
+}
+
+/// `lengths` are those of the lists of weights.
+pub(super) fn check_shape(
+    x: &Matrix,
+    mut lengths: impl ExactSizeIterator<Item = usize>,
+    intercepts: &[f64],
+) -> Result<()> {
+    if intercepts.is_empty() || lengths.len() != intercepts.len() {
         return Err(Error::Input("a model needs one list of weights and one intercept for each output".into()));
     }
-    if let Some(list) = weights.iter().find(|list| list.len() != x.cols()) {
-        return Err(Error::Input(format!("the data has {} columns, but the model has {}", x.cols(), list.len())));
+    if let Some(length) = lengths.find(|&length| length != x.cols()) {
+        return Err(Error::Input(format!("the data has {} columns, but the model has {length}", x.cols())));
     }
-    ensure_memory(8 * x.rows() as u128 * weights.len() as u128, "a score for each row and output")?;
-    let isa = chosen_isa()?;
-    let outputs = weights.len();
-    let mut scores = vec![0.0; x.rows() * outputs];
-    let parts = threads.min(x.nonzeros().saturating_mul(outputs) / WORK_PER_THREAD).max(1);
-    let share = x.rows().div_ceil(parts).max(1);
-    Team::new(parts, false).each(&mut Vec::from_iter(scores.chunks_mut(share * outputs)), |part, scores| {
-        for (offset, scores) in scores.chunks_mut(outputs).enumerate() {
-            score_row(isa, x, part * share + offset, weights, intercepts, scores);
+    ensure_memory(8 * x.rows() as u128 * intercepts.len() as u128, "a score for each row and output")
+}
+
+/// The intercepts plus the products that `multiply` writes over the zeros of each block of `height` rows.
+pub(super) fn by_blocks(
+    x: &Matrix,
+    intercepts: &[f64],
+    (height, threads): (usize, usize),
+    multiply: &(dyn Fn(Range<usize>, &mut [f64]) + Sync),
+) -> Vec<f64> {
+    let (k, height) = (intercepts.len(), height.max(1));
+    let mut scores = vec![0.0; x.rows() * k];
+    let parts = threads.min(x.nonzeros().saturating_mul(k) / WORK_PER_THREAD).max(1);
+    let share = x.rows().div_ceil(parts).max(1).next_multiple_of(height);
+    Team::new(parts, false).each(&mut Vec::from_iter(scores.chunks_mut(share * k)), |part, scores| {
+        for (first, scores) in (part * share..).step_by(height).zip(scores.chunks_mut(height * k)) {
+            multiply(first..first + scores.len() / k, scores);
+            for row in scores.chunks_exact_mut(k) {
+                row.iter_mut().zip(intercepts).for_each(|(score, intercept)| *score += intercept);
+            }
         }
     });
-    Ok(scores)
+    scores
+}
+
+/// The places of the `count` highest scores, highest first, and the earliest first among equals.
+pub(super) fn highest(scores: &[f64], count: usize, best: &mut Vec<usize>) {
+    best.clear();
+    for (place, &score) in scores.iter().enumerate() {
+        if best.len() < count || best.last().is_some_and(|&last| score > scores[last]) {
+            best.truncate(count - 1);
+            best.insert(best.partition_point(|&kept| scores[kept] >= score), place);
+        }
+    }
 }
 
 /// The class of the highest score, or of the earliest among equals. A lone score chooses class 1
@@ -79,7 +128,7 @@ pub fn probabilities(loss: Loss, scores: &[f64], probabilities: &mut [f64]) {
     probabilities.iter_mut().for_each(|log| *log = log.exp());
 }
 
-fn log_sigmoid(score: f64) -> f64 {
+pub(super) fn log_sigmoid(score: f64) -> f64 {
     score.min(0.0) - (-score.abs()).exp().ln_1p()
 }
 
@@ -116,5 +165,8 @@ mod tests {
     #[test]
     fn ties_go_to_the_earlier_class() {
         assert_eq!([decide(&[0.0]), decide(&[1e-300]), decide(&[1.0, 2.0, 2.0])], [0, 1, 1]);
+        let mut best = Vec::new();
+        highest(&[1.0, 3.0, 0.0, 3.0, 2.0, 2.0], 3, &mut best);
+        assert_eq!(best, [1, 3, 4]);
     }
 }

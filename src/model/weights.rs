@@ -37,6 +37,22 @@ impl Weights {
         Self::Sparse { len: all.len(), indices, values }
     }
 
+    /// The number of columns.
+    pub fn columns(&self) -> usize {
+        match self {
+            Self::Dense(all) => all.len(),
+            Self::Sparse { len, .. } => *len,
+        }
+    }
+
+    /// The column and the value of each weight that is not 0, by rising column.
+    pub fn nonzeros(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        match self {
+            Self::Dense(all) => nonzeros_of(None, all),
+            Self::Sparse { indices, values, .. } => nonzeros_of(Some(indices), values),
+        }
+    }
+
     /// Every weight.
     pub fn into_dense(self) -> Vec<f64> {
         match self {
@@ -48,4 +64,13 @@ impl Weights {
             }
         }
     }
+}
+
+/// Without `indices`, the values are those of every column.
+pub(super) fn nonzeros_of<'a>(
+    indices: Option<&'a [u32]>,
+    values: &'a [f64],
+) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+    let placed = values.iter().enumerate().map(move |(at, &w)| (indices.map_or(at, |indices| indices[at] as usize), w));
+    placed.filter(|&(_, w)| w != 0.0)
 }

@@ -1,7 +1,7 @@
 //! Paths and folds in the library, against fits made one by one.
 
 use svrg::internal::{Folds, Grid, Metric, Split, penalty_grid, solve_path, stratified_folds, zeroing_l1};
-use svrg::{ClassWeight, Examples, Loss, Matrix, Penalty, Settings, Targets, Values, solve};
+use svrg::{ClassWeight, Control, Examples, Loss, Matrix, Penalty, Settings, Targets, Values, solve};
 
 use crate::support::*;
 
@@ -71,7 +71,7 @@ fn a_path_reaches_the_optima_of_cold_fits() {
         (settings.tol, settings.standardize) = (1e-6, classes == 0);
         let grid = Grid { count: 6, l1_ratio, smallest: Some(1e-3), ..Grid::default() };
         let (penalties, mut warm) = (penalty_grid(&examples, &settings, &grid).unwrap(), Vec::new());
-        solve_path(&examples, &settings, &penalties, None, |solution| warm.push(solution.report.objective)).unwrap();
+        solve_path(&examples, &settings, &penalties, Control::default(), |solution| warm.push(solution.report.objective)).unwrap();
         let cold = |&penalty: &Penalty| {
             settings.penalty = penalty;
             solve(&examples, &settings).unwrap().report.objective
@@ -143,9 +143,9 @@ fn a_class_that_a_given_fold_lacks_keeps_its_column() {
 #[test]
 fn a_search_stops_when_asked_and_names_a_fold_that_fails() {
     let (arrays, settings) = (Arrays::new(&rows_of(2, 50), 2, |_| true), Settings::default());
-    let (examples, splits) = (arrays.examples(), [Split { train: Some(vec![0]), test: vec![1] }]);
+    let (examples, splits) = (arrays.examples(), [Split { train: Some(vec![]), test: vec![1] }]);
     let mut folds = Folds::new(&examples, &settings, &splits);
-    assert!(folds.walk(&[settings.penalty], drop).unwrap_err().to_string().starts_with("fold 1: only one class"));
+    assert!(folds.walk(&[settings.penalty], drop).unwrap_err().to_string().starts_with("fold 1: the weights of all rows are zero"));
     folds.interrupt = Some(&|| true);
     assert_eq!(folds.walk(&[settings.penalty], drop).unwrap(), None);
 }

@@ -52,7 +52,7 @@ fn a_bad_token_is_named_with_its_line() {
 
 #[test]
 fn odd_labels_are_refused_with_the_cause() {
-    assert_refused(read("1,0 2:2.5\n2 5:1"), &["line 1", "multilabel"]);
+    assert_refused(read("1, 0 2:2.5\n2 5:1"), &["line 1", "empty place"]);
     assert_refused(read("python 2:2.5\n2.0 5:1"), &["line 1", "'python'", "--text-labels"]);
     assert_refused(read("1 2:2.5\n 5:1"), &["line 2", "no label"]);
     let text = options(|options| options.text_labels = true);

@@ -35,6 +35,12 @@ pub(crate) struct Block {
     pub values: Vec<f64>,
     /// One a row, or none.
     pub weights: Vec<f64>,
+    /// Likewise.
+    pub offsets: Vec<f64>,
+    /// For several label columns, as many a row, in place of its label. In rows to predict, NaN is a gap.
+    pub targets: Vec<f64>,
+    /// Whether the labels are lists, parted by commas.
+    pub has_lists: bool,
     pub precision: Precision,
     /// The largest key of any entry, explicit zeros included.
     pub largest_key: Option<u64>,
@@ -55,11 +61,13 @@ pub(crate) struct Row {
 impl Block {
     pub fn reset(&mut self, file: &Arc<str>) {
         self.file = file.clone();
-        (self.counts_rows, self.width) = (false, None);
+        (self.counts_rows, self.width, self.has_lists) = (false, None, false);
         self.rows.clear();
         self.keys.clear();
         self.values.clear();
         self.weights.clear();
+        self.offsets.clear();
+        self.targets.clear();
         self.spellings.clear();
         (self.precision, self.largest_key, self.has_key_zero) = (Precision::default(), None, false);
     }
@@ -100,6 +108,14 @@ impl Block {
 
     pub fn label(&self, row: &Row) -> &str {
         &self.spellings[row.spelling.clone()]
+    }
+
+    /// The targets of the row at a place, or else the value of its label.
+    pub fn numbers(&self, at: usize) -> &[f64] {
+        match self.targets.len() / self.rows.len() {
+            0 => std::slice::from_ref(&self.rows[at].number),
+            each => &self.targets[at * each..][..each],
+        }
     }
 
     /// Turns keys into columns. Entries that have no column leave the block, and their keys go to `unseen`.

@@ -13,9 +13,10 @@ pub(crate) struct Census {
     pub rows: usize,
     pub nonzeros: usize,
     pub precision: Precision,
-    /// The provisional label ids of the last block.
+    /// The runs of provisional label ids of the last block's rows.
     pub label_ids: Vec<u32>,
-    weighted: bool,
+    /// Whether the rows have weights, offsets and several label columns.
+    extras: [bool; 3],
     keys: KeySet,
     largest_key: Option<u64>,
     has_key_zero: bool,
@@ -29,6 +30,7 @@ pub(crate) struct Shape {
     pub form: Form,
     pub dense: bool,
     pub weighted: bool,
+    pub has_offsets: bool,
     pub features: Features,
     /// From the blocks' keys to columns.
     pub numbering: Numbering,
@@ -50,13 +52,13 @@ impl Census {
         if block.rows.is_empty() {
             return Ok(());
         }
-        if self.rows > 0 && self.weighted == block.weights.is_empty() {
-            return Err(Error::Input(format!("{}: only some of the files have row weights", block.file)));
+        let extras = [&block.weights, &block.offsets, &block.targets].map(|numbers| !numbers.is_empty());
+        if let Some(at) = (0..extras.len()).find(|&at| self.rows > 0 && self.extras[at] != extras[at]) {
+            let what = ["row weights", "offsets", "the label columns"][at];
+            return Err(Error::Input(format!("{}: only some of the files have {what}", block.file)));
         }
-        self.weighted = !block.weights.is_empty();
-        for row in &block.rows {
-            self.label_ids.push(self.labels.id(block, row)?);
-        }
+        self.extras = extras;
+        self.labels.add(block, 0..block.rows.len(), &mut self.label_ids)?;
         self.rows += block.rows.len();
         self.nonzeros += block.keys.len();
         self.precision = self.precision.and(block.precision);
@@ -82,9 +84,10 @@ impl Census {
                 (Numbering::new(&indices)?, Features::Indices(indices))
             }
         };
-        let Self { rows, nonzeros, weighted, .. } = self;
+        let Self { rows, nonzeros, extras: [weighted, has_offsets, _], .. } = self;
         let form = self.precision.form();
         let dense = self.suits_dense(features.len());
-        Ok(Shape { rows, nonzeros, form, dense, weighted, features, numbering, labels: self.labels.finish() })
+        let labels = self.labels.finish(&features)?;
+        Ok(Shape { rows, nonzeros, form, dense, weighted, has_offsets, features, numbering, labels })
     }
 }

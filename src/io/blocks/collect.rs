@@ -30,6 +30,7 @@ pub(crate) struct Collector {
     reals: Vec<f64>,
     label_ids: Vec<u32>,
     weights: Vec<f64>,
+    margin_offsets: Vec<f64>,
     checked_bytes: usize,
 }
 
@@ -46,6 +47,7 @@ impl Collector {
             reals: Vec::new(),
             label_ids: Vec::new(),
             weights: Vec::new(),
+            margin_offsets: Vec::new(),
             checked_bytes: 0,
         }
     }
@@ -94,7 +96,11 @@ impl Collector {
             self.store_keys(&block.keys, start)?;
         }
         append(&mut self.offsets, block.rows.iter().map(|row| (start + row.entries.end) as u64))?;
-        append(&mut self.reals, block.rows.iter().map(|row| row.number))?;
+        match block.targets.is_empty() {
+            true => append(&mut self.reals, block.rows.iter().map(|row| row.number))?,
+            false => append(&mut self.reals, block.targets.iter().copied())?,
+        }
+        append(&mut self.margin_offsets, block.offsets.iter().copied())?;
         append(&mut self.label_ids, self.census.label_ids.iter().copied())?;
         append(&mut self.weights, block.weights.iter().copied())
     }
@@ -149,6 +155,8 @@ impl Collector {
         };
         let entries = Entries { rows: shape.rows, nonzeros: shape.nonzeros, form: shape.form, values, sparse };
         let mut data = Dataset::new(entries, shape.features, threads)?;
+        data.origin.lowest = shape.labels.as_ref().map(|codes| codes.lowest.clone()).unwrap_or_default();
+        data.offsets = shape.has_offsets.then(|| self.margin_offsets.into());
         data.labels = shape.labels.map(|codes| codes.into_labels(self.reals, self.label_ids));
         data.weights = shape.weighted.then(|| self.weights.into());
         Ok(data)

@@ -47,15 +47,39 @@ pub(crate) enum Role {
     /// One feature for each value, in ascending order.
     Text {
         values: Vec<String>,
+        /// A value that has no feature, and against which the others are measured.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        base: Option<String>,
     },
     Label,
+    /// One of several label columns, with its place among them.
+    Target {
+        output: usize,
+    },
     Weight,
+    /// Added to the margin.
+    Offset,
+    /// Its logarithm is added to the margin.
+    Exposure,
     Dropped,
 }
 
 impl Role {
     pub fn number(mean: f64) -> Self {
         Role::Number { mean, unit: None, order: None }
+    }
+
+    /// Text whose values are yet to be found.
+    pub fn text() -> Self {
+        Role::Text { values: Vec::new(), base: None }
+    }
+
+    pub fn is_label(&self) -> bool {
+        matches!(self, Role::Label | Role::Target { .. })
+    }
+
+    pub fn is_offset(&self) -> bool {
+        matches!(self, Role::Offset | Role::Exposure)
     }
 
     /// Whether two tables' columns hold the same kind of thing.
@@ -66,12 +90,22 @@ impl Role {
         }
     }
 
+    /// Whether rows that were coded so give every feature of `other`. A base value has left no trace.
+    pub fn stands_for(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Role::Text { base: Some(base), .. }, Role::Text { values, .. }) => {
+                Levels::new(values).find(base, None).is_none()
+            }
+            _ => self.is_like(other),
+        }
+    }
+
     /// The features that a column yields.
     pub fn width(&self) -> usize {
         match self {
             Role::Number { .. } => 1,
-            Role::Text { values } => values.len(),
-            Role::Label | Role::Weight | Role::Dropped => 0,
+            Role::Text { values, .. } => values.len(),
+            _ => 0,
         }
     }
 }
@@ -96,10 +130,39 @@ impl Coding {
     /// The name of each feature: `age` for a column of numbers, `city=Paris` for a value of a text column.
     pub fn names(&self) -> Vec<String> {
         let of_column = |Column { name, role }: &Column| match role {
-            Role::Text { values } => values.iter().map(|value| format!("{name}={value}")).collect(),
+            Role::Text { values, .. } => values.iter().map(|value| format!("{name}={value}")).collect(),
             _ => vec![name.clone(); role.width()],
         };
         self.0.columns.iter().flat_map(of_column).collect()
+    }
+
+    /// For each feature, the name of the table's column that it came from.
+    pub fn sources(&self) -> Vec<&str> {
+        self.0
+            .columns
+            .iter()
+            .flat_map(|column| std::iter::repeat_n(column.name.as_str(), column.role.width()))
+            .collect()
+    }
+
+    /// For each feature, the place of that column: as [`Settings::groups`](crate::Settings::groups), this makes a
+    /// group of each text column.
+    pub fn groups(&self) -> Vec<usize> {
+        self.0
+            .columns
+            .iter()
+            .enumerate()
+            .flat_map(|(at, column)| std::iter::repeat_n(at, column.role.width()))
+            .collect()
+    }
+
+    /// The label columns in the order of the outputs, if there are several.
+    pub(crate) fn targets(&self) -> Vec<String> {
+        self.0.targets().into_iter().map(|(_, name)| name.to_owned()).collect()
+    }
+
+    pub(crate) fn has_offsets(&self) -> bool {
+        self.0.columns.iter().any(|column| column.role.is_offset())
     }
 
     /// For each feature, the one of `other` that has its name, or its column's name and a value that means the same.
@@ -123,13 +186,25 @@ impl Coding {
         let mut end = 0;
         self.0.columns.iter().filter_map(move |Column { name, role }| {
             end += role.width();
-            let Role::Text { values } = role else { return None };
+            let Role::Text { values, .. } = role else { return None };
             Some((name.as_str(), end - values.len(), values.as_slice()))
         })
     }
 
     pub(crate) fn schema(&self) -> &Schema {
         &self.0
+    }
+}
+
+impl Schema {
+    /// The output and the name of each target, by output.
+    fn targets(&self) -> Vec<(usize, &str)> {
+        let mut targets = Vec::from_iter(self.columns.iter().filter_map(|column| match column.role {
+            Role::Target { output } => Some((output, column.name.as_str())),
+            _ => None,
+        }));
+        targets.sort_unstable();
+        targets
     }
 }
 
@@ -142,14 +217,21 @@ impl TryFrom<Schema> for Coding {
             if !names.insert(name) {
                 return Err(format!("two columns are called '{name}'"));
             }
-            if matches!(role, Role::Text { values } if !values.is_sorted_by(|a, b| a < b)) {
+            if matches!(role, Role::Text { values, .. } if !values.is_sorted_by(|a, b| a < b)) {
                 return Err(format!("the values of column '{name}' do not ascend"));
             }
         }
-        for (role, what) in [(Role::Label, "label"), (Role::Weight, "weight")] {
+        for (role, what) in
+            [(Role::Label, "label"), (Role::Weight, "weight"), (Role::Offset, "offset"), (Role::Exposure, "exposure")]
+        {
             if schema.columns.iter().filter(|column| column.role == role).count() > 1 {
                 return Err(format!("there is more than one {what} column"));
             }
+        }
+        let (targets, labels) =
+            (schema.targets(), schema.columns.iter().filter(|column| column.role.is_label()).count());
+        if !targets.is_empty() && !targets.iter().map(|target| target.0).eq(0..labels) {
+            return Err("the label columns must all be targets, with the outputs 0, 1, 2 and so on".into());
         }
         let coding = Self(Arc::new(schema));
         check_count(coding.len()).map_err(|error| error.to_string())?;

@@ -8,7 +8,7 @@ use super::rows::{Dataset, Stored};
 
 #[doc(hidden)]
 impl Dataset {
-    /// A checksum of the entries, the features, the labels and the weights, as they are stored. The
+    /// A checksum of the entries, the features, the labels, the weights and the offsets, as they are stored. The
     /// entries of a mapped file are not read for it.
     pub fn digest(&self) -> u32 {
         let mut hasher = Hasher::new();
@@ -25,9 +25,11 @@ impl Dataset {
         if let Some(labels) = &self.labels {
             add(cast_slice(&labels.reals));
             add(cast_slice(&labels.ids));
+            labels.starts.first().into_iter().for_each(|_| add(cast_slice(&labels.starts)));
             labels.names.iter().for_each(|name| add(name.as_bytes()));
         }
         add(cast_slice(self.weights().unwrap_or_default()));
+        self.offsets().into_iter().for_each(|offsets| add(cast_slice(offsets)));
         hasher.finalize()
     }
 

@@ -1,4 +1,7 @@
-//! Labels as the file wrote them: numbers, classes, or both.
+//! Labels as the file wrote them: numbers, classes or both; lists of them; or several columns of numbers.
+
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
@@ -7,7 +10,7 @@ use super::array::Array;
 use super::levels::Levels;
 use crate::error::{Error, Result};
 use crate::io::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
-use crate::io::message::list;
+use crate::io::message::{list, quote};
 use crate::io::spelling::meaning::truth;
 
 /// What the labels look like.
@@ -21,23 +24,42 @@ pub enum LabelKind {
     Fractions,
     /// Text.
     Text,
+    /// Any number of labels a row, as in LIBSVM's `3,17`.
+    Lists,
+    /// A number in each of several columns of a table.
+    Columns,
 }
 
-/// One label a row.
+/// Lists that were made from labels of another kind, or why there can be none.
+type Made = std::result::Result<(Vec<u64>, Vec<u32>), String>;
+
+/// What each row should predict.
 #[derive(Debug)]
 pub struct Labels {
     pub(crate) kind: LabelKind,
-    /// Empty for text.
+    /// Row by row. Empty for text and for lists.
     pub(crate) reals: Array<f64>,
-    /// Ascending. Empty, like `ids`, when there are too many to be classes.
+    /// Ascending, but for columns. Empty, like `ids`, when there are too many to be classes.
     pub(crate) names: Vec<String>,
+    /// Empty for columns.
     pub(crate) ids: Array<u32>,
+    /// For lists, where each row's begin in `ids`, and their end. Otherwise empty.
+    pub(crate) starts: Array<u64>,
+    pub(crate) as_lists: OnceLock<Made>,
 }
 
 impl Labels {
+    pub(crate) fn new(kind: LabelKind, reals: Array<f64>, names: Vec<String>, ids: Array<u32>) -> Self {
+        Self { kind, reals, names, ids, starts: Vec::new().into(), as_lists: OnceLock::new() }
+    }
+
     /// The number of rows.
     pub fn len(&self) -> usize {
-        self.reals.len().max(self.ids.len())
+        match self.kind {
+            LabelKind::Lists => self.starts.len() - 1,
+            LabelKind::Columns => self.reals.len() / self.names.len(),
+            _ => self.reals.len().max(self.ids.len()),
+        }
     }
 
     /// Whether there are no rows.
@@ -45,18 +67,82 @@ impl Labels {
         self.len() == 0
     }
 
-    /// Whether the labels are whole numbers, fractions or text.
+    /// Whether the labels are whole numbers, fractions or text, or a row has several.
     pub fn kind(&self) -> LabelKind {
         self.kind
     }
 
     /// The number of distinct labels, unless there are too many to be classes.
     pub fn class_count(&self) -> Option<usize> {
-        Some(self.names.len()).filter(|&count| count > 0)
+        Some(self.names.len()).filter(|&count| count > 0 && self.kind != LabelKind::Columns)
+    }
+
+    /// The distinct labels in ascending order, unless they are too many to be classes; or the label columns.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    pub(crate) fn require_single(&self) -> Result<()> {
+        let found = match self.kind {
+            LabelKind::Lists => "the rows have lists of labels (--text-labels makes each list a class)".to_owned(),
+            LabelKind::Columns => format!("there are several label columns: {}", list(&self.names)),
+            _ => return Ok(()),
+        };
+        Err(Error::Input(format!("one label a row is needed here, but {found}")))
+    }
+
+    /// Where each row's labels start among all, and their places among the names. A lone class is a list of one,
+    /// and label columns give those in which the row has a 1.
+    pub(crate) fn lists(&self) -> Result<(&[u64], &[u32])> {
+        match self.kind {
+            LabelKind::Lists => Ok((&self.starts, &self.ids)),
+            LabelKind::Columns => match self.as_lists.get_or_init(|| self.indicated()) {
+                Ok((starts, ids)) => Ok((starts, ids)),
+                Err(cause) => Err(Error::Input(cause.clone())),
+            },
+            _ => {
+                let ids = self.classes()?.1;
+                let made = self.as_lists.get_or_init(|| Ok(((0..=ids.len() as u64).collect(), Vec::new())));
+                Ok((made.as_ref().map_or(&[][..], |made| &made.0), ids))
+            }
+        }
+    }
+
+    fn indicated(&self) -> Made {
+        let (mut starts, mut ids, mut absent) = (vec![0], Vec::new(), vec![None; self.names.len()]);
+        for row in self.reals.chunks_exact(self.names.len()) {
+            for ((id, &value), absent) in (0..).zip(row).zip(&mut absent).filter(|((_, value), _)| !value.is_nan()) {
+                if value == 1.0 {
+                    ids.push(id);
+                } else if value != 0.0 && value != -1.0 || *absent.get_or_insert(value) != value {
+                    return Err(format!(
+                        "as a label, the column {} must hold 1 and either 0 or -1, but its row {} has {value}",
+                        quote(&self.names[id as usize]),
+                        starts.len()
+                    ));
+                }
+            }
+            starts.push(ids.len() as u64);
+        }
+        Ok((starts, ids))
+    }
+
+    /// Keeps some of the rows.
+    pub(crate) fn slice(self, rows: Range<usize>) -> Self {
+        let each = self.reals.len() / self.len().max(1);
+        let reals = self.reals.slice(rows.start * each..rows.end * each);
+        let Some(starts) = self.starts.get(rows.start..=rows.end) else {
+            let ids = if self.ids.is_empty() { self.ids } else { self.ids.slice(rows) };
+            return Self::new(self.kind, reals, self.names, ids);
+        };
+        let ids = self.ids.slice(starts[0] as usize..starts[rows.len()] as usize);
+        let starts = Vec::from_iter(starts.iter().map(|start| start - starts[0])).into();
+        Self { starts, ..Self::new(self.kind, reals, self.names, ids) }
     }
 
     /// Each row's label as a number.
     pub fn reals(&self) -> Result<&[f64]> {
+        self.require_single()?;
         if self.kind == LabelKind::Text {
             return Err(Error::Input(format!(
                 "regression needs numbers, but the labels are text: {}",
@@ -70,6 +156,7 @@ impl Labels {
     ///
     /// Equal numbers, such as `+1`, `1` and `1.0`, are one class, and so are `True` and `TRUE`.
     pub fn classes(&self) -> Result<(&[String], &[u32])> {
+        self.require_single()?;
         if self.names.is_empty() {
             let limit = if self.kind == LabelKind::Fractions { MAX_FRACTIONAL_CLASSES } else { MAX_CLASSES };
             return Err(Error::Limit(format!(
@@ -82,17 +169,32 @@ impl Labels {
     /// Each row's place among some other classes, such as a model's. Numbers compare as numbers, and
     /// `true` and `false` in any case, or as 1 and 0.
     pub fn ids_among(&self, classes: &[String]) -> Vec<Option<u32>> {
-        let levels = Levels::new(classes);
-        let by_value: HashMap<_, u32> =
-            classes.iter().zip(0..).filter_map(|(name, id)| Some((identity(name, name.parse().ok()?), id))).collect();
-        if self.names.is_empty() {
-            return self.reals.iter().map(|&value| by_value.get(&identity("", value)).copied()).collect();
-        }
-        let as_number = |name: &String| by_value.get(&identity(name, name.parse().ok()?)).copied();
-        let places: Vec<_> =
-            self.names.iter().map(|name| levels.find(name, Some('.')).or_else(|| as_number(name))).collect();
-        self.ids.iter().map(|&id| places[id as usize]).collect()
+        if self.require_single().is_ok() { self.ids_of(0..self.len(), classes) } else { vec![None; self.len()] }
     }
+
+    /// The same for some rows, which have one label each.
+    pub(crate) fn ids_of(&self, rows: Range<usize>, classes: &[String]) -> Vec<Option<u32>> {
+        if self.names.is_empty() {
+            let by_value = by_value(classes);
+            return self.reals[rows].iter().map(|&value| by_value.get(&identity("", value)).copied()).collect();
+        }
+        let places = self.places_among(classes);
+        self.ids[rows].iter().map(|&id| places[id as usize]).collect()
+    }
+
+    /// The same for each of the names.
+    pub(crate) fn places_among(&self, classes: &[String]) -> Vec<Option<u32>> {
+        if self.names == classes {
+            return (0..classes.len() as u32).map(Some).collect();
+        }
+        let (levels, by_value) = (Levels::new(classes), by_value(classes));
+        let as_number = |name: &String| by_value.get(&identity(name, name.parse().ok()?)).copied();
+        self.names.iter().map(|name| levels.find(name, Some('.')).or_else(|| as_number(name))).collect()
+    }
+}
+
+fn by_value(classes: &[String]) -> HashMap<(u64, i128), u32> {
+    classes.iter().zip(0..).filter_map(|(name, id)| Some((identity(name, name.parse().ok()?), id))).collect()
 }
 
 /// The place among `classes` of the one that a label means, however it is spelt.
@@ -118,9 +220,10 @@ pub(crate) fn sort_classes(kind: LabelKind, spellings: &[&str]) -> (Vec<String>,
     let names =
         Vec::from_iter(spellings.iter().map(|&text| truth(text).map_or(text, |truth| truths[usize::from(truth)])));
     let values = Vec::from_iter(names.iter().map(|name| name.parse().unwrap_or(f64::NAN) + 0.0));
-    let compare = |&a: &usize, &b: &usize| match kind {
-        LabelKind::Text => names[a].cmp(names[b]),
-        _ => values[a]
+    let is_text = kind == LabelKind::Text || values.iter().any(|value| !value.is_finite());
+    let compare = |&a: &usize, &b: &usize| match is_text {
+        true => names[a].cmp(names[b]),
+        false => values[a]
             .total_cmp(&values[b])
             .then_with(|| identity(names[a], values[a]).1.cmp(&identity(names[b], values[b]).1)),
     };

@@ -5,10 +5,10 @@ use svrg_kernels::{Ints, Matrix, Values};
 use super::array::Array;
 use super::coding::Role;
 use super::features::Features;
-use super::labels::Labels;
+use super::labels::{LabelKind, Labels};
 use crate::error::{Error, Result};
 use crate::examples::{Examples, Targets};
-use crate::io::message::{Notes, list};
+use crate::io::message::{Notes, list, place};
 use crate::io::spelling::precision::Form;
 
 pub(crate) enum Stored {
@@ -27,6 +27,17 @@ pub(crate) struct Entries {
     pub sparse: Option<(Array<u64>, Array<u32>)>,
 }
 
+/// Where rows came from, as far as a message may need to say.
+#[derive(Default)]
+pub(crate) struct Origin {
+    /// The mapped file, and how many of its rows come before these.
+    pub file: Option<String>,
+    pub skipped: usize,
+    /// The first row with a label below 0, and the first with a label of 0, each with its place. Between them
+    /// they are the first that any loss refuses.
+    pub lowest: [Option<(usize, String)>; 2],
+}
+
 /// Rows read from files, checked once.
 ///
 /// ```
@@ -42,6 +53,8 @@ pub struct Dataset {
     pub(crate) features: Features,
     pub(crate) labels: Option<Labels>,
     pub(crate) weights: Option<Array<f64>>,
+    pub(crate) offsets: Option<Array<f64>>,
+    pub(crate) origin: Origin,
     pub(crate) notes: Notes,
     /// For a mapped file, the checksum of its sections' checksums.
     pub(crate) file_checksum: Option<u32>,
@@ -71,6 +84,8 @@ impl Dataset {
             features,
             labels: None,
             weights: None,
+            offsets: None,
+            origin: Origin::default(),
             notes: Notes::default(),
             file_checksum: None,
         })
@@ -131,6 +146,33 @@ impl Dataset {
         Ok(())
     }
 
+    /// The number that is added to each row's margin, if the rows have any.
+    pub fn offsets(&self) -> Option<&[f64]> {
+        self.offsets.as_deref()
+    }
+
+    /// Gives each row an offset, in place of any that it had.
+    pub fn set_offsets(&mut self, offsets: Vec<f64>) -> Result<()> {
+        if offsets.len() != self.entries.rows {
+            return Err(Error::Input(format!("there are {} offsets for {} rows", offsets.len(), self.entries.rows)));
+        }
+        if let Some(row) = offsets.iter().position(|offset| !offset.is_finite()) {
+            return Err(Error::Input(format!("row {} has the offset {}, which is not finite", row + 1, offsets[row])));
+        }
+        self.offsets = Some(offsets.into());
+        Ok(())
+    }
+
+    /// Where a row with a label of 0 or less is, for a message.
+    pub(crate) fn place_of(&self, row: usize) -> String {
+        let Origin { file, skipped, lowest } = &self.origin;
+        match (lowest.iter().flatten().find(|known| known.0 == skipped + row), file) {
+            (Some((_, place)), _) => place.clone(),
+            (None, Some(file)) => place(file, true, (skipped + row + 1) as u64),
+            (None, None) => format!("row {}", skipped + row + 1),
+        }
+    }
+
     /// What the reader decided that the user should know, a sentence each.
     pub fn notes(&self) -> &[String] {
         &self.notes.all
@@ -142,20 +184,29 @@ impl Dataset {
         &self.notes.cautions
     }
 
-    /// The rows with their labels as classes, ready to fit.
+    /// The rows with their labels as classes, or as lists if a row may have several, ready to fit.
     pub fn classification(&self) -> Result<Examples<'_>> {
-        let (names, ids) = self.require_labels()?.classes()?;
-        Ok(self.examples(Targets::Classes { ids, count: names.len() }))
+        let labels = self.require_labels()?;
+        let count = labels.names.len();
+        Ok(self.examples(match labels.kind {
+            LabelKind::Lists | LabelKind::Columns => {
+                labels.lists().map(|(offsets, ids)| Targets::Labels { offsets, ids, count })?
+            }
+            _ => Targets::Classes { ids: labels.classes()?.1, count },
+        }))
     }
 
     /// The rows with their labels as numbers, ready to fit.
     pub fn regression(&self) -> Result<Examples<'_>> {
-        Ok(self.examples(Targets::Real(self.require_labels()?.reals()?)))
+        let labels = self.require_labels()?;
+        Ok(self.examples(match labels.kind {
+            LabelKind::Columns => Targets::Several { values: &labels.reals, count: labels.names.len() },
+            _ => Targets::Real(labels.reals()?),
+        }))
     }
 
     fn examples<'a>(&'a self, targets: Targets<'a>) -> Examples<'a> {
-        let examples = Examples::new(self.matrix(), targets);
-        self.weights().map_or(examples, |weights| examples.with_weights(weights))
+        Examples { x: self.matrix(), targets, weights: self.weights(), offsets: self.offsets() }
     }
 }
 

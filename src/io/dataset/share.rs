@@ -57,6 +57,10 @@ impl Outline {
         }
         let kind = match (self.kind, next.kind) {
             (ours, theirs) if ours == theirs => ours,
+            (LabelKind::Columns, _) | (_, LabelKind::Columns) => {
+                return refuse("only some shards have several label columns");
+            }
+            (LabelKind::Lists, _) | (_, LabelKind::Lists) => LabelKind::Lists,
             (LabelKind::Text, _) | (_, LabelKind::Text) => {
                 return refuse("the labels are text in some shards, and numbers in others");
             }
@@ -72,7 +76,11 @@ impl Outline {
             }
             (ours, theirs) => join_keys(ours, theirs, nonzeros)?,
         };
-        let classes = join_classes(kind, self.classes, next.classes);
+        let classes =
+            if kind == LabelKind::Columns { self.classes } else { join_classes(kind, self.classes, next.classes) };
+        if kind == LabelKind::Lists && classes.is_empty() {
+            return Err(Error::Limit(format!("the labels take more than {MAX_CLASSES} values, the limit for lists")));
+        }
         Ok(Self { rows, nonzeros, columns, kind, classes, is_weighted: self.is_weighted })
     }
 
@@ -161,19 +169,16 @@ impl Dataset {
         };
         (self.matrix, self.entries.rows, self.entries.nonzeros) = (x, x.rows(), nonzeros);
         self.weights = self.weights.map(|weights| weights.slice(rows.clone()));
-        self.labels = self.labels.map(|Labels { kind, reals, names, ids }| Labels {
-            kind,
-            names,
-            reals: if reals.is_empty() { reals } else { reals.slice(rows.clone()) },
-            ids: if ids.is_empty() { ids } else { ids.slice(rows) },
-        });
+        self.offsets = self.offsets.map(|offsets| offsets.slice(rows.clone()));
+        self.origin.skipped += rows.start;
+        self.labels = self.labels.map(|labels| labels.slice(rows));
         self
     }
 
     /// The same rows, on the features and the classes of an outline that covers them.
     pub fn conform(mut self, outline: &Outline, threads: usize) -> Result<Self> {
         let features = outline.features()?;
-        let labels = self.labels.take().map(|own| relabel(own, outline));
+        let labels = self.labels.take().map(|own| relabel(own, outline)).transpose()?;
         let (Features::Indices(own), Features::Indices(all)) = (&self.features, &features) else {
             return Ok(Self { features, labels, ..self });
         };
@@ -185,16 +190,33 @@ impl Dataset {
             return Err(Error::Input("the outline lacks some of the shard's features".into()));
         }
         let conformed = Self::new(renumber(self.entries, &places)?, features, threads)?;
-        Ok(Self { labels, weights: self.weights, notes: self.notes, ..conformed })
+        Ok(Self {
+            labels,
+            weights: self.weights,
+            offsets: self.offsets,
+            origin: self.origin,
+            notes: self.notes,
+            ..conformed
+        })
     }
 }
 
-fn relabel(own: Labels, outline: &Outline) -> Labels {
-    if own.names == outline.classes {
-        return Labels { kind: outline.kind, ..own };
+fn relabel(own: Labels, outline: &Outline) -> Result<Labels> {
+    let (kind, names) = (outline.kind, outline.classes.clone());
+    if kind == LabelKind::Lists {
+        let ((starts, ids), places) = (own.lists()?, own.places_among(&names));
+        let ids: Option<Vec<u32>> = ids.iter().map(|&id| places[id as usize]).collect();
+        let ids = ids.ok_or_else(|| Error::Input("the outline lacks some of the shard's labels".into()))?;
+        return Ok(Labels {
+            starts: starts.to_vec().into(),
+            ..Labels::new(kind, Vec::new().into(), names, ids.into())
+        });
     }
-    let ids: Vec<u32> = own.ids_among(&outline.classes).into_iter().flatten().collect();
-    Labels { kind: outline.kind, reals: own.reals, names: outline.classes.clone(), ids: ids.into() }
+    if own.names == names {
+        return Ok(Labels { kind, ..own });
+    }
+    let ids: Vec<u32> = own.ids_among(&names).into_iter().flatten().collect();
+    Ok(Labels::new(kind, own.reals, names, ids.into()))
 }
 
 /// Moves each column to its place. The values stay where they are, and so do the column numbers of

@@ -32,7 +32,10 @@ pub struct Summary {
     /// Absent, like the counts, if the labels are too many to be classes.
     pub classes: Option<Vec<String>>,
     pub class_counts: Option<Vec<usize>>,
+    /// The label columns, if there are several.
+    pub targets: Option<Vec<String>>,
     pub weight_range: Option<[f64; 2]>,
+    pub offset_range: Option<[f64; 2]>,
 }
 
 impl Summary {
@@ -72,10 +75,12 @@ impl Summary {
             dense: x.is_dense(),
             mapped: data.is_mapped(),
             label_kind: labels.map(Labels::kind),
-            label_range: labels.and_then(|labels| labels.reals().ok()).map(range),
+            label_range: labels.filter(|labels| !labels.reals.is_empty()).map(|labels| range(&labels.reals)),
             classes,
             class_counts,
+            targets: labels.filter(|labels| labels.kind == LabelKind::Columns).map(|labels| labels.names.clone()),
             weight_range: data.weights().map(range),
+            offset_range: data.offsets().map(range),
         }
     }
 }
@@ -91,8 +96,7 @@ fn range(values: &[f64]) -> [f64; 2] {
 }
 
 fn class_counts(labels: &Labels) -> Option<(Vec<String>, Vec<usize>)> {
-    let (names, ids) = labels.classes().ok()?;
-    let mut counts = vec![0; names.len()];
-    ids.iter().for_each(|&id| counts[id as usize] += 1);
-    Some((names.to_vec(), counts))
+    let mut counts = vec![0; labels.class_count()?];
+    labels.ids.iter().for_each(|&id| counts[id as usize] += 1);
+    Some((labels.names.clone(), counts))
 }

@@ -52,22 +52,26 @@ fn parse_line(number: u64, line: &[u8], text_labels: bool, block: &mut Block) ->
     }
     let label = Some(first_token(line)).filter(|token| !token.contains(&b':')).unwrap_or_default();
     let value = if text_labels || label.is_empty() { f64::NAN } else { label_value(label)? };
+    block.has_lists |= value.is_nan() && !text_labels && label.contains(&b',');
     parse_entries(&line[label.len()..], block)?;
     // A question mark is how an unknown label is often written.
     block.end_row(number, &decode_leniently(if label == b"?" && !text_labels { b"" } else { label }), value);
     Ok(())
 }
 
-/// The label's number, or NaN for text.
+/// The label's number, or NaN for text and for a list.
 fn label_value(label: &[u8]) -> std::result::Result<f64, Fault> {
     match finite(label) {
         Some(number) => Ok(number.value),
         None if is_non_finite(label) => Err(format!("the label {} is not finite", quote(label))),
-        None if label.contains(&b',') => Err(format!(
-            "{} gives the row several labels, and multilabel data is not supported; \
-             fit each label on its own, or pass --text-labels to make each set a class",
-            quote(label)
-        )),
+        None if label.contains(&b',') => {
+            label.split(|&byte| byte == b',').try_fold(f64::NAN, |none, item| match item {
+                [] => {
+                    Err(format!("the list of labels {} has an empty place; write no blank after a comma", quote(label)))
+                }
+                _ => label_value(item).map(|_| none),
+            })
+        }
         None => Ok(f64::NAN),
     }
 }

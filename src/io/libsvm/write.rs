@@ -50,15 +50,21 @@ pub(crate) fn write_libsvm(
 fn format_block(block: &Block, shift: u64, mut shows_base: bool, text: &mut Vec<u8>) -> Result<()> {
     let unwritable =
         |what: String| Err(Error::Input(format!("LIBSVM text cannot hold {what}; write a mapped file instead")));
-    if !block.weights.is_empty() {
-        return unwritable("row weights".to_owned());
+    let extras =
+        [(&block.weights, "row weights"), (&block.offsets, "offsets"), (&block.targets, "several label columns")];
+    if let Some((_, what)) = extras.into_iter().find(|(numbers, _)| !numbers.is_empty()) {
+        return unwritable(what.to_owned());
     }
     for row in &block.rows {
         let label = block.label(row);
-        if label.contains(|letter: char| letter.is_whitespace() || ":#,".contains(letter)) {
+        if label.contains(|letter: char| {
+            letter.is_whitespace() || ":#".contains(letter) || letter == ',' && !block.has_lists
+        }) {
             return unwritable(format!("the label {}", quote(label)));
         }
-        text.extend(if label.is_empty() { "?" } else { label }.as_bytes());
+        // An empty list is written as nothing, unless the line would then be blank.
+        let is_marked = label.is_empty() && (!block.has_lists || row.entries.is_empty());
+        text.extend(if is_marked { "?" } else { label }.as_bytes());
         if std::mem::take(&mut shows_base) && block.keys[row.entries.clone()].first() != Some(&0) {
             text.extend(b" 0:0");
         }

@@ -8,7 +8,7 @@ use bytemuck::Pod;
 use crc32fast::Hasher;
 use memmap2::Mmap;
 
-use super::header::{Description, HEADER_BYTES, Header, Section, damaged};
+use super::header::{Description, Header, SECTIONS, Section, damaged, header_bytes};
 use crate::error::{Error, Result};
 use crate::io::dataset::array::Array;
 use crate::io::dataset::features::{Features, Indices};
@@ -33,16 +33,18 @@ pub fn open(name: &str, file: &File, options: &ReadOptions) -> Result<Dataset> {
     let map = Arc::new(unsafe { Mmap::map(file) }.map_err(Error::io(name))?);
     let header = Header::parse(&map).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
     let spans = header.spans().map(|span| span.start as usize..span.end as usize);
-    Mapped { map, header, spans }.check(options).map_err(|error| match error {
+    let mut data = Mapped { map, header, spans }.check(options).map_err(|error| match error {
         Error::Input(_) | Error::Matrix(_) => Error::Input(format!("{name}: {}", damaged(error))),
         other => other,
-    })
+    })?;
+    data.origin.file = Some(name.to_owned());
+    Ok(data)
 }
 
 struct Mapped {
     map: Arc<Mmap>,
     header: Header,
-    spans: [Range<usize>; 8],
+    spans: [Range<usize>; SECTIONS],
 }
 
 fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<()> {
@@ -70,11 +72,15 @@ impl Mapped {
         let features = self.features(&description)?;
         let mut data = Dataset::new(self.entries()?, features, thread_count(options.threads))?;
         require(data.matrix().is_sorted(), || "a row's columns do not ascend".into())?;
-        data.file_checksum = Some(crc32fast::hash(bytemuck::cast_slice(&self.header.checksums)));
+        data.file_checksum = Some(self.header.digest());
         data.labels = self.labels(description)?;
         data.weights = self.has(Section::Weights).then(|| self.array(Section::Weights));
         let weights = data.weights().unwrap_or_default();
         require(weights.iter().all(|&weight| is_weight(weight)), || "a weight is negative or not finite".into())?;
+        data.offsets = self.has(Section::MarginOffsets).then(|| self.array(Section::MarginOffsets));
+        let has_column = matches!(data.features(), Features::Table(coding) if coding.has_offsets());
+        let is_sound = data.offsets().map_or(!has_column, |offsets| has_column && all(offsets, f64::is_finite));
+        require(is_sound, || "its margin offsets are not finite, or do not fit their description".into())?;
         Ok(data)
     }
 
@@ -85,9 +91,14 @@ impl Mapped {
         let storable = cols <= MAX_FEATURES as u64 && !(dense && (form == Form::Ones || cols == 0));
         require(possible && storable, || format!("{}, which no mapped file holds", claim()))?;
         for section in Section::ALL {
-            let optional = matches!(section, Section::Reals | Section::Classes | Section::Weights | Section::Indices);
+            let optional = !matches!(section, Section::Offsets | Section::Columns | Section::Values);
             let length = self.header.lengths[section as usize];
-            let fits = u128::from(length) == self.header.implied_length(section) || optional && length == 0;
+            // With several labels a row, only the description tells how many there are.
+            let fits = match section {
+                Section::Reals if self.header.version > 1 => length % 8 == 0,
+                Section::Classes if self.header.version > 1 => length % 4 == 0,
+                _ => u128::from(length) == self.header.implied_length(section) || optional && length == 0,
+            };
             require(fits, || format!("{}, but its {} take {length} bytes", claim(), section.name()))?;
         }
         Ok(())
@@ -96,7 +107,7 @@ impl Mapped {
     /// Checks a section's checksum, the padding before it, and that values are finite.
     fn verify(&self, section: Section, threads: usize) -> Result<()> {
         let at = section as usize;
-        let before = at.checked_sub(1).map_or(HEADER_BYTES, |before| self.spans[before].end);
+        let before = at.checked_sub(1).map_or(header_bytes(self.header.version), |before| self.spans[before].end);
         let mut intact = self.map[before..self.spans[at].start].iter().all(|&byte| byte == 0);
         let (bytes, mut whole, mut all_finite) = (&self.map[self.spans[at].clone()], Hasher::new(), true);
         let inspect = |piece: usize, (hasher, finite): &mut (Hasher, bool)| {
@@ -160,24 +171,34 @@ impl Mapped {
 
     fn labels(&self, description: Description) -> Result<Option<Labels>> {
         let Some(kind) = description.labels else { return Ok(None) };
-        let (names, text) = (description.classes, kind == LabelKind::Text);
-        let labels = Labels { kind, reals: self.array(Section::Reals), ids: self.array(Section::Classes), names };
+        let mut labels =
+            Labels::new(kind, self.array(Section::Reals), description.classes, self.array(Section::Classes));
+        labels.starts = self.array(Section::LabelStarts);
+        let (Labels { names, reals, ids, starts, .. }, rows) = (&labels, self.header.rows as usize);
         let value = |name: &String| finite(name.as_bytes()).map(|number| number.value);
-        let names_fit = match text {
-            true => {
-                labels.names.is_sorted_by(|a, b| a < b) && labels.names.first().is_some_and(|name| !name.is_empty())
+        let are_words = names.is_sorted_by(|a, b| a < b) && names.first().is_some_and(|name| !name.is_empty());
+        let are_numbers =
+            names.iter().all(|name| value(name).is_some()) && names.is_sorted_by(|a, b| a != b && value(a) <= value(b));
+        let lengths = [reals.len(), ids.len(), starts.len()];
+        let fits = match kind {
+            LabelKind::Text => are_words && lengths == [0, rows, 0],
+            LabelKind::Lists => {
+                (are_words || are_numbers && !names.is_empty())
+                    && lengths == [0, ids.len(), rows + 1]
+                    && (starts[0], starts[rows]) == (0, ids.len() as u64)
+                    && starts.is_sorted()
             }
-            false => {
-                labels.names.iter().all(|name| value(name).is_some())
-                    && labels.names.is_sorted_by(|a, b| a != b && value(a) <= value(b))
+            LabelKind::Columns => {
+                !names.is_empty()
+                    && description.coding.is_some_and(|coding| coding.targets() == *names)
+                    && lengths == [rows.saturating_mul(names.len()), 0, 0]
             }
+            _ => are_numbers && lengths == [rows, if names.is_empty() { 0 } else { rows }, 0],
         };
-        let sound = names_fit
-            && labels.names.len() <= MAX_CLASSES
-            && labels.reals.is_empty() == text
-            && labels.ids.is_empty() == labels.names.is_empty()
-            && all(&labels.reals, f64::is_finite)
-            && all(&labels.ids, |id| (id as usize) < labels.names.len());
+        let sound = fits
+            && names.len() <= MAX_CLASSES
+            && all(reals, f64::is_finite)
+            && all(ids, |id| (id as usize) < names.len());
         require(sound, || "its labels do not fit their description".into())?;
         Ok(Some(labels))
     }

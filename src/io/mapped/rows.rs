@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::io::blocks::block::Block;
 use crate::io::dataset::features::Features;
+use crate::io::dataset::labels::{LabelKind, Labels};
 use crate::io::dataset::rows::Dataset;
 use crate::io::message::at_line;
 use crate::io::spelling::precision::Form;
@@ -50,6 +51,7 @@ impl<'a> Rows<'a> {
         block.has_key_zero = x.cols() > 0 && key(0) == 0;
         let rows = piece * self.rows_per_piece..x.rows().min((piece + 1) * self.rows_per_piece);
         block.weights.extend(self.data.weights().map_or(&[][..], |weights| &weights[rows.clone()]));
+        block.offsets.extend(self.data.offsets().map_or(&[][..], |offsets| &offsets[rows.clone()]));
         for row in rows {
             let line = row as u64 + 1;
             for (column, value) in x.row(row) {
@@ -58,17 +60,28 @@ impl<'a> Rows<'a> {
                 }
                 block.push(key(column), self.form.restore(value), self.form == Form::DecimalF32);
             }
-            let labels = self.data.labels();
-            let number = labels.and_then(|labels| labels.reals.get(row).copied());
-            match labels.and_then(|labels| Some(&labels.names[*labels.ids.get(row)? as usize])) {
-                Some(name) => block.end_row(line, name, number.unwrap_or(f64::NAN)),
-                None => block.end_row(
-                    line,
-                    &number.map(|number| number.to_string()).unwrap_or_default(),
-                    number.unwrap_or(f64::NAN),
-                ),
+            match self.data.labels() {
+                Some(labels) => end_row(block, labels, row),
+                None => block.end_row(line, "", f64::NAN),
             }
         }
         Ok(())
+    }
+}
+
+fn end_row(block: &mut Block, Labels { kind, reals, names, ids, starts, .. }: &Labels, row: usize) {
+    let line = row as u64 + 1;
+    match kind {
+        LabelKind::Lists => {
+            let own = ids[starts[row] as usize..starts[row + 1] as usize].iter().map(|&id| names[id as usize].as_str());
+            block.has_lists = true;
+            block.end_row(line, &Vec::from_iter(own).join(","), f64::NAN)
+        }
+        LabelKind::Columns => {
+            block.targets.extend(&reals[row * names.len()..][..names.len()]);
+            block.end_row(line, "", f64::NAN)
+        }
+        _ if names.is_empty() => block.end_row(line, &reals[row].to_string(), reals[row]),
+        _ => block.end_row(line, &names[ids[row] as usize], reals.get(row).copied().unwrap_or(f64::NAN)),
     }
 }

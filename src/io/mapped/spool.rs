@@ -9,6 +9,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::io::blocks::block::Block;
+use crate::io::blocks::label_coder::runs;
 use crate::io::spelling::precision::Form;
 
 /// A pile of rows up to this size is shuffled in memory.
@@ -16,40 +17,49 @@ const IN_MEMORY_BYTES: u64 = 48 << 20;
 /// The most piles that one is dealt into, each an open file.
 const MOST_PILES: u64 = 64;
 const BUFFER_BYTES: usize = 1 << 18;
-/// The entry count (4), the label's id (4), its value (8), the weight (8), the key width and the form.
-const PREFIX_BYTES: usize = 26;
+/// The counts of the entries, the label ids and the label's numbers (4 each), the weight and the offset (8 each), the
+/// key width and the form.
+const PREFIX_BYTES: usize = 30;
 
-/// A row in a spool: a prefix, the keys, then the values.
+/// A row in a spool: a prefix, the label ids, the label's numbers, the keys, then the values.
 #[derive(Clone, Copy)]
 pub(super) struct Record<'a>(&'a [u8]);
 
 impl<'a> Record<'a> {
-    fn field<const N: usize>(self, at: usize) -> [u8; N] {
-        std::array::from_fn(|byte| self.0[at + byte])
+    fn count(self, at: usize) -> usize {
+        u32::from_le_bytes(std::array::from_fn(|byte| self.0[4 * at + byte])) as usize
     }
 
     pub fn entries(self) -> usize {
-        u32::from_le_bytes(self.field(0)) as usize
+        self.count(0)
     }
 
-    pub fn label_id(self) -> u32 {
-        u32::from_le_bytes(self.field(4))
+    pub fn weight(self) -> &'a [u8] {
+        &self.0[12..20]
     }
 
-    pub fn label_value(self) -> [u8; 8] {
-        self.field(8)
+    pub fn offset(self) -> &'a [u8] {
+        &self.0[20..28]
     }
 
-    pub fn weight(self) -> [u8; 8] {
-        self.field(16)
+    fn key_bytes(self) -> usize {
+        self.0[28].into()
     }
 
     fn form(self) -> Form {
-        Form::ALL[usize::from(self.0[25])]
+        Form::ALL[usize::from(self.0[29])]
+    }
+
+    fn numbers_start(self) -> usize {
+        PREFIX_BYTES + 4 * self.count(1)
+    }
+
+    fn keys_start(self) -> usize {
+        self.numbers_start() + 8 * self.count(2)
     }
 
     fn values_start(self) -> usize {
-        PREFIX_BYTES + self.entries() * usize::from(self.0[24])
+        self.keys_start() + self.entries() * self.key_bytes()
     }
 
     /// The whole record's length, for which the prefix is enough.
@@ -57,9 +67,17 @@ impl<'a> Record<'a> {
         self.values_start() + self.entries() * self.form().bytes()
     }
 
+    pub fn label_ids(self) -> impl Iterator<Item = u32> {
+        self.0[PREFIX_BYTES..self.numbers_start()].as_chunks().0.iter().map(|id| u32::from_le_bytes(*id))
+    }
+
+    pub fn numbers(self) -> &'a [u8] {
+        &self.0[self.numbers_start()..self.keys_start()]
+    }
+
     pub fn for_each_key(self, mut each: impl FnMut(u64)) {
-        let keys = &self.0[PREFIX_BYTES..self.values_start()];
-        match self.0[24] {
+        let keys = &self.0[self.keys_start()..self.values_start()];
+        match self.key_bytes() {
             4 => keys.as_chunks().0.iter().for_each(|key| each(u32::from_le_bytes(*key).into())),
             _ => keys.as_chunks().0.iter().for_each(|key| each(u64::from_le_bytes(*key))),
         }
@@ -110,15 +128,20 @@ impl Spool {
     /// Adds a block's rows, whose values `form` keeps.
     pub fn add(&mut self, block: &Block, label_ids: &[u32], form: Form) -> io::Result<()> {
         let mut record = std::mem::take(&mut self.record);
-        for (at, (row, id)) in block.rows.iter().zip(label_ids).enumerate() {
+        for (at, (row, ids)) in block.rows.iter().zip(runs(label_ids)).enumerate() {
             let keys = &block.keys[row.entries.clone()];
             let wide = keys.last().is_some_and(|&largest| largest > u32::MAX.into());
             record.clear();
-            record.extend((keys.len() as u32).to_le_bytes());
-            record.extend(id.to_le_bytes());
-            record.extend(row.number.to_le_bytes());
-            record.extend(block.weights.get(at).unwrap_or(&1.0).to_le_bytes());
+            let numbers = block.numbers(at);
+            [keys.len(), ids.len(), numbers.len()]
+                .iter()
+                .for_each(|&count| record.extend((count as u32).to_le_bytes()));
+            [&block.weights, &block.offsets]
+                .iter()
+                .for_each(|all| record.extend(all.get(at).unwrap_or(&0.0).to_le_bytes()));
             record.extend([if wide { 8 } else { 4 }, form as u8]);
+            ids.iter().for_each(|id| record.extend(id.to_le_bytes()));
+            numbers.iter().for_each(|number| record.extend(number.to_le_bytes()));
             match wide {
                 true => record.extend(keys.iter().flat_map(|key| key.to_le_bytes())),
                 false => record.extend(keys.iter().flat_map(|&key| (key as u32).to_le_bytes())),
@@ -194,7 +217,7 @@ mod tests {
         spool.add(&block, &Vec::from_iter(0..2000), Form::Ones).unwrap();
         let mut order = Vec::new();
         let mut note = |record: Record| {
-            order.push(record.label_id());
+            order.extend(record.label_ids());
             Ok(())
         };
         // Piles of about 30 rows, most of which must be dealt again.

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crc32fast::Hasher;
 
-use super::header::{Description, Header, Section};
+use super::header::{Description, Header, SECTIONS, Section};
 use super::spool::{Record, Spool};
 use crate::error::{Error, Result};
 use crate::io::blocks::block::Block;
@@ -58,27 +58,37 @@ impl Converted {
         let (labels, classes) = shape.labels.as_ref().map(|codes| (codes.kind, codes.names.clone())).unzip();
         let description = serde_json::to_vec(&Description { labels, classes: classes.unwrap_or_default(), coding })?;
         let listed = indices.and_then(|indices| indices.listed());
+        let has_several = matches!(labels, Some(LabelKind::Lists | LabelKind::Columns));
         let mut header = Header {
+            version: 1 + u64::from(has_several || shape.has_offsets),
             rows: shape.rows as u64,
             cols: shape.features.len() as u64,
             nonzeros: shape.nonzeros as u64,
             form: shape.form,
             dense: shape.dense,
             first_index: indices.map_or(0, |indices| indices.first()),
-            lengths: [description.len() as u64; 8],
-            checksums: [0; 8],
+            lengths: [description.len() as u64; SECTIONS],
+            checksums: [0; SECTIONS],
         };
-        let present = |section| match section {
-            Section::Reals => labels.is_some_and(|kind| kind != LabelKind::Text),
-            Section::Classes => shape.labels.as_ref().is_some_and(|codes| !codes.names.is_empty()),
-            Section::Weights => shape.weighted,
-            Section::Indices => listed.is_some(),
-            _ => true,
-        };
-        header.lengths =
-            Section::ALL.map(|section| if present(section) { header.implied_length(section) as u64 } else { 0 });
+        let (names, total) =
+            shape.labels.as_ref().map_or((0, 0), |codes| (codes.names.len() as u64, codes.total as u64));
+        header.lengths = Section::ALL.map(|section| {
+            let times = match (section, labels) {
+                (Section::Classes, Some(LabelKind::Lists)) => return 4 * total,
+                (Section::Reals, Some(LabelKind::Columns)) => names,
+                (Section::Reals, _) => matches!(labels, Some(LabelKind::Whole | LabelKind::Fractions)).into(),
+                (Section::Classes, _) => (names > 0 && !has_several).into(),
+                (Section::LabelStarts, _) => (labels == Some(LabelKind::Lists)).into(),
+                (Section::Weights, _) => shape.weighted.into(),
+                (Section::MarginOffsets, _) => shape.has_offsets.into(),
+                (Section::Indices, _) => listed.is_some().into(),
+                _ => 1,
+            };
+            times * header.implied_length(section) as u64
+        });
         let mut writer = Writer::new(file, shape, &header);
         writer.put(Section::Offsets, &0u64.to_le_bytes())?;
+        writer.put(Section::LabelStarts, &0u64.to_le_bytes())?;
         self.spool.drain(shuffle, &mut |record| writer.put_row(record))?;
         listed.unwrap_or_default().iter().try_for_each(|key| writer.put(Section::Indices, &key.to_le_bytes()))?;
         writer.put(Section::Description, &description)?;
@@ -125,9 +135,11 @@ impl Filling {
 struct Writer<'a> {
     file: &'a File,
     shape: &'a Shape,
-    sections: [Filling; 8],
+    sections: [Filling; SECTIONS],
     entries: u64,
+    labels: u64,
     columns: Vec<u32>,
+    classes: Vec<u32>,
     widened: Vec<u8>,
     dense_row: Vec<u8>,
 }
@@ -141,7 +153,17 @@ impl<'a> Writer<'a> {
             hasher: Hasher::new(),
         });
         let dense_row = vec![0; if shape.dense { shape.features.len() * shape.form.bytes() } else { 0 }];
-        Self { file, shape, sections, entries: 0, columns: Vec::new(), widened: Vec::new(), dense_row }
+        Self {
+            file,
+            shape,
+            sections,
+            entries: 0,
+            labels: 0,
+            columns: Vec::new(),
+            classes: Vec::new(),
+            widened: Vec::new(),
+            dense_row,
+        }
     }
 
     fn put(&mut self, section: Section, bytes: &[u8]) -> io::Result<()> {
@@ -163,9 +185,15 @@ impl<'a> Writer<'a> {
         self.sections[Section::Columns as usize].put(self.file, bytemuck::cast_slice(&self.columns))?;
         self.entries += record.entries() as u64;
         self.put(Section::Offsets, &self.entries.to_le_bytes())?;
-        let class = self.shape.labels.as_ref().and_then(|codes| codes.classes.get(record.label_id() as usize));
-        self.put(Section::Classes, &class.unwrap_or(&0).to_le_bytes())?;
-        self.put(Section::Reals, &record.label_value())?;
-        self.put(Section::Weights, &record.weight())
+        self.classes.clear();
+        self.shape.labels.iter().for_each(|codes| codes.classes_of(record.label_ids(), &mut self.classes));
+        self.classes
+            .iter()
+            .try_for_each(|class| self.sections[Section::Classes as usize].put(self.file, &class.to_le_bytes()))?;
+        self.labels += self.classes.len() as u64;
+        self.put(Section::LabelStarts, &self.labels.to_le_bytes())?;
+        self.put(Section::Reals, record.numbers())?;
+        self.put(Section::Weights, record.weight())?;
+        self.put(Section::MarginOffsets, record.offset())
     }
 }

@@ -1,7 +1,6 @@
 //! From a table's cells to rows of features.
 
-use std::borrow::Cow;
-
+use super::answers::Answers;
 use super::heading::{Heading, Kind};
 use super::roles::Places;
 use super::row::{Row, Value, Work};
@@ -10,12 +9,10 @@ use crate::error::{Error, Result};
 use crate::io::blocks::block::{Block, Sink};
 use crate::io::dataset::coding::{Role, Schema};
 use crate::io::dataset::levels::Levels;
-use crate::io::message::{Notes, counted, place, quote};
+use crate::io::message::{Notes, counted, quote};
 use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
-use crate::io::spelling::meaning::tidied;
 use crate::io::spelling::moment::{DateOrder, Unit};
-use crate::io::spelling::number::finite;
 use crate::io::spelling::precision::Precision;
 
 /// A column that yields features, from `first_key` on.
@@ -30,7 +27,8 @@ struct Feature<'a> {
 enum Content<'a> {
     Numbers,
     Moments(Unit, Option<DateOrder>),
-    Text(Box<Levels<'a>>),
+    /// The values that have features, and the base.
+    Text(Box<[Levels<'a>; 2]>),
 }
 
 /// What was odd in some rows.
@@ -58,8 +56,7 @@ pub(super) struct Encoder<'a> {
     /// The place and the key of each feature whose column is sparse.
     sparse: Vec<(usize, u64)>,
     width: usize,
-    label: Option<usize>,
-    weight: Option<usize>,
+    answers: Answers<'a>,
     missing: Missing,
     predicting: bool,
 }
@@ -81,14 +78,11 @@ impl<'a> Encoder<'a> {
             (given, _) => given,
         };
         let (features, sparse) = (Vec::new(), Vec::new());
-        let mut encoder =
-            Self { heading, options, features, sparse, width: 0, label: None, weight: None, missing, predicting };
+        let answers = Answers::new(schema, heading, places, options, (missing, predicting))?;
+        let mut encoder = Self { heading, options, features, sparse, width: 0, answers, missing, predicting };
         for (column, &place) in schema.columns.iter().zip(places) {
             place.into_iter().for_each(|place| encoder.take_column(&column.role, place));
             encoder.width += column.role.width();
-        }
-        if predicting {
-            encoder.take_given_columns()?;
         }
         Ok(encoder)
     }
@@ -107,31 +101,12 @@ impl<'a> Encoder<'a> {
                 let fill = if self.missing == Missing::Mean { mean } else { 0.0 };
                 self.features.push(Feature { place, first_key, content, fill });
             }
-            Role::Text { ref values } => {
-                self.features.push(Feature {
-                    place,
-                    first_key,
-                    content: Content::Text(Levels::new(values).into()),
-                    fill: 0.0,
-                });
+            Role::Text { ref values, ref base } => {
+                let content = Content::Text([values, base.as_slice()].map(Levels::new).into());
+                self.features.push(Feature { place, first_key, content, fill: 0.0 });
             }
-            Role::Label if !self.options.no_label => self.label = Some(place),
-            Role::Weight if !self.predicting => self.weight = Some(place),
             _ => {}
         }
-    }
-
-    /// A file to predict may call its label otherwise. The flags of training may also be repeated
-    /// for one that has no label at all, and a number must then not turn a feature into one.
-    fn take_given_columns(&mut self) -> Result<()> {
-        let given = |flag, name: &Option<String>| name.as_ref().map(|name| self.heading.column(flag, name));
-        let taken = || self.features.iter().map(|feature| feature.place).chain(self.sparse_places());
-        let label = given("--label", &self.options.label)
-            .and_then(Result::ok)
-            .filter(|&label| taken().all(|place| place != label));
-        self.weight = given("--weight-column", &self.options.weight_column).transpose()?;
-        self.label = label.or(self.label);
-        Ok(())
     }
 
     /// Passes the rows to `sink`, and returns the notes.
@@ -165,9 +140,10 @@ impl<'a> Encoder<'a> {
                 &Content::Moments(unit, order) => moment(value, unit, order),
                 Content::Text(_) if value.is_empty() => Cell::Empty,
                 Content::Text(levels) => {
-                    let text = value.spelling(buffer);
+                    let (text, [levels, base]) = (value.spelling(buffer), &**levels);
                     match levels.find(text, decimal) {
                         Some(at) => block.push(feature.first_key + u64::from(at), 1.0, true),
+                        None if base.find(text, decimal).is_some() => {}
                         None if levels.are_codes && value.cell(decimal) == Cell::Mark => {
                             if !self.fill(row, feature, Cell::Mark, block, odd)? {
                                 return Ok(false);
@@ -184,12 +160,7 @@ impl<'a> Encoder<'a> {
                 _ => return Ok(false),
             }
         }
-        let weight = self.weight.map(|place| self.read_weight(row, place)).transpose()?;
-        let label = self.label.map_or(Ok(Some(("".into(), f64::NAN))), |place| self.read_label(row, place, buffer))?;
-        let (Some((spelling, number)), false) = (label, weight == Some(None)) else { return Ok(false) };
-        block.weights.extend(weight.flatten());
-        block.end_row(row.number(), &spelling, number);
-        Ok(true)
+        self.answers.end_row(row, block, buffer)
     }
 
     /// Deals with a cell that gave no feature. Returns false if its row is to be dropped.
@@ -213,59 +184,16 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// The label's spelling and value, or `None` if its row is to be dropped.
-    fn read_label<'c>(
-        &self,
-        row: &'c dyn Row,
-        place: usize,
-        buffer: &'c mut String,
-    ) -> Result<Option<(Cow<'c, str>, f64)>> {
-        let value = row.value(place);
-        let text = value.spelling(buffer);
-        let is_class = self.options.text_labels && !value.is_empty() || text.eq_ignore_ascii_case("none");
-        // A single-precision label is the decimal that it is spelt as, so that it is the same class in a text file.
-        let value = if let Value::Single(_) = value { Value::Text(text) } else { value };
-        match if is_class { Cell::Word } else { value.cell(self.heading.decimal) } {
-            Cell::Word => Ok(Some((tidied(text), f64::NAN))),
-            Cell::Number(value, _) if finite(text.as_bytes()).is_some_and(|plain| plain.value == value) => {
-                Ok(Some((text.into(), value)))
-            }
-            Cell::Number(value, _) => Ok(Some((value.to_string().into(), value))),
-            Cell::Empty | Cell::Mark if self.predicting => Ok(Some(("".into(), f64::NAN))),
-            Cell::Empty | Cell::Mark if self.missing == Missing::Drop => Ok(None),
-            cell => {
-                let other = if row.value(place).is_empty() { "" } else { ", or --text-labels if it is a class" };
-                Err(self.bad_cell(
-                    row,
-                    place,
-                    "label",
-                    cell,
-                    &format!("pass --missing drop to leave such rows out{other}"),
-                ))
-            }
-        }
-    }
-
-    /// `None` if the row is to be dropped.
-    fn read_weight(&self, row: &dyn Row, place: usize) -> Result<Option<f64>> {
-        match row.value(place).number(self.heading.decimal) {
-            Cell::Number(weight, _) if weight >= 0.0 => Ok(Some(weight)),
-            Cell::Empty | Cell::Mark if self.missing == Missing::Drop => Ok(None),
-            Cell::Word => Err(self.bad_cell(row, place, "weight", Cell::Word, "correct it")),
-            cell => Err(self.bad_cell(row, place, "weight", cell, "pass --missing drop to leave such rows out")),
-        }
-    }
-
     fn bad_feature(&self, row: &dyn Row, Feature { place, content, .. }: &Feature, cell: Cell) -> Error {
         let (name, shown) = (quote(&self.heading.names[*place]), quote(row.value(*place).spelling(&mut String::new())));
         let remedy = match (cell, content, self.predicting) {
             (Cell::Doubtful, Content::Moments(_, None), _) => {
                 let cause = format!("{shown} could have its day or its month first; pass --date-order dmy or mdy");
-                return self.fault(row, *place, &cause);
+                return self.heading.fault(row, *place, &cause);
             }
             (Cell::Doubtful, Content::Moments(_, Some(order)), _) => {
                 let first = if *order == DateOrder::DayFirst { "day" } else { "month" };
-                return self.fault(
+                return self.heading.fault(
                     row,
                     *place,
                     &format!("{shown} is no date with the {first} first (see --date-order)"),
@@ -273,44 +201,14 @@ impl<'a> Encoder<'a> {
             }
             (Cell::Word, Content::Moments(unit, _), _) => {
                 let wanted = if *unit == Unit::Days { "date, such as 2024-01-31" } else { "time, such as 08:30" };
-                return self.fault(row, *place, &format!("the value {shown} is not a {wanted}"));
+                return self.heading.fault(row, *place, &format!("the value {shown} is not a {wanted}"));
             }
             (Cell::Word, _, true) => "the model has numbers in this column".to_owned(),
             (Cell::Word, _, false) => format!("correct it, or pass --categorical {name} or --drop {name}"),
             (.., true) => "pass --missing mean or --missing zero to fill such cells".to_owned(),
             (.., false) => "pass --missing mean or --missing zero to fill such cells, or --missing drop".to_owned(),
         };
-        self.bad_cell(row, *place, "value", cell, &remedy)
-    }
-
-    /// `remedy` is for a cell that is missing or a word.
-    fn bad_cell(&self, row: &dyn Row, place: usize, what: &str, cell: Cell, remedy: &str) -> Error {
-        let shown = quote(row.value(place).spelling(&mut String::new()));
-        let cause = match (cell, self.heading.decimal) {
-            (Cell::Empty, _) if self.heading.counts_rows => {
-                format!("the {what} is missing (null, NaN or empty); {remedy}")
-            }
-            (Cell::Empty, _) => format!("the {what} is missing (an empty cell); {remedy}"),
-            (Cell::Mark, _) => format!("the {what} is missing ({shown}); {remedy}"),
-            (Cell::Word, _) => format!("the {what} {shown} is not a number; {remedy}"),
-            (Cell::NonFinite, _) => format!("the {what} {shown} is not finite"),
-            (Cell::Number(..), _) => format!("the {what} {shown} is negative"),
-            (Cell::Doubtful, None) => {
-                format!(
-                    "{shown} is ambiguous, as its mark may be decimal or for thousands; pass --decimal . or --decimal ,"
-                )
-            }
-            (Cell::Doubtful, Some(mark)) => {
-                format!("{shown} is no number with the decimal mark '{mark}' (see --decimal)")
-            }
-        };
-        self.fault(row, place, &cause)
-    }
-
-    fn fault(&self, row: &dyn Row, at: usize, cause: &str) -> Error {
-        let (row, name) =
-            (place(&self.heading.file, self.heading.counts_rows, row.number()), quote(&self.heading.names[at]));
-        Error::Input(format!("{row}, column {} ({name}): {cause}", at + 1))
+        self.heading.bad_cell(row, *place, "value", cell, &remedy)
     }
 }
 
@@ -326,7 +224,7 @@ impl Work for Encoder<'_> {
     type Output = Coded;
 
     fn places(&self) -> Vec<usize> {
-        self.features.iter().map(|feature| feature.place).chain(self.label).chain(self.weight).collect()
+        self.features.iter().map(|feature| feature.place).chain(self.answers.places()).collect()
     }
 
     fn sparse_places(&self) -> Vec<usize> {

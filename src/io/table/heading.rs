@@ -3,8 +3,10 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::row::Row;
 use crate::error::{Error, Result};
-use crate::io::message::{Notes, list, quote};
+use crate::io::message::{Notes, list, place, quote};
+use crate::io::spelling::cell::Cell;
 use crate::io::spelling::moment::{DateOrder, Unit};
 
 /// What a column holds, by its type or by the first rows of a text file.
@@ -105,6 +107,44 @@ impl Heading {
                 ))
             },
         )
+    }
+
+    /// The label columns that an option gives: several if it has commas, unless a column has that very name.
+    pub fn label_columns(&self, given: &str) -> Result<Vec<usize>> {
+        match self.column("--label", given) {
+            Err(_) if given.contains(',') => given.split(',').map(|name| self.column("--label", name)).collect(),
+            found => found.map(|place| vec![place]),
+        }
+    }
+
+    /// `remedy` is for a cell that is missing or a word.
+    pub fn bad_cell(&self, row: &dyn Row, place: usize, what: &str, cell: Cell, remedy: &str) -> Error {
+        let shown = quote(row.value(place).spelling(&mut String::new()));
+        let cause = match (cell, self.decimal) {
+            (Cell::Empty, _) if self.counts_rows => {
+                format!("the {what} is missing (null, NaN or empty); {remedy}")
+            }
+            (Cell::Empty, _) => format!("the {what} is missing (an empty cell); {remedy}"),
+            (Cell::Mark, _) => format!("the {what} is missing ({shown}); {remedy}"),
+            (Cell::Word, _) => format!("the {what} {shown} is not a number; {remedy}"),
+            (Cell::NonFinite, _) => format!("the {what} {shown} is not finite"),
+            (Cell::Number(0.0, _), _) => format!("the {what} is 0, and has no logarithm; leave such rows out"),
+            (Cell::Number(..), _) => format!("the {what} {shown} is negative"),
+            (Cell::Doubtful, None) => {
+                format!(
+                    "{shown} is ambiguous, as its mark may be decimal or for thousands; pass --decimal . or --decimal ,"
+                )
+            }
+            (Cell::Doubtful, Some(mark)) => {
+                format!("{shown} is no number with the decimal mark '{mark}' (see --decimal)")
+            }
+        };
+        self.fault(row, place, &cause)
+    }
+
+    pub fn fault(&self, row: &dyn Row, at: usize, cause: &str) -> Error {
+        let (row, name) = (place(&self.file, self.counts_rows, row.number()), quote(&self.names[at]));
+        Error::Input(format!("{row}, column {} ({name}): {cause}", at + 1))
     }
 
     /// The one column that has this name in another case.

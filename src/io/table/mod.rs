@@ -3,6 +3,7 @@
 //! Its [`Heading`] and the options give each column a role. A table of numbers is then coded in one
 //! pass. Text columns and filled means need a [`Survey`] first.
 
+mod answers;
 mod csv;
 mod encode;
 pub(super) mod heading;
@@ -53,7 +54,7 @@ pub(super) fn stream<'a>(
     let first = Located { places: (0..heading.names.len()).map(Some).collect(), heading, body };
     let locate = |table: Result<Unread<'a>>| {
         let Some((mut heading, body)) = table?.open(options, Some(&draft))? else { return Ok(None) };
-        Ok(Some(Located { places: roles::locate(&draft, &mut heading, false)?, heading, body }))
+        Ok(Some(Located { places: roles::locate(&draft, &mut heading, None)?, heading, body }))
     };
     let mut tables = std::iter::once(Ok(first)).chain(tables.map(locate).filter_map(Result::transpose));
     let (mut schema, mut kept, mut notes) = (draft.clone(), Vec::new(), Notes::default());
@@ -102,7 +103,7 @@ fn encode_all<'a>(
                 }
                 unit.iter().for_each(|&unit| notes.caution(remarks::on_moments(&column.name, unit)));
             }
-            Role::Text { values } => notes.tell(remarks::on_text(&column.name, values, rows)),
+            Role::Text { values, base } => notes.tell(remarks::on_text(&column.name, values, base.as_deref(), rows)),
             _ => {}
         }
         key += column.role.width();
@@ -115,6 +116,6 @@ pub(super) fn stream_matching(table: Unread, coding: &Coding, options: &ReadOpti
     let Some((mut heading, mut body)) = table.open(options, Some(coding.schema()))? else {
         return Ok(Notes::default());
     };
-    let places = roles::locate(coding.schema(), &mut heading, true)?;
+    let places = roles::locate(coding.schema(), &mut heading, Some(options))?;
     Encoder::new(coding.schema(), &heading, &places, options, true)?.stream(&mut body, sink)
 }

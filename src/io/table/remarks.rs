@@ -20,7 +20,7 @@ pub(super) fn on_moments(name: &str, unit: Unit) -> String {
     }
 }
 
-pub(super) fn on_text(name: &str, values: &[String], rows: usize) -> String {
+pub(super) fn on_text(name: &str, values: &[String], base: Option<&str>, rows: usize) -> String {
     let (name, mut seen) = (quote(name), HashMap::default());
     let advice = if values.len() >= 20 && 2 * values.len() > rows {
         format!("; few rows share a value, so consider --drop {name}")
@@ -28,7 +28,8 @@ pub(super) fn on_text(name: &str, values: &[String], rows: usize) -> String {
         let alike = values.iter().find_map(|value| Some((seen.insert(folded(value), value)?, value)));
         alike.map_or(String::new(), |(one, other)| format!("; {} and {} count as different", quote(one), quote(other)))
     };
-    format!("the text column {name} is one-hot coded as {}{advice}", counted(values.len(), "feature"))
+    let against = base.map_or(String::new(), |base| format!(", against the base {}", quote(base)));
+    format!("the text column {name} is one-hot coded as {}{against}{advice}", counted(values.len(), "feature"))
 }
 
 /// The last row so far, which in a spreadsheet is often one of totals.
@@ -54,7 +55,7 @@ impl LastRow {
         let (mut has_name, mut has_sum, mut key) = (is_named(&self.label), false, 0);
         for column in &schema.columns {
             match &column.role {
-                Role::Text { values } => {
+                Role::Text { values, .. } => {
                     has_name |= values.iter().zip(key..).any(|(value, key)| entry(key).is_some() && is_named(value));
                 }
                 Role::Number { .. } => {

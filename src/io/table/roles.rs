@@ -20,13 +20,21 @@ pub(super) type Places = Vec<Option<usize>>;
 /// as numbers until a survey has found what they are.
 pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Schema> {
     let mut roles: Vec<Option<(&str, Role)>> = vec![None; heading.names.len()];
-    let given = (options.label.iter().map(|name| ("--label", name, Role::Label)))
-        .chain(options.weight_column.iter().map(|name| ("--weight-column", name, Role::Weight)))
-        .chain(options.drop.iter().map(|name| ("--drop", name, Role::Dropped)))
-        .chain(options.categorical.iter().map(|name| ("--categorical", name, Role::Text { values: Vec::new() })));
-    for (flag, name, role) in given {
-        let at = heading.column(flag, name)?;
-        if let Some((other, _)) = roles[at].replace((flag, role)).filter(|(other, _)| *other != flag) {
+    let labels = options.label.as_ref().map(|names| heading.label_columns(names)).transpose()?.unwrap_or_default();
+    let label_role = |output| if labels.len() == 1 { Role::Label } else { Role::Target { output } };
+    let mut given = Vec::from_iter(labels.iter().enumerate().map(|(output, &at)| ("--label", at, label_role(output))));
+    let named = [
+        ("--weight-column", options.weight_column.as_slice(), Role::Weight),
+        ("--offset", options.offset.as_slice(), Role::Offset),
+        ("--exposure", options.exposure.as_slice(), Role::Exposure),
+        ("--drop", &options.drop, Role::Dropped),
+        ("--categorical", &options.categorical, Role::text()),
+    ];
+    for (flag, names, role) in named {
+        names.iter().try_for_each(|name| heading.column(flag, name).map(|at| given.push((flag, at, role.clone()))))?;
+    }
+    for (flag, at, role) in given {
+        if let Some((other, _)) = roles[at].replace((flag, role.clone())).filter(|(_, other)| *other != role) {
             return Err(Error::Setting(format!(
                 "column {} is given to both {other} and {flag}",
                 quote(&heading.names[at])
@@ -53,7 +61,7 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
                 ));
                 Role::Dropped
             }
-            Kind::Categories => Role::Text { values: Vec::new() },
+            Kind::Categories => Role::text(),
             Kind::Moments(unit) => Role::Number { mean: 0.0, unit: Some(unit), order: None },
             _ => Role::number(0.0),
         });
@@ -69,22 +77,29 @@ fn is_feature(column: &Column) -> bool {
 }
 
 /// Finds the columns of `schema` in a file: by name if both have a header, and otherwise by position.
-/// Only a file to predict may lack the label and the weights.
-pub(super) fn locate(schema: &Schema, heading: &mut Heading, predicting: bool) -> Result<Places> {
-    let places =
-        if schema.header && heading.has_header { by_name(schema, heading) } else { by_position(schema, heading)? };
-    let needed = |column: &Column| is_feature(column) || !predicting && column.role != Role::Dropped;
+/// Only a file to predict, for which the options are given, may lack the labels and the weights.
+pub(super) fn locate(schema: &Schema, heading: &mut Heading, predicting: Option<&ReadOptions>) -> Result<Places> {
+    let is_input = |column: &Column| {
+        is_feature(column) || column.role.is_offset() && predicting.is_none_or(ReadOptions::keeps_offsets)
+    };
+    let places = match schema.header && heading.has_header {
+        true => by_name(schema, heading, predicting),
+        false => by_position(schema, heading, &is_input)?,
+    };
+    let needed = |column: &Column| is_input(column) || predicting.is_none() && column.role != Role::Dropped;
     let lost = schema.columns.iter().zip(&places).filter(|(column, place)| place.is_none() && needed(column));
-    let lost: Vec<_> = lost.map(|(column, _)| &column.name).collect();
+    let lost: Vec<_> = lost.map(|(column, _)| column).collect();
     if !lost.is_empty() {
-        let (file, lost, has) = (&heading.file, list(lost), list(&heading.names));
-        let owner = if predicting { "the model needs" } else { "the first file has" };
-        return Err(Error::Input(format!("{file}: {owner} {lost}, but the columns here are {has}")));
+        let lacks_offset = predicting.is_some() && lost.iter().any(|column| column.role.is_offset());
+        let remedy = if lacks_offset { "; name another with --offset or --exposure, or pass --no-offset" } else { "" };
+        let (file, lost, has) = (&heading.file, list(lost.iter().map(|column| &column.name)), list(&heading.names));
+        let owner = if predicting.is_some() { "the model needs" } else { "the first file has" };
+        return Err(Error::Input(format!("{file}: {owner} {lost}, but the columns here are {has}{remedy}")));
     }
     Ok(places)
 }
 
-fn by_name(schema: &Schema, heading: &mut Heading) -> Places {
+fn by_name(schema: &Schema, heading: &mut Heading, given: Option<&ReadOptions>) -> Places {
     let loosely = |name: &str| tidied(name).trim().to_lowercase();
     let exact: HashMap<&String, usize> = heading.names.iter().zip(0..).collect();
     let mut places: Places = schema.columns.iter().map(|column| exact.get(&column.name).copied()).collect();
@@ -97,6 +112,9 @@ fn by_name(schema: &Schema, heading: &mut Heading) -> Places {
     }
     let mut extra: Vec<_> =
         spare.into_values().filter(|&at| !heading.unnamed[at] && heading.kinds[at] != Kind::RowNames).collect();
+    for name in given.into_iter().flat_map(|given| [&given.offset, &given.exposure, &given.weight_column]).flatten() {
+        extra.retain(|&at| heading.column("", name).ok() != Some(at));
+    }
     extra.sort_unstable();
     if !extra.is_empty() {
         heading.caution(format!("ignored the unseen columns {}", list(extra.iter().map(|&at| &heading.names[at]))));
@@ -104,16 +122,12 @@ fn by_name(schema: &Schema, heading: &mut Heading) -> Places {
     places
 }
 
-/// The file may have all the columns, all but the label, or the features with or without the label.
-fn by_position(schema: &Schema, heading: &mut Heading) -> Result<Places> {
-    let forms: [fn(&Column) -> bool; 4] = [
-        |_| true,
-        |column| column.role != Role::Label,
-        is_feature,
-        |column| is_feature(column) || column.role == Role::Label,
-    ];
+/// The file may have all the columns, all but the labels, or those that a prediction needs with or without the labels.
+fn by_position(schema: &Schema, heading: &mut Heading, is_input: &dyn Fn(&Column) -> bool) -> Result<Places> {
+    let forms: [&dyn Fn(&Column) -> bool; 4] =
+        [&|_| true, &|column| !column.role.is_label(), is_input, &|column| is_input(column) || column.role.is_label()];
     let width = heading.names.len();
-    let places_in = |present: fn(&Column) -> bool| {
+    let places_in = |present: &dyn Fn(&Column) -> bool| {
         let mut next = 0..;
         let places: Places =
             schema.columns.iter().map(|column| present(column).then(|| next.next()).flatten()).collect();

@@ -121,12 +121,13 @@ impl Survey {
             };
             column.role = number.unwrap_or_else(|| {
                 again[at] = (tally.only_counted() > 0).then_some(Question::Values);
-                let (values, joined) =
+                let (mut values, joined) =
                     join_spellings(tally.spellings.into_entries().map(|(text, _)| text.into()).collect());
                 if let (Some([kept, other]), None) = (joined, &again[at]) {
                     notes.tell(format!("in the column {name}, {} is the same value as {}", quote(other), quote(kept)));
                 }
-                Role::Text { values }
+                let base = (options.drop_first && !values.is_empty()).then(|| values.remove(0));
+                Role::Text { values, base }
             });
         }
         Self::asking(again, self.unnamed)

@@ -159,10 +159,12 @@ fn given_decimal(options: &ReadOptions) -> Result<Option<char>> {
 }
 
 fn expected_names(options: &ReadOptions, known: Option<&Schema>) -> HashSet<String> {
-    let given = options.label.iter().chain(&options.weight_column).chain(&options.drop).chain(&options.categorical);
+    let single = [&options.label, &options.weight_column, &options.offset, &options.exposure].into_iter().flatten();
+    let labels = options.label.iter().flat_map(|names| names.split(',').map(str::trim));
+    let given = single.chain(&options.drop).chain(&options.categorical).map(String::as_str).chain(labels);
     let remembered = known.iter().filter(|schema| schema.header).flat_map(|schema| &schema.columns);
     let given = given.filter(|name| *name != "last");
-    given.chain(remembered.map(|column| &column.name)).map(|name| name.to_lowercase()).collect()
+    given.chain(remembered.map(|column| column.name.as_str())).map(|name| name.to_lowercase()).collect()
 }
 
 /// What the header calls each column, or nothing. Empty cells at the end of every row are no columns.

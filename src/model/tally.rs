@@ -1,0 +1,322 @@
+//! How well scores agree with the truth, gathered a row at a time.
+
+use super::Metric;
+use super::scores::{decide, has_probabilities, highest, log_probabilities, log_sigmoid};
+use crate::examples::Targets;
+use crate::objective::Loss;
+
+/// No row costs more than a probability of 1e-15 does, so that one row cannot decide a comparison.
+const LARGEST_LOG_LOSS: f64 = 15.0 * std::f64::consts::LN_10;
+
+/// What a row should have been given.
+#[derive(Clone, Copy, Debug)]
+pub enum Truth<'a> {
+    /// One of the model's classes.
+    Class(usize),
+    /// A class that the model does not know.
+    UnknownClass,
+    /// A number for each output, or NaN where it is not known.
+    Reals(&'a [f64]),
+    /// The row's labels. Those beyond the model's outputs are ones that it does not know.
+    Labels(&'a [u32]),
+}
+
+impl<'a> Truth<'a> {
+    /// That of one row.
+    pub fn of(targets: Targets<'a>, row: usize) -> Self {
+        match targets {
+            Targets::Real(values) => Self::Reals(&values[row..=row]),
+            Targets::Several { values, count } => Self::Reals(&values[row * count..][..count]),
+            Targets::Classes { ids, .. } => Self::Class(ids[row] as usize),
+            Targets::Labels { offsets, ids, .. } => {
+                Self::Labels(&ids[offsets[row] as usize..offsets[row + 1] as usize])
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Ranked {
+    score: f64,
+    /// Negative for a row of another class.
+    signed_weight: f64,
+}
+
+/// The sums of one target.
+#[derive(Clone, Copy, Default)]
+struct Residuals {
+    weight: f64,
+    squared: f64,
+    absolute: f64,
+    /// The deviance or the pinball loss.
+    own: f64,
+    mean: f64,
+    scatter: f64,
+}
+
+/// The sums of all classes or labels.
+#[derive(Default)]
+struct Decisions {
+    weight: f64,
+    correct: f64,
+    log_loss: f64,
+    /// For each class or label, and last for those that the model does not know: the weight of the rows that
+    /// rightly got it, and that of the rows that got it plus that of the rows that have it. F1 is twice their ratio.
+    matches: Vec<[f64; 2]>,
+    /// The weight of the rows that have their best label, their second best, and so on.
+    hits: Vec<f64>,
+    /// One list an output.
+    ranked: Vec<Vec<Ranked>>,
+    are_labels: bool,
+}
+
+/// Running sums for some metrics. Only the AUC takes memory by the row.
+pub struct Tally {
+    loss: Loss,
+    metrics: Vec<Metric>,
+    targets: Vec<Residuals>,
+    decisions: Decisions,
+    /// The largest k of any precision.
+    depth: usize,
+    logs: Vec<f64>,
+    best: Vec<usize>,
+    has: Vec<bool>,
+}
+
+impl Tally {
+    /// Gathers those of `metrics` that suit the loss.
+    pub fn new(loss: Loss, metrics: &[Metric]) -> Self {
+        let metrics = Vec::from_iter(metrics.iter().copied().filter(|metric| metric.suits(loss)));
+        let depth = metrics.iter().map(|metric| if let Metric::PrecisionAt(count) = metric { *count } else { 0 }).max();
+        let (targets, logs, best, has) = Default::default();
+        Self { loss, metrics, targets, decisions: Decisions::default(), depth: depth.unwrap_or(0), logs, best, has }
+    }
+
+    /// Gives up the AUC, and the memory that it holds.
+    pub fn drop_auc(&mut self) {
+        self.metrics.retain(|&metric| metric != Metric::Auc);
+        self.decisions.ranked = Vec::new();
+    }
+
+    /// Counts one row.
+    pub fn add(&mut self, scores: &[f64], truth: Truth, weight: f64) {
+        match truth {
+            _ if weight == 0.0 => {}
+            Truth::Class(class) => self.add_class(scores, Some(class), weight),
+            Truth::UnknownClass => self.add_class(scores, None, weight),
+            Truth::Labels(labels) => self.add_labels(scores, labels, weight),
+            Truth::Reals(targets) => {
+                self.targets.resize(scores.len(), Residuals::default());
+                for ((sums, &score), &target) in self.targets.iter_mut().zip(scores).zip(targets) {
+                    if !target.is_nan() {
+                        sums.add(self.loss, score, target, weight);
+                    }
+                }
+            }
+        }
+    }
+
+    fn add_class(&mut self, scores: &[f64], class: Option<usize>, weight: f64) {
+        let (sums, classes, chosen) = (&mut self.decisions, scores.len().max(2), decide(scores));
+        sums.begin_row(classes, self.depth, weight);
+        sums.matches[chosen][1] += weight;
+        sums.matches[class.unwrap_or(classes)][1] += weight;
+        if class == Some(chosen) {
+            sums.correct += weight;
+            sums.matches[chosen][0] += weight;
+        }
+        if self.depth > 0 {
+            let both = [0.0, scores[0]];
+            highest(if scores.len() == 1 { &both } else { scores }, self.depth, &mut self.best);
+            self.best.iter().position(|&best| Some(best) == class).into_iter().for_each(|at| sums.hits[at] += weight);
+        }
+        let (log_loss, auc) = (self.metrics.contains(&Metric::LogLoss), self.metrics.contains(&Metric::Auc));
+        // A softmax's scores rank rows only once each row's own level is taken out.
+        let rank_by_probability = auc && scores.len() > 1 && has_probabilities(self.loss);
+        if log_loss || rank_by_probability {
+            self.logs.resize(classes, 0.0);
+            log_probabilities(self.loss, scores, &mut self.logs);
+            sums.log_loss += weight * class.map_or(f64::INFINITY, |class| -self.logs[class]).min(LARGEST_LOG_LOSS);
+        }
+        if auc {
+            let keys = if rank_by_probability { &self.logs } else { scores };
+            sums.rank(keys, |output| class == Some(usize::from(scores.len() == 1) + output), weight);
+        }
+    }
+
+    fn add_labels(&mut self, scores: &[f64], labels: &[u32], weight: f64) {
+        let (sums, has, count) = (&mut self.decisions, &mut self.has, scores.len());
+        sums.begin_row(count, self.depth, weight);
+        sums.are_labels = true;
+        has.clear();
+        has.resize(count, false);
+        for &label in labels {
+            match has.get_mut(label as usize) {
+                Some(has) => *has = true,
+                None => sums.matches[count][1] += weight,
+            }
+        }
+        let mut wrong = 0;
+        for ((&score, &has), [right, both]) in scores.iter().zip(&*has).zip(&mut sums.matches) {
+            if has || score > 0.0 {
+                let is_right = has && score > 0.0;
+                wrong += usize::from(!is_right);
+                *right += weight * f64::from(is_right);
+                *both += weight * (1.0 + f64::from(is_right));
+            }
+        }
+        sums.correct += weight * (count - wrong) as f64 / count as f64;
+        highest(scores, self.depth, &mut self.best);
+        sums.hits.iter_mut().zip(&self.best).for_each(|(hits, &best)| *hits += weight * f64::from(has[best]));
+        if self.metrics.contains(&Metric::LogLoss) {
+            let cost = |(&score, &has): (&f64, &bool)| -log_sigmoid(if has { score } else { -score });
+            let total: f64 = scores.iter().zip(&*has).map(|pair| cost(pair).min(LARGEST_LOG_LOSS)).sum();
+            sums.log_loss += weight * total / count as f64;
+        }
+        if self.metrics.contains(&Metric::Auc) {
+            sums.rank(scores, |output| has[output], weight);
+        }
+    }
+
+    /// Makes this the tally of every process's rows, without the AUC. `sum` adds over the processes, whose model
+    /// has so many classes, labels or targets.
+    pub fn pool(&mut self, count: usize, sum: impl Fn(&mut [f64])) {
+        self.drop_auc();
+        if self.loss.is_classification() {
+            let own = &mut self.decisions;
+            own.begin_row(count, self.depth, 0.0);
+            let mut totals = [own.weight, own.correct, own.log_loss];
+            [&mut totals[..], own.matches.as_flattened_mut(), &mut own.hits].into_iter().for_each(sum);
+            [own.weight, own.correct, own.log_loss] = totals;
+            return;
+        }
+        self.targets.resize(count, Residuals::default());
+        for own in &mut self.targets {
+            let mut totals = [own.weight, own.squared, own.absolute, own.own, own.weight * own.mean];
+            sum(&mut totals);
+            let [weight, squared, absolute, loss, moment] = totals;
+            let mut scatter = [own.scatter + own.weight * (own.mean - moment / weight).powi(2)];
+            sum(&mut scatter);
+            *own = Residuals { weight, squared, absolute, own: loss, mean: moment / weight, scatter: scatter[0] };
+        }
+    }
+
+    /// Each metric that the rows so far define: the AUC needs two classes, and R² two targets.
+    pub fn results(mut self) -> Vec<(Metric, f64)> {
+        let auc = mean(self.decisions.ranked.iter_mut().map(|ranked| area(ranked)).filter(|area| !area.is_nan()));
+        let Decisions { weight, correct, log_loss, ref matches, ref hits, are_labels, .. } = self.decisions;
+        let known = matches.split_last().map_or(&[][..], |(_, known)| known);
+        let total = |at: usize| matches.iter().map(|sums| sums[at]).sum::<f64>();
+        let targets = || self.targets.iter().filter(|sums| sums.weight > 0.0);
+        let value = |metric| match metric {
+            Metric::Accuracy => correct / weight,
+            Metric::LogLoss => log_loss / weight,
+            Metric::Auc => auc,
+            Metric::PrecisionAt(count) => mean(hits.iter().take(count).map(|hits| hits / weight)),
+            Metric::MicroF1 => 2.0 * total(0) / total(1),
+            // As in scikit-learn, a label that no row has or gets counts as 0, and such a class not at all.
+            Metric::MacroF1 => mean(
+                (known.iter().filter(|[_, both]| are_labels || *both > 0.0))
+                    .map(|[right, both]| 2.0 * right / both.max(f64::MIN_POSITIVE)),
+            ),
+            Metric::SquaredError => mean(targets().map(|sums| sums.squared / sums.weight)),
+            Metric::AbsoluteError => mean(targets().map(|sums| sums.absolute / sums.weight)),
+            Metric::Deviance | Metric::Pinball => mean(targets().map(|sums| sums.own / sums.weight)),
+            Metric::R2 => {
+                mean(targets().filter(|sums| sums.scatter > 0.0).map(|sums| 1.0 - sums.squared / sums.scatter))
+            }
+        };
+        self.metrics.iter().map(|&metric| (metric, value(metric))).filter(|(_, value)| value.is_finite()).collect()
+    }
+}
+
+impl Decisions {
+    fn begin_row(&mut self, count: usize, depth: usize, weight: f64) {
+        self.matches.resize(count + 1, [0.0; 2]);
+        self.hits.resize(depth.min(count), 0.0);
+        self.weight += weight;
+    }
+
+    fn rank(&mut self, scores: &[f64], is_positive: impl Fn(usize) -> bool, weight: f64) {
+        self.ranked.resize_with(scores.len(), Vec::new);
+        for (output, (ranked, &score)) in self.ranked.iter_mut().zip(scores).enumerate() {
+            ranked.push(Ranked { score, signed_weight: if is_positive(output) { weight } else { -weight } });
+        }
+    }
+}
+
+impl Residuals {
+    fn add(&mut self, loss: Loss, score: f64, y: f64, weight: f64) {
+        let predicted = if loss.has_log_link() { score.exp() } else { score };
+        let residual = y - predicted;
+        self.weight += weight;
+        self.squared += weight * residual * residual;
+        self.absolute += weight * residual.abs();
+        // A target outside the loss's domain makes the deviance NaN or infinite.
+        self.own += weight
+            * match loss {
+                Loss::Quantile(level) => (level * residual).max((level - 1.0) * residual),
+                Loss::Poisson => 2.0 * (if y == 0.0 { 0.0 } else { y * (y.ln() - score) } - residual),
+                Loss::Gamma => 2.0 * (score - y.ln() + residual / predicted),
+                Loss::Tweedie(p) => {
+                    let (a, b) = (1.0 - p, 2.0 - p);
+                    2.0 * (y.powf(b) / (a * b) - y * (a * score).exp() / a + (b * score).exp() / b)
+                }
+                _ => 0.0,
+            };
+        let surprise = y - self.mean;
+        self.mean += surprise * (weight / self.weight);
+        self.scatter += weight * surprise * (y - self.mean);
+    }
+}
+
+/// NaN if there are no values.
+fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (total, count) = values.fold((0.0, 0.0), |(total, count), value| (total + value, count + 1.0));
+    total / count
+}
+
+/// The chance that a positive row outscores a negative one, a tie counting half.
+fn area(ranked: &mut [Ranked]) -> f64 {
+    ranked.sort_unstable_by(|a, b| a.score.total_cmp(&b.score));
+    let (mut positives, mut negatives, mut wins) = (0.0, 0.0, 0.0);
+    for tied in ranked.chunk_by(|a, b| a.score == b.score) {
+        let positive: f64 = tied.iter().map(|row| row.signed_weight.max(0.0)).sum();
+        let negative: f64 = tied.iter().map(|row| (-row.signed_weight).max(0.0)).sum();
+        wins += positive * (negatives + negative / 2.0);
+        positives += positive;
+        negatives += negative;
+    }
+    wins / (positives * negatives)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn results(loss: Loss, rows: &[(f64, Truth, f64)]) -> Vec<(Metric, f64)> {
+        let mut tally = Tally::new(loss, &Metric::ALL[..6]);
+        rows.iter().for_each(|&(score, truth, weight)| tally.add(&[score], truth, weight));
+        tally.results()
+    }
+
+    #[test]
+    fn the_auc_counts_weighted_pairs_and_half_of_each_tie() {
+        let (no, yes) = (Truth::Class(0), Truth::Class(1));
+        let rows = [(-1.0, no, 1.0), (0.5, no, 2.0), (0.5, yes, 1.0), (2.0, yes, 3.0), (9.0, no, 0.0)];
+        assert_eq!(results(Loss::Hinge, &rows), [(Metric::Accuracy, 5.0 / 7.0), (Metric::Auc, 11.0 / 12.0)]);
+    }
+
+    #[test]
+    fn one_class_has_no_auc_and_a_hopeless_row_has_a_bounded_log_loss() {
+        let found = results(Loss::Logistic, &[(0.0, Truth::Class(1), 1.0), (-1e9, Truth::Class(1), 1.0)]);
+        assert_eq!(found, [(Metric::Accuracy, 0.0), (Metric::LogLoss, (2f64.ln() + LARGEST_LOG_LOSS) / 2.0)]);
+    }
+
+    #[test]
+    fn errors_survive_a_large_offset() {
+        let rows = [(1e9 + 1.0, Truth::Reals(&[1e9]), 1.0), (1e9 + 2.0, Truth::Reals(&[1e9 + 4.0]), 1.0)];
+        let wanted = [(Metric::SquaredError, 2.5), (Metric::AbsoluteError, 1.5), (Metric::R2, 0.375)];
+        assert_eq!(results(Loss::Squared, &rows), wanted);
+    }
+}
