@@ -2,7 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use svrg::{Examples, Ints, Loss, Matrix, Method, Penalty, Settings, Solution, Targets, Values};
+use svrg::{Bound, Examples, Ints, Loss, Matrix, Method, Penalty, Settings, Solution, Targets, Values};
 
 pub type Row = Vec<(usize, f64)>;
 
@@ -12,6 +12,17 @@ pub enum Storage {
     Sparse,
     /// Sparse, with 64-bit indices that descend and values in single precision.
     Foreign,
+    DenseColumns,
+    SparseColumns,
+}
+
+/// How the penalty differs from column to column. Each list is empty, or has an entry a column.
+#[derive(Clone, Default)]
+pub struct Shape {
+    pub factors: Vec<f64>,
+    pub bounds: Vec<(f64, f64)>,
+    pub groups: Vec<usize>,
+    pub joins_outputs: bool,
 }
 
 #[derive(Clone)]
@@ -22,6 +33,8 @@ pub struct Case {
     pub targets: Vec<f64>,
     pub classes: usize,
     pub weights: Option<Vec<f64>>,
+    pub offsets: Option<Vec<f64>>,
+    pub shape: Shape,
     pub loss: Loss,
     pub l2: f64,
     pub l1: f64,
@@ -51,7 +64,13 @@ impl Case {
         // Classes are quantiles of the signal, of which the first is the largest.
         let rank = |signal: &f64| signals.iter().filter(|&other| other < signal).count() as f64 / rows as f64;
         let class = |signal| (rank(signal).powf(1.3) * classes as f64).floor();
-        let targets = if loss.is_classification() { signals.iter().map(class).collect() } else { signals.clone() };
+        let target = |signal| match loss {
+            _ if loss.is_classification() => class(signal),
+            Loss::Gamma => (3.0 * rank(signal) - 1.0).exp(),
+            _ if loss.has_log_link() => (3.0 * rank(signal) - 1.0).exp().floor(),
+            _ => *signal,
+        };
+        let targets = signals.iter().map(target).collect();
         Self { rows: x, cols, classes, ..Self::given(&[], &[], loss).with_targets(targets) }
     }
 
@@ -63,6 +82,8 @@ impl Case {
             targets: targets.to_vec(),
             classes: if loss == Loss::Multinomial { 3 } else { 2 },
             weights: None,
+            offsets: None,
+            shape: Shape::default(),
             loss,
             l2: 0.02,
             l1: 0.0,
@@ -73,6 +94,10 @@ impl Case {
 
     pub fn column(values: &[f64], targets: &[f64], loss: Loss) -> Self {
         Self::given(&values.chunks(1).collect::<Vec<_>>(), targets, loss)
+    }
+
+    pub fn shaped(self, shape: Shape) -> Self {
+        Self { shape, ..self }
     }
 
     pub fn with_targets(self, targets: Vec<f64>) -> Self {
@@ -105,6 +130,8 @@ impl Case {
             rows: vec![self.rows.clone(); times].concat(),
             targets: self.targets.repeat(times),
             weights: self.weights.as_ref().map(|weights| weights.repeat(times)),
+            offsets: self.offsets.as_ref().map(|offsets| offsets.repeat(times)),
+            shape: self.shape.clone(),
             ..*self
         }
     }
@@ -114,6 +141,7 @@ impl Case {
     /// optimal to share each weight equally among its copies in every block.
     pub fn tiled(&self, blocks: usize, copies: usize) -> Self {
         let mut tiled = self.repeated(blocks);
+        assert!(self.is_uniform(), "only a penalty that is the same on every column can be tiled");
         for (at, row) in tiled.rows.iter_mut().enumerate() {
             let entry = |copy: usize, &(col, value): &(usize, f64)| {
                 let col = (copy * self.cols + col) * blocks + at / self.rows.len();
@@ -123,6 +151,11 @@ impl Case {
         }
         let (l2, l1) = (self.l2 * copies as f64 / blocks as f64, self.l1 / blocks as f64);
         Self { cols: self.cols * copies * blocks, l2, l1, ..tiled }
+    }
+
+    fn is_uniform(&self) -> bool {
+        let Shape { factors, bounds, groups, joins_outputs } = &self.shape;
+        factors.is_empty() && bounds.is_empty() && groups.is_empty() && !joins_outputs
     }
 
     pub fn outputs(&self) -> usize {
@@ -138,7 +171,10 @@ impl Case {
 
     /// `auto`, and those of its engines that take the penalty.
     pub fn methods(&self) -> Vec<Method> {
-        let engines = [(self.l2 > 0.0).then_some(Method::Sdca), (self.l1 > 0.0).then_some(Method::WorkingSet)];
+        let engines = [
+            (self.l2 > 0.0 && self.is_uniform()).then_some(Method::Sdca),
+            (self.l1 > 0.0).then_some(Method::WorkingSet),
+        ];
         [Method::Auto, Method::PreconditionedSvrg].into_iter().chain(engines.into_iter().flatten()).collect()
     }
 
@@ -146,6 +182,13 @@ impl Case {
         let mut settings = Settings::default();
         (settings.loss, settings.penalty) = (Some(self.loss), Penalty::Lambda { l2: self.l2, l1: self.l1 });
         (settings.intercept, settings.method, settings.threads) = (self.intercept, method, Some(2));
+        let Shape { factors, bounds, groups, joins_outputs } = self.shape.clone();
+        settings.penalty_factors = Some(factors).filter(|factors| !factors.is_empty());
+        (settings.groups, settings.group_outputs) = (Some(groups).filter(|groups| !groups.is_empty()), joins_outputs);
+        if !bounds.is_empty() {
+            let (lower, upper) = bounds.into_iter().unzip();
+            (settings.lower, settings.upper) = (Some(Bound::Each(lower)), Some(Bound::Each(upper)));
+        }
         settings
     }
 
@@ -154,24 +197,39 @@ impl Case {
         let classes = Targets::Classes { ids: &ids, count: self.classes };
         let targets = if self.loss.is_classification() { classes } else { Targets::Real(&self.targets) };
         self.with_matrix(|x| {
-            let examples = Examples::new(x, targets);
-            work(&self.weights.as_ref().map_or(examples, |weights| examples.with_weights(weights)))
+            let mut examples = Examples::new(x, targets);
+            (examples.weights, examples.offsets) = (self.weights.as_deref(), self.offsets.as_deref());
+            work(&examples)
         })
     }
 
-    fn with_matrix<T>(&self, work: impl FnOnce(Matrix) -> T) -> T {
+    pub fn with_matrix<T>(&self, work: impl FnOnce(Matrix) -> T) -> T {
+        let storage = match self.storage {
+            Storage::DenseColumns => Storage::Dense,
+            Storage::SparseColumns => Storage::Sparse,
+            _ => return self.with_rows(work),
+        };
+        let mut rows = vec![Row::new(); self.cols];
+        for (at, row) in self.rows.iter().enumerate() {
+            row.iter().for_each(|&(col, value)| rows[col].push((at, value)));
+        }
+        Self { rows, cols: self.rows.len(), storage, ..Self::given(&[], &[], self.loss) }
+            .with_rows(|x| work(x.transposed()))
+    }
+
+    fn with_rows<T>(&self, work: impl FnOnce(Matrix) -> T) -> T {
         let mut offsets = vec![0];
         self.rows.iter().for_each(|row| offsets.push(offsets[offsets.len() - 1] + row.len() as u64));
         let sparse = |indices, values| Matrix::sparse(self.cols, Ints::U64(&offsets), indices, values, 1).unwrap();
         match self.storage {
-            Storage::Dense => {
+            Storage::Dense | Storage::DenseColumns => {
                 let mut values = vec![0.0; self.rows.len() * self.cols];
                 for (at, row) in self.rows.iter().enumerate() {
                     row.iter().for_each(|&(col, value)| values[at * self.cols + col] = value);
                 }
                 work(Matrix::dense(self.rows.len(), self.cols, Values::F64(&values)).unwrap())
             }
-            Storage::Sparse => {
+            Storage::Sparse | Storage::SparseColumns => {
                 let (indices, values): (Vec<_>, Vec<_>) =
                     self.rows.iter().flatten().map(|&(col, x)| (col as u32, x)).unzip();
                 work(sparse(Ints::U32(&indices), Values::F64(&values)))
@@ -202,10 +260,19 @@ impl std::fmt::Display for Case {
         let Self { cols, loss, l2, l1, storage, .. } = self;
         let intercept = if self.intercept { ", intercept" } else { "" };
         let weights = if self.weights.is_some() { ", weights" } else { "" };
+        let Shape { factors, bounds, groups, joins_outputs } = &self.shape;
+        let extras = [
+            (self.offsets.is_some(), ", offsets"),
+            (!factors.is_empty(), ", factors"),
+            (!bounds.is_empty(), ", bounds"),
+            (!groups.is_empty(), ", groups"),
+            (*joins_outputs, ", joined"),
+        ];
+        let extras: String = extras.into_iter().filter_map(|(has, name)| has.then_some(name)).collect();
         let (rows, outputs) = (self.rows.len(), self.outputs());
         write!(
             formatter,
-            "{storage:?} {rows} x {cols} x {outputs}, {loss}, l2 {l2:.1e}, l1 {l1:.1e}{intercept}{weights}"
+            "{storage:?} {rows} x {cols} x {outputs}, {loss}, l2 {l2:.1e}, l1 {l1:.1e}{intercept}{weights}{extras}"
         )
     }
 }

@@ -6,6 +6,7 @@ use rand_pcg::Pcg64Mcg;
 use svrg::{Loss, Status};
 
 use crate::case::{Case, Storage};
+use crate::penalties::shapes;
 use crate::trial::{Known, Trial};
 
 fn random_problem(random: &mut Pcg64Mcg) -> Known {
@@ -19,7 +20,8 @@ fn random_problem(random: &mut Pcg64Mcg) -> Known {
     let mut case = case.penalised(l2, l1).scaled(|col| scales[col]).variant(random.random_range(0..4));
     // No class may be left without weight.
     case.weights.iter_mut().flatten().for_each(|weight| *weight += 0.01);
-    match random.random_range(0..8) {
+    match random.random_range(0..12) {
+        8.. if rows > 3 * cols => Known::new(case.shaped(shapes(cols).choose(random).unwrap().clone())),
         0 => Known::new(case).tiled(520 / cols + 1, 16),
         1 => Known::new(case.stored(Storage::Dense)).tiled(1, 8),
         2 => Known::new(case.stored(Storage::Dense)).repeated(60),
@@ -31,7 +33,7 @@ fn random_problem(random: &mut Pcg64Mcg) -> Known {
 fn at_loose_tolerances_and_cut_budgets() {
     let (mut trial, mut random) = (Trial::default(), Pcg64Mcg::seed_from_u64(0));
     let (mut cut, mut converged) = (0, 0);
-    for _ in 0..150 {
+    for _ in 0..240 {
         let known = random_problem(&mut random);
         for method in known.case.methods() {
             let mut settings = known.case.settings(method);

@@ -2,11 +2,14 @@
 
 mod case;
 mod certificate;
+mod gauntlet;
 mod optima;
 mod oracle;
 mod passes;
+mod penalties;
 mod pitfalls;
 mod refusals;
 mod running;
 mod sdca;
+mod shifts;
 mod trial;

@@ -5,7 +5,8 @@ use svrg::{Loss, Method};
 use crate::case::{Case, Storage};
 use crate::trial::{Known, Trial};
 
-const STORAGES: [Storage; 3] = [Storage::Sparse, Storage::Dense, Storage::Foreign];
+const STORAGES: [Storage; 5] =
+    [Storage::Sparse, Storage::Dense, Storage::Foreign, Storage::DenseColumns, Storage::SparseColumns];
 const PENALTIES: [(f64, f64); 3] = [(0.02, 0.0), (0.0, 0.03), (0.01, 0.02)];
 
 /// Every loss with every penalty, numbered.
@@ -31,7 +32,7 @@ fn every_loss_penalty_intercept_and_weighting() {
     for (at, loss, l2, l1) in pairs(&[PENALTIES.as_slice(), &[(0.0, 0.0)]].concat()) {
         for variant in 0..4 {
             let case = Case::random(80, 7, 0.6, loss, at as u64).penalised(l2, l1).variant(variant);
-            let known = Known::new(case.stored(STORAGES[(at + variant) % 3]));
+            let known = Known::new(case.stored(STORAGES[(at + variant) % 5]));
             zeros += known.zeros.len();
             trial.all_solve(&known);
         }
@@ -44,7 +45,7 @@ fn every_loss_penalty_intercept_and_weighting() {
 fn narrow_and_tall() {
     let mut trial = Trial::default();
     for (at, loss, l2, l1) in pairs(&[(2e-3, 0.0), (0.0, 0.01), (1e-3, 5e-3), (0.0, 0.0)]) {
-        let case = Case::random(150, 18, 0.5, loss, at as u64).penalised(l2, l1).variant(at).stored(STORAGES[at % 3]);
+        let case = Case::random(150, 18, 0.5, loss, at as u64).penalised(l2, l1).variant(at).stored(STORAGES[at % 5]);
         solve_repeated(&mut trial, Known::new(case), 80);
     }
 }
@@ -52,16 +53,13 @@ fn narrow_and_tall() {
 /// Over 8192 weights, which SDCA keeps in single precision.
 #[test]
 fn wide_and_sparse() {
-    pairs(&PENALTIES).filter(|pair| !is_epsilon_insensitive_lasso(pair)).fold(Trial::default(), solve_wide);
-}
-
-fn is_epsilon_insensitive_lasso(&(_, loss, l2, _): &(usize, Loss, f64, f64)) -> bool {
-    matches!(loss, Loss::EpsilonInsensitive(_)) && l2 == 0.0
+    pairs(&PENALTIES).fold(Trial::default(), solve_wide);
 }
 
 fn solve_wide(mut trial: Trial, (at, loss, l2, l1): (usize, Loss, f64, f64)) -> Trial {
     let case = Case::random(20, 24, 0.3, loss, at as u64).penalised(l2, l1).variant(at);
-    let known = Known::new(case.stored([Storage::Sparse, Storage::Foreign][at / 4 % 2])).tiled(180, 2);
+    let known =
+        Known::new(case.stored([Storage::Sparse, Storage::Foreign, Storage::SparseColumns][at / 4 % 3])).tiled(180, 2);
     // With L1 and this many columns, `preconditioned-svrg` hands over to `working-set`.
     for method in known.case.methods().into_iter().filter(|&method| l1 == 0.0 || method != Method::PreconditionedSvrg) {
         trial.solves(&known, &known.case.settings(method));
@@ -105,11 +103,9 @@ fn many_classes_together_and_each_against_the_rest() {
     for (at, loss, l2, l1) in pairs(&PENALTIES).filter(|(_, loss, ..)| loss.is_classification()) {
         let classes = if loss == Loss::Multinomial { 9 } else { 4 };
         let case = Case::with_classes(70, 6, 0.7, loss, classes, at as u64).penalised(l2, l1 / 2.0).variant(at);
-        let mut known = Known::new(case);
-        // `the_hinge_gives_a_class_without_signal_exact_zeros` holds these.
-        known.zeros.retain(|_| loss != Loss::Hinge || l2 > 0.0);
+        let known = Known::new(case);
         trial.all_solve(&known.tiled(if l1 > 0.0 { 3 } else { 30 }, 2));
-        solve_repeated(&mut trial, Known { case: known.case.stored(STORAGES[at % 3]), ..known }, 70);
+        solve_repeated(&mut trial, Known { case: known.case.stored(STORAGES[at % 5]), ..known }, 70);
     }
 }
 
@@ -122,14 +118,7 @@ fn unscaled_columns() {
         let mut case = Case::random(120, 20, 1.0, loss, at as u64).penalised(l2, l1).variant(at);
         case.rows.iter_mut().for_each(|row| row[4].1 += 100.0);
         let case = case.scaled(|col| 10f64.powi(col as i32 * 5 % 9 - 3)).stored(STORAGES[at / 4 % 2]);
-        let mut known = Known::new(case).repeated(if at % 3 == 0 { 1 } else { 40 });
-        if l1 > 0.0 && !matches!(loss, Loss::Hinge | Loss::EpsilonInsensitive(_)) {
-            // A huge column's weight costs under 1e-6 of the objective, so it takes more to settle its zero.
-            let mut settings = known.case.settings(Method::Auto);
-            settings.tol = 1e-10;
-            trial.solves(&known, &settings);
-            known.zeros.clear();
-        }
+        let known = Known::new(case).repeated(if at % 3 == 0 { 1 } else { 40 });
         for method in [Method::Auto, Method::PreconditionedSvrg] {
             trial.solves(&known, &known.case.settings(method));
         }
@@ -155,13 +144,7 @@ fn sdca_solves_the_hinge_on_repeated_rows() {
 }
 
 #[test]
-#[ignore = "smoothing leaves tiny weights where the optimum has zeros"]
 fn the_hinge_gives_a_class_without_signal_exact_zeros() {
     let case = Case::with_classes(70, 6, 0.7, Loss::Hinge, 4, 13).penalised(0.0, 0.015).stored(Storage::Dense);
     Trial::default().all_solve(&Known::new(case).repeated(70));
-}
-
-#[test]
-fn the_epsilon_insensitive_lasso_on_wide_rows() {
-    pairs(&PENALTIES).filter(is_epsilon_insensitive_lasso).fold(Trial::default(), solve_wide);
 }

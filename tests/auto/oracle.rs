@@ -1,7 +1,9 @@
 //! The objective and its optimum in plain arithmetic, which shares no code with the product.
 //!
-//! Every kink, those of L1 too, is rounded by |r| ≈ √(r² + μ²), and Newton's method follows the
-//! optimum as μ falls. That finds it to nine digits or more, however the columns are scaled.
+//! Every kink, those of L1 too, is rounded by |r| ≈ √(r² + μ²), each bound is a logarithmic barrier of
+//! the weight μ, and Newton's method follows the optimum as μ falls. That finds it to nine digits or more, however the columns are scaled.
+
+use std::collections::BTreeMap;
 
 use svrg::{Coefficients, Loss};
 
@@ -45,6 +47,14 @@ fn scalar_loss(loss: Loss, z: f64, y: f64, mu: f64) -> Jet {
         Loss::Hinge => ramp(1.0 - m, -y, mu),
         Loss::EpsilonInsensitive(p) => sum(ramp(r - p, 1.0, mu), ramp(-r - p, -1.0, mu)),
         Loss::SquaredEpsilonInsensitive(p) => sum(squared_ramp(r - p, 1.0), squared_ramp(-r - p, -1.0)),
+        Loss::Quantile(q) => sum(ramp(r, 1.0, mu), [-q * r, -q, 0.0]),
+        Loss::Poisson => [(if y > 0.0 { y * y.ln() } else { 0.0 }) - y * z - y + z.exp(), z.exp() - y, z.exp()],
+        Loss::Gamma => [z - y.ln() + y / z.exp() - 1.0, 1.0 - y / z.exp(), y / z.exp()],
+        Loss::Tweedie(p) => {
+            let (falling, rising) = (y * ((1.0 - p) * z).exp(), ((2.0 - p) * z).exp());
+            let value = y.powf(2.0 - p) / ((1.0 - p) * (2.0 - p)) - falling / (1.0 - p) + rising / (2.0 - p);
+            [value, rising - falling, (2.0 - p) * rising + (p - 1.0) * falling]
+        }
         _ => unreachable!("{loss} has several margins"),
     }
 }
@@ -79,9 +89,11 @@ struct Derivatives {
 fn evaluate(case: &Case, point: &[f64], mu: f64, mut derivatives: Option<&mut Derivatives>) -> f64 {
     let (k, one) = (case.outputs(), [(case.cols, f64::from(case.intercept))]);
     let (mut total, mut margins, mut slopes, mut curvatures) = (0.0, vec![0.0; k], vec![0.0; k], vec![0.0; k * k]);
-    for ((row, &target), share) in case.rows.iter().zip(&case.targets).zip(case.shares()) {
-        let entries = || row.iter().chain(&one);
-        (0..k).for_each(|c| margins[c] = entries().map(|(col, x)| x * point[col * k + c]).sum());
+    for (at, ((row, &target), share)) in
+        case.rows.iter().zip(&case.targets).zip(case.shares()).enumerate().filter(|(_, (_, share))| *share > 0.0)
+    {
+        let (entries, offset) = (|| row.iter().chain(&one), case.offsets.as_ref().map_or(0.0, |offsets| offsets[at]));
+        (0..k).for_each(|c| margins[c] = offset + entries().map(|(col, x)| x * point[col * k + c]).sum::<f64>());
         total += share * row_loss(case, &margins, target, mu, &mut slopes, &mut curvatures);
         let Some(Derivatives { gradient, hessian }) = &mut derivatives else { continue };
         for (&(col, x), c) in entries().flat_map(|entry| (0..k).map(move |c| (entry, c))) {
@@ -94,12 +106,50 @@ fn evaluate(case: &Case, point: &[f64], mu: f64, mut derivatives: Option<&mut De
             }
         }
     }
-    for (at, &w) in point[..case.cols * k].iter().enumerate() {
-        let [value, slope, curvature] = size(w, mu);
-        total += 0.5 * case.l2 * w * w + case.l1 * value;
-        if let Some(Derivatives { gradient, hessian }) = &mut derivatives {
-            gradient[at] += case.l2 * w + case.l1 * slope;
-            hessian[at][at] += case.l2 + case.l1 * curvature;
+    total + penalty(case, point, mu, derivatives)
+}
+
+/// The places in a point that share a norm, and how many columns they span.
+pub fn blocks(case: &Case) -> Vec<(Vec<usize>, usize)> {
+    let (k, shape, mut blocks) = (case.outputs(), &case.shape, BTreeMap::<_, Vec<usize>>::new());
+    for at in 0..case.cols * k {
+        let group = shape.groups.get(at / k).copied().unwrap_or(at / k);
+        blocks.entry((group, if shape.joins_outputs { 0 } else { at % k })).or_default().push(at);
+    }
+    let each = if shape.joins_outputs { k } else { 1 };
+    blocks.into_values().map(|places| (places.clone(), places.len() / each)).collect()
+}
+
+/// It is not finite outside the bounds.
+fn penalty(case: &Case, point: &[f64], mu: f64, mut derivatives: Option<&mut Derivatives>) -> f64 {
+    let (k, mut total) = (case.outputs(), 0.0);
+    for (places, cols) in blocks(case) {
+        let factor = case.shape.factors.get(places[0] / k).copied().unwrap_or(1.0);
+        let (l2, l1) = (factor * case.l2, factor * case.l1 * (cols as f64).sqrt());
+        let others = |but: usize| places.iter().filter(|&&at| at != but).map(|&at| point[at].powi(2)).sum::<f64>();
+        let root = (others(usize::MAX) + mu * mu).sqrt();
+        total += 0.5 * l2 * others(usize::MAX) + l1 * root;
+        let Some(Derivatives { gradient, hessian }) = &mut derivatives else { continue };
+        for &a in &places {
+            gradient[a] += (l2 + l1 / root) * point[a];
+            for &b in &places {
+                let bend = if a == b { others(a) + mu * mu } else { -point[a] * point[b] };
+                hessian[a][b] += l1 * bend / root.powi(3) + if a == b { l2 } else { 0.0 };
+            }
+        }
+    }
+    for at in 0..case.shape.bounds.len() * k {
+        let (lower, upper) = case.shape.bounds[at / k];
+        for (room, sign) in [(point[at] - lower, 1.0), (upper - point[at], -1.0)] {
+            if room < 0.0 {
+                return f64::INFINITY;
+            } else if room.is_finite() && mu > 0.0 {
+                total += mu * (room - room.ln());
+                if let Some(Derivatives { gradient, hessian }) = &mut derivatives {
+                    gradient[at] += sign * mu * (1.0 - room.recip());
+                    hessian[at][at] += mu / (room * room);
+                }
+            }
         }
     }
     total
@@ -142,6 +192,10 @@ fn descend(case: &Case, point: &mut Vec<f64>, mu: f64) -> bool {
 
 pub fn optimum(case: &Case) -> Vec<f64> {
     let mut point = vec![0.0; (case.cols + 1) * case.outputs()];
+    for (weights, &(lower, upper)) in point.chunks_mut(case.outputs()).zip(&case.shape.bounds) {
+        let room = ((upper - lower) / 2.0).min(0.1);
+        weights.fill(0f64.max(lower + room).min(upper - room));
+    }
     for mu in (0..=DIGITS).map(|digits| 0.1f64.powi(digits)) {
         (0..200).take_while(|_| descend(case, &mut point, mu)).for_each(drop);
     }

@@ -11,6 +11,10 @@ fn is_finite(solution: &Solution) -> bool {
     solution.report.objective.is_finite() && point_of(&solution.coefficients).iter().all(|value| value.is_finite())
 }
 
+fn least_target(loss: Loss) -> f64 {
+    if loss == Loss::Gamma { 0.5 } else { 0.0 }
+}
+
 #[track_caller]
 fn assert_point(solution: &Solution, expected: &[f64], tolerance: f64) {
     let found = point_of(&solution.coefficients);
@@ -44,7 +48,8 @@ fn extreme_values_give_a_finite_model() {
             ([-1e20, 1e20, -1e20], Storage::Foreign),
         ] {
             for (l2, l1) in [(0.5, 0.0), (0.0, 0.1), (0.0, 0.0)] {
-                let targets = [0.0, 1.0, if loss == Loss::Multinomial { 2.0 } else { 0.0 }];
+                let targets =
+                    [0.0, 1.0, if loss == Loss::Multinomial { 2.0 } else { 0.0 }].map(|y| y + least_target(loss));
                 let case = Case::column(&values, &targets, loss).stored(storage).penalised(l2, l1);
                 let solution = case.auto();
                 assert!(is_finite(&solution) && solution.report.status != Status::Diverged, "{case}, {values:?}");
@@ -166,7 +171,7 @@ fn degenerate_data_gives_the_optimum() {
     let mut trial = Trial::default();
     for (at, &loss) in Loss::ALL.iter().enumerate() {
         let classes = if loss == Loss::Multinomial { 3 } else { 2 };
-        let targets: Vec<_> = (0..13).map(|row| f64::from(row * row / 3 % 7 % classes)).collect();
+        let targets: Vec<_> = (0..13).map(|row| f64::from(row * row / 3 % 7 % classes) + least_target(loss)).collect();
         for rows in [&awkward, &vec![[0.0; 20].as_slice(); 13], &vec![[].as_slice(); 13]] {
             for (variant, (l2, l1)) in (at..).zip([(0.02, 0.0), (0.0, 0.02), (0.02, 0.02), (0.02, 0.0), (0.0, 0.0)]) {
                 let case = Case::given(rows, &targets, loss).penalised(l2, l1).variant(variant % 2);

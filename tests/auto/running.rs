@@ -38,7 +38,7 @@ fn a_slow_first_choice_is_given_up() {
     let mut settings = known.case.settings(Method::Auto);
     let last = Trial::default().solves(&known, &settings).report;
     settings.max_epochs = Some(1);
-    assert_eq!((known.case.solve(&settings).report.method, last.method), ("sdca", "preconditioned-svrg"));
+    assert_eq!((known.case.solve(&settings).report.method, last.method), ("sdca", "interior-point"));
     let mut settings = known.case.settings(Method::Sdca);
     settings.max_passes = last.passes;
     assert_eq!(known.case.solve(&settings).report.status, Status::Budget);

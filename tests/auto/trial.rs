@@ -20,7 +20,10 @@ pub struct Known {
 impl Known {
     pub fn new(case: Case) -> Self {
         let optimum = oracle::optimum(&case);
-        let zeros = (0..case.cols * case.outputs()).filter(|&at| case.l1 > 0.0 && optimum[at].abs() < CLEARLY_ZERO);
+        let is_held = |at: usize| case.l1 * case.shape.factors.get(at / case.outputs()).unwrap_or(&1.0) > 0.0;
+        let blocks = oracle::blocks(&case).into_iter().map(|(places, _)| places);
+        let zeros =
+            blocks.filter(|places| places.iter().all(|&at| is_held(at) && optimum[at].abs() < CLEARLY_ZERO)).flatten();
         Self { least: oracle::objective(&case, &optimum), zeros: zeros.collect(), case }
     }
 

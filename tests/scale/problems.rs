@@ -28,7 +28,10 @@ pub struct Problem {
 impl Problem {
     /// With three classes for the multinomial loss, and two for other classifiers.
     pub fn new(shape: Shape, loss: Loss) -> Self {
-        Self::with_classes(shape, if loss == Loss::Multinomial { 3 } else { 2 * usize::from(loss.is_classification()) })
+        let classes = if loss == Loss::Multinomial { 3 } else { 2 * usize::from(loss.is_classification()) };
+        let mut problem = Self::with_classes(shape, classes);
+        problem.reals.iter_mut().filter(|_| loss.has_log_link()).for_each(|target| *target = target.exp());
+        problem
     }
 
     pub fn with_classes(Shape { rows, cols, density }: Shape, classes: usize) -> Self {
@@ -123,6 +126,13 @@ fn loss_of(loss: Loss, scores: &[f64], target: f64) -> f64 {
         Loss::Huber(delta) => residual.min(delta) * (residual - residual.min(delta) / 2.0),
         Loss::EpsilonInsensitive(p) => (residual - p).max(0.0),
         Loss::SquaredEpsilonInsensitive(p) => (residual - p).max(0.0).powi(2),
+        Loss::Quantile(q) => residual * if target > scores[0] { q } else { 1.0 - q },
+        Loss::Poisson => target * (target.ln() - scores[0] - 1.0) + scores[0].exp(),
+        Loss::Gamma => scores[0] - target.ln() + target / scores[0].exp() - 1.0,
+        Loss::Tweedie(p) => {
+            let primitive = |z: f64| ((2.0 - p) * z).exp() / (2.0 - p) - target * ((1.0 - p) * z).exp() / (1.0 - p);
+            primitive(scores[0]) - primitive(target.ln())
+        }
         _ => panic!("{loss} has no naive twin"),
     }
 }

@@ -1,6 +1,7 @@
 //! Every tier against a scalar twin.
 
 mod algebra;
+mod columns;
 mod elementary;
 mod logistic;
 mod rows;

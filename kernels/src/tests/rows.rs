@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 
 use super::views::{Selection, each_selection, each_view};
 use super::{assert_close, numbers};
-use crate::{Ints, Isa, Matrix, Precision, Rows, Values};
+use crate::{BUNDLE, Bundle, Ints, Isa, Matrix, Precision, Real, Rows, Values};
 
 const DOUBLE: f64 = 1e-13;
 const SINGLE: f64 = 2e-5;
@@ -126,25 +126,39 @@ fn gram_matrices() {
 }
 
 #[test]
-fn products_of_rows() {
-    let check = |x: Matrix, twin: &[Vec<(usize, f64)>], what: &str| {
-        let mut expected = Vec::new();
-        for (b, row) in twin.iter().enumerate() {
-            let mut spread = vec![0.0; x.cols()];
-            row.iter().for_each(|&(col, value)| spread[col] = value);
-            expected.extend(twin[b..].iter().map(|row| row.iter().map(|&(col, x)| x * spread[col]).sum::<f64>()));
+fn packed_rows() {
+    each_selection(|Selection { x, rows, twin, what }| {
+        let (width, scales) = (x.cols() + 2, numbers(twin.len(), 0));
+        let mut expected = vec![0.0; twin.len() * width];
+        for (at, row) in twin.iter().enumerate() {
+            row.iter().for_each(|&(col, value)| expected[at * width + col] = scales[at] * value);
         }
         for isa in Isa::under_test() {
-            assert_close(&lower_triangle(&isa.row_products(&x), x.rows()), &expected, DOUBLE, isa, what);
+            let mut out = vec![0.0; expected.len()];
+            f64::pack(isa, x, *rows, Some(&scales), &mut out);
+            assert_close(&out, &expected, DOUBLE, isa, what);
         }
-    };
-    each_view(|x, twin, what| {
-        let rows = x.rows().min(40);
-        check(x.slice_rows(0..rows), &twin[..rows], what)
     });
-    let values = numbers(3 * 600, 0);
-    let twin: Vec<_> = values.chunks(600).map(|row| row.iter().copied().enumerate().collect()).collect();
-    check(Matrix::dense(3, 600, Values::F64(&values)).unwrap(), &twin, "several blocks of columns");
+}
+
+#[test]
+fn bundles_of_outputs() {
+    each_view(|x, twin, what| {
+        let (start, factors) = (numbers(x.cols() * BUNDLE, 0), numbers(BUNDLE, 1));
+        let bundle = |values: &[f64]| Bundle(std::array::from_fn(|lane| values[lane] as f32));
+        for ((at, row), isa) in twin.iter().enumerate().take(12).zip(Isa::under_test().into_iter().cycle()) {
+            let (mut weights, mut expected) = (Vec::from_iter(start.chunks(BUNDLE).map(bundle)), start.clone());
+            let dot = |lane: usize| row.iter().map(|&(col, value)| value * start[col * BUNDLE + lane]).sum();
+            let found = isa.bundle_dot(&x, Rows::range(at..twin.len()), &weights).0.map(f64::from);
+            assert_close(&found, &Vec::from_iter((0..BUNDLE).map(dot)), SINGLE, isa, what);
+            isa.bundle_axpy(&x, at, bundle(&factors), &mut weights);
+            for &(col, value) in row {
+                (0..BUNDLE).for_each(|lane| expected[col * BUNDLE + lane] += factors[lane] * value);
+            }
+            let found: Vec<_> = weights.iter().flat_map(|bundle| bundle.0.map(f64::from)).collect();
+            assert_close(&found, &expected, SINGLE, isa, what);
+        }
+    });
 }
 
 /// Short rows are read past their ends, and what lies there must not reach the result.

@@ -4,6 +4,11 @@ use super::{Case, is_noisy, papers, point_of};
 use crate::solvers::Knob;
 use crate::{Batch, Decay, LoopLength, Loss, Method, Sampling, Scaling, Settings, SnapshotRule, Status, Tuning};
 
+/// Those for which the theory gives a step.
+fn losses() -> impl Iterator<Item = Loss> + Clone {
+    Loss::ALL.iter().copied().filter(|loss| !loss.has_log_link())
+}
+
 fn assert_solves(case: &Case, optimum: &[f64], settings: Settings) {
     let (f, method) = (case.naive(), settings.method);
     let settings = Settings { max_passes: if is_noisy(method) { 400.0 } else { 1e5 }, ..settings };
@@ -31,14 +36,12 @@ fn assert_solves(case: &Case, optimum: &[f64], settings: Settings) {
 #[test]
 fn every_method_loss_and_penalty() {
     let (penalties, mut zeros) = ([(0.05, 0.0), (0.0, 0.03), (0.02, 0.03), (0.0, 0.0)], 0);
-    for (index, (loss, (l2, l1))) in
-        Loss::ALL.iter().flat_map(|&loss| penalties.map(|penalty| (loss, penalty))).enumerate()
-    {
+    for (index, (loss, (l2, l1))) in losses().flat_map(|loss| penalties.map(|penalty| (loss, penalty))).enumerate() {
         let case = Case { intercept: index % 5 != 2, is_dense: index % 7 == 3, ..Case::random(60, 6, 0.6, loss) };
         let case = if index % 3 == 1 { case.weighted() } else { case }.penalised(l2, l1);
         let optimum = case.naive().optimum();
         zeros += optimum[..6].iter().filter(|&&weight| weight == 0.0).count();
-        for method in papers().filter(|&method| loss.smoothness().is_some() || is_noisy(method)) {
+        for method in papers().filter(|&method| loss.function().smoothness().is_some() || is_noisy(method)) {
             assert_solves(&case, &optimum, case.settings(method, Tuning::default()));
         }
     }
@@ -81,10 +84,11 @@ fn every_option() {
 /// Wherever a run is cut off, far from the optimum too.
 #[test]
 fn the_gap_is_never_below_the_true_error() {
-    for (index, &loss) in Loss::ALL.iter().cycle().take(24).enumerate() {
+    for (index, loss) in losses().cycle().take(27).enumerate() {
         let (l2, l1) = [(0.01, 0.0), (0.0, 0.02), (0.3, 0.02)][index % 3];
         let case = Case { intercept: index % 5 != 0, ..Case::random(20 + index, 5, 0.7, loss).penalised(l2, l1) };
-        let (f, methods) = (case.naive(), papers().filter(|&method| loss.smoothness().is_some() || is_noisy(method)));
+        let (f, methods) =
+            (case.naive(), papers().filter(|&method| loss.function().smoothness().is_some() || is_noisy(method)));
         let best = f.objective(&f.optimum());
         for (seed, method) in (index as u64..).zip(methods) {
             let max_passes = 1.5f64.powi(seed as i32 % 11);

@@ -94,6 +94,8 @@ impl Naive {
             Loss::Hinge => (slack, -sign * ramp(slack)),
             Loss::EpsilonInsensitive(p) => (soft(residual, p).abs(), residual.signum() * ramp(soft(residual, p).abs())),
             Loss::SquaredEpsilonInsensitive(p) => (soft(residual, p).powi(2), 2.0 * soft(residual, p)),
+            Loss::Quantile(q) => (residual.max(0.0) - q * residual, ramp(residual.max(0.0)) - q),
+            Loss::Poisson | Loss::Gamma | Loss::Tweedie(_) => unreachable!("its curvature has no bound"),
             Loss::Multinomial => {
                 let total: f64 = margins.iter().map(|z| z.exp()).sum();
                 let slopes = (0..self.k).map(|class| margins[class].exp() / total - f64::from(class == y as usize));
@@ -165,7 +167,8 @@ impl Naive {
             Loss::Multinomial => 0.5,
             Loss::Squared | Loss::Huber(_) => 1.0,
             Loss::SquaredHinge | Loss::SquaredEpsilonInsensitive(_) => 2.0,
-            Loss::Hinge | Loss::EpsilonInsensitive(_) => ROUNDING.recip(),
+            Loss::Hinge | Loss::EpsilonInsensitive(_) | Loss::Quantile(_) => ROUNDING.recip(),
+            Loss::Poisson | Loss::Gamma | Loss::Tweedie(_) => f64::INFINITY,
         }
     }
 

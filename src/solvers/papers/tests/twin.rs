@@ -64,7 +64,7 @@ impl<'n> Twin<'n> {
             Method::Katyusha => self.katyusha(),
             Method::Gd | Method::Nag => self.full_gradient(),
             Method::Sgd => self.sgd(),
-            Method::Auto | Method::PreconditionedSvrg | Method::Sdca | Method::WorkingSet => unreachable!(),
+            engine => unreachable!("{engine} is no paper's method"),
         }
         let points = self.points.split_off(1);
         let average = self.setup.tuning.average.then(|| mean(&points, 1.0));

@@ -70,7 +70,7 @@ fn every_method_on_1_2_3_and_8_threads() {
 
 #[test]
 fn every_method_with_every_loss_and_penalty() {
-    let losses = Loss::ALL.iter().copied().filter(|loss| loss.smoothness().is_some());
+    let losses = Loss::ALL.iter().copied().filter(|loss| loss.function().smoothness().is_some());
     for (index, (loss, (l2, l1))) in losses.flat_map(|loss| PENALTIES.map(|penalty| (loss, penalty))).enumerate() {
         let case = Case { intercept: index % 3 != 1, ..Case::random(24, 9, 0.4, loss).penalised(l2, l1) };
         let case = if index % 5 < 2 { case.weighted() } else { case };
