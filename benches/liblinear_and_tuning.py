@@ -1,21 +1,19 @@
 """Times `svrg liblinear train` against LIBLINEAR, and `svrg tune` against scikit-learn's LogisticRegressionCV.
 
-    python benches/liblinear_and_tuning.py --train imdb.svm --tune a9a.svm newsgroups.svm -o page.md
+    python benches/liblinear_and_tuning.py --train imdb.svm --tune a9a.svm newsgroups.svm
 
-The files are LIBSVM text with two classes. The page gives the quality of each answer beside its time.
+The files are LIBSVM text with two classes. Each table gives the quality of each answer beside its time.
 """
 
 import argparse
 import json
 import os
-import platform
 import subprocess
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
 from functools import cache, partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -28,21 +26,8 @@ REPEATS, PATIENCE = 3, 8
 # The seconds, then two measures of the answer.
 Result = list[float]
 
-TRAINING = """## From text to a model file: {name}
-
-`-s 7` with every other option at its default. Seconds are the whole process's, and memory is its peak resident size.
-The objective is computed from the model file in double precision; lower is better.
-
-| program | seconds | times as fast | peak MB | objective |
-| --- | --- | --- | --- | --- |"""
-
-TUNING = """## Five folds, twenty penalties: {name}
-
-Logistic regression with C from 1e-4 to 1e4, scored by log loss, then a refit. Loading is not counted. Each program
-draws its own stratified folds. scikit-learn runs L-BFGS at its default tolerance, with `n_jobs` set to the threads.
-
-| program | seconds | times as fast | best C | its held-out log loss |
-| --- | --- | --- | --- | --- |"""
+TRAINING = "| program on {name} | seconds | times as fast | peak MB | objective |"
+TUNING = "| program on {name} | seconds | times as fast | best C | its held-out log loss |"
 
 
 def fastest(run: Callable[[], Result]) -> Result:
@@ -50,15 +35,6 @@ def fastest(run: Callable[[], Result]) -> Result:
     while len(runs) < REPEATS and sum(result[0] for result in runs) < PATIENCE:
         runs.append(run())
     return min(runs)
-
-
-def of_peer(key: str, kept: Path | None, run: Callable[[], Result]) -> Result:
-    known = json.loads(kept.read_text()) if kept and kept.exists() else {}
-    if key not in known:
-        known[key] = fastest(run)
-        if kept:
-            kept.write_text(json.dumps(known))
-    return list(known[key])
 
 
 @cache
@@ -127,12 +103,12 @@ def table(head: str, results: dict[str, Result], formats: tuple[str, str]) -> st
         f"| `{name}` | {seconds:.2f} | {peer / seconds:.1f} | {first:{formats[0]}} | {second:{formats[1]}} |"
         for name, (seconds, first, second) in results.items()
     )
-    return "\n".join([head, *rows])
+    return "\n".join([head, "| --- |" + " ---: |" * 4, *rows])
 
 
 def compare_training(arguments: argparse.Namespace, data: Path, folder: Path) -> str:
     peer = partial(train, [arguments.liblinear], data, folder)
-    results = {"liblinear-train": of_peer(f"train {data.name}", arguments.keep, peer)}
+    results = {"liblinear-train": fastest(peer)}
     for threads in sorted({arguments.threads, 1}, reverse=True):
         words = ["liblinear", "train", "-m", str(threads)]
         results[" ".join(["svrg", *words])] = fastest(partial(train, [arguments.svrg, *words], data, folder))
@@ -141,51 +117,24 @@ def compare_training(arguments: argparse.Namespace, data: Path, folder: Path) ->
 
 def compare_tuning(arguments: argparse.Namespace, data: Path, folder: Path) -> str:
     peer = partial(search_with_scikit_learn, data, arguments.threads)
-    results = {"LogisticRegressionCV": of_peer(f"tune {data.name}", arguments.keep, peer)}
-    for options in arguments.variant or ["", "--tol 0.05"]:
-        program = [arguments.svrg, "tune", "--threads", str(arguments.threads), *options.split()]
-        results[f"svrg tune {options}".strip()] = fastest(partial(search_with_svrg, program, data, folder))
+    results = {"LogisticRegressionCV": fastest(peer)}
+    program = [arguments.svrg, "tune", "--threads", str(arguments.threads)]
+    results["svrg tune"] = fastest(partial(search_with_svrg, program, data, folder))
     return table(TUNING.format(name=data.stem), results, (".3g", ".5f"))
-
-
-def heading(arguments: argparse.Namespace) -> str:
-    cpus = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
-    cpu = next((line.split(": ")[1] for line in cpus if line.startswith("model name")), platform.processor())
-    commit = arguments.commit or subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], text=True).strip()
-    files = [("--train", arguments.train), ("--tune", arguments.tune)]
-    options = [" ".join([flag, *(path.name for path in paths)]) for flag, paths in files if paths]
-    options += [f"--variant='{variant}'" for variant in arguments.variant or []]
-    return f"""# Against LIBLINEAR and scikit-learn's search
-
-```sh
-python benches/liblinear_and_tuning.py {" ".join(options)}
-```
-
-{arguments.threads} threads of an {cpu}, svrg at {commit}, scikit-learn {version("scikit-learn")}, and LIBLINEAR's own \
-one-thread program.
-Each time is the best of up to {REPEATS} runs; a program is not run again once it has taken {PATIENCE} s in all."""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--train", type=Path, nargs="+", default=[], help="files for the comparison with LIBLINEAR")
     parser.add_argument("--tune", type=Path, nargs="+", default=[], help="files for that with scikit-learn")
-    parser.add_argument("--variant", action="append", help="options of a run of svrg tune (none, then --tol 0.05)")
     parser.add_argument("--svrg", default="target/release/svrg", help="the command to time")
-    parser.add_argument("--commit", help="the commit that it was built from (HEAD)")
     parser.add_argument("--liblinear", default="liblinear-train", help="LIBLINEAR's training program")
     parser.add_argument("--threads", type=int, default=os.cpu_count())
-    parser.add_argument("--keep", type=Path, help="a JSON file that keeps the peers' results for the next run")
-    parser.add_argument("-o", "--output", type=Path, help="where to write the page, besides printing it")
     arguments = parser.parse_args()
-    sections = [heading(arguments)]
     with tempfile.TemporaryDirectory() as folder:
         for compare, paths in [(compare_training, arguments.train), (compare_tuning, arguments.tune)]:
             for path in paths:
-                sections.append(compare(arguments, path, Path(folder)))
-                print(sections[-1], end="\n\n", flush=True)
-    if arguments.output:
-        arguments.output.write_text("\n\n".join(sections) + "\n")
+                print(compare(arguments, path, Path(folder)), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

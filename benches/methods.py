@@ -76,8 +76,9 @@ def scaling(ours: Ours, threads: int) -> None:
 def peers(ours: Ours, data: str, threads: int) -> None:
     import numpy as np
     from cyanure.estimators import Classifier
-    from sklearn.datasets import load_svmlight_file
     from sklearn.linear_model import LogisticRegression
+
+    from svrg import load_svmlight_file
 
     x, y = load_svmlight_file(data)
     x.indices, x.indptr = x.indices.astype(np.int32), x.indptr.astype(np.int32)

@@ -118,12 +118,11 @@ def cap(svrg: str, data: Path) -> None:
             name,
             f"{done.seconds:.2f}",
             f"{done.peak_mb:.0f}",
-            str(done.status),
-            done.output.replace(str(data), data.name),
+            done.output.splitlines()[-1].replace(str(data), data.name) if done.status else "written",
         )
         for name, done in runs.items()
     ]
-    table(("case", "seconds", "peak MB", "status", "message"), *rows)
+    table(("case", "seconds", "peak MB", "outcome"), *rows)
     if [done.status for done in runs.values()] != [0, 0, 1, 1, 1, 1]:
         raise SystemExit("a conversion failed, or a refusal did not come")
 

@@ -92,7 +92,14 @@ def ranks(args: argparse.Namespace, folder: Path) -> None:
                 fit = run([*MPIRUN.split(), "-n", count, *train]).summary
                 check_optimum(fit, first := first or fit)
                 work = [fit["method"], fit["epochs"], f"{fit['passes']:.1f}"]
-                row(source.stem, options, count, *work, fit["mpi"]["rounds"], f"{fit['mpi']['bytes'] / 1e6:.2f}")
+                row(
+                    source.stem,
+                    options or "none",
+                    count,
+                    *work,
+                    fit["mpi"]["rounds"],
+                    f"{fit['mpi']['bytes'] / 1e6:.2f}",
+                )
 
 
 def evictor(path: Path, most: int) -> Callable[[int, int], None]:
@@ -128,7 +135,7 @@ def memory(args: argparse.Namespace, folder: Path) -> None:
     wanted = run([args.svrg, "train", args.files[0], "-o", model, "--tol", 1e-9]).summary
     converted = run([args.svrg, "convert", *sorted(halves * args.copies), "-o", mapped], PRIVATE_CAP)
     size = mapped.stat().st_size
-    print(f"{converted.summary}: {size / 1e6:.0f} MB, with {converted.private_mb:.0f} MB of private memory")
+    print(f"`convert` wrote {size / 1e6:.0f} MB, with {converted.private_mb:.0f} MB of private memory.")
     head("options", "engine", "epochs", "passes", "gap", "excess", "private MB", "mapped MB", "MB read from disk")
     watch = evictor(mapped, int(args.cached * size)) if args.cached else None
     for options in args.options or [""]:
@@ -136,7 +143,7 @@ def memory(args: argparse.Namespace, folder: Path) -> None:
         fit = (done := run(train, PRIVATE_CAP, watch)).summary
         check_optimum(fit, wanted)
         sizes = [f"{megabytes:.0f}" for megabytes in [done.private_mb, done.mapped_mb, done.read_mb]]
-        row(options, fit["method"], fit["epochs"], f"{fit['passes']:.1f}", *errors(fit, wanted), *sizes)
+        row(options or "none", fit["method"], fit["epochs"], f"{fit['passes']:.1f}", *errors(fit, wanted), *sizes)
 
 
 def huge(args: argparse.Namespace, folder: Path) -> None:
