@@ -1,5 +1,6 @@
 """A whole job, and the one objective by which every entrant's answer to it is judged."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,7 +65,7 @@ class Job:
         y = y if y.shape == z.shape else (y == np.arange(z.shape[1]))
         z = z if self.offset is None else z + self.offset[:, None]
         a, b = 1 - TWEEDIE_POWER, 2 - TWEEDIE_POWER
-        losses = {
+        losses: dict[str, Callable[[], Any]] = {
             "logistic": lambda: np.logaddexp(0, np.where(y, -z, z)),
             "squared-hinge": lambda: np.maximum(0, 1 + np.where(y, -z, z)) ** 2,
             "squared": lambda: (z - y) ** 2 / 2,

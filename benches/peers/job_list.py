@@ -104,9 +104,7 @@ def markers(rng: Generator, rows: int = 600, cols: int = 10_000, folds: int = 0)
     X = generated.neighbours(rng, rows, cols, 0.8)
     y = generated.signal(rng, X, 40 / cols) + 0.5 * rng.normal(size=rows)
     about = "100 lassos on correlated columns" + (f", on {folds} folds" if folds else "")
-    return Job(
-        about, X, y, "squared", falling(X, y, 100, 0.01), {"glmnet": 1e-7 * 100 ** bool(folds)}, 1.0, folds=folds
-    )
+    return Job(about, X, y, "squared", falling(X, y, 100, 0.01), {"glmnet": 3e-6 if folds else 3e-8}, 1.0, folds=folds)
 
 
 def census_path(rng: Generator, rows: int = 30_000) -> Job:
@@ -135,7 +133,7 @@ def quantile(rng: Generator, rows: int = 20_000) -> Job:
 def group_path(rng: Generator, rows: int = 500) -> Job:
     X, size = generated.neighbours(rng, rows, 5000, 0.6), 10
     y = generated.standard(generated.signal(rng, X[:, : 10 * size]) + 0.5 * rng.normal(size=rows))
-    strengths, peers = falling(X, y, 30, 0.02, size), {"celer": 1e-6}
+    strengths, peers = falling(X, y, 30, 0.02, size), {"celer": 3e-5}
     return Job("30 group lassos, groups of 10", X, y, "squared", strengths, peers, 1.0, False, group_size=size)
 
 
@@ -158,7 +156,7 @@ JOBS: dict[str, Callable[..., Job]] = {
     "claims": partial(insurance, "poisson", 0.0, {LBFGS: 1e-4, NEWTON: 1e-3}),
 }
 
-GLUM = {"glum categorical": 1e-3, "glum sparse": 1e-3}
+GLUM = {"glum categorical": 3e-3, "glum sparse": 3e-3}
 MODELS: dict[str, Callable[..., Job]] = {
     "poisson": partial(insurance, "poisson", 0.0, GLUM),
     "poisson-l1": partial(insurance, "poisson", 1.0, GLUM),

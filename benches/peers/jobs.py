@@ -24,7 +24,7 @@ from job_list import GROWTH, JOBS, MODELS
 TOL, TIGHT = 1e-6, 1e-8
 # What the peers must reach in a whole job, and all in a cross-validation.
 LOOSE, HELD_OUT = 1e-4, 1e-3
-OUR_CAP = 30
+OUR_CAP = 20
 LEAST_ROWS = 120
 
 TARGETS = f"""svrg runs at its default tolerance, and must come within {TOL:g} of the least objective found, at every \

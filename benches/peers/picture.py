@@ -40,7 +40,7 @@ def panel(left: float, rows: list[Row], span: tuple[float, float], bottom: int) 
     for place, (name, shown, ratio) in enumerate(rows):
         y, (start, end) = TOP + LINE * place, sorted([at(1), at(1 if ratio is None else ratio or low)])
         colour = AHEAD if ratio and ratio >= 1 else BEHIND
-        label = {None: "no peer finished", 0: "svrg missed"}.get(ratio, shown)
+        label = "no peer finished" if ratio is None else shown if ratio else "svrg missed"
         parts.append(f'<rect x="{start:.1f}" y="{y}" width="{end - start:.1f}" height="15" fill="{colour}"/>')
         parts += [text(left - 8, y + 12, "end", name), text(end + 5, y + 12, "start", label)]
     return parts
