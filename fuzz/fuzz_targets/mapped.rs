@@ -13,15 +13,17 @@ fn set_checksum(file: &mut [u8], at: usize, start: usize, length: usize) {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut file = bytes.to_vec();
-    if file.len() >= 256 {
+    // The word that holds the header's checksum, in version 2 or 1.
+    let last = if file.get(8) == Some(&2) { 37 } else { 31 };
+    if file.len() > 8 * last + 7 {
         // The description is the rest of the file, so that it can grow and shrink.
-        let description = file.len().saturating_sub(word(bytes, 28)) as u64;
-        file[8 * 29..][..8].copy_from_slice(&description.to_le_bytes());
-        for entry in (7..31).step_by(3) {
+        let description = file.len().saturating_sub(word(bytes, last - 3)) as u64;
+        file[8 * (last - 2)..][..8].copy_from_slice(&description.to_le_bytes());
+        for entry in (7..last).step_by(3) {
             let (start, length) = (word(&file, entry), word(&file, entry + 1));
             set_checksum(&mut file, entry + 2, start, length);
         }
-        set_checksum(&mut file, 31, 0, 248);
+        set_checksum(&mut file, last, 0, 8 * last);
     }
     svrg_fuzz::read_and_check(svrg_fuzz::file_of(&file), &svrg_fuzz::serial());
 });

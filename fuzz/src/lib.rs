@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use svrg::internal::{Metric, Summary, Tally, read_batches};
+use svrg::internal::{Metric, Summary, Tally, Truth, read_batches};
 use svrg::{Dataset, Features, Missing, Model, ReadOptions};
 use tempfile::NamedTempFile;
 
@@ -31,6 +31,10 @@ pub fn read_and_check(path: &Path, options: &ReadOptions) -> Option<Vec<Vec<(usi
     assert_eq!((Summary::of(&data).features, data.features().names().len()), (x.cols(), x.cols()));
     assert!(data.labels().is_none_or(|labels| labels.len() == x.rows()));
     assert!(data.weights().is_none_or(|weights| weights.len() == x.rows()));
+    assert!(data.offsets().is_none_or(|all| all.len() == x.rows() && all.iter().all(|offset| offset.is_finite())));
+    for examples in [data.classification(), data.regression()].into_iter().flatten() {
+        (0..x.rows()).for_each(|row| _ = Truth::of(examples.targets, row));
+    }
     assert!(!data.notes().iter().any(|note| note.contains("unseen text value")), "{:?}", data.notes());
     let _ = read_batches(&[path], options, data.features(), |_| Ok(()));
     // A table to predict has its header found by other means, and never has rows dropped.
@@ -48,15 +52,22 @@ fn entries(data: &Dataset) -> Vec<Vec<(usize, f64)>> {
     (0..data.matrix().rows()).map(|row| data.matrix().row(row).collect()).collect()
 }
 
-/// A model that loads must be able to predict.
+/// A model that loads must be able to predict, and come back from its own file.
 pub fn check_model(model: &Model) {
+    let mut written = Vec::new();
+    model.write(&mut written).unwrap();
+    assert!(Model::from_bytes(&written).unwrap().weight_table() == model.weight_table());
     let rows = match model.features() {
-        Features::Indices(_) => "1 1:0.5 3:2\n-1 2:1\n",
-        _ => "age,city,day,y\n30,Paris,2024-01-31,no\n,1.0,01/02/2024,TRUE\n",
+        Features::Indices(_) => "1 1:0.5 3:2\n-1 2:1\n 1:1\n",
+        _ => {
+            "age,city,day,y,x,a,b,years,shift,cost\n30,Paris,2024-01-31,no,1,0,1,2,0,5\n7,1.0,01/02/2024,TRUE,2,1,,1,1,0\n"
+        }
     };
     let _ = read_batches(&[file_of(rows.as_bytes())], &serial(), model.features(), |batch| {
         let predictions = model.predict(batch)?;
-        (0..predictions.rows()).for_each(|row| drop((predictions.label(row), predictions.probabilities(row))));
+        for row in 0..predictions.rows() {
+            drop((predictions.labels(row), predictions.probabilities(row), predictions.top(row, 2)));
+        }
         predictions.tally(batch, &mut Tally::new(model.loss(), Metric::ALL)).map(drop)
     });
 }

@@ -2,12 +2,16 @@
 
 #![cfg(feature = "cli")]
 
+mod claims;
+mod labels;
 mod liblinear;
 mod model;
+mod path;
 mod paths;
 mod predict;
 #[cfg(unix)]
 mod running;
+mod shape;
 mod support;
 mod train;
 mod tune;

@@ -1,6 +1,7 @@
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use svrg::{Dataset, Features, Indices, Loss, Matrix, Model, ReadOptions, Values};
+use svrg::internal::{WeightTable, Weights, score_rows};
+use svrg::{Dataset, Features, Indices, Ints, Loss, Matrix, Model, ReadOptions, Values};
 
 use crate::support::*;
 
@@ -74,6 +75,33 @@ fn a_file_that_lies_is_refused_with_the_cause() {
 }
 
 #[test]
+fn files_of_format_2_come_back_alike_and_their_lies_are_refused() {
+    let (folder, fixture) = (Folder::new(), |name| in_project(&format!("tests/fixtures/model-format-2-{name}.json")));
+    for name in ["labels", "targets", "exposure"] {
+        let model = Model::load(fixture(name)).unwrap();
+        model.save(folder.path("m")).unwrap();
+        assert!(Model::load(folder.path("m")).unwrap() == model && folder.read_json("m")["format"] == 2, "{name}");
+    }
+    let lies = [
+        ("labels", "[2],", "[4],", "below 4"),
+        ("labels", r#"[2],"values":[1.0]"#, r#"[2,2],"values":[1,1]"#, "ascend"),
+        ("labels", "[2],", "[1,2],", "2 columns for 1 values"),
+        ("labels", "[2],", "[-2],", "not valid"),
+        ("labels", "logistic", "multinomial", "one class"),
+        ("labels", r#""labels""#, r#""classes":[1,2],"labels""#, "only one of"),
+        ("labels", r#""labels""#, r#""targets""#, "no targets"),
+        ("targets", r#""output":1"#, r#""output":2"#, "outputs 0, 1, 2"),
+        ("targets", "0.75", "1", "between 0 and 1"),
+        ("exposure", r#""offset""#, r#""exposure""#, "more than one exposure"),
+    ];
+    for (name, truth, lie, cause) in lies {
+        let text = std::fs::read_to_string(fixture(name)).unwrap().replace(truth, lie);
+        let error = Model::from_bytes(text.as_bytes()).unwrap_err().to_string();
+        assert!(error.contains(cause), "{lie}: {error}");
+    }
+}
+
+#[test]
 fn a_matrix_of_another_width_is_refused_with_both_widths() {
     let model = Model::from_bytes(SMALL.as_bytes()).unwrap();
     let error = model.predict_matrix(&Matrix::dense(1, 3, Values::F64(&[0.0; 3])).unwrap()).unwrap_err();
@@ -81,14 +109,32 @@ fn a_matrix_of_another_width_is_refused_with_both_widths() {
 }
 
 #[test]
-fn threads_score_every_row_as_a_plain_loop_does() {
+fn every_layout_of_rows_and_weights_scores_as_a_plain_loop_does() {
     let (rows, cols) = (3001, 400);
-    let values: Vec<f64> = (0..rows * cols).map(|at| (at % 17) as f64 - 8.0).collect();
-    let weights: Vec<Vec<f64>> =
-        (1..4).map(|class| (0..cols).map(|col| (col % (4 + class)) as f64).collect()).collect();
-    let x = Matrix::dense(rows, cols, Values::F64(&values)).unwrap();
-    let plain: Vec<f64> = values.chunks(cols).flat_map(|row| weights.iter().map(|list| dot(row, list) + 0.5)).collect();
-    for threads in [1, 2, 5] {
-        assert!(svrg::internal::score_rows(&x, &weights, &[0.5; 3], threads).unwrap() == plain);
+    let entry = |row: usize, col: usize| ((row * cols + col) % 17) as f64 - 8.0;
+    let by_rows = Vec::from_iter((0..rows * cols).map(|at| entry(at / cols, at % cols)));
+    let by_columns = Vec::from_iter((0..rows * cols).map(|at| entry(at % rows, at / rows)));
+    let full = |lines: usize, length: usize| {
+        let starts = Vec::from_iter((0..=lines).map(|line| (line * length) as u32));
+        (starts, Vec::from_iter(0..length as u32).repeat(lines))
+    };
+    let (csr, csc) = (full(rows, cols), full(cols, rows));
+    let layouts = [
+        Matrix::dense(rows, cols, Values::F64(&by_rows)).unwrap(),
+        Matrix::dense(cols, rows, Values::F64(&by_columns)).unwrap().transposed(),
+        Matrix::sparse(cols, Ints::U32(&csr.0), Ints::U32(&csr.1), Values::F64(&by_rows), 1).unwrap(),
+        Matrix::sparse(rows, Ints::U32(&csc.0), Ints::U32(&csc.1), Values::F64(&by_columns), 1).unwrap().transposed(),
+    ];
+    for outputs in [1, 3] {
+        let list = |output| Vec::from_iter((0..cols).map(|col| if col % (5 + output) == 0 { col as f64 } else { 0.0 }));
+        let (weights, intercepts) = (Vec::from_iter((0..outputs).map(list)), vec![0.5; outputs]);
+        let table = WeightTable::new(weights.iter().cloned().map(Weights::compact).collect(), cols).unwrap();
+        let plain =
+            Vec::from_iter(by_rows.chunks(cols).flat_map(|row| weights.iter().map(|list| dot(row, list) + 0.5)));
+        assert!(table.is_sparse() == (outputs > 1) && table.dense() == weights);
+        for (x, threads) in layouts.iter().flat_map(|x| [(x, 1), (x, 5)]) {
+            assert!(score_rows(x, &weights, &intercepts, threads).unwrap() == plain);
+            assert!(table.scores(x, &intercepts, threads).unwrap() == plain);
+        }
     }
 }

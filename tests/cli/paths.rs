@@ -71,7 +71,10 @@ fn a_path_reaches_the_optima_of_cold_fits() {
         (settings.tol, settings.standardize) = (1e-6, classes == 0);
         let grid = Grid { count: 6, l1_ratio, smallest: Some(1e-3), ..Grid::default() };
         let (penalties, mut warm) = (penalty_grid(&examples, &settings, &grid).unwrap(), Vec::new());
-        solve_path(&examples, &settings, &penalties, Control::default(), |solution| warm.push(solution.report.objective)).unwrap();
+        solve_path(&examples, &settings, &penalties, Control::default(), |solution| {
+            warm.push(solution.report.objective)
+        })
+        .unwrap();
         let cold = |&penalty: &Penalty| {
             settings.penalty = penalty;
             solve(&examples, &settings).unwrap().report.objective
@@ -145,7 +148,13 @@ fn a_search_stops_when_asked_and_names_a_fold_that_fails() {
     let (arrays, settings) = (Arrays::new(&rows_of(2, 50), 2, |_| true), Settings::default());
     let (examples, splits) = (arrays.examples(), [Split { train: Some(vec![]), test: vec![1] }]);
     let mut folds = Folds::new(&examples, &settings, &splits);
-    assert!(folds.walk(&[settings.penalty], drop).unwrap_err().to_string().starts_with("fold 1: the weights of all rows are zero"));
+    assert!(
+        folds
+            .walk(&[settings.penalty], drop)
+            .unwrap_err()
+            .to_string()
+            .starts_with("fold 1: the weights of all rows are zero")
+    );
     folds.interrupt = Some(&|| true);
     assert_eq!(folds.walk(&[settings.penalty], drop).unwrap(), None);
 }

@@ -41,6 +41,15 @@ impl Folder {
         folder
     }
 
+    /// With these files of `tests/fixtures` too, each under a new name.
+    pub fn with(fixtures: &[(&str, &str)]) -> Self {
+        let folder = Self::new();
+        for (name, fixture) in fixtures {
+            std::fs::copy(in_project("tests/fixtures").join(fixture), folder.path(name)).unwrap();
+        }
+        folder
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -101,6 +110,17 @@ pub fn number(value: &Value) -> f64 {
 
 pub fn numbers(list: &Value) -> Vec<f64> {
     list.as_array().unwrap().iter().map(number).collect()
+}
+
+/// A model file's weights, output by output, and then its intercepts.
+pub fn coefficients(model: &Value) -> Vec<f64> {
+    let weights = model["weights"].as_array().unwrap().iter().flat_map(numbers);
+    weights.chain(numbers(&model["intercepts"])).collect()
+}
+
+/// One key of each object in a list.
+pub fn column(list: &Value, key: &str) -> Vec<f64> {
+    list.as_array().unwrap().iter().map(|item| number(&item[key])).collect()
 }
 
 pub fn numbers_in(text: &str) -> Vec<f64> {

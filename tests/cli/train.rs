@@ -1,11 +1,6 @@
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::support::*;
-
-fn coefficients(model: &Value) -> Vec<f64> {
-    let weights = model["weights"].as_array().unwrap().iter().flat_map(numbers);
-    weights.chain(numbers(&model["intercepts"])).collect()
-}
 
 #[test]
 fn a_file_name_is_enough() {

@@ -8,6 +8,7 @@ mod mapped;
 mod matching;
 mod properties;
 mod resaved;
+mod several;
 mod spellings;
 mod support;
 mod tables;

@@ -14,27 +14,6 @@ fn weighted() -> ReadOptions {
     options(|options| options.weight_column = Some("w".into()))
 }
 
-/// Sets words of the header, and then the checksum that would give the change away.
-fn with_words(mut file: Vec<u8>, words: &[(usize, u64)]) -> Vec<u8> {
-    words.iter().for_each(|&(at, word)| file[8 * at..][..8].copy_from_slice(&word.to_le_bytes()));
-    let checksum = u64::from(crc32fast::hash(&file[..248]));
-    file[248..256].copy_from_slice(&checksum.to_le_bytes());
-    file
-}
-
-/// Overwrites part of a section, with checksums to match.
-fn with_bytes(mut file: Vec<u8>, section: usize, at: usize, bytes: &[u8]) -> Vec<u8> {
-    let word = |at: usize| u64::from_le_bytes(file[8 * at..][..8].try_into().unwrap()) as usize;
-    let (start, length) = (word(7 + 3 * section), word(8 + 3 * section));
-    file[start + at..][..bytes.len()].copy_from_slice(bytes);
-    let checksum = crc32fast::hash(&file[start..][..length]);
-    with_words(file, &[(9 + 3 * section, checksum.into())])
-}
-
-fn bytes_of(text: &str, options: &ReadOptions) -> Vec<u8> {
-    std::fs::read(Folder::new().mapped("data.csr", text, options)).unwrap()
-}
-
 #[test]
 fn files_of_version_1_open_and_are_still_what_is_written() {
     let fixture = |name| Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(name);

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use svrg::internal::{Output, convert};
+use svrg::internal::{Output, Truth, convert};
 use svrg::{Dataset, ReadOptions, Result};
 use tempfile::TempDir;
 
@@ -70,15 +70,26 @@ pub fn assert_noted(notes: &[String], part: &str) {
     assert!(notes.iter().any(|note| note.contains(part)), "{notes:?} lacks {part:?}");
 }
 
-/// Each row as `label*weight feature:value ...`, with the values exactly as stored.
+/// A row's label, or its list of labels or of targets.
+fn label(data: &Dataset, row: usize) -> String {
+    let Some(labels) = data.labels() else { return "?".to_owned() };
+    let examples = if labels.class_count().is_some() { data.classification() } else { data.regression() };
+    let name = |&id: &u32| labels.names()[id as usize].clone();
+    match Truth::of(examples.unwrap().targets, row) {
+        Truth::Class(class) => labels.names()[class].clone(),
+        Truth::Labels(ids) => Vec::from_iter(ids.iter().map(name)).join(","),
+        Truth::Reals(numbers) => Vec::from_iter(numbers.iter().map(f64::to_string)).join(","),
+        Truth::UnknownClass => unreachable!(),
+    }
+}
+
+/// Each row as `label+offset*weight feature:value ...`, with the values exactly as stored.
 pub fn rows(data: &Dataset) -> Vec<String> {
     let (x, names) = (data.matrix(), data.features().names());
     let single = matches!(x.values(), svrg::Values::F32(_));
     let row = |row: usize| {
-        let mut text = data.labels().map_or("?".to_owned(), |labels| match labels.classes() {
-            Ok((classes, ids)) => classes[ids[row] as usize].clone(),
-            Err(_) => labels.reals().unwrap()[row].to_string(),
-        });
+        let mut text = label(data, row);
+        text.extend(data.offsets().map(|offsets| format!("+{}", offsets[row])));
         text.extend(data.weights().map(|weights| format!("*{}", weights[row])));
         for (column, value) in x.row(row).filter(|entry| entry.1 != 0.0) {
             let value = if single { (value as f32).to_string() } else { value.to_string() };
@@ -87,4 +98,26 @@ pub fn rows(data: &Dataset) -> Vec<String> {
         text
     };
     (0..x.rows()).map(row).collect()
+}
+
+/// Sets words of a mapped file's header, and then the checksum that would give the change away.
+pub fn with_words(mut file: Vec<u8>, words: &[(usize, u64)]) -> Vec<u8> {
+    words.iter().for_each(|&(at, word)| file[8 * at..][..8].copy_from_slice(&word.to_le_bytes()));
+    let end = if file[8] == 2 { 296 } else { 248 };
+    let checksum = u64::from(crc32fast::hash(&file[..end]));
+    file[end..][..8].copy_from_slice(&checksum.to_le_bytes());
+    file
+}
+
+/// Overwrites part of a section, with checksums to match.
+pub fn with_bytes(mut file: Vec<u8>, section: usize, at: usize, bytes: &[u8]) -> Vec<u8> {
+    let word = |at: usize| u64::from_le_bytes(file[8 * at..][..8].try_into().unwrap()) as usize;
+    let (start, length) = (word(7 + 3 * section), word(8 + 3 * section));
+    file[start + at..][..bytes.len()].copy_from_slice(bytes);
+    let checksum = crc32fast::hash(&file[start..][..length]);
+    with_words(file, &[(9 + 3 * section, checksum.into())])
+}
+
+pub fn bytes_of(text: &str, options: &ReadOptions) -> Vec<u8> {
+    std::fs::read(Folder::new().mapped("data.csr", text, options)).unwrap()
 }
