@@ -72,12 +72,13 @@ def search(tol: float, shortfall: Callable[[Floats], float]) -> Plan:
             if tighter < TIGHTEST:
                 return
             yield (last := attempt(tighter))
-        while last.tol * RUNG < 0.9 * min(failed, LOOSEST):
+        unchanged = 0
+        while last.tol * RUNG < 0.9 * min(failed, LOOSEST) and unchanged < (3 if last.seconds < 1 else 2):
             yield (looser := attempt(last.tol * RUNG))
-            # The same answer again means that the tolerance no longer matters.
-            if not shortfall(looser.values) <= 1 or np.array_equal(looser.values, last.values):
+            if not shortfall(looser.values) <= 1:
                 break
-            last = looser
+            # The same answer over a decade of tolerances means that they do not matter.
+            last, unchanged = looser, unchanged + 1 if np.array_equal(looser.values, last.values) else 0
         yield from repeats(attempt, last)
 
     return plan

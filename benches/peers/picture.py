@@ -12,7 +12,7 @@ RACES = {
 }
 TICKS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 AHEAD, BEHIND = "#0072b2", "#d55e00"
-LETTER, BARS, MARGIN, TOP, LINE = 7, 210, 50, 52, 21
+LETTER, BARS, MARGIN, TOP, LINE = 8, 210, 50, 52, 21
 # A row's name, its ratio as shown, and as a number. That is 0 where svrg missed, and None where every peer did.
 Row = tuple[str, str, float | None]
 
