@@ -22,12 +22,24 @@ ESTIMATORS = [svrg.LogisticRegression(), svrg.LinearSVC(), svrg.Ridge(), svrg.La
 SEARCHES = [svrg.LogisticRegressionCV(Cs=3), svrg.RidgeCV(), svrg.LassoCV(alphas=4), svrg.ElasticNetCV(alphas=4)]
 VARIANTS = [svrg.LinearSVC(loss="hinge"), svrg.LogisticRegression(l1_ratio=0.5)]
 
+TIGHT = [clone(estimator).set_params(tol=1e-14) for estimator in ESTIMATORS + SEARCHES + VARIANTS]
+OTHERS = [
+    svrg.PoissonRegressor(),
+    svrg.GammaRegressor(),
+    svrg.TweedieRegressor(),
+    svrg.TweedieRegressor(power=1.5),
+    svrg.QuantileRegressor(),
+    svrg.LinearSVR(),
+    svrg.RidgeClassifier(),
+    svrg.RidgeClassifierCV(),
+    svrg.MultiTaskLasso(),
+    svrg.MultiTaskElasticNet(),
+]
+
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("tol", [{"tol": 1e-14}, {}], ids=["tight", "default"])
-@pytest.mark.parametrize("estimator", ESTIMATORS + SEARCHES + VARIANTS, ids=repr)
-def test_every_check_of_scikit_learn_passes(estimator, tol):
-    estimator = clone(estimator).set_params(**tol)
+@pytest.mark.parametrize("estimator", ESTIMATORS + SEARCHES + VARIANTS + TIGHT + OTHERS, ids=repr)
+def test_every_check_of_scikit_learn_passes(estimator):
     results = check_estimator(estimator, on_fail=None)
     unpassed = [result for result in results if result["status"] != "passed"]
     excused = [result for result in unpassed if result["status"] == "skipped" and "array_api" in result["check_name"]]
@@ -87,6 +99,31 @@ def test_a_warm_start_begins_where_the_last_fit_ended(estimator):
         model.fit(X[:, :5], y)
 
 
+def test_a_warm_start_needs_only_coef_and_check_input_changes_nothing():
+    X, y = regression()
+    cold, warm = svrg.Lasso(0.1, fit_intercept=False).fit(X, y), svrg.Lasso(0.1, fit_intercept=False, warm_start=True)
+    warm.coef_ = cold.coef_.copy()
+    assert warm.fit(X, y, check_input=False).trace_["objective"][0] == pytest.approx(cold.trace_["objective"][-1])
+    with pytest.raises(ValueError, match="NaN"):
+        warm.fit(X * np.nan, y, check_input=False)
+
+
+def test_ridge_names_the_method_that_ran():
+    X, y = classification()
+    assert svrg.Ridge(method="saga").fit(X, y).solver_ == "saga"
+    assert svrg.RidgeClassifier().fit(X, y).solver_ in set(svrg.METHODS) - {"auto"}
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("class_weight", [None, "balanced", {0: 2}], ids=str)
+@pytest.mark.parametrize("kind", [svrg.LogisticRegression, svrg.LinearSVC, svrg.RidgeClassifier])
+def test_a_bootstrap_may_leave_classes_without_weight(kind, class_weight, classes):
+    X, y = classification(classes=classes)
+    for kept in range(classes):
+        assert set(kind(class_weight=class_weight).fit(X, y, 1.0 * (y == kept)).predict(X)) == {kept}
+        assert kept not in kind(class_weight=class_weight).fit(X, y, 1.0 * (y != kept)).predict(X)
+
+
 def test_random_state_takes_every_form():
     X, y = classification()
 
@@ -133,7 +170,16 @@ def test_verbose_prints_a_line_an_epoch(capsys):
         (svrg.Ridge(batch_size="large"), "batch_size"),
         (svrg.Ridge(random_state="seed"), "random_state"),
         (svrg.Ridge(fit_intercept="no"), "fit_intercept"),
-        (svrg.Lasso(positive=True), "positive"),
+        (svrg.Lasso(positive="yes"), "positive"),
+        (svrg.PoissonRegressor(alpha=-1), "alpha"),
+        (svrg.GammaRegressor(), "above 0"),
+        (svrg.TweedieRegressor(power=3), r"row \d+ .* above 0"),
+        (svrg.TweedieRegressor(link="logit"), "link"),
+        (svrg.QuantileRegressor(quantile=0), "quantile"),
+        (svrg.LinearSVR(loss="hinge"), "loss"),
+        (svrg.LinearSVR(epsilon=-1), "epsilon"),
+        (svrg.RidgeClassifier(class_weight="even"), "class_weight"),
+        (svrg.MultiTaskLasso(), "use Lasso"),
         (svrg.ElasticNet(l1_ratio=-0.1), "l1_ratio"),
     ],
     ids=repr,

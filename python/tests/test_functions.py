@@ -3,25 +3,32 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import classification, objective, regression, row_weights
+from problems import amounts, classification, objective, regression, row_weights
 from scipy.optimize import minimize
 from sklearn import linear_model
 
 import svrg
 
-WIDTHS = {"huber": "delta", "epsilon-insensitive": "epsilon", "squared-epsilon-insensitive": "epsilon"}
+PARAMETERS = {
+    "huber": {"delta": 0.3},
+    "epsilon-insensitive": {"epsilon": 0.3},
+    "squared-epsilon-insensitive": {"epsilon": 0.3},
+    "tweedie": {"power": 1.3},
+    "quantile": {"quantile": 0.3},
+}
 
 
 @pytest.mark.parametrize("loss", svrg.LOSSES)
 def test_every_loss_is_minimised(loss):
     classes = {"logistic": 2, "hinge": 2, "squared-hinge": 2, "multinomial": 3}.get(loss)
     X, y = classification(cols=4, classes=classes) if classes else regression(cols=4)
-    width = {WIDTHS[loss]: 0.3} if loss in WIDTHS else {}
-    found = svrg.solve(X, y, loss=loss, l2=0.01, l1=0.005, sample_weight=row_weights(), **width)
+    y = amounts(loss, cols=4)[1] if loss in ("poisson", "gamma", "tweedie") else y
+    own, offset = PARAMETERS.get(loss, {}), None if classes == 3 else np.sin(np.arange(200))
+    found = svrg.solve(X, y, loss=loss, l2=0.01, l1=0.005, sample_weight=row_weights(), offset=offset, **own)
 
     def value(flat):
-        both = flat.reshape(-1, 5)
-        return objective(X, y, both[:, :4], both[:, 4], loss, 0.01, 0.005, row_weights(), 0.3)
+        both, width, shifts = flat.reshape(-1, 5), next(iter(own.values()), None), 0 if offset is None else offset
+        return objective(X, y, both[:, :4], both[:, 4], loss, 0.01, 0.005, row_weights(), width, shifts)
 
     point = np.column_stack([found.weights, found.intercepts]).ravel()
     assert (found.status, found.loss, found.l2, found.l1) == ("converged", loss, 0.01, 0.005)
@@ -115,6 +122,22 @@ def test_a_step_too_large_and_separable_data_end_with_a_status():
         ({"l2": 1, "C": 1}, ValueError, "not both"),
         ({"l1": -1}, ValueError, "L1"),
         ({"delta": 1}, ValueError, "no delta"),
+        ({"loss": "huber", "power": 1.5}, ValueError, "no power"),
+        ({"loss": "tweedie", "power": 2}, ValueError, "between 1 and 2"),
+        ({"loss": "quantile", "quantile": 1}, ValueError, "between 0 and 1"),
+        ({"loss": "gamma"}, ValueError, r"row \d+ .* is 0, but the gamma loss"),
+        ({"offset": np.ones(3)}, ValueError, r"offset has the shape \(3,\)"),
+        ({"offset": np.full(200, np.nan)}, ValueError, "offset of row 0"),
+        ({"penalty_factor": [1, 2]}, ValueError, "12 columns but 2"),
+        ({"penalty_factor": -np.ones(12)}, ValueError, "penalty factor"),
+        ({"penalty_factor": {"age": 0}}, ValueError, "only if X is a table"),
+        ({"lower": "low"}, ValueError, "lower must be"),
+        ({"lower": 1, "upper": np.zeros(12)}, ValueError, "above its upper bound"),
+        ({"groups": 3}, ValueError, "groups must be"),
+        ({"groups": np.arange(12) // 2, "lower": 0}, ValueError, "no bounds"),
+        ({"standard_errors": "exact"}, ValueError, "choose from model, robust"),
+        ({"standard_errors": True, "l1": 0.1}, ValueError, "L1"),
+        ({"standard_errors": True, "loss": "hinge"}, ValueError, "no likelihood"),
         ({"method": "gd", "snapshot": "mean"}, ValueError, "snapshot"),
         ({"sample_weight": -np.ones(200)}, ValueError, "weight"),
     ],
@@ -160,3 +183,37 @@ def test_sampling_probabilities_set_the_step():
         assert fit.step == pytest.approx(1 / 16) and fit.weights[0, 0] == pytest.approx(2.4, rel=1e-2)
     with pytest.raises(ValueError, match="probabilities must be a number for each row"):
         svrg.solve(X, y, probabilities="often", **problem)
+
+
+def test_a_verbose_path_counts_its_steps(capsys):
+    svrg.path(*regression(), lambdas=3, verbose=True)
+    assert capsys.readouterr().out == "step 1 of 3\nstep 2 of 3\nstep 3 of 3\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "targets", "parameters"),
+    [
+        ("lasso_path", 1, {"alphas": 7}),
+        ("lasso_path", 1, {"alphas": 7, "positive": True}),
+        ("lasso_path", 3, {"alphas": 5, "eps": 0.05}),
+        ("enet_path", 1, {"alphas": [0.01, 1, 0.1], "l1_ratio": 0.2, "coef_init": np.ones(12)}),
+        ("enet_path", 3, {"alphas": 4}),
+    ],
+    ids=str,
+)
+def test_scikit_learns_paths(name, targets, parameters):
+    X, y = regression()
+    y = 3 - y if targets == 1 else np.column_stack([y, X[:, 0] - y, 2 * X[:, 1]])
+    alphas, coefs, gaps, epochs = getattr(svrg, name)(X, y, tol=1e-13, return_n_iter=True, **parameters)
+    right = getattr(linear_model, name)(X, y, tol=1e-13, **parameters)
+    assert_allclose(alphas, right[0], strict=True)
+    assert_allclose(coefs, right[1], atol=1e-5, strict=True)
+    assert (gaps.shape, len(epochs)) == (alphas.shape, len(alphas)) and gaps.max() < 1e-11
+
+
+def test_a_path_of_scikit_learn_has_a_hundred_steps_and_names_a_stray_keyword():
+    X, y = regression()
+    assert [len(svrg.Lasso.path(X, y, **given)[0]) for given in ({}, {"n_alphas": 3})] == [100, 3]
+    assert svrg.LassoCV.path is svrg.lasso_path and svrg.ElasticNetCV().path is svrg.enet_path
+    with pytest.raises(ValueError, match="fit_intercept"):
+        svrg.lasso_path(X, y, fit_intercept=True)

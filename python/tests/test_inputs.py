@@ -48,9 +48,14 @@ BORROWED = {
     "64-bit indices": lambda X: with_indices(X, np.int64, np.int64),
     "64-bit offsets": lambda X: with_indices(X, np.int64, np.int32),
     "unsorted": unsorted,
+    "fortran": np.asfortranarray,
+    "fortran f32": lambda X: np.asfortranarray(X, np.float32),
+    "csc_array": sp.csc_array,
+    "csc_matrix f32": lambda X: sp.csc_matrix(X, dtype=np.float32),
 }
 CONVERTED = {
-    "fortran": np.asfortranarray,
+    "integer fortran": lambda X: np.asfortranarray(X, int),
+    "repeated in columns": lambda X: halves(X.T).T,
     "strided": lambda X: X.repeat(2, axis=1)[:, ::2],
     "reversed": lambda X: X[::-1].copy()[::-1],
     "big-endian": lambda X: X.astype(">f8"),
@@ -66,7 +71,7 @@ CONVERTED = {
     "integer csr": lambda X: sp.csr_matrix(X.astype(int)),
     "repeated indices": halves,
     "strided values": strided_values,
-    **{kind.__name__: kind for kind in (sp.csc_array, sp.coo_matrix, sp.lil_array, sp.dok_array, sp.bsr_array)},
+    **{kind.__name__: kind for kind in (sp.coo_matrix, sp.lil_array, sp.dok_array, sp.bsr_array)},
 }
 LAYOUTS = BORROWED | CONVERTED
 
@@ -90,6 +95,19 @@ def test_numpy_makes_no_copy_of_what_can_be_borrowed(layout):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < (X.data.nbytes if sp.issparse(X) else X.nbytes) / 3
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_frame_of_one_block_is_not_copied(order):
+    X, y = classification(rows=4000, cols=100)
+    frame = pd.DataFrame(np.asarray(X, order=order), columns=[f"x{at}" for at in range(100)], copy=False)
+    svrg.LogisticRegression().fit(frame[:50], y[:50])  # which imports what a frame needs
+    tracemalloc.start()
+    model = svrg.LogisticRegression(tol=1e-12).fit(frame, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < X.nbytes / 3
+    assert_allclose(model.coef_, svrg.LogisticRegression(tol=1e-12).fit(X, y).coef_, atol=1e-4)
 
 
 @pytest.mark.parametrize("layout", [unsorted, halves])

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import classification, objective, regression, row_weights, stored
+from problems import classification, labels, objective, regression, row_weights, stored
 from sklearn import linear_model, svm
+from sklearn.utils.class_weight import compute_sample_weight
 
 import svrg
 
@@ -27,7 +28,13 @@ def assert_same_model(ours, theirs, atol):
 @intercept
 @pytest.mark.parametrize(
     ("name", "parameters"),
-    [("Ridge", {"alpha": 7.0}), ("Lasso", {"alpha": 0.05}), ("ElasticNet", {"alpha": 0.1, "l1_ratio": 0.3})],
+    [
+        ("Ridge", {"alpha": 7.0}),
+        ("Lasso", {"alpha": 0.05}),
+        ("ElasticNet", {"alpha": 0.1, "l1_ratio": 0.3}),
+        ("Lasso", {"alpha": 0.01, "positive": True}),
+        ("ElasticNet", {"alpha": 0.01, "positive": True}),
+    ],
 )
 def test_regressors(name, parameters, fit_intercept, weights, sparse):
     X, y = regression()
@@ -54,6 +61,94 @@ def test_several_targets(name, targets, fit_intercept):
     assert np.shape(ours.intercept_) == np.shape(theirs.intercept_)
     assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-4, strict=True)
     assert set(ours.trace_["problem"]) == set(range(targets))
+
+
+def test_targets_that_share_an_alpha_keep_their_places_and_gaps():
+    X, y = regression()
+    Y, alpha = np.column_stack([y, X[:, 0] - y, 2 * X[:, 1], np.sin(y)]), [5.0, 50.0, 5.0, 0.5]
+    ours = svrg.Ridge(alpha, tol=1e-13).fit(X, Y)
+    assert_same_model(ours, linear_model.Ridge(alpha).fit(X, Y), 1e-5)
+    assert (len(ours.gaps_), ours.gaps_.max(), len(ours.n_iter_)) == (4, ours.gap_, 4)
+    lasso = svrg.Lasso(0.05, method="saga", tol=1e-3).fit(X, Y)
+    reached = [objective(X, *each, "squared", l1=0.05) for each in zip(Y.T, lasso.coef_, lasso.intercept_, strict=True)]
+    assert_allclose(lasso.dual_gap_, lasso.gaps_ * reached, rtol=1e-2)
+
+
+@sparse
+@pytest.mark.parametrize("name", ["Ridge", "RidgeClassifier"])
+def test_positive_ridge(name, sparse):
+    X, y = regression() if name == "Ridge" else classification(classes=3)
+    ours = getattr(svrg, name)(3.0, positive=True, tol=1e-13).fit(stored(X, sparse), y)
+    assert_same_model(ours, getattr(linear_model, name)(3.0, positive=True, tol=1e-13).fit(X, y), 1e-4)
+    assert ours.coef_.min() == 0
+
+
+@sparse
+@intercept
+@pytest.mark.parametrize("targets", [1, 3])
+@pytest.mark.parametrize("name", ["MultiTaskLasso", "MultiTaskElasticNet"])
+def test_tasks_keep_or_drop_a_feature_together(name, targets, fit_intercept, sparse):
+    X, y = regression()
+    Y, parameters = (
+        np.column_stack([y, X[:, 0] - y, 2 * X[:, 1]])[:, :targets],
+        {"fit_intercept": fit_intercept, "tol": 1e-13},
+    )
+    ours = getattr(svrg, name)(0.2, **parameters).fit(stored(X, sparse), Y)
+    theirs = getattr(linear_model, name)(0.2, **parameters).fit(X, Y)
+    assert_same_model(ours, theirs, 1e-5)
+    assert_array_equal(ours.coef_ == 0, theirs.coef_ == 0)
+    assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-4, strict=True)
+
+
+@weighted
+@class_weight
+@pytest.mark.parametrize("classes", [2, 3, "labels"])
+def test_ridge_classifier(classes, class_weight, weights):
+    X, y = labels(count=2) if classes == "labels" else classification(classes=classes)
+    if classes == "labels" and isinstance(class_weight, dict):
+        class_weight = [{0: 3.0, 1: 1.0}, {0: 1.0, 1: 2.0}]
+    ours = svrg.RidgeClassifier(7.0, class_weight=class_weight, tol=1e-13).fit(X, y, weights)
+    if isinstance(class_weight, list):  # which scikit-learn's function takes, but not its estimator
+        class_weight, weights = None, compute_sample_weight(class_weight, y) * (1 if weights is None else weights)
+    theirs = linear_model.RidgeClassifier(7.0, class_weight=class_weight).fit(X, y, weights)
+    assert_same_model(ours, theirs, 1e-5)
+    assert_array_equal(ours.predict(X), theirs.predict(X), strict=True)
+
+
+@sparse
+@weighted
+@intercept
+@pytest.mark.parametrize(("quantile", "alpha"), [(0.5, 0.02), (0.9, 0.003), (0.2, 0)])
+def test_quantile_regression_reaches_the_optimum_of_highs(quantile, alpha, fit_intercept, weights, sparse):
+    X, y = regression()
+    parameters = {"quantile": quantile, "alpha": alpha, "fit_intercept": fit_intercept}
+    ours = svrg.QuantileRegressor(**parameters).fit(stored(X, sparse), y, weights)
+    theirs = linear_model.QuantileRegressor(**parameters).fit(X, y, weights)
+    reached, least = (
+        objective(X, y, m.coef_, m.intercept_, "quantile", 0, alpha, weights, quantile) for m in (ours, theirs)
+    )
+    assert reached == pytest.approx(least, rel=1e-6)
+
+
+@sparse
+@weighted
+@pytest.mark.parametrize(
+    ("loss", "fit_intercept"),
+    [("epsilon_insensitive", True), ("epsilon_insensitive", False), ("squared_epsilon_insensitive", False)],
+)
+def test_support_vector_regression(loss, fit_intercept, weights, sparse):
+    X, y = regression()
+    ours = svrg.LinearSVR(C=0.3, epsilon=0.2, loss=loss, fit_intercept=fit_intercept, tol=1e-11).fit(
+        stored(X, sparse), y, weights
+    )
+    if fit_intercept:
+        theirs = svm.SVR(kernel="linear", C=0.3, epsilon=0.2, tol=1e-9).fit(X, y, weights)
+    else:
+        theirs = svm.LinearSVR(C=0.3, epsilon=0.2, loss=loss, fit_intercept=False, tol=1e-9, max_iter=10**6).fit(
+            X, y, weights
+        )
+    assert_allclose(ours.coef_, np.ravel(theirs.coef_), atol=1e-3)
+    assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-3, strict=True)
 
 
 @sparse

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from numpy.testing import assert_array_equal
 from problems import classification
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import svrg
 
@@ -96,3 +97,14 @@ def test_n_jobs_is_read_as_joblib_reads_it(monkeypatch):
     assert used == [cores, max(1, cores - 1), 1, 8]
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     assert [svrg.solve(X, y, n_jobs=n_jobs).threads for n_jobs in (None, 1)] == [3, 1]
+
+
+@pytest.mark.parametrize("user_api", [None, "openmp"])
+def test_the_limits_of_threadpoolctl_hold_until_they_are_lifted(user_api, monkeypatch):
+    X, y = classification()
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    with threadpool_limits(1, user_api):
+        assert [svrg.solve(X, y, n_jobs=n_jobs).threads for n_jobs in (None, 2)] == [1, 2]
+        assert [each["num_threads"] for each in threadpool_info() if each["internal_api"] == "svrg"] == [1]
+    monkeypatch.setenv("OMP_NUM_THREADS", "5")
+    assert svrg.solve(X, y).threads == 5

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import classification, regression, row_weights, stored
+from problems import classification, labels, regression, row_weights, stored
 from sklearn import linear_model
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GroupKFold, ShuffleSplit
+from sklearn.model_selection import GroupKFold, LeaveOneOut, ShuffleSplit, cross_val_predict
 
 import svrg
 
@@ -73,6 +74,7 @@ def test_logistic_regression_over_shares_of_l1():
     ("name", "parameters"),
     [
         ("LassoCV", {"alphas": 12}),
+        ("LassoCV", {"alphas": 6, "positive": True}),
         ("LassoCV", {"alphas": [0.01, 1, 0.1], "fit_intercept": False}),
         ("ElasticNetCV", {"alphas": 6, "eps": 0.01, "l1_ratio": [0.3, 0.9], "cv": 3}),
     ],
@@ -93,10 +95,69 @@ def test_ridge(scoring, targets, weights):
     assert_same(ours, theirs, "alpha_", "best_score_")
 
 
-def test_each_target_may_have_its_own_alpha():
+@weighted
+@pytest.mark.parametrize(("cols", "sparse"), [(12, False), (60, True), (300, False)])
+@pytest.mark.parametrize(
+    ("targets", "parameters"),
+    [
+        (1, {}),
+        (1, {"fit_intercept": False, "scoring": "neg_mean_absolute_error"}),
+        (3, {}),
+        (3, {"alpha_per_target": True}),
+        (3, {"alpha_per_target": True, "scoring": "r2"}),
+    ],
+    ids=str,
+)
+def test_ridge_leaves_one_row_out(targets, parameters, cols, sparse, weights):
+    X, y = regression(cols=cols)
+    y = y if targets == 1 else np.column_stack([y, X[:, 0] + np.sin(y), np.cos(7 * y)])
+    # With a scorer, scikit-learn divides by the roots of the weights.
+    weights = weights + 0.25 if weights is not None and "scoring" in parameters else weights
+    ours, theirs = both(
+        "RidgeCV", X, y, weights, sparse, alphas=[100, 0.1, 1, 10, 1e4], store_cv_results=True, **parameters
+    )
+    assert_same(ours, theirs, "alpha_", "best_score_", "cv_results_")
+
+
+def test_ridge_takes_shuffled_folds_where_it_cannot_leave_one_out():
+    rows = np.arange(8200)
+    X, y = sp.csr_array((np.ones(8200), (rows, rows // 20)), shape=(8200, 8200)), np.sin(rows // 20)
+    with pytest.warns(UserWarning, match="5 shuffled folds"):
+        assert svrg.RidgeCV([0.1, 1e4]).fit(X, y).alpha_ == 0.1
+    with pytest.raises(ValueError, match="at most 8192"):
+        svrg.RidgeCV(store_cv_results=True).fit(X, y)
+
+
+@pytest.mark.parametrize("classes", [2, 3, "labels"])
+@pytest.mark.parametrize(
+    "parameters",
+    [{"store_cv_results": True}, {"class_weight": "balanced"}, {"cv": 3}, {"cv": 3, "scoring": "f1_macro"}],
+    ids=str,
+)
+def test_the_ridge_classifier(parameters, classes):
+    X, y = labels(cols=60) if classes == "labels" else classification(cols=60, classes=classes)
+    ours, theirs = both("RidgeClassifierCV", X, y, alphas=[300, 0.1, 30], **parameters)
+    assert_same(ours, theirs, "alpha_", "best_score_", *["cv_results_"] * ("store_cv_results" in parameters))
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_the_ridge_classifier_scores_each_row_by_the_fit_without_it(classes):
+    X, y = classification(rows=30, classes=classes)
+    names = np.array(["a", "b", "c"])[y]
+    predicted = cross_val_predict(linear_model.RidgeClassifier(), X, names, cv=LeaveOneOut())
+    assert svrg.RidgeClassifierCV([1.0], scoring="accuracy").fit(X, names).best_score_ == np.mean(predicted == names)
+
+
+def test_a_verbose_search_counts_its_fits(capsys):
+    svrg.LassoCV(alphas=2, cv=2, verbose=1).fit(*regression())
+    assert capsys.readouterr().out.splitlines()[:4] == [f"fit {done} of 4" for done in range(1, 5)]
+
+
+@pytest.mark.parametrize("cv", [None, 5])
+def test_each_target_may_have_its_own_alpha(cv):
     X, y = regression()
     noise = np.random.default_rng(9).normal(size=len(y))
-    model = svrg.RidgeCV([0.1, 1e4], alpha_per_target=True).fit(X, np.column_stack([y, noise]))
+    model = svrg.RidgeCV([0.1, 1e4], cv=cv, alpha_per_target=True).fit(X, np.column_stack([y, noise]))
     assert_array_equal(model.alpha_, [0.1, 1e4])
     assert_allclose(model.coef_[1], linear_model.Ridge(1e4).fit(X, noise).coef_, atol=1e-5)
 
@@ -141,6 +202,9 @@ def test_folds_that_fall_short_are_counted_in_one_warning():
         (svrg.RidgeCV(alphas=[]), "alphas"),
         (svrg.RidgeCV(cv=[([0, 1], [200])]), "200 rows"),
         (svrg.RidgeCV(cv=[]), "fold"),
+        (svrg.RidgeCV(alphas=[1, 0]), "above 0"),
+        (svrg.RidgeCV(cv=3, store_cv_results=True), "needs cv=None"),
+        (svrg.RidgeCV(scoring=3), "scoring"),
         (svrg.RidgeCV(cv=200), "undefined"),
         (svrg.ElasticNetCV(l1_ratio=0), "l1_ratio"),
         (svrg.LassoCV(eps=0), "eps"),
