@@ -2,12 +2,12 @@
 
 use std::path::PathBuf;
 
-use numpy::{Element, IntoPyArray, PyArray1};
+use numpy::{Element, IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use svrg::internal::Frame;
-use svrg::{Features, Indices, LabelKind, Matrix, ReadOptions};
+use svrg::{Features, Indices, LabelKind, Matrix, ReadOptions, Targets};
 
 use crate::errors::raise;
 use crate::frame::{Table, with_frame};
@@ -81,14 +81,30 @@ impl Dataset {
         self.0.weights().map(|weights| PyArray1::from_slice(py, weights))
     }
 
-    /// Numbers and no names, or each row's place among the names of text labels.
-    fn labels<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Option<Vec<String>>)> {
+    fn offsets<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyArray1<f64>>> {
+        self.0.offsets().map(|offsets| PyArray1::from_slice(py, offsets))
+    }
+
+    /// Numbers; or places among the names of text labels; or a row of numbers under the names of label columns;
+    /// or places among the names of listed labels, with where each row's begin.
+    fn labels<'py>(&self, py: Python<'py>) -> PyResult<Labels<'py>> {
         let labels = self.0.require_labels().map_err(raise)?;
-        if labels.kind() == LabelKind::Text {
-            let (names, ids) = labels.classes().map_err(raise)?;
-            return Ok((PyArray1::from_slice(py, ids).into_any(), Some(names.to_vec())));
-        }
-        Ok((PyArray1::from_slice(py, labels.reals().map_err(raise)?).into_any(), None))
+        let examples = match labels.kind() {
+            LabelKind::Text | LabelKind::Lists => self.0.classification(),
+            _ => self.0.regression(),
+        };
+        let names = || Some(labels.names().to_vec());
+        Ok(match examples.map_err(raise)?.targets {
+            Targets::Real(values) => (PyArray1::from_slice(py, values).into_any(), None, None),
+            Targets::Classes { ids, .. } => (PyArray1::from_slice(py, ids).into_any(), names(), None),
+            Targets::Several { values, count } => {
+                (PyArray1::from_slice(py, values).reshape([labels.len(), count])?.into_any(), names(), None)
+            }
+            Targets::Labels { offsets, ids, .. } => {
+                (PyArray1::from_slice(py, ids).into_any(), names(), Some(PyArray1::from_slice(py, offsets)))
+            }
+            _ => return Err(PyValueError::new_err("the labels are of a kind that no array holds")),
+        })
     }
 
     /// The values, indices and offsets of CSR, with the indices as the file wrote them, or a table's from 0.
@@ -116,7 +132,11 @@ fn apply(options: &mut ReadOptions, given: &Given) -> PyResult<()> {
         "skip_lines" => options.skip_lines = given.count()? as u64,
         "text_labels" => options.text_labels = given.flag()?,
         "no_verify" => options.no_verify = given.flag()?,
-        "label" => options.label = Some(given.column()?),
+        "label" => options.label = Some(given.columns()?.join(",")),
+        "offset" => options.offset = Some(given.column()?),
+        "exposure" => options.exposure = Some(given.column()?),
+        "no_offset" => options.no_offset = given.flag()?,
+        "drop_first" => options.drop_first = given.flag()?,
         "no_label" => options.no_label = given.flag()?,
         "weight_column" => options.weight_column = Some(given.column()?),
         "drop" => options.drop = given.columns()?,
@@ -131,6 +151,7 @@ fn apply(options: &mut ReadOptions, given: &Given) -> PyResult<()> {
     Ok(())
 }
 
+type Labels<'py> = (Bound<'py, PyAny>, Option<Vec<String>>, Option<Bound<'py, PyArray1<u64>>>);
 type Csr<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyAny>, Bound<'py, PyAny>);
 
 fn csr<'py, I: Element>(

@@ -46,6 +46,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(model::scores, module)?)?;
     module.add_function(wrap_pyfunction!(model::save_model, module)?)?;
     module.add_function(wrap_pyfunction!(model::load_model, module)?)?;
+    module.add_function(wrap_pyfunction!(model::coefficient_table, module)?)?;
     module.add_function(wrap_pyfunction!(search::zeroing_l1, module)?)?;
     module.add_function(wrap_pyfunction!(search::penalty_grid, module)?)?;
     module.add_function(wrap_pyfunction!(search::path, module)?)?;

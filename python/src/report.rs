@@ -6,7 +6,7 @@ use pyo3::types::PyDict;
 use svrg::internal::CompactSolution;
 use svrg::{Coefficients, Epoch};
 
-use crate::stack::stacked;
+use crate::stack::of_outputs;
 
 /// A dictionary whose keys are made once.
 macro_rules! dict {
@@ -29,22 +29,18 @@ pub fn coefficients((weights, intercepts): &CoefficientArrays) -> Coefficients {
 }
 
 /// Lists of one length as the rows of an array. A single list is handed over without a copy.
-pub fn table(py: Python<'_>, mut lists: Vec<Vec<f64>>) -> PyResult<Bound<'_, PyArray2<f64>>> {
+fn table(py: Python<'_>, mut lists: Vec<Vec<f64>>) -> PyResult<Bound<'_, PyArray2<f64>>> {
     let shape = [lists.len(), lists.first().map_or(0, Vec::len)];
     let values = if lists.len() == 1 { lists.swap_remove(0) } else { lists.concat() };
     values.into_pyarray(py).reshape(shape)
 }
 
-/// The weights of several outputs come back sparse, if most are 0, once an array of them would take 256 MB.
-const LEAST_SPARSE: usize = 1 << 25;
-
 /// The fields of the package's `Solution`.
 pub fn solution(py: Python<'_>, solution: CompactSolution, cols: usize) -> PyResult<Bound<'_, PyDict>> {
     let CompactSolution { weights, intercepts, report, standard_errors, .. } = solution;
-    let least_sparse = if weights.len() > 1 { LEAST_SPARSE } else { usize::MAX };
     let (errors, intercept_errors) = standard_errors.map(|errors| (errors.weights, errors.intercepts)).unzip();
     Ok(dict! { py;
-        "weights" => stacked(py, weights, cols, least_sparse)?,
+        "weights" => of_outputs(py, weights, cols)?,
         "intercepts" => intercepts.into_pyarray(py),
         "standard_errors" => errors.map(|errors| table(py, errors)).transpose()?,
         "intercept_standard_errors" => intercept_errors.map(|errors| errors.into_pyarray(py)),

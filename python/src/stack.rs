@@ -6,12 +6,18 @@ use svrg::internal::{Weights, ensure_memory};
 
 use crate::errors::raise;
 
+/// A model's weights. Those of several outputs may be sparse once an array of them would take 256 MB.
+pub fn of_outputs(py: Python<'_>, lists: Vec<Weights>, cols: usize) -> PyResult<Bound<'_, PyAny>> {
+    let least_sparse = if lists.len() > 1 { 1 << 25 } else { usize::MAX };
+    stacked(py, lists, cols, least_sparse)
+}
+
 /// The lists as the rows of an array or, if they hold at least `least_sparse` weights of which two thirds
 /// are 0, as the values, indices, offsets and shape of CSR. Each list is freed as soon as it is copied.
 pub fn stacked(py: Python<'_>, lists: Vec<Weights>, cols: usize, least_sparse: usize) -> PyResult<Bound<'_, PyAny>> {
     let size = lists.len().saturating_mul(cols);
     if size >= least_sparse && i32::try_from(cols).is_ok() {
-        let nonzeros: usize = lists.iter().map(count_nonzeros).sum();
+        let nonzeros: usize = lists.iter().map(|list| list.nonzeros().count()).sum();
         if 3 * nonzeros <= size {
             return csr(py, lists, cols, nonzeros);
         }
@@ -24,24 +30,12 @@ pub fn stacked(py: Python<'_>, lists: Vec<Weights>, cols: usize, least_sparse: u
     Ok(values.into_pyarray(py).reshape(shape)?.into_any())
 }
 
-fn count_nonzeros(list: &Weights) -> usize {
-    match list {
-        Weights::Dense(all) => all.iter().filter(|&&weight| weight != 0.0).count(),
-        Weights::Sparse { values, .. } => values.len(),
-    }
-}
-
 fn csr(py: Python<'_>, lists: Vec<Weights>, cols: usize, nonzeros: usize) -> PyResult<Bound<'_, PyAny>> {
     let shape = (lists.len(), cols);
     let mut entries: (Vec<f64>, Vec<i32>) = (Vec::with_capacity(nonzeros), Vec::with_capacity(nonzeros));
     let mut offsets = vec![0];
     for list in lists {
-        match list {
-            Weights::Dense(all) => entries.extend(all.into_iter().zip(0..).filter(|&(weight, _)| weight != 0.0)),
-            Weights::Sparse { indices, values, .. } => {
-                entries.extend(values.into_iter().zip(indices.into_iter().map(u32::cast_signed)))
-            }
-        }
+        entries.extend(list.nonzeros().map(|(col, weight)| (weight, col as i32)));
         offsets.push(entries.0.len() as i64);
     }
     let parts = (entries.0.into_pyarray(py), entries.1.into_pyarray(py), offsets.into_pyarray(py), shape);

@@ -16,7 +16,6 @@ from ._messages import warn_of
 from ._options import Options
 from ._rows import Floats, MatrixLike, Rows, coded
 from ._solution import dense
-from ._targets import for_each_row
 
 Model = TypeVar("Model", bound="LinearModel")
 
@@ -42,8 +41,10 @@ class LinearModel(BaseEstimator):
             check_is_fitted(self)
         if sp.issparse(self.coef_):
             weights = sp.csr_matrix(self.coef_, dtype=np.float64)
+            if not weights.has_canonical_format:
+                weights = weights.tocoo().tocsr()
         else:
-            weights = np.atleast_2d(np.asarray(self.coef_, np.float64))
+            weights = np.atleast_2d(np.require(np.asarray(self.coef_), np.float64, ["C", "A"]))
         return weights, np.full(weights.shape[0], getattr(self, "intercept_", 0.0), dtype=np.float64)
 
     def _known_features(self) -> Features | None:
@@ -56,20 +57,31 @@ class LinearModel(BaseEstimator):
         """The options that name the loss fitted."""
         raise NotImplementedError
 
-    def _matched(self, X: MatrixLike) -> tuple[Rows, Any, Floats]:
+    def _margins(self, X: MatrixLike, offset: ArrayLike | None = None) -> tuple[Floats, Floats | None]:
+        """A row of scores for each row, and the offsets in them: those given, or else a table's own."""
+        rows, weights, intercepts = self._matched(X, offset is not None)
+        rows.offset_by(offset)
+        scores = margins(rows, weights, intercepts, self)
+        if rows.offset is not None:
+            assert_all_finite(rows.offset, input_name="offset")
+            scores += rows.offset[:, None]
+        return scores, rows.offset
+
+    def _matched(self, X: MatrixLike, no_offset: bool = False) -> tuple[Rows, Any, Floats]:
         """The rows, and the coefficients on the same columns."""
         weights, intercepts = self._coefficients()
         features = self._known_features()
         if isinstance(X, Dataset):
             X, weights = aligned(X, features, weights)
         elif features and features.names is not None and is_frame(X):
-            if (block := self._as_block(X, features)) is not None:
+            block = None if features.has_offsets() else self._as_block(X, features)
+            if block is not None:
                 rows = self._checked_rows(block)
                 with np.errstate(over="ignore", invalid="ignore"):
                     if np.isfinite(rows.X.sum()):
                         return rows, weights, intercepts
             # The coder also fills a block's gaps, or names the first.
-            X = coded(table_of(X), self, features)
+            X = coded(table_of(X), self, features, no_offset)
             warn_of(X.cautions)
         return self._checked_rows(X), weights, intercepts
 
@@ -111,7 +123,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
     def decision_function(self, X: MatrixLike) -> Floats:
         """Each row's score for ``classes_[1]`` or, with more than two classes or with labels, for each."""
-        scores = margins(*self._matched(X), self)
+        scores = self._margins(X)[0]
         return scores[:, 0] if scores.shape[1] == 1 and not self._indicator else scores
 
     def predict(self, X: MatrixLike) -> Any:
@@ -135,15 +147,13 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 class LinearRegressor(RegressorMixin, LinearModel):
     def predict(self, X: MatrixLike) -> Floats:
         """Each row's prediction, with one column a target if there are several."""
-        scores = margins(*self._matched(X), self)
+        return self._shaped(self._margins(X)[0])
+
+    def _shaped(self, scores: Floats) -> Floats:
         return scores[:, 0] if np.ndim(self.coef_) == 1 else scores
 
 
 class WithOffset(LinearRegressor):
     def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Floats:
-        """Each row's prediction, from its margin plus its `offset`."""
-        scores = super().predict(X)
-        if (shifts := for_each_row("offset", offset, len(scores))) is None:
-            return scores
-        assert_all_finite(shifts, input_name="offset")
-        return (scores.T + shifts).T
+        """Each row's prediction, from its margin plus its `offset`, which by default is a table's own."""
+        return self._shaped(self._margins(X, offset)[0])

@@ -59,7 +59,7 @@ class ManyLabels(LinearClassifier, Estimator):
     def _examples(self, X: MatrixLike, y: Any, sample_weight: ArrayLike | None) -> tuple[Examples, Indicator | None]:
         rows, y, weights = self._training_data(X, y, sample_weight)
         if is_matrix(y := as_array(y)):
-            return Examples(rows, as_indicator(y, rows.count), weights), Indicator.like(y)
+            return Examples(rows, as_indicator(y, rows), weights), Indicator.like(y)
         return Examples(rows, as_classes(y, rows.count), weights), None
 
     def __sklearn_tags__(self) -> Any:

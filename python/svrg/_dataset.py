@@ -34,10 +34,18 @@ class Features(NamedTuple):
         return Features(None, names, json.dumps({"header": True, "missing": "error", "columns": columns}))
 
     def _traits(self) -> "_Traits":
-        return _Traits(False, False, True) if self.coding is None else _traits(self.coding)
+        return _Traits(False, False, True, False) if self.coding is None else _traits(self.coding)
 
     def has_dates(self) -> bool:
         return self._traits().has_dates
+
+    def has_offsets(self) -> bool:
+        return self._traits().has_offsets
+
+    def targets(self) -> list[str]:
+        """The table's label columns, if it had several, in the order of the outputs."""
+        columns = json.loads(self.coding)["columns"] if self.coding else []
+        return [name for _, name in sorted((each["output"], each["name"]) for each in columns if "output" in each)]
 
     def are_numbers(self) -> bool:
         """Whether each feature is a column of numbers."""
@@ -50,6 +58,9 @@ class Features(NamedTuple):
         used = (column for column in json.loads(self.coding)["columns"] if column["role"] in ("number", "text"))
         return [column["name"] for column in used for _ in column.get("values", [None])]
 
+    def spelled(self) -> list[str]:
+        return (self.names or []) if self.indices is None else list(map(str, self.indices))
+
     def go_by_name(self) -> bool:
         return self.names is not None and self._traits().has_header
 
@@ -58,13 +69,15 @@ class _Traits(NamedTuple):
     has_dates: bool
     has_text: bool
     has_header: bool
+    has_offsets: bool
 
 
 @lru_cache(maxsize=8)
 def _traits(coding: str) -> _Traits:
     schema = json.loads(coding)
     has_dates, has_text = (any(key in column for column in schema["columns"]) for key in ("unit", "values"))
-    return _Traits(has_dates, has_text, schema["header"])
+    has_offsets = any(column["role"] in ("offset", "exposure") for column in schema["columns"])
+    return _Traits(has_dates, has_text, schema["header"], has_offsets)
 
 
 def read_frame(table: Table, options: Options, like: Features | None) -> _native.Dataset:
@@ -123,13 +136,33 @@ class Dataset:
         return np.array(names, dtype=object) if indices is None else indices.copy()
 
     @cached_property
-    def y(self) -> NDArray[Any]:
-        """The labels, as numbers, truth values or text. ValueError if the file has none."""
-        values, names = self._rows.labels()
-        if names is None:
+    def _labels(self) -> tuple[NDArray[Any], list[str] | None, NDArray[np.uint64] | None]:
+        return self._rows.labels()
+
+    @cached_property
+    def y(self) -> Any:
+        """The labels, as numbers, truth values or text. ValueError if the file has none.
+
+        Several label columns give a matrix, and lists of labels a sparse indicator matrix.
+        """
+        values, names, starts = self._labels
+        if names is None or values.ndim == 2:
             return values
+        if starts is not None:
+            parts = np.ones(len(values), np.int8), values.astype(np.int64), starts.astype(np.int64)
+            return sp.csr_array(parts, shape=(self.shape[0], len(names)))
         truths = None if self._arguments[1].get("text_labels") else as_truths(names)
         return (np.array(names) if truths is None else truths)[values]
+
+    @property
+    def outputs(self) -> NDArray[Any] | None:
+        """The label or the target of each column of `y`, if that is a matrix."""
+        return as_labels(self._labels[1] or []) if self.y.ndim == 2 else None
+
+    @cached_property
+    def offset(self) -> NDArray[np.float64] | None:
+        """What the offset and exposure columns add to each row's margin, if there are any."""
+        return self._rows.offsets()
 
     @cached_property
     def sample_weight(self) -> NDArray[np.float64] | None:
@@ -178,6 +211,20 @@ def as_truths(names: list[str]) -> NDArray[np.bool_] | None:
     return np.array(words) == "true" if words in (["false"], ["true"], ["false", "true"]) else None
 
 
+def as_labels(names: list[str]) -> NDArray[Any]:
+    """Numbers if every name is a different one, and otherwise text, but for the two truth values."""
+    if (truths := as_truths(names)) is not None:
+        return truths
+    for kind in (int, float):
+        try:
+            numbers = [kind(name) for name in names]
+        except ValueError:
+            continue
+        if len(set(numbers)) == len(names) and not any("_" in name or name.isalpha() for name in names):
+            return np.array(numbers)
+    return np.array(names)
+
+
 def _stamp(path: FilePath) -> tuple[int, ...] | None:
     """What changes when a file is rewritten or replaced. The reader reports a path that leads nowhere."""
     try:
@@ -187,7 +234,9 @@ def _stamp(path: FilePath) -> tuple[int, ...] | None:
     return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
 
-def open(path: FilePath | Any, *, label: str | int | None = None, n_jobs: int | None = None, **options: Any) -> Dataset:
+def open(
+    path: FilePath | Any, *, label: str | int | list[str | int] | None = None, n_jobs: int | None = None, **options: Any
+) -> Dataset:
     """Open a mapped file without loading it, or read LIBSVM text, CSV, TSV, Parquet, Arrow or a data frame.
 
     Parameters
@@ -195,13 +244,14 @@ def open(path: FilePath | Any, *, label: str | int | None = None, n_jobs: int | 
     path : str, path or data frame
         A file's content tells its format and its compression. A pandas, polars or Arrow table is
         coded as a file would be.
-    label : str or int, optional
-        A table's label column, by name or by number from 1. By default the one called label,
+    label : str, int or list, optional
+        A table's label column or columns, by name or by number from 1. By default the one called label,
         target, class or y.
     n_jobs : int, optional
         Threads for reading and checking.
     **options
-        As the command's flags of the same names: ``weight_column``, ``drop``, ``categorical``,
+        As the command's flags of the same names: ``weight_column``, ``offset``, ``exposure``,
+        ``no_offset``, ``drop``, ``drop_first``, ``categorical``,
         ``missing``, ``delimiter``, ``decimal``, ``date_order``, ``header``, ``skip_lines``,
         ``encoding``, ``format``, ``f64``, ``text_labels``, ``no_label`` and ``no_verify``.
     """
@@ -277,7 +327,9 @@ def load_svmlight_file(
     if listed is None:
         raise ValueError("this file is a table, and not LIBSVM text; use svrg.open")
     values, indices, offsets = rows.csr()
-    y, names = rows.labels()
+    y, names, starts = rows.labels()
+    if starts is not None:
+        raise ValueError("the rows have lists of labels; pass multilabel=True, or use svrg.open")
     if names is not None:
         raise ValueError(f"the labels are text, such as {names[0]!r}; use svrg.open")
     first = first_index(zero_based, 0 in listed[:1])

@@ -64,7 +64,10 @@ class Search(Estimator):
         grouped = {} if groups is None else {"groups": groups}
         if is_routing():
             routed = process_routing(self, caller, **weighted, **grouped, **params)
-            return Metadata(dict(routed.splitter.split), dict(routed.scorer.score) if hasattr(self, "scoring") else {})
+            return Metadata(
+                dict(routed.splitter.split) if caller == "fit" else {},
+                dict(routed.scorer.score) if hasattr(self, "scoring") else {},
+            )
         if params:
             raise ValueError(
                 f"{type(self).__name__}.{caller} was given {sorted(params)}, which is only supported if "
@@ -140,6 +143,8 @@ class Folds:
         )
         metric, sign = known.get(scoring, (None, 1)) if isinstance(scoring, str) else (None, 1)
         scorer = None if metric else scorer_of(scoring)
+        if scorer and self.rows.offset is not None:
+            raise ValueError(f"scoring={scoring!r} would not see the offsets; choose from {', '.join(known)}")
         if scorer and self.rows.dataset and self.rows.dataset.is_mapped:
             others = f"; choose from {', '.join(known)}" if known else ""
             raise ValueError(f"on a Dataset that is mapped, scoring={scoring!r} would load the whole file{others}")

@@ -27,7 +27,6 @@ from ._targets import (
     as_reals,
     class_factors,
     distinct,
-    for_each_row,
     is_matrix,
     with_own,
 )
@@ -186,11 +185,12 @@ def _problem(
     if not _native.is_classification(loss):
         targets = as_reals(y, rows.count)
     else:
-        targets = as_indicator(y, rows.count) if is_matrix(y) else as_classes(y, rows.count, fractions=True)
+        targets = as_indicator(y, rows) if is_matrix(y) else as_classes(y, rows.count, fractions=True)
     factors = class_factors(settings.get("class_weight"), targets.classes)
     # The loss comes first, as its parameter applies to it.
     options = {"loss": loss} | translated(settings) | by_feature(settings, rows) | {"class_weight": factors}
-    return Examples(rows, targets, weights, for_each_row("offset", options.pop("offset", None), rows.count)), options
+    rows.offset_by(options.pop("offset", None))
+    return Examples(rows, targets, weights), options
 
 
 def _default_loss(y: Any) -> str:

@@ -14,8 +14,8 @@ from ._family import Family
 from ._messages import warn
 from ._options import Options, elastic_net, number
 from ._reweighting import Reweighting
-from ._rows import Floats, MatrixLike
-from ._targets import Examples, as_vector, for_each_row
+from ._rows import Floats, MatrixLike, for_each_row
+from ._targets import Examples, as_vector
 
 Fitted = TypeVar("Fitted", bound="_Generalised")
 
@@ -34,10 +34,10 @@ class Means(WithOffset):
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None, offset: ArrayLike | None = None
     ) -> float:
         """D², the share that is explained of the deviance of a model with only an intercept and the offsets."""
-        family, means = self._family(), self.predict(X, offset)
+        family, (margins, shifts) = self._family(), self._margins(X, offset)
+        means, shifts = family.mean(margins[:, 0]), np.zeros(len(margins)) if shifts is None else shifts
         targets, weights = as_vector(y, len(means)).values, for_each_row("sample_weight", sample_weight, len(means))
         family.check(targets)
-        shifts = np.zeros(len(means)) if offset is None else np.broadcast_to(np.asarray(offset, np.float64), len(means))
         null_means = family.mean(family.null_intercept(targets, weights, shifts) + shifts)
         own, null = (family.half_deviance(targets, each, weights) for each in (means, null_means))
         return 1 - own / null if null > 0 else float(own <= 0)
@@ -60,7 +60,8 @@ class _Generalised(Means, Estimator):
         """Fit y, and return the estimator. `offset` is added to each margin: for counts, the log of the exposure."""
         family, options = self._family(), self._options() | {"penalty": elastic_net(self.alpha, self.l1_ratio)}
         rows, y, weights = self._training_data(X, y, sample_weight)
-        examples = Examples(rows, as_vector(y, rows.count), weights, for_each_row("offset", offset, rows.count))
+        rows.offset_by(offset)
+        examples = Examples(rows, as_vector(y, rows.count), weights)
         if loss := family.loss():
             self._fit_one(examples, loss | options)
             return self

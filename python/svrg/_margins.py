@@ -8,9 +8,8 @@ from sklearn.utils import assert_all_finite
 
 from . import _native
 from ._rows import Floats, Rows, threads_of
-from ._solution import dense
 
-# The most numbers in a dense copy of sparse weights, or in a block of scores that is only compared with 0.
+# The most scores in a block that is only compared with 0.
 _BLOCK = 1 << 22
 
 
@@ -28,15 +27,13 @@ class Indicator(NamedTuple):
 
 def margins(rows: Rows, weights: Any, intercepts: Floats, estimator: object) -> Floats:
     """One row of scores a row. A value that is not finite shows in them, unless sparse weights skip it."""
-    skips = sp.issparse(weights) and weights.shape[0] * weights.shape[1] > _BLOCK
-    if skips:
-        scores = dense(rows.for_scipy() @ weights.T) + intercepts
-    elif isinstance(rows.X, np.ndarray) and rows.X.dtype == np.float64:
+    skips = sp.issparse(weights)
+    if isinstance(rows.X, np.ndarray) and rows.X.dtype == np.float64 and not skips:
         with np.errstate(invalid="ignore"):
-            scores = rows.X @ dense(weights).T + intercepts
+            scores = rows.X @ weights.T + intercepts
     else:
         # SciPy would trust the indices, and NumPy would widen a copy of X.
-        scores = rows.lend(lambda X: _native.scores(X, (dense(weights), intercepts), threads_of(estimator)))
+        scores = rows.lend(lambda X: _native.scores(X, weights, intercepts, threads_of(estimator)))
     if not rows.is_native and (skips or not np.isfinite(scores).all()):
         assert_all_finite(rows.X, input_name="X")
     return scores

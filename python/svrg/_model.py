@@ -3,19 +3,23 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from . import _native
 from ._base import LinearClassifier, LinearModel, WithOffset
 from ._classifiers import Probabilities
-from ._dataset import Features, FilePath, ZeroBased, as_truths, first_index
+from ._dataset import Features, FilePath, ZeroBased, as_labels, first_index, moved
 from ._family import Family
 from ._generalised import Means
+from ._margins import Indicator
 from ._options import Options
-from ._solution import Solution
+from ._solution import Solution, as_weights, dense, output_names
 
 # A model with hashed or other huge indices is not spread over the columns of an array unless asked.
 _WIDEST_BY_DEFAULT = 1 << 26
+_MOST_DENSE = 1 << 25
+_PARAMETERS = ("delta", "epsilon", "power", "quantile")
 
 
 class Model(LinearModel):
@@ -25,10 +29,12 @@ class Model(LinearModel):
     ----------
     loss : str
     coef_, intercept_, classes_, n_features_in_, feature_names_in_
-        As in the estimators.
+        As in the estimators. A model of labels predicts a sparse indicator matrix, with a column for
+        each of `classes_`. A model of real targets takes ``offset=`` in `predict`.
     """
 
     _loss_options: Options
+    _targets: list[str]
 
     @property
     def loss(self) -> str:
@@ -72,21 +78,21 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
         For a model fitted on an array: whether column 0 is LIBSVM index 0, or else index 1.
     """
     if isinstance(model, Solution):
-        coefficients, classes, features = (model.weights, model.intercepts), model.classes, model._features
-        loss = {"loss": model.loss} | {
-            name: model._settings.get(name) for name in ("delta", "epsilon", "power", "quantile")
-        }
+        weights, intercepts, classes, features = model.weights, model.intercepts, model.classes, model._features
+        loss = {"loss": model.loss} | {name: model._settings.get(name) for name in _PARAMETERS}
+        has_labels = model._has_labels
     elif isinstance(model, LinearModel):
-        coefficients, classes = model._coefficients(), getattr(model, "classes_", None)
-        features, loss = model._known_features(), model._loss()
+        (weights, intercepts), classes = model._coefficients(), getattr(model, "classes_", None)
+        features, loss, has_labels = model._known_features(), model._loss(), bool(getattr(model, "_indicator", None))
     else:
         raise TypeError(f"save_model takes an estimator, a Model or a Solution of svrg, not {type(model).__name__}")
-    outputs, width = coefficients[0].shape
-    if classes is None and outputs > 1:
-        raise ValueError(f"a model file holds one target, but this model has {outputs}")
+    outputs, width = weights.shape
+    kind = "labels" if has_labels else "classes" if classes is not None else "targets" if outputs > 1 else "number"
+    names = getattr(model, "_targets", None) or output_names(classes, features, outputs)
+    # Dense weights keep a model of classes readable by the first release.
+    weights = dense(weights) if kind in ("classes", "number") and outputs * width < _MOST_DENSE else weights
     features = features or _consecutive(first_index(zero_based, False), width)
-    names = [] if classes is None else [_spelled(label) for label in classes.tolist()]
-    _native.save_model(path, loss, names, features, coefficients)
+    _native.save_model(path, loss, kind, names, features, weights, intercepts.tolist())
 
 
 def load_model(path: FilePath, *, n_features: int | None = None, zero_based: ZeroBased = "auto") -> Model:
@@ -104,18 +110,21 @@ def load_model(path: FilePath, *, n_features: int | None = None, zero_based: Zer
         Whether column 0 is index 0 or index 1. "auto" is True if the model lists index 0.
     """
     stored = _native.load_model(path)
-    features, weights = Features(*stored["features"]), stored["weights"]
+    features, weights = Features(*stored["features"]), as_weights(stored["weights"])
     if features.indices is not None:
         features, weights = _spread(features.indices, weights, n_features, zero_based)
     elif n_features not in (None, weights.shape[1]):
         raise ValueError(f"n_features was set to {n_features}, but the model names {weights.shape[1]} features")
     model: Model
-    if stored["classes"]:
+    if stored["kind"] in ("classes", "labels"):
         model = _Probabilities() if stored["loss"]["loss"] in ("logistic", "multinomial") else _Classifier()
-        model.classes_, model.coef_, model.intercept_ = _labels(stored["classes"]), weights, stored["intercepts"]
+        model.classes_ = as_labels(stored["names"])
+        model._indicator = Indicator(np.dtype(np.int8), sp.csr_array) if stored["kind"] == "labels" else None
     else:
         model = _Means() if Family.of(stored["loss"]) else _Regressor()
-        model.coef_, model.intercept_ = weights[0], stored["intercepts"][0]
+        model._targets = stored["names"]
+    wanted = 0 if stored["kind"] == "number" else slice(None)
+    model.coef_, model.intercept_ = weights[0] if wanted == 0 else weights, stored["intercepts"][wanted]
     model._loss_options = stored["loss"]
     model._name_features(features, weights.shape[1])
     return model
@@ -126,8 +135,8 @@ def _consecutive(first: int, width: int) -> Features:
 
 
 def _spread(
-    indices: NDArray[np.uint64], weights: NDArray[np.float64], n_features: int | None, zero_based: ZeroBased
-) -> tuple[Features, NDArray[np.float64]]:
+    indices: NDArray[np.uint64], weights: Any, n_features: int | None, zero_based: ZeroBased
+) -> tuple[Features, Any]:
     """The weights with a column for every index, listed or not."""
     first = first_index(zero_based, 0 in indices[:1])
     needed = int(indices[-1]) + 1 - first if indices.size else 0
@@ -135,24 +144,5 @@ def _spread(
         return Features(indices, None, None), weights
     if n_features is not None and n_features < needed:
         raise ValueError(f"n_features was set to {n_features}, but the model has {needed} features")
-    spread = np.zeros((len(weights), n_features or needed))
-    spread[:, indices.astype(np.intp) - first] = weights
+    spread = moved(weights, np.arange(len(indices)), indices.astype(np.intp) - first, n_features or needed)
     return _consecutive(first, spread.shape[1]), spread
-
-
-def _spelled(label: Any) -> str:
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
-
-
-def _labels(names: list[str]) -> NDArray[Any]:
-    """Numbers if every name is a different one, and otherwise text, but for the two truth values."""
-    if (truths := as_truths(names)) is not None:
-        return truths
-    for kind in (int, float):
-        try:
-            numbers = [kind(name) for name in names]
-        except ValueError:
-            continue
-        if len(set(numbers)) == len(names) and not any("_" in name or name.isalpha() for name in names):
-            return np.array(numbers)
-    return np.array(names)

@@ -30,12 +30,13 @@ class Reweighting:
     def __init__(self, examples: Examples, family: Family, penalty: Penalty) -> None:
         self.rows, self.y, self.family, (_, self.l2, self.l1) = examples.rows, examples.targets.values, family, penalty
         self.shares = np.ones(self.rows.count) if examples.weights is None else examples.weights
-        self.offset = np.zeros(self.rows.count) if examples.offset is None else examples.offset
+        self.offset = np.zeros(self.rows.count) if self.rows.offset is None else self.rows.offset
         if not (np.isfinite(self.shares).all() and self.shares.min() >= 0 and self.shares.any()):
             raise ValueError("sample_weight must be finite and 0 or more, and not zero in every row")
         if not np.isfinite(self.offset).all():
             raise ValueError("offset holds NaN or infinity")
         family.check(self.y)
+        self.rows.offset = None  # The working targets take them in.
 
     def fit(self, options: Options, start: Start | None) -> tuple[Point, int, bool]:
         """The last point, the rounds taken, and whether the objective had stopped falling."""

@@ -21,7 +21,7 @@ from ._targets import Examples, Targets, balanced, class_factors
 class _Signs(ManyLabels):
     def _signed(self, X: MatrixLike, y: Any, sample_weight: ArrayLike | None) -> tuple[Examples, Any]:
         """The rows with a real target an output and with the class weights in their own, and y as it is scored."""
-        (rows, targets, weights, _), self._indicator = self._examples(X, y, sample_weight)
+        (rows, targets, weights), self._indicator = self._examples(X, y, sample_weight)
         assert targets.classes is not None
         self.classes_, has = targets.classes, targets.as_labels().values.toarray() != 0
         if self.class_weight is not None:

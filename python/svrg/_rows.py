@@ -5,13 +5,14 @@ indices and values. A frame is coded by the library, unless it is pandas' block 
 Anything else takes scikit-learn's validation, and is converted once.
 """
 
+import numbers
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
 from . import _native
@@ -40,6 +41,20 @@ def contiguous(array: NDArray[Any]) -> NDArray[Any]:
     return np.require(np.asarray(array), requirements=["C", "A"])
 
 
+def for_each_row(name: str, given: ArrayLike | None, rows: int) -> Floats | None:
+    """Weights or offsets: one number for all rows, or one for each."""
+    if given is None:
+        return None
+    if isinstance(given, numbers.Real):
+        return np.full(rows, float(given))
+    values: Any = given
+    if not borrowable(values, _FLOATS[:1]):
+        values = contiguous(check_array(values, ensure_2d=False, dtype=np.float64, input_name=name))
+    if values.shape != (rows,):
+        raise ValueError(f"{name} has the shape {values.shape}, but X has {rows} rows")
+    return values
+
+
 def is_plain(X: MatrixLike) -> bool:
     """Whether X needs no conversion, and has no column names."""
     if isinstance(X, _COMPRESSED):
@@ -65,6 +80,7 @@ class Rows:
             self.X = _converted(X, estimator)
         self.count: int = self.X.shape[0]
         self.width: int = self.X.shape[1]
+        self.offset: Floats | None = self.X.offsets() if self.is_native else None
 
     def _take_frame(self, frame: Any, estimator: object) -> None:
         if is_block(frame):
@@ -99,9 +115,10 @@ class Rows:
             return self.X[rows]
         return self._copy[rows].toarray() if 2 * self.X.nonzeros >= self.count * self.width else self._copy[rows]
 
-    def for_scipy(self) -> Any:
-        """All the rows, as an array or as a sparse matrix whose indices can be trusted."""
-        return self._copy if self.is_native else checked(self.X) if sp.issparse(self.X) else self.X
+    def offset_by(self, given: ArrayLike | None) -> None:
+        """Offsets that are given take the place of a table's own."""
+        if given is not None:
+            self.offset = for_each_row("offset", given, self.count)
 
     def lend(self, work: Callable[[Any], T]) -> T:
         """Call `work` on the matrix or, if it is sparse and repeats an entry, on a copy that sums them."""
@@ -114,11 +131,14 @@ class Rows:
         return work(self.X)
 
 
-def coded(table: Table, estimator: object, like: Features | None) -> _native.Dataset:
+def coded(table: Table, estimator: object, like: Features | None, no_offset: bool = False) -> _native.Dataset:
     """A frame whose columns are all features, under a coding of its own or a model's."""
+    options = {"no_label": True, "no_offset": no_offset, "n_jobs": threads(getattr(estimator, "n_jobs", None))}
     try:
-        return read_frame(table, {"no_label": True, "n_jobs": threads(getattr(estimator, "n_jobs", None))}, like)
+        return read_frame(table, options, like)
     except ValueError as error:
+        if "--no-offset" in str(error):
+            raise ValueError(f"{str(error).rpartition('; ')[0]}; add the column, or pass offset= to predict") from None
         if " --" not in str(error):
             raise
         raise ValueError(f"{error}. svrg.open(frame, ...) takes these flags as keywords") from None
@@ -131,7 +151,7 @@ def threads_of(estimator: object) -> int:
 def _means(block: NDArray[Any], cores: int) -> Floats:
     """Each column's. Columns that lie one after another are summed on all threads, as the scores of rows."""
     if block.flags.f_contiguous:
-        return _native.scores(block.T, (np.ones((1, len(block))), np.zeros(1)), cores)[:, 0] / len(block)
+        return _native.scores(block.T, np.ones((1, len(block))), np.zeros(1), cores)[:, 0] / len(block)
     with np.errstate(over="ignore", invalid="ignore"):
         return block.mean(axis=0, dtype=np.float64)
 

@@ -86,12 +86,27 @@ class Solution:
 
     def intervals(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and the upper end of each weight's confidence interval, by the normal approximation."""
-        if self.standard_errors is None:
+        errors = self._errors(level)[0]
+        reach = ndtri((1 + level) / 2) * errors
+        return self.weights - reach, self.weights + reach
+
+    def table(self, level: float = 0.95) -> str:
+        """Each coefficient with its standard error, test and interval, as ``svrg train`` prints them."""
+        errors, intercept_errors = self._errors(level)
+        (count, width), weights, features = errors.shape, dense(self.weights), self._features
+        names = [f"x{at}" for at in range(width)] if features is None else features.spelled()
+        outputs = output_names(self.classes, features, count) if count > 1 else [None]
+        has_intercept = self._settings.get("fit_intercept") in (None, True)
+        intercepts = [pair if has_intercept else None for pair in zip(self.intercepts, intercept_errors, strict=True)]
+        estimates = list(zip(outputs, intercepts, weights.tolist(), errors.tolist(), strict=True))
+        return _native.coefficient_table({"loss": self.loss}, level, names, estimates)
+
+    def _errors(self, level: float) -> tuple[Floats, Floats]:
+        if self.standard_errors is None or self.intercept_standard_errors is None:
             raise ValueError("this fit has no standard errors: pass standard_errors=True to solve")
         if not 0 < number("level", level) < 1:
             raise ValueError(f"level must lie between 0 and 1, not {level}")
-        reach = ndtri((1 + level) / 2) * self.standard_errors
-        return self.weights - reach, self.weights + reach
+        return self.standard_errors, self.intercept_standard_errors
 
 
 def run(
@@ -103,6 +118,14 @@ def run(
     return Solution(
         classes=targets.classes, _features=features, _settings=options, _has_labels=targets.are_labels, **fields
     )
+
+
+def output_names(classes: NDArray[Any] | None, features: Features | None, outputs: int) -> list[str]:
+    """The classes or labels as a file spells them; or the targets, by their columns' names or else from ``y0``."""
+    if classes is not None:
+        return [str(int(each) if isinstance(each, float) and each.is_integer() else each) for each in classes.tolist()]
+    columns = features.targets() if features else []
+    return columns if len(columns) == outputs else [f"y{at}" for at in range(outputs)]
 
 
 def as_weights(stacked: Any) -> Any:

@@ -1,6 +1,5 @@
 """Targets, row weights and class weights in the form that the library takes."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -11,7 +10,7 @@ from sklearn.utils import check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from . import _native
-from ._rows import Floats, Rows, borrowable, checked, contiguous
+from ._rows import Floats, Rows, borrowable, checked, contiguous, for_each_row
 
 ClassWeight: TypeAlias = Mapping[Any, float] | str | None
 
@@ -51,16 +50,15 @@ class Targets(NamedTuple):
 
 
 class Examples(NamedTuple):
-    """The data of a fit."""
+    """The data of a fit. The rows hold the offsets."""
 
     rows: Rows
     targets: Targets
     weights: Floats | None = None
-    offset: Floats | None = None
 
     def lend(self, work: Callable[..., T], *arguments: Any) -> T:
         """Call a function of `_native` on the data, and then these arguments."""
-        return self.rows.lend(lambda X: work((X, self.targets.native(), self.weights, self.offset), *arguments))
+        return self.rows.lend(lambda X: work((X, self.targets.native(), self.weights, self.rows.offset), *arguments))
 
     def of_targets(self, columns: ArrayLike) -> "Examples":
         return self._replace(targets=Targets(contiguous(self.targets.values[:, columns])))
@@ -116,9 +114,9 @@ def is_matrix(y: Any) -> bool:
     return y.ndim == 2 and (y.shape[1] > 1 or sp.issparse(y))
 
 
-def as_indicator(y: Any, rows: int) -> Targets:
+def as_indicator(y: Any, rows: Rows) -> Targets:
     """A dense or sparse matrix of 0 and 1, with one column a label."""
-    _require_length(y.shape[0], rows)
+    _require_length(y.shape[0], rows.count)
     if sp.issparse(y):
         labels = sp.csr_array(checked(y), copy=True)
         labels.sum_duplicates()
@@ -126,7 +124,7 @@ def as_indicator(y: Any, rows: int) -> Targets:
     else:
         y = y if y.dtype.kind in "biuf" else check_array(y, dtype=np.float64, input_name="y")
         lines, columns = np.divmod(np.flatnonzero(y != 0), y.shape[1])
-        parts = y[lines, columns].astype(np.float64), columns, np.searchsorted(lines, np.arange(rows + 1))
+        parts = y[lines, columns].astype(np.float64), columns, np.searchsorted(lines, np.arange(rows.count + 1))
         labels = sp.csr_array(parts, shape=y.shape)
     if (others := np.flatnonzero(labels.data != 1)).size:
         row, column = np.searchsorted(labels.indptr, others[0], "right") - 1, labels.indices[others[0]]
@@ -134,7 +132,8 @@ def as_indicator(y: Any, rows: int) -> Targets:
             f"y has the shape {y.shape}, so it must be an indicator matrix of 0 and 1, but row {row}, "
             f"column {column} (counting from 0) is {labels.data[others[0]]:g}"
         )
-    return Targets(labels, np.arange(y.shape[1]))
+    is_own = rows.dataset is not None and vars(rows.dataset).get("y") is y
+    return Targets(labels, rows.dataset.outputs if rows.dataset and is_own else np.arange(y.shape[1]))
 
 
 def as_reals(y: Any, rows: int) -> Targets:
@@ -152,20 +151,6 @@ def as_reals(y: Any, rows: int) -> Targets:
 def as_vector(y: Any, rows: int) -> Targets:
     """One real target a row."""
     return as_reals(y if type(y) is np.ndarray and y.ndim == 1 else column_or_1d(y, warn=True), rows)
-
-
-def for_each_row(name: str, given: ArrayLike | None, rows: int) -> Floats | None:
-    """Weights or offsets: one number for all rows, or one for each."""
-    if given is None:
-        return None
-    if isinstance(given, numbers.Real):
-        return np.full(rows, float(given))
-    values: Any = given
-    if not borrowable(values, _DOUBLE):
-        values = contiguous(check_array(values, ensure_2d=False, dtype=np.float64, input_name=name))
-    if values.shape != (rows,):
-        raise ValueError(f"{name} has the shape {values.shape}, but X has {rows} rows")
-    return values
 
 
 def class_factors(class_weight: ClassWeight, classes: NDArray[Any] | None) -> list[float] | str | None:

@@ -4,12 +4,13 @@ import gzip
 import io
 import json
 import pickle
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from problems import classification
+from problems import amounts, classification, labels
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
 
 import svrg
@@ -60,6 +61,7 @@ def test_a_huge_index_does_not_wrap():
         (b"1 0:1\n", {"zero_based": False}, "index 0"),
         (b"1 5:1\n", {"n_features": 3}, "3.*5"),
         (b"yes 1:1\nno 2:1\n", {}, "text"),
+        (b"1,2 1:1\n2 2:1\n", {}, "multilabel=True"),
         (b"a,b\n1,2\n3,4\n", {}, "table"),
     ],
 )
@@ -144,7 +146,15 @@ def test_features_of_two_files_are_matched_by_index(tmp_path):
 
 @pytest.mark.parametrize("zero_based", [False, True])
 @pytest.mark.parametrize(
-    ("model", "classes"), [(svrg.LogisticRegression(), 2), (svrg.LinearSVC(), 3), (svrg.Lasso(0.05), 3)], ids=str
+    ("model", "classes"),
+    [
+        (svrg.LogisticRegression(), 2),
+        (svrg.LinearSVC(), 3),
+        (svrg.Lasso(0.05), 3),
+        (svrg.TweedieRegressor(power=1.2), 3),
+        (svrg.QuantileRegressor(quantile=0.7, alpha=0.01), 3),
+    ],
+    ids=str,
 )
 def test_the_command_predicts_with_a_model_from_python(model, classes, zero_based, command, tmp_path):
     X, y = classification(classes=classes)
@@ -180,6 +190,91 @@ def test_the_command_predicts_with_a_model_of_a_data_frame(command, samples, tmp
     assert command("predict", tmp_path / "model", samples / "wine.csv").splitlines() == list(model.predict(frame))
 
 
+def claims(tmp_path):
+    X, y, offset = amounts("poisson", cols=2)
+    frame = pd.DataFrame(
+        {"age": X[:, 1], "area": np.array(list("ABC"))[np.arange(200) % 3], "years": np.exp(offset), "y": y}
+    )
+    frame.to_csv(tmp_path / "claims.csv", index=False)
+    return frame, np.column_stack([frame.age, frame.area == "B", frame.area == "C"])
+
+
+def test_an_exposure_column_counts_in_python_as_in_the_command(command, tmp_path):
+    (frame, X), rows = claims(tmp_path), tmp_path / "claims.csv"
+    data, offset = svrg.open(rows, exposure="years", drop_first=True, f64=True), np.log(frame.years)
+    assert_allclose(data.offset, offset)
+    by_hand = svrg.PoissonRegressor(alpha=0.01).fit(X, frame.y, offset=offset)
+    fitted, right = svrg.PoissonRegressor(alpha=0.01).fit(data), by_hand.predict(X, offset=offset)
+    svrg.save_model(fitted, tmp_path / "model")
+    assert_allclose(np.array(command("predict", tmp_path / "model", rows).split(), float), right, rtol=1e-5)
+    for model in fitted, svrg.load_model(tmp_path / "model"):
+        for table in data, frame, svrg.open(rows):
+            assert_allclose(model.predict(table), right, rtol=1e-5)
+        assert model.score(frame, frame.y) == pytest.approx(by_hand.score(X, frame.y, offset=offset), rel=1e-5)
+        assert_allclose(model.predict(frame[["area", "age"]], offset=0), by_hand.predict(X), rtol=1e-5)
+        with pytest.raises(ValueError, match=r"needs 'years'.*pass offset="):
+            model.predict(frame[["area", "age"]])
+
+
+def test_the_table_of_coefficients_is_the_commands(program, tmp_path):
+    claims(tmp_path)
+    flags = ["--loss", "poisson", "--exposure", "years", "--drop-first", "--l2", "0", "--robust", "--confidence", "0.9"]
+    ran = subprocess.run(
+        [program, "train", "claims.csv", *flags], cwd=tmp_path, check=True, capture_output=True, text=True
+    )
+    data = svrg.open(tmp_path / "claims.csv", exposure="years", drop_first=True)
+    table = svrg.solve(data, loss="poisson", l2=0, standard_errors="robust").table(0.9)
+    assert [line.split()[0] for line in table.splitlines()] == ["estimate", "(intercept)", "age", "area=B", "area=C"]
+    assert table in ran.stdout + ran.stderr
+
+
+def test_lists_of_labels_pass_between_python_and_the_command(command, tmp_path):
+    X, Y = labels()
+    names = np.array([3, 17, 20, 101])
+    lines = (
+        ",".join(map(str, names[own == 1])) + "".join(f" {at}:{x}" for at, x in enumerate(row, 1))
+        for row, own in zip(X, Y, strict=True)
+    )
+    (tmp_path / "rows").write_text("\n".join(lines))
+    data = svrg.open(tmp_path / "rows", f64=True)
+    assert_array_equal(data.y.toarray(), Y)
+    fitted = svrg.LogisticRegression().fit(data)
+    svrg.save_model(fitted, tmp_path / "ours")
+    command("train", tmp_path / "rows", "-o", tmp_path / "theirs")
+    best = command("predict", tmp_path / "ours", tmp_path / "rows", "--top", 1).split()
+    assert best == list(map(str, names[fitted.decision_function(X).argmax(axis=1)]))
+    for model in fitted, svrg.load_model(tmp_path / "ours"), svrg.load_model(tmp_path / "theirs"):
+        assert_array_equal(model.classes_, names)
+        assert_allclose(model.predict_proba(X), svrg.LogisticRegression().fit(X, Y).predict_proba(X), atol=1e-3)
+        assert_array_equal(model.predict(X).toarray(), model.decision_function(data) > 0)
+
+
+def test_several_targets_pass_between_python_and_the_command(command, tmp_path):
+    frame, _ = claims(tmp_path)
+    data = svrg.open(tmp_path / "claims.csv", label=["y", "years"], f64=True)
+    assert (list(data.outputs), data.y.shape) == (["y", "years"], (200, 2))
+    fitted = svrg.Ridge().fit(data)
+    svrg.save_model(fitted, tmp_path / "model")
+    printed = pd.read_csv(
+        io.StringIO(command("predict", tmp_path / "model", tmp_path / "claims.csv")),
+        sep=r"[\s,]",
+        engine="python",
+        header=None,
+    )
+    assert_allclose(printed[-200:].astype(float), fitted.predict(frame))
+    assert_allclose(svrg.load_model(tmp_path / "model").predict(frame), fitted.predict(frame), strict=True)
+
+
+@pytest.mark.parametrize("model", [svrg.RidgeClassifier(), svrg.LogisticRegression(C=0.1, l1_ratio=1)], ids=repr)
+def test_a_sparsified_classifier_is_saved_as_the_first_release_reads_it(model, tmp_path):
+    X, y = classification(cols=300, classes=3)
+    predicted = model.fit(X, y).predict(X)
+    svrg.save_model(model.sparsify(), tmp_path / "model")
+    assert json.loads((tmp_path / "model").read_text())["format"] == 1
+    for each in model, svrg.load_model(tmp_path / "model"):
+        assert_array_equal(each.predict(X), predicted)
+
+
 def test_a_loss_without_an_estimator_passes_both_ways(command, samples, tmp_path):
     rows = samples / "wine-alcohol.svm"
     command("train", rows, "--loss", "huber", "--delta", "0.3", "--threads", "1", "-o", tmp_path / "theirs")
@@ -204,8 +299,8 @@ def test_labels_come_back_from_a_file_in_their_type(labels, tmp_path):
 
 def test_what_cannot_be_saved_or_loaded_is_refused(tmp_path):
     X, y = classification()
-    with pytest.raises(ValueError, match="one target"):
-        svrg.save_model(svrg.Ridge().fit(X, X[:, :2]), tmp_path / "model")
+    with pytest.raises(ValueError, match="only the powers"):
+        svrg.save_model(svrg.TweedieRegressor(power=3).fit(X, y + 1), tmp_path / "model")
     with pytest.raises(ValueError, match="not fitted"):
         svrg.save_model(svrg.Ridge(), tmp_path / "model")
     assert not list(tmp_path.iterdir())

@@ -94,7 +94,7 @@ def test_verbose_counts_the_labels(capsys):
     assert capsys.readouterr().out.splitlines() == [f"output {done} of 3" for done in (1, 2, 3)]
 
 
-def test_many_weights_that_are_mostly_0_stay_sparse():
+def test_many_weights_that_are_mostly_0_stay_sparse(tmp_path):
     # Row i has the feature 1000·i and the label i mod 40. A dense coef_ would take 320 MB.
     rows, count, width = np.arange(400), 40, 10**6
     X = sp.csr_array((np.ones(400), (rows, 1000 * rows)), shape=(400, width))
@@ -106,6 +106,8 @@ def test_many_weights_that_are_mostly_0_stay_sparse():
     assert (sp.issparse(model.coef_), model.coef_.shape, model.coef_.nnz) == (True, (count, width), 400)
     assert (predicted != Y).nnz == 0
     assert peak < 2e7
+    svrg.save_model(model, tmp_path / "model")
+    assert (svrg.load_model(tmp_path / "model").coef_ != model.coef_).nnz == 0
     X.data[3] = np.nan
     with pytest.raises(ValueError, match="NaN"):
         model.predict(X)

@@ -91,7 +91,7 @@ def test_a_pickled_estimator_refits_to_the_same_model_with_the_same_attributes(s
         np.testing.assert_allclose(refitted.coef_, answers["coef_"], atol=1e-2)
 
 
-@pytest.mark.parametrize("name", [name for name in PICKLES if name not in ("PathResult", "Dataset", "Ridge")])
+@pytest.mark.parametrize("name", [name for name in PICKLES if name not in ("PathResult", "Dataset")])
 def test_a_pickled_model_can_be_saved(stored, tmp_path):
     held, *_ = stored
     svrg.save_model(held, tmp_path / "model")
