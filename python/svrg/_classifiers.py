@@ -185,8 +185,7 @@ class LinearSVC(_OnePenalty):
     Minimises ``C * sum(s_i * loss_i) + |w|^2 / 2``. Unlike scikit-learn's LinearSVC, and like its
     ``SVC(kernel="linear")``, it does not penalise the intercept.
 
-    y may also be an indicator matrix, dense or sparse. Each of its columns is then a label with a
-    problem of its own, a row of `coef_`, and a column of what `predict` returns.
+    Like `LogisticRegression`, it also takes an indicator matrix of labels.
 
     Parameters
     ----------

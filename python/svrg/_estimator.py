@@ -135,10 +135,10 @@ class Estimator(_Record):
         return weights[order], np.hstack([each.intercepts for each in solutions])[order]
 
     def _fit_one(self, examples: Examples, options: Options) -> None:
-        """Fit one real target, and set its attributes as plain numbers and a vector."""
+        """Fit one real target, and set its attributes. Proving that the start is optimal counts as an iteration."""
         solution = self._run(examples, options, self._start(examples))
         weights, intercepts = self._record([solution])
-        self.coef_, self.intercept_, self.n_iter_ = weights[0], intercepts[0], solution.epochs
+        self.coef_, self.intercept_, self.n_iter_ = weights[0], intercepts[0], max(solution.epochs, 1)
 
 
 def outputs_of(start: Start | None, outputs: NDArray[np.intp]) -> Start | None:

@@ -34,7 +34,7 @@ class Model(LinearModel):
     """
 
     _loss_options: Options
-    _targets: list[str]
+    _target_names: list[str]
 
     @property
     def loss(self) -> str:
@@ -88,7 +88,7 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
         raise TypeError(f"save_model takes an estimator, a Model or a Solution of svrg, not {type(model).__name__}")
     outputs, width = weights.shape
     kind = "labels" if has_labels else "classes" if classes is not None else "targets" if outputs > 1 else "number"
-    names = getattr(model, "_targets", None) or output_names(classes, features, outputs)
+    names = getattr(model, "_target_names", None) or output_names(classes, features, outputs)
     # Dense weights keep a model of classes readable by the first release.
     weights = dense(weights) if kind in ("classes", "number") and outputs * width < _MOST_DENSE else weights
     features = features or _consecutive(first_index(zero_based, False), width)
@@ -122,7 +122,7 @@ def load_model(path: FilePath, *, n_features: int | None = None, zero_based: Zer
         model._indicator = Indicator(np.dtype(np.int8), sp.csr_array) if stored["kind"] == "labels" else None
     else:
         model = _Means() if Family.of(stored["loss"]) else _Regressor()
-        model._targets = stored["names"]
+        model._target_names = stored["names"]
     wanted = 0 if stored["kind"] == "number" else slice(None)
     model.coef_, model.intercept_ = weights[0] if wanted == 0 else weights, stored["intercepts"][wanted]
     model._loss_options = stored["loss"]

@@ -210,32 +210,13 @@ class ElasticNet(_Net):
         return super().fit(X, y, sample_weight)
 
 
-@documented
 @dataclass(eq=False, repr=False)
 class Lasso(ElasticNet):
     """Least squares with an L1 penalty.
 
     Minimises ``mean((y_i - x_i.w - c)^2) / 2 + alpha * |w|_1``.
 
-    Parameters
-    ----------
-    alpha : float, default=1.0
-        The strength of the penalty.
-    warm_start : bool, default=False
-        Whether to start from the last fit.
-    {shared}
-    positive : bool, default=False
-        Whether to keep every weight at 0 or above.
-    precompute, selection, copy_X
-        Accepted so that code written for scikit-learn runs. They have no effect.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
-    intercept_ : float or ndarray of shape (n_targets,)
-    dual_gap_ : float or ndarray of shape (n_targets,)
-        The absolute duality gap, as scikit-learn reports it.
-    {fitted}
+    It is `ElasticNet` with ``l1_ratio=1``, and has its other parameters and its attributes.
     """
 
     l1_ratio: float = field(default=1.0, init=False)

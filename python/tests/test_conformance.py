@@ -1,6 +1,7 @@
 """scikit-learn's own checks of an estimator, and its tools that take one."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -42,7 +43,10 @@ OTHERS = [
 def test_every_check_of_scikit_learn_passes(estimator):
     results = check_estimator(estimator, on_fail=None)
     unpassed = [result for result in results if result["status"] != "passed"]
-    excused = [result for result in unpassed if result["status"] == "skipped" and "array_api" in result["check_name"]]
+    lacking = "array_api" if hasattr(estimator, "predict_proba") else "array_api|predict_proba"
+    excused = [
+        result for result in unpassed if result["status"] == "skipped" and re.search(lacking, result["check_name"])
+    ]
     assert [(result["check_name"], result["exception"]) for result in unpassed if result not in excused] == []
     assert len(results) > 40
     check_dataframe_column_names_consistency(type(estimator).__name__, estimator)

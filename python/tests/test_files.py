@@ -5,6 +5,7 @@ import io
 import json
 import pickle
 import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -320,6 +321,8 @@ def test_plan_gives_what_the_command_prints(command, samples):
 def test_the_examples_of_the_manual_run(samples, tmp_path, monkeypatch):
     (tmp_path / "datasets").symlink_to(samples)
     monkeypatch.chdir(tmp_path)
+    with open("claims.csv", "w") as claims:
+        subprocess.run([sys.executable, "datasets/claims.py", "3000"], stdout=claims, check=True)
     blocks = (samples.parent / "docs" / "python.md").read_text(encoding="utf-8").split("```python\n")[1:]
     names = {}
     exec("\n".join(block.split("```")[0] for block in blocks), names)

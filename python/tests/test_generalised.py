@@ -17,7 +17,7 @@ MODELS = [
     *(("TweedieRegressor", "gamma", {"power": power}) for power in (1, 2, 3)),
     ("TweedieRegressor", "tweedie", {"power": 1.3}),
     ("TweedieRegressor", "tweedie", {"power": 0, "link": "log"}),
-    ("TweedieRegressor", "tweedie", {"power": -1, "link": "log"}),
+    ("TweedieRegressor", "gamma", {"power": -1, "link": "log"}),
 ]
 
 

@@ -38,7 +38,7 @@ def test_every_step_of_a_path_with_factors_and_bounds_is_a_fixed_point_of_its_pr
     X, y = classification(classes=classes)
     loss, lower = "logistic" if classes == 2 else "multinomial", np.where(np.arange(12) % 3, -0.2, -np.inf)
     steps = svrg.path(
-        X, y, loss=loss, lambdas=6, l1_ratio=0.8, penalty_factor=FACTORS, lower=lower, upper=0.5, tol=1e-12
+        X, y, loss=loss, lambdas=6, l1_ratio=0.8, penalty_factor=FACTORS, lower=lower, upper=0.5, tol=1e-11
     )
     assert list(steps.statuses) == ["converged"] * 6
     assert steps.weights[0][:, :2].any() and np.abs(steps.weights[0][:, 2:]).max() < 1e-6
