@@ -56,8 +56,12 @@ impl ShapeOptions {
         let upper = spread("--upper", &self.upper, f64::INFINITY, features)?;
         let groups = match features {
             _ if !self.group_columns => None,
-            Features::Table(coding) => Some(coding.groups()),
-            _ => return Err(Failure::Usage("--group-columns needs a table, whose text columns are the groups".into())),
+            Features::Table(coding) if coding.names() != coding.sources() => Some(coding.groups()),
+            _ => {
+                return Err(Failure::Usage(
+                    "--group-columns needs a table with text columns (see --categorical)".into(),
+                ));
+            }
         };
         if (self.group_columns || self.group_outputs) && strengths(settings.penalty).1 == 0.0 {
             return Err(Failure::Usage(

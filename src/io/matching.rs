@@ -47,7 +47,7 @@ impl Dataset {
 }
 
 /// [`Dataset::read_matching`] in bounded memory: `each` gets the rows in order, a batch at a time, on
-/// any thread. Either all rows of a batch have labels or none has. Returns the notes.
+/// any thread. Either all rows of a batch have labels or none has, unless they are lists. Returns the notes.
 pub fn read_batches(
     paths: &[impl AsRef<Path>],
     options: &ReadOptions,
@@ -56,7 +56,9 @@ pub fn read_batches(
 ) -> Result<Vec<String>> {
     stream_matching(paths, options, features, &mut |block| {
         let mut first = 0;
-        for rows in block.rows.chunk_by(|a, b| block.label(a).is_empty() == block.label(b).is_empty()) {
+        for rows in
+            block.rows.chunk_by(|a, b| block.has_lists || block.label(a).is_empty() == block.label(b).is_empty())
+        {
             each(&batch(block, first..first + rows.len(), features)?)?;
             first += rows.len();
         }

@@ -103,8 +103,11 @@ pub(super) fn open_all<'a>(
     }
     let inputs = paths.iter().map(move |path| match source::open(path.as_ref(), options)? {
         Source::Mapped(name, file) => mapped::open(&name, &file, options).map(|data| Input::Mapped(name, data)),
-        Source::Text(text, again) => Ok(match sniff::format_of(&text, options, expects_table)? {
-            TextFormat::Libsvm => Input::Libsvm(text),
+        Source::Text(mut text, again) => Ok(match sniff::format_of(&text, options, expects_table)? {
+            TextFormat::Libsvm => {
+                text.start_line = sniff::after_counts(&text).unwrap_or(text.start_line);
+                Input::Libsvm(text)
+            }
             TextFormat::Table => Input::Table(Unread::Text(text, again)),
         }),
         #[cfg(feature = "arrow")]

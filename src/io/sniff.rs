@@ -38,6 +38,14 @@ pub(super) fn format_of(text: &Text, options: &ReadOptions, expects_table: bool)
     Ok(if table > libsvm || libsvm == 0 && (told || named) { TextFormat::Table } else { TextFormat::Libsvm })
 }
 
+/// The line after the counts of rows, features and labels with which files of many labels often start.
+pub(super) fn after_counts(text: &Text) -> Option<u64> {
+    let mut lines = text.head.lines().filter(|(_, line)| !content(line).is_empty());
+    let (number, first) = lines.next()?;
+    let are_counts = tokens(content(first)).count() == 3 && tokens(content(first)).flatten().all(u8::is_ascii_digit);
+    (are_counts && lines.any(|(_, line)| has_list(content(line)))).then_some(number + 1)
+}
+
 fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     line.split(u8::is_ascii_whitespace).filter(|token| !token.is_empty()).take(SAMPLE_TOKENS)
 }

@@ -26,6 +26,8 @@ fn one_comma_makes_every_label_a_list_wherever_the_chunks_split() {
         assert_noted(data.notes(), "any of 3 labels");
     }
     assert_eq!(rows(&read("dog,cat 1:1\n7,cat 2:0.5\n").unwrap()), ["cat,dog 1:1", "7,cat 2:0.5"]);
+    assert_eq!(rows(&read(format!("4 3 11\n{LISTS}")).unwrap()), LISTED);
+    assert_refused(read("2 3 1\n1 1:1\n2 3:1\n"), &["line 1", "index:value"]);
     let as_text = read_with("2,1 1:1\n1 1:1\n", &options(|options| options.text_labels = true)).unwrap();
     assert_eq!(as_text.labels().unwrap().classes().unwrap().0, ["1", "2,1"]);
     assert_refused(read("1 1:1\n1,,2 1:1\n"), &["line 2", "empty place"]);
@@ -44,6 +46,15 @@ fn label_columns_are_numbers_in_the_order_given() {
     assert_refused(read_with(&gap, &dropping), &["line 2", "--missing drop"]);
     dropping.missing = svrg::Missing::Drop;
     assert_eq!(rows(&read_with(&gap, &dropping).unwrap()), TABULATED[1..]);
+}
+
+#[test]
+fn a_base_value_has_no_feature_and_is_not_taken_for_its_twin() {
+    let data = read_with(
+        "code,y\n1,0\n01,1\nx,0\n",
+        &options(|options| (options.drop_first, options.categorical) = (true, vec!["code".into()])),
+    );
+    assert_eq!(rows(&data.unwrap()), ["0 code=1:1", "1", "0 code=x:1"]);
 }
 
 #[test]

@@ -93,8 +93,8 @@ impl Role {
     /// Whether rows that were coded so give every feature of `other`. A base value has left no trace.
     pub fn stands_for(&self, other: &Self) -> bool {
         match (self, other) {
-            (Role::Text { base: Some(base), .. }, Role::Text { values, .. }) => {
-                Levels::new(values).find(base, None).is_none()
+            (Role::Text { base: Some(base), .. }, Role::Text { values, base: theirs }) => {
+                Levels::with_base(values, theirs.as_ref()).find(base, None).is_none_or(|at| at as usize == values.len())
             }
             _ => self.is_like(other),
         }

@@ -19,11 +19,17 @@ pub(crate) struct Levels<'a> {
 
 impl<'a> Levels<'a> {
     pub fn new(values: &'a [String]) -> Self {
+        Self::with_base(values, None)
+    }
+
+    /// The base takes the place after the last value.
+    pub fn with_base(values: &'a [String], base: Option<&'a String>) -> Self {
+        let values = Vec::from_iter(values.iter().chain(base).map(String::as_str));
         // `2.000` could be two thousand, unless every value has such a point.
         let decimal = values.iter().all(|value| value.contains('.')).then_some('.');
         let (mut by_meaning, mut others) = (HashMap::default(), HashMap::default());
         let mut exact = TextMap::default();
-        for (value, place) in values.iter().zip(0..) {
+        for (&value, place) in values.iter().zip(0..) {
             exact.get_or_insert(value.into(), place);
             let Some(meaning) = Meaning::of(value, decimal) else { continue };
             // `1` comes before `01`, `1E0` and `1.000` for what is spelt as none of them.
@@ -31,7 +37,7 @@ impl<'a> Levels<'a> {
             let known: &mut HashMap<_, _> = if is_plain { &mut by_meaning } else { &mut others };
             known.entry(meaning).and_modify(|place| *place = None).or_insert(Some(place));
         }
-        values.iter().zip(0..).for_each(|(value, place)| _ = exact.get_or_insert(tidied(value), place));
+        values.iter().zip(0..).for_each(|(&value, place)| _ = exact.get_or_insert(tidied(value), place));
         others.into_iter().for_each(|(meaning, place)| _ = by_meaning.entry(meaning).or_insert(place));
         let are_codes = !values.is_empty() && values.iter().all(|value| is_code(value));
         Self { exact, by_meaning, are_codes }

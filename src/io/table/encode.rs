@@ -27,8 +27,8 @@ struct Feature<'a> {
 enum Content<'a> {
     Numbers,
     Moments(Unit, Option<DateOrder>),
-    /// The values that have features, and the base.
-    Text(Box<[Levels<'a>; 2]>),
+    /// With how many of them have features.
+    Text(Box<Levels<'a>>, u32),
 }
 
 /// What was odd in some rows.
@@ -102,7 +102,7 @@ impl<'a> Encoder<'a> {
                 self.features.push(Feature { place, first_key, content, fill });
             }
             Role::Text { ref values, ref base } => {
-                let content = Content::Text([values, base.as_slice()].map(Levels::new).into());
+                let content = Content::Text(Levels::with_base(values, base.as_ref()).into(), values.len() as u32);
                 self.features.push(Feature { place, first_key, content, fill: 0.0 });
             }
             _ => {}
@@ -138,12 +138,12 @@ impl<'a> Encoder<'a> {
             let cell = match &feature.content {
                 Content::Numbers => value.number(decimal),
                 &Content::Moments(unit, order) => moment(value, unit, order),
-                Content::Text(_) if value.is_empty() => Cell::Empty,
-                Content::Text(levels) => {
-                    let (text, [levels, base]) = (value.spelling(buffer), &**levels);
+                Content::Text(..) if value.is_empty() => Cell::Empty,
+                Content::Text(levels, width) => {
+                    let text = value.spelling(buffer);
                     match levels.find(text, decimal) {
-                        Some(at) => block.push(feature.first_key + u64::from(at), 1.0, true),
-                        None if base.find(text, decimal).is_some() => {}
+                        Some(at) if at < *width => block.push(feature.first_key + u64::from(at), 1.0, true),
+                        Some(_base) => {}
                         None if levels.are_codes && value.cell(decimal) == Cell::Mark => {
                             if !self.fill(row, feature, Cell::Mark, block, odd)? {
                                 return Ok(false);
