@@ -17,7 +17,11 @@ pub struct Bundle(pub [f32; BUNDLE]);
 impl Bundle {
     #[inline(always)]
     fn add_scaled<V: Lanes>(&mut self, factor: f64, term: &Bundle) {
-        self.0 = std::array::from_fn(|lane| multiply_add::<V>(factor as f32, term.0[lane], self.0[lane]));
+        let (mut sum, term) = (self.0, term.0);
+for lane in 0..BUNDLE {
+sum[lane] = multiply_add::<V>(factor as f32, term[lane], sum[lane]);
+}
+self.0 = sum;
     }
 }
 
@@ -25,8 +29,7 @@ impl Isa {
     /// The products of the first of `rows` with each output's weights. The other rows are prefetched.
     pub fn bundle_dot(self, x: &Matrix, rows: Rows, weights: &[Bundle]) -> Bundle {
         assert!(weights.len() >= x.cols);
-        let sums = self.on_rows(x, Dot { rows, weights });
-        Bundle(std::array::from_fn(|lane| (sums[0].0[lane] + sums[1].0[lane]) + (sums[2].0[lane] + sums[3].0[lane])))
+        self.on_rows(x, Dot { rows, weights })
     }
 
     /// Adds a row to each output's weights, times that output's factor.
@@ -38,18 +41,23 @@ impl Isa {
 
 /// Four sums, so that no addition waits for the one before it. `term` is called with `0..len`.
 #[inline(always)]
-fn sums<'w, V: Lanes>(len: usize, term: impl Fn(usize) -> (f64, &'w Bundle)) -> [Bundle; 4] {
-    let mut sums = [Bundle::default(); 4];
-    for first in (0..len / 4).map(|four| 4 * four) {
-        for (at, sum) in sums.iter_mut().enumerate() {
-            let (value, weights) = term(first + at);
-            sum.add_scaled::<V>(value, weights);
-        }
+fn sums<'w, V: Lanes>(len: usize, term: impl Fn(usize) -> (f64, &'w Bundle)) -> Bundle {
+    let [mut a, mut b, mut c, mut d] = [Bundle::default(); 4];
+    for four in 0..len / 4 {
+        let [p, q, r, s] = [term(4 * four), term(4 * four + 1), term(4 * four + 2), term(4 * four + 3)];
+        a.add_scaled::<V>(p.0, p.1);
+        b.add_scaled::<V>(q.0, q.1);
+        c.add_scaled::<V>(r.0, r.1);
+        d.add_scaled::<V>(s.0, s.1);
     }
-    for (value, weights) in (len / 4 * 4..len).map(term) {
-        sums[0].add_scaled::<V>(value, weights);
+    for at in len / 4 * 4..len {
+        let (value, weights) = term(at);
+        a.add_scaled::<V>(value, weights);
     }
-    sums
+    b.add_scaled::<V>(1.0, &c);
+    a.add_scaled::<V>(1.0, &d);
+    a.add_scaled::<V>(1.0, &b);
+    a
 }
 
 /// Invariant: there are weights for every column.
@@ -59,7 +67,7 @@ struct Dot<'a> {
 }
 
 impl RowKernel for Dot<'_> {
-    type Output = [Bundle; 4];
+    type Output = Bundle;
     const SHIFTS: bool = true;
 
     #[inline(always)]

@@ -48,6 +48,11 @@ impl OwnedMatrix {
     }
 
     #[inline]
+    pub fn cols(&self) -> usize {
+        self.cols
+    }
+
+    #[inline]
     pub fn view(&self) -> Matrix<'_> {
         let values = Values::F64(&self.values);
         match &self.sparse {

@@ -17,7 +17,7 @@ use svrg_kernels::{Matrix, OwnedMatrix, Precision, Rows, zeros};
 pub(crate) use coarse::Coarse;
 pub(crate) use gram::{gram, row_gram};
 pub(crate) use sample::{balanced_rows, spread};
-pub(crate) use select::{columns_of, select};
+pub(crate) use select::{columns_of, select, transposed_rows};
 pub(crate) use statistics::ColumnStatistics;
 pub(crate) use units::{Centring, Units};
 

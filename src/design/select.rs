@@ -65,29 +65,53 @@ pub(crate) fn columns_of(workers: Workers, x: &Matrix, cols: &[u32]) -> OwnedMat
     OwnedMatrix::dense(cols.len(), n, values)
 }
 
-/// Some columns of sparse rows, or all. Each thread sorts its own rows' entries, and the pieces are then joined.
+/// Some columns of sparse rows, or all, as the rows of a new matrix.
 fn transpose(workers: Workers, x: &Matrix, cols: Option<&[u32]>) -> OwnedMatrix {
     let (width, wanted) = (cols.map_or(x.cols(), <[u32]>::len), cols.map(|cols| Wanted::new(x.cols(), cols)));
-    let parts = super::balanced_rows(x, workers.team.parts_for(x.nonzeros(), LEAST_WORK.max(4 * width)));
-    let pieces = workers
-        .team
-        .map(parts, |rows| Entries::of(x, Rows::range(rows.clone()), wanted.as_ref()).transposed(rows, width));
-    let offsets: Vec<u64> = (0..=width).map(|col| pieces.iter().map(|piece| piece.offsets[col]).sum()).collect();
-    let (mut indices, mut values) = (zeros(offsets[width] as usize), zeros(offsets[width] as usize));
-    let bound =
-        |part: usize| offsets.partition_point(|&offset| offset * (pieces.len() as u64) < offsets[width] * part as u64);
-    let shares: Vec<_> = (0..pieces.len()).map(|part| bound(part)..bound(part + 1)).collect();
-    let spans: Vec<_> = shares.iter().map(|cols| offsets[cols.start] as usize..offsets[cols.end] as usize).collect();
-    let outs = split(&mut indices, &spans, 1).into_iter().zip(split(&mut values, &spans, 1));
-    workers.team.map(shares.into_iter().zip(outs), |(cols, (indices, values))| {
-        let mut at = 0;
-        for (piece, span) in cols.flat_map(|col| pieces.iter().map(move |piece| (piece, piece.span(col)))) {
-            indices[at..][..span.len()].copy_from_slice(&piece.indices[span.clone()]);
-            values[at..][..span.len()].copy_from_slice(&piece.values[span.clone()]);
-            at += span.len();
+    let parts = super::balanced_rows(x, workers.team.parts_for(x.nonzeros(), LEAST_WORK.max(8 * width)));
+    let pieces = workers.team.map(parts, |rows| Entries::of(x, Rows::range(rows), wanted.as_ref()));
+    by_columns(workers, &pieces, width)
+}
+
+/// The transpose of some sparse rows, which may come in any order.
+pub(crate) fn transposed_rows(workers: Workers, x: &Matrix, rows: &[u32]) -> OwnedMatrix {
+    let parts = even_parts(rows.len(), workers.team.parts_for(x.nonzeros(), LEAST_WORK.max(8 * x.cols())));
+    by_columns(workers, &workers.team.map(parts, |part| Entries::of(x, Rows::list(&rows[part]), None)), x.cols())
+}
+
+/// A counting sort, in which each piece of the rows fills its own stretch of every column.
+fn by_columns(workers: Workers, pieces: &[Entries], width: usize) -> OwnedMatrix {
+    let counts = workers.team.map(pieces, |piece| {
+        let mut counts = vec![0u32; width];
+        piece.indices.iter().for_each(|&col| counts[col as usize] += 1);
+        counts
+    });
+    let total = pieces.iter().map(|piece| piece.values.len()).sum();
+    let (mut offsets, mut indices, mut values) = (vec![0], zeros(total), zeros(total));
+    let (mut free_indices, mut free_values) = (indices.as_mut_slice(), values.as_mut_slice());
+    let mut stretches: Vec<Vec<_>> = pieces.iter().map(|_| Vec::with_capacity(width)).collect();
+    for col in 0..width {
+        for (stretches, count) in stretches.iter_mut().zip(counts.iter().map(|counts| counts[col] as usize)) {
+            let (indices, values);
+            (indices, free_indices) = free_indices.split_at_mut(count);
+            (values, free_values) = free_values.split_at_mut(count);
+            stretches.push((indices.iter_mut(), values.iter_mut()));
+        }
+        offsets.push((total - free_values.len()) as u64);
+    }
+    let rows_before = |piece: usize| pieces[..piece].iter().map(Entries::rows).sum::<usize>();
+    workers.team.each(&mut stretches, |part, stretches| {
+        let (piece, first) = (&pieces[part], rows_before(part));
+        for row in 0..piece.rows() {
+            for (&col, &value) in piece.indices[piece.span(row)].iter().zip(&piece.values[piece.span(row)]) {
+                let (indices, values) = &mut stretches[col as usize];
+                if let (Some(index), Some(place)) = (indices.next(), values.next()) {
+                    (*index, *place) = ((first + row) as u32, value);
+                }
+            }
         }
     });
-    OwnedMatrix::sparse(x.rows(), offsets, indices, values)
+    OwnedMatrix::sparse(rows_before(pieces.len()), offsets, indices, values)
 }
 
 /// Compressed rows in the making.
@@ -141,21 +165,8 @@ impl Entries {
         self.offsets[row] as usize..self.offsets[row + 1] as usize
     }
 
-    /// By a counting sort. `numbers` are those of its rows.
-    fn transposed(&self, numbers: Range<usize>, width: usize) -> Self {
-        let mut offsets = vec![0; width + 2];
-        self.indices.iter().for_each(|&col| offsets[col as usize + 2] += 1);
-        (2..offsets.len()).for_each(|at| offsets[at] += offsets[at - 1]);
-        let (mut indices, mut values) = (zeros(self.values.len()), zeros(self.values.len()));
-        for (row, number) in numbers.enumerate() {
-            for (&col, &value) in self.indices[self.span(row)].iter().zip(&self.values[self.span(row)]) {
-                let next: &mut u64 = &mut offsets[col as usize + 1];
-                (indices[*next as usize], values[*next as usize]) = (number as u32, value);
-                *next += 1;
-            }
-        }
-        offsets.pop();
-        Self { offsets, indices, values }
+    fn rows(&self) -> usize {
+        self.offsets.len() - 1
     }
 }
 

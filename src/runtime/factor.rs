@@ -5,7 +5,7 @@
 
 use svrg_kernels::{Isa, MatMut, MatRef, Precision, Real};
 
-use super::Workers;
+use super::{Workers, blocks};
 
 /// The columns of a tile. Wider tiles multiply a little faster, but leave more to the serial diagonal.
 const TILE_COLS: usize = 128;
@@ -115,6 +115,39 @@ impl Factor {
     pub fn solve(&self, isa: Isa, vector: &mut [f64]) {
         self.whiten(isa, vector);
         self.colour(isa, vector);
+    }
+
+    /// The same for one number an unknown. A large factor is more than one core can stream, so the threads share
+    /// all of it but the tiles on the diagonal.
+    pub fn solve_in_parallel(&self, Workers { isa, team, .. }: Workers, vector: &mut [f64]) {
+        /// The least entries that are worth a thread.
+        const LEAST_WORK: usize = 1 << 14;
+        let order = self.order();
+        let column = |b: usize| &self.lower[b * order..][..order];
+        let tiles: Vec<_> = blocks(0..order, TILE_COLS).map(|tile| (team.parts_for(tile.len() * (order - tile.end), LEAST_WORK), tile)).collect();
+        self.scale(vector, 1);
+        for (parts, tile) in &tiles {
+            let (solved, rest) = vector.split_at_mut(tile.end);
+            for b in tile.clone() {
+                solved[b] /= column(b)[b];
+                isa.add_scaled(-solved[b], &column(b)[b + 1..tile.end], &mut solved[b + 1..]);
+            }
+            let share = rest.len().div_ceil(*parts).next_multiple_of(16).max(16);
+            team.each(&mut Vec::from_iter(rest.chunks_mut(share)), |part, rest| {
+                tile.clone().for_each(|b| isa.add_scaled(-solved[b], &column(b)[tile.end + part * share..][..rest.len()], rest));
+            });
+        }
+        for (parts, tile) in tiles.iter().rev() {
+            let (open, solved) = vector.split_at_mut(tile.end);
+            let share = tile.len().div_ceil(*parts);
+            team.each(&mut Vec::from_iter(open[tile.start..].chunks_mut(share)), |part, open| {
+                (tile.start + part * share..).zip(open.iter_mut()).for_each(|(b, value)| *value -= isa.inner(&column(b)[tile.end..], solved));
+            });
+            for b in tile.clone().rev() {
+                open[b] = (open[b] - isa.inner(&column(b)[b + 1..tile.end], &open[b + 1..])) / column(b)[b];
+            }
+        }
+        self.scale(vector, 1);
     }
 
     /// The first half of a solve: with M = RRᵀ, it multiplies by R⁻¹.

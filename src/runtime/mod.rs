@@ -6,6 +6,7 @@ mod memory_limit;
 mod meter;
 mod pool;
 mod side_by_side;
+mod sparse_factor;
 mod team;
 mod workers;
 
@@ -14,5 +15,6 @@ pub(crate) use factor::{Factor, add_lower_product, factor_in_place};
 pub use memory_limit::{ensure_memory, show_bytes};
 pub(crate) use meter::Meter;
 pub(crate) use side_by_side::{Job, side_by_side};
+pub(crate) use sparse_factor::SparseFactor;
 pub(crate) use team::{Team, blocks, even_parts, split};
 pub(crate) use workers::Workers;

@@ -120,8 +120,8 @@ impl LeastSquares {
             return None;
         }
         // The image may be off either way by its rounding. A free unknown's must be no more than that.
-        let slack = |at: usize| rounding * sizes[at] * isa.sum(&terms);
-        let slacks: Vec<_> = (0..point.len()).map(slack).collect();
+        let unit = rounding * isa.sum(&terms);
+        let slacks: Vec<_> = sizes.iter().map(|size| unit * size).collect();
         let free =
             penalty.unpenalised(&point, &image).into_iter().chain(cx.problem.intercept.then_some(point.len() - 1));
         let is_balanced = free.into_iter().all(|at| image[at].abs() <= 4.0 * slacks[at]);

@@ -21,6 +21,8 @@ const WHOLE_FOR_POLISH: usize = 256;
 const ITERATIVE_PASSES: f64 = 7.0;
 const WORKING_SET_PASSES: f64 = 4.0;
 const WORKING_SET_PASSES_IF_TALL: f64 = 12.0;
+/// A factorisation that costs more passes than this is what a fit spends its time on.
+const DEAR_FACTOR: f64 = 30.0;
 /// The passes of a whole fit of many classes: under a shared sketch, and with a block for each class.
 const SHARED_PASSES: f64 = 55.0;
 const BY_CLASS_PASSES: f64 = 30.0;
@@ -311,8 +313,11 @@ impl<'s> Survey<'s> {
             metric: Metric::Whole,
             svrg_loop: (has_loop && problem.penalty.is_smooth()).then(|| SvrgLoop::new(costs, true)),
         };
+        // Under a penalty with kinks, every step factors its support anew.
+        let factor = costs.factorisation(problem.point_len()) / costs.pass();
+        let on_faces = if problem.penalty.is_smooth() || factor < DEAR_FACTOR { 0.0 } else { 2.0 * passes * factor };
         (problem.point_len() <= LARGEST_ORDER && self.takes_newton_steps())
-            .then(|| self.in_passes(Route::Newton(recipe), passes + sketches * sketch))
+            .then(|| self.in_passes(Route::Newton(recipe), passes + sketches * sketch + on_faces))
     }
 
     fn gram(&self, outputs: usize) -> Option<Candidate> {

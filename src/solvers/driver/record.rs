@@ -21,6 +21,8 @@ const LAST_PATIENCE: usize = 3;
 /// Objectives below these shares of the loss at a margin of 0 count as 0, with and without a penalty.
 const NEGLIGIBLE: f64 = 1e-29;
 const NEGLIGIBLE_UNPENALISED: f64 = 1e-24;
+/// The rows from which that loss is taken, over all outputs.
+const SCALE_ROWS: usize = 1024;
 /// With an objective below this share of the lightest row's, every row is on its right side.
 const SEPARATED: f64 = 1e-3;
 
@@ -73,7 +75,7 @@ impl Record {
     pub fn new(cx: &Context, place: (usize, usize), tol: f64, can_diverge: bool) -> Self {
         let (problem, is_proven) = (&cx.problem, !cx.problem.penalty.is_none());
         let scale = problem.loss.pieces().map_or(1.0, |pieces| {
-            let rows = crate::design::spread(problem.x.rows(), 1024, 0).filter(|&row| problem.share(row) > 0.0);
+            let rows = crate::design::spread(problem.x.rows(), SCALE_ROWS.div_ceil(place.1).max(32), 0).filter(|&row| problem.share(row) > 0.0);
             let losses = rows.map(|row| pieces.gap(0.0, problem.targets_of(row..row + 1)[place.0], 0.0));
             let [total, count] = cx.summed(losses.fold([0.0; 2], |[total, count], loss| [total + loss, count + 1.0]));
             total / count.max(1.0)

@@ -14,7 +14,7 @@ use self::cones::Cone;
 use self::direction::{Direction, Linearised};
 use self::ramps::{Aims, Barrier};
 use crate::error::Result;
-use crate::objective::{Assessment, Context, Dual, Need, Passes, Piecewise, Primal, RowHessians, Snapshot, certify};
+use crate::objective::{Assessment, Context, Dual, Need, Passes, Piecewise, Primal, RowHessians, Snapshot, certify, clearance};
 use crate::solvers::costs::Costs;
 use crate::solvers::method::Method;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
@@ -28,6 +28,8 @@ const DEAR_PASSES: f64 = 30.0;
 const BAND: f64 = 10.0;
 /// The point is assessed once the products sum to under this many times the target.
 const NEARING: f64 = 3.0;
+/// Below this error the penalty is known well enough to choose a clearance, and steps remain to make up for it.
+const NARROWING: f64 = 1e-2;
 /// While it is unclear which weights are 0, the method goes on to this share of the target.
 const FURTHER: f64 = 1e-3;
 /// Below this share of the objective the products are rounding, and below this length so is a step.
@@ -60,6 +62,8 @@ pub(crate) struct Interior<'a> {
     predicted: Option<(Linearised, Direction)>,
     effort: f64,
     failures: usize,
+    /// Whether the columns' dual variables are being kept clear of λ₁.
+    is_narrowed: bool,
 }
 
 impl<'a> Interior<'a> {
@@ -125,7 +129,7 @@ impl<'a> Interior<'a> {
             given: None,
             predicted: None,
             effort: 0.0,
-            failures: 0,
+            failures: 0, is_narrowed: false,
         }
     }
 
@@ -280,6 +284,11 @@ impl<'a> Solver<'a> for Interior<'a> {
         self.cones.iter_mut().zip(&direction.of_cones).for_each(|(cone, step)| cone.take(step, length));
         cx.add_scaled(length, &direction.step, &mut self.here.point);
         cx.meter.charge(self.costs.shared_by(1.0, 3.0 * PER_BARRIER * self.products / 2.0));
+        if !self.is_narrowed && self.error_estimate() < NARROWING {
+            let factor = 1.0 - clearance(cx, &self.here.point, self.here.objective);
+            self.barriers[self.of_rows..].iter_mut().for_each(|barrier| barrier.narrow(factor));
+            self.is_narrowed = true;
+        }
         self.predict(cx);
         self.failures = if length < SHORTEST && self.error_estimate() < 1e-3 { self.failures + 1 } else { 0 };
         Ok(if self.failures < MAX_FAILURES && self.error_estimate() > ROUNDING {

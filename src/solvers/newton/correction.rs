@@ -9,25 +9,19 @@ use svrg_kernels::zeros;
 
 use super::curvature::Sketch;
 use super::model::Model;
-use crate::objective::{Context, ElasticNet, ListedPass, Problem, Regulariser, Snapshot};
+use crate::objective::{Context, ElasticNet, ListedPass, Problem, Regulariser, Snapshot, clearance};
 use crate::solvers::quadratic::Goal;
 
 /// Rounds of iterative refinement, which make up for rounding in the factor and for confined θ.
 const MAX_ROUNDS: usize = 6;
-/// The share of the allowed gap that the image may leave, and that is spent on keeping it clear of λ₁.
+/// The share of the allowed gap that the image may leave.
 const IMAGE_SHARE: f64 = 0.3;
-const CLEARANCE_SHARE: f64 = 0.02;
 
 /// The corrected θ and its image.
 pub(super) fn correct(cx: &Context, (model, sketch): (&mut Model, &Sketch), here: &Snapshot) -> (Vec<f64>, Vec<f64>) {
     let (problem, hessians, k) = (&cx.problem, &sketch.hessians, cx.problem.outputs);
     let (allowed, ElasticNet { l2, l1 }) = (cx.target.max(1e-16) * here.objective, problem.penalty.strengths);
-    // An image that rounding takes past λ₁ must be scaled down whole. Aiming inside costs far less.
-    let clearance = if l1 > 0.0 {
-        (CLEARANCE_SHARE * allowed / cx.penalty_at(&here.point)).min(1e-3f64.max(cx.target).min(0.5))
-    } else {
-        0.0
-    };
+    let clearance = clearance(cx, &here.point, here.objective);
     let penalty = Regulariser { strengths: ElasticNet { l2, l1: l1 * (1.0 - clearance) }, ..problem.penalty };
     let (aimed, goal) = (
         Context { problem: Problem { penalty, ..*problem }, ..*cx },
@@ -73,5 +67,7 @@ fn unmet(cx: &Context, point: &[f64], image: &[f64], objective: f64) -> f64 {
     let (penalty, isa) = (cx.problem.penalty, cx.isa);
     let scale = penalty.excess(isa, 0..penalty.block_count(), image).fatal.recip();
     let of_weights = cx.sum_over_blocks(&|blocks| penalty.gap(isa, blocks, (point, image), scale));
-    of_weights.abs() + (1.0 - scale).powi(2) * objective
+    // A row on a straight piece pays in proportion to the scaling of its θ, and one on a curve to the square.
+    let is_straight = cx.problem.loss.pieces().is_some_and(|pieces| pieces.span().is_finite());
+    of_weights.abs() + (1.0 - scale).powi(if is_straight { 1 } else { 2 }) * objective
 }

@@ -1,16 +1,21 @@
 //! A quadratic model of the loss whose Hessian is never formed. It keeps what the step so far has done
 //! to the rows' derivatives, so that a coordinate's slope and its move each cost one column of the data.
 
+use std::ops::Range;
+
 use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Real, zeros};
 
 use super::face::Face;
 use super::{Quadratic, Stop, conjugate_gradients};
+use crate::design::transposed_rows;
 use crate::objective::Context;
 use crate::runtime::{even_parts, split};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 
 /// The least work, in entries, that is worth a thread.
 const LEAST_WORK: usize = 1 << 14;
+/// A sparse column with fewer entries is read by a plain loop, as a kernel would take longer to start.
+const SHORT: usize = 32;
 /// Conjugate gradients on a face stop after this many steps, as the face itself may be wrong.
 const MAX_FACE_STEPS: usize = 50;
 /// A reduction over processes takes about as long as this many units of work.
@@ -30,14 +35,33 @@ impl Slot {
     /// Its column times a vector that holds all the rows of one output, and then of the next.
     #[inline]
     pub fn dot(self, isa: Isa, columns: &OwnedMatrix, by_output: &[f64]) -> f64 {
-        let view = columns.view();
-        isa.dot(&view, self.column, &by_output[self.output * view.cols()..])
+        let own = &by_output[self.output * columns.cols()..];
+        match columns.row(self.column) {
+            (None, values) => isa.inner(values, &own[..values.len()]),
+            (Some(rows), values) if rows.len() < SHORT => rows.iter().zip(values).map(|(&row, value)| value * own[row as usize]).sum(),
+            _ => isa.dot(&columns.view(), self.column, own),
+        }
+    }
+
+    /// Adds a multiple of its column to such a vector.
+    #[inline]
+    fn add_to(self, isa: Isa, columns: &OwnedMatrix, factor: f64, by_output: &mut [f64]) {
+        let own = &mut by_output[self.output * columns.cols()..];
+        match columns.row(self.column) {
+            (None, values) => isa.add_scaled(factor, values, &mut own[..values.len()]),
+            (Some(rows), _) if rows.len() < 4 * SHORT => each_entry(columns, self.column, |row, value| own[row] += factor * value),
+            _ => isa.axpy(&columns.view(), self.column, factor, own),
+        }
     }
 
     /// The dots of many, summed over the processes.
     pub fn dots(cx: &Context, columns: &OwnedMatrix, slots: &[Slot], by_output: &[f64]) -> Vec<f64> {
-        let (isa, mut out, parts) = (cx.isa, vec![0.0; slots.len()], parts_of(cx, columns, slots, 0));
-        cx.team.each(&mut split(&mut out, &parts, 1), |part, out| {
+        Self::dots_in(cx, columns, (slots, &parts_of(cx, columns, slots, 0)), by_output)
+    }
+
+    fn dots_in(cx: &Context, columns: &OwnedMatrix, (slots, parts): (&[Slot], &[Range<usize>]), by_output: &[f64]) -> Vec<f64> {
+        let (isa, mut out) = (cx.isa, vec![0.0; slots.len()]);
+        cx.team.each(&mut split(&mut out, parts, 1), |part, out| {
             out.iter_mut()
                 .zip(&slots[parts[part].clone()])
                 .for_each(|(out, slot)| *out = slot.dot(isa, columns, by_output));
@@ -48,14 +72,17 @@ impl Slot {
 
     /// Σ factor·column over many, for each output in turn.
     pub fn combine(cx: &Context, columns: &OwnedMatrix, slots: &[Slot], factors: &[f64]) -> Vec<f64> {
-        let (isa, view, len) = (cx.isa, columns.view(), cx.problem.x.rows() * cx.problem.outputs);
         let (slots, factors): (Vec<Slot>, Vec<f64>) =
             slots.iter().zip(factors).filter(|(_, factor)| **factor != 0.0).unzip();
-        let mut sums = cx.team.map(parts_of(cx, columns, &slots, 2 * len), |part| {
+        let parts = parts_of(cx, columns, &slots, cx.problem.x.rows() * cx.problem.outputs);
+        Self::combine_in(cx, columns, (&slots, &parts), &factors)
+    }
+
+    fn combine_in(cx: &Context, columns: &OwnedMatrix, (slots, parts): (&[Slot], &[Range<usize>]), factors: &[f64]) -> Vec<f64> {
+        let (isa, len) = (cx.isa, cx.problem.x.rows() * cx.problem.outputs);
+        let mut sums = cx.team.map(parts, |part| {
             let mut sum = zeros(len);
-            part.for_each(|at| {
-                isa.axpy(&view, slots[at].column, factors[at], &mut sum[slots[at].output * view.cols()..])
-            });
+            part.clone().for_each(|at| slots[at].add_to(isa, columns, factors[at], &mut sum));
             sum
         });
         let mut total = sums.swap_remove(0);
@@ -71,7 +98,7 @@ impl Slot {
 }
 
 /// Ranges of slots with about equally many entries, and at least `least` each.
-fn parts_of(cx: &Context, columns: &OwnedMatrix, slots: &[Slot], least: usize) -> Vec<std::ops::Range<usize>> {
+fn parts_of(cx: &Context, columns: &OwnedMatrix, slots: &[Slot], least: usize) -> Vec<Range<usize>> {
     let ends: Vec<_> =
         slots.iter().scan(0, |total, slot| Some(*total + slot.len(columns) + 8).inspect(|&end| *total = end)).collect();
     let total = ends.last().copied().unwrap_or(0);
@@ -160,7 +187,7 @@ impl<'m> ColumnModel<'m> {
     /// The work of reading some slots' columns once.
     pub fn reading(cx: &Context, costs: &Costs, columns: &OwnedMatrix, slots: &[Slot]) -> f64 {
         /// A column's ends and its dispatch, and one of its entries.
-        const PER_COLUMN: f64 = 60.0;
+        const PER_COLUMN: f64 = 30.0;
         let entry = if costs.is_dense { 0.7 } else { 1.8 };
         entry * cx.summed([slots.iter().map(|slot| slot.len(columns) as f64).sum()])[0]
             + PER_COLUMN * slots.len() as f64
@@ -171,7 +198,7 @@ impl<'m> ColumnModel<'m> {
         if let Some(probabilities) = self.probabilities {
             let mut means = vec![0.0; self.means.len()];
             self.add_means(probabilities, moves, &mut means);
-            moves.iter_mut().zip(means.iter().cycle()).for_each(|(moved, mean)| *moved -= mean);
+            moves.chunks_mut(means.len().max(1)).for_each(|moves| moves.iter_mut().zip(&means).for_each(|(moved, mean)| *moved -= mean));
         }
         moves.iter_mut().zip(self.weights).for_each(|(moved, weight)| *moved *= weight);
     }
@@ -192,7 +219,7 @@ impl<'m> ColumnModel<'m> {
         if costs.is_dense && costs.outputs == 1 {
             costs.rows / PRODUCT_SPEED
         } else {
-            2.0 + 4.0 * len * len / costs.rows
+            2.0 + 1.5 * len * len / costs.rows
         }
     }
 
@@ -231,20 +258,19 @@ impl<'m> ColumnModel<'m> {
                 }
             });
         } else {
-            let mut by_row = vec![Vec::new(); n];
-            slots.iter().enumerate().for_each(|(at, slot)| {
-                each_entry(columns, slot.column, |row, value| by_row[row].push((at as u32, slot.output as u32, value)))
-            });
+            let picked: Vec<_> = slots.iter().map(|slot| slot.column as u32).collect();
+            let by_row = transposed_rows(cx.workers(), &columns.view(), &picked);
             cx.team.each(&mut pieces, |_, (first, out)| {
                 for (b, out) in (*first..).zip(out.chunks_exact_mut(order)) {
                     each_entry(columns, slots[b].column, |row, value| {
-                        let scaled = value * weights[slots[b].output * n + row];
-                        for &(a, output, other) in
-                            by_row[row].iter().take_while(|entry| entry.0 as usize <= b && scaled != 0.0)
-                        {
-                            let own = f64::from(u8::from(output as usize == slots[b].output));
-                            out[a as usize] +=
-                                scaled * other * (own - probabilities.map_or(0.0, |p| p[output as usize * n + row]));
+                        let (scaled, (places, values)) = (value * weights[slots[b].output * n + row], by_row.row(row));
+                        let earlier = places.unwrap_or(&[]).iter().map(|&a| a as usize).zip(values).take_while(|&(a, _)| a <= b);
+                        if scaled != 0.0 && weights.len() == n {
+                            earlier.for_each(|(a, other)| out[a] += scaled * other);
+                        } else if scaled != 0.0 {
+                            let own = |a: usize| f64::from(u8::from(slots[a].output == slots[b].output));
+                            let shared = |a: usize| probabilities.map_or(0.0, |p| p[slots[a].output * n + row]);
+                            earlier.for_each(|(a, other)| out[a] += scaled * other * (own(a) - shared(a)));
                         }
                     });
                 }
@@ -324,10 +350,11 @@ impl Quadratic for ColumnModel<'_> {
 
     fn solve(&mut self, cx: &Context, face: &Face, pull: &[f64], accuracy: f64) -> Option<Vec<f64>> {
         let (slots, mut step) = (self.chosen(&face.slots), vec![0.0; pull.len()]);
+        let [reading, adding] = [0, self.responses.len()].map(|least| parts_of(cx, self.columns, &slots, least));
         let times = |vector: &[f64], out: &mut [f64]| {
-            let mut moves = Slot::combine(cx, self.columns, &slots, vector);
+            let mut moves = Slot::combine_in(cx, self.columns, (&slots, &adding), vector);
             self.respond(&mut moves);
-            out.copy_from_slice(&Slot::dots(cx, self.columns, &slots, &moves));
+            out.copy_from_slice(&Slot::dots_in(cx, self.columns, (&slots, &reading), &moves));
             out.iter_mut()
                 .zip(vector.iter().zip(&face.slots))
                 .for_each(|(out, (value, &slot))| *out += self.dampings[slot] * value);

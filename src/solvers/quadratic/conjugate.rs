@@ -12,7 +12,8 @@ pub(crate) struct Stop<'s> {
     /// Once the last step, times their number, has gained under this share of what all have: the
     /// truncation rule of Nash (2000).
     pub share: f64,
-    /// Or once this holds of the residual, of r·z, and of what the steps have gained.
+    /// Or once this holds of the residual, of r·z, and of what the steps have gained. It is first asked with an
+    /// infinite r·z, which may spare the preconditioner.
     pub is_met: &'s dyn Fn(&[f64], f64, f64) -> bool,
     pub max_steps: usize,
 }
@@ -34,6 +35,9 @@ pub(crate) fn conjugate_gradients(
     let [mut search, mut work] = [(); 2].map(|()| zeros(solution.len()));
     let (mut size, mut gained) = (f64::INFINITY, 0.0);
     for step in 0..stop.max_steps {
+        if (stop.is_met)(&residual, f64::INFINITY, gained) {
+            return Some(step);
+        }
         cx.team.copy(&residual, &mut work);
         precondition(&mut work);
         let before = std::mem::replace(&mut size, cx.inner(&residual, &work));

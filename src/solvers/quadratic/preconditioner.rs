@@ -8,7 +8,7 @@ use svrg_kernels::{OwnedMatrix, Precision, Rows, zeros};
 
 use crate::design::{gram, row_gram, select};
 use crate::objective::{Context, RowHessians};
-use crate::runtime::Factor;
+use crate::runtime::SparseFactor;
 use crate::solvers::costs::{Costs, LARGEST_ORDER, STREAMED};
 
 /// A column, or a row, whose coupling to the rest is below this share of its own diagonal is as good as alone.
@@ -152,6 +152,12 @@ impl Survey {
         cx.team.sum(self.costs.cols, &|cols| cols.map(term).sum())
     }
 
+    /// What those without a diagonal could gain, each by itself.
+    pub fn gap_of_free(&self, residual: &[f64]) -> f64 {
+        let free = (0..residual.len()).filter(|&col| self.diagonal[col] == 0.0);
+        free.map(|col| 0.5 * residual[col].powi(2) / self.of_loss[col]).sum()
+    }
+
     /// (δᵀDδ + yᵀW⁻¹y)/2.
     pub fn energy(&self, cx: &Context, step: &[f64], responses: &[f64]) -> f64 {
         let of_columns = cx
@@ -167,7 +173,7 @@ pub(super) struct Preconditioner {
     /// The hot columns in rising order, and last the intercept.
     pub hot: Vec<u32>,
     /// Of the hot columns' block.
-    factor: Factor,
+    factor: SparseFactor,
     /// For each cold column, the inverse of its whole diagonal entry, or on the side of the rows of D's.
     pub inverses: Vec<f64>,
     rows: Option<RowSide>,
@@ -177,7 +183,7 @@ pub(super) struct Preconditioner {
 struct RowSide {
     inverses: Vec<f64>,
     /// The positions of the rows on which Δ is exact, and its factor there.
-    exact: Option<(Vec<u32>, Factor)>,
+    exact: Option<(Vec<u32>, SparseFactor)>,
     hot_x: OwnedMatrix,
     /// With that factor, Δ⁻¹·X̃_hot by columns, which spares a second solve.
     solved: Vec<Vec<f64>>,
@@ -211,13 +217,13 @@ impl Preconditioner {
         };
         cx.share_sums(&mut block);
         hot.push(x.cols() as u32);
-        let factor = Factor::new(workers, block, |at| survey.diagonal[hot[at] as usize], Precision::Double)?;
+        let factor = SparseFactor::new(workers, block, |at| survey.diagonal[hot[at] as usize])?;
         Some(Self { plan, hot, factor, inverses, rows })
     }
 
     pub fn on_columns(&self, cx: &Context, vector: &mut [f64]) {
         let mut of_hot: Vec<_> = self.hot.iter().map(|&col| vector[col as usize]).collect();
-        self.factor.solve(cx.isa, &mut of_hot);
+        self.factor.solve(cx.workers(), &mut of_hot);
         cx.team.update(vector, &|range, vector| {
             vector.iter_mut().zip(&self.inverses[range]).for_each(|(value, inverse)| *value *= inverse)
         });
@@ -233,7 +239,7 @@ impl Preconditioner {
         isa.axpys(&x, Rows::range(0..x.rows()), of_rows, 1, &mut image);
         image[x.cols()] = isa.sum(of_rows);
         isa.add_scaled(-1.0, &image, of_hot);
-        self.factor.solve(isa, of_hot);
+        self.factor.solve(cx.workers(), of_hot);
         if side.exact.is_some() {
             return side.solved.iter().zip(of_hot).for_each(|(column, step)| isa.add_scaled(*step, column, of_rows));
         }
@@ -271,7 +277,7 @@ impl RowSide {
         let copy = (rows.len() < x.rows()).then(|| select(workers, x, Some(&rows), None));
         let products = row_gram(workers, &copy.as_ref().map_or(*x, OwnedMatrix::view), Some(cold))?;
         let factor =
-            Factor::new(workers, products, |at| survey.weights[positions[at] as usize].recip(), Precision::Double)?;
+            SparseFactor::new(workers, products, |at| survey.weights[positions[at] as usize].recip())?;
         side.exact = Some((positions, factor));
         let column = |col: usize| {
             (0..count).map(|row| if col + 1 < order { side.hot_x.view().get(row, col) } else { 1.0 }).collect()
@@ -287,7 +293,7 @@ impl RowSide {
     fn divide(&self, cx: &Context, vector: &mut [f64]) {
         let solved = self.exact.as_ref().map(|(positions, factor)| {
             let mut values: Vec<_> = positions.iter().map(|&at| vector[at as usize]).collect();
-            factor.solve(cx.isa, &mut values);
+            factor.solve(cx.workers(), &mut values);
             positions.iter().zip(values)
         });
         vector.iter_mut().zip(&self.inverses).for_each(|(value, inverse)| *value *= inverse);

@@ -6,7 +6,7 @@
 
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64Mcg;
-use svrg_kernels::{BUNDLE, Bundle, Rows, prefetch, zeros};
+use svrg_kernels::{BUNDLE, Bundle, Rows, prefetch};
 
 use super::{fits_single, intercept_feature, mean_norm};
 use crate::error::Result;
@@ -44,6 +44,14 @@ impl Pace {
     }
 }
 
+/// A row's numbers for each output. Lanes past the last output hold θ = 0 for the target 1, and never move.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Lanes {
+    duals: [f64; BUNDLE],
+    targets: [f64; BUNDLE],
+}
+
 pub(crate) struct Bundles<'a> {
     costs: Costs,
     passes: Passes<'a>,
@@ -53,7 +61,8 @@ pub(crate) struct Bundles<'a> {
     intercepts: Vec<f64>,
     /// The centres of the intercepts' penalty.
     centres: Vec<f64>,
-    /// Its derivatives are θ. The rest is filled by an assessment.
+    rows: Vec<Lanes>,
+    /// It is filled by an assessment, with θ in place of the derivatives.
     here: Snapshot,
     order: Vec<u32>,
     random: Pcg64Mcg,
@@ -87,6 +96,11 @@ impl<'a> Bundles<'a> {
     pub fn new(cx: &Context<'a>, costs: Costs, start: Vec<f64>, alone: f64) -> Self {
         let (problem, passes, norms) = (&cx.problem, Passes::new(cx), cx.problem.design.square_norms(cx.workers()));
         let centres = start[problem.weight_count()..].to_vec();
+        let lanes = |targets: &[f64]| {
+            let mut lanes = Lanes { duals: [0.0; BUNDLE], targets: [1.0; BUNDLE] };
+            lanes.targets[..targets.len()].copy_from_slice(targets);
+            lanes
+        };
         Self {
             costs,
             bias: intercept_feature(cx, mean_norm(cx, &passes, norms)),
@@ -95,6 +109,7 @@ impl<'a> Bundles<'a> {
             weights: vec![Bundle::default(); problem.x.cols()],
             intercepts: centres.clone(),
             centres,
+            rows: problem.targets.chunks_exact(problem.outputs).map(lanes).collect(),
             here: Snapshot::new(cx, start),
             order: (0..problem.x.rows()).filter(|&row| problem.share(row) > 0.0).map(|row| row as u32).collect(),
             random: cx.random(2),
@@ -117,59 +132,46 @@ impl<'a> Bundles<'a> {
         for (intercept, centre) in self.intercepts.iter_mut().zip(&mut self.centres) {
             (*intercept, *centre) = (2.0 * *intercept - *centre, *intercept);
         }
-        let (rate, duals) = (problem.penalty.strengths.l2.recip(), &mut self.here.derivatives);
-        let [mut intercepts, mut gains, mut is_open, mut margins, mut new, mut old, mut bends] = [[0.0; BUNDLE]; 7];
+        let (rate, bias, mut moved) = (problem.penalty.strengths.l2.recip(), self.bias, Vec::new());
+        let [mut intercepts, mut gains, mut is_open, mut margins, mut bends] = [[0.0; BUNDLE]; 5];
         intercepts[..k].copy_from_slice(&self.intercepts);
         is_open.iter_mut().zip(&self.open).for_each(|(is_open, &open)| *is_open = f64::from(u8::from(open)));
-        let mut moved = Vec::new();
-        for (position, row) in order.iter().map(|&row| row as usize).enumerate() {
-            if let Some(next) = order.get(position + AHEAD).map(|&next| next as usize) {
-                (0..k).step_by(8).for_each(|at| {
-                    [&duals[next * k + at], &problem.targets[next * k + at]]
-                        .into_iter()
-                        .for_each(|number| prefetch(number))
-                });
-                prefetch(&self.norms[next]);
+        isa.run(#[inline(always)] || for (position, &row) in order.iter().enumerate() {
+            if let Some(&next) = order.get(position + AHEAD) {
+                let Lanes { duals, targets } = &self.rows[next as usize];
+                [&duals[0], &duals[8], &targets[0], &targets[8], &self.norms[next as usize]].into_iter().for_each(|number| prefetch(number));
             }
             if position % 4096 == 4095 && cx.should_stop() {
                 break;
             }
-            let (dots, share) =
-                (isa.bundle_dot(x, Rows::list(order).part(position..position + 1), &self.weights), problem.share(row));
-            let (own, targets, coupling) = (
-                &mut duals[row * k..][..k],
-                problem.targets_of(row..row + 1),
-                rate * share * (self.norms[row] + self.bias),
-            );
-            (0..BUNDLE).for_each(|lane| margins[lane] = f64::from(dots.0[lane]) + intercepts[lane]);
-            old[..k].copy_from_slice(own);
-            new[..k].copy_from_slice(own);
-            problem.loss.dual_steps(isa, &margins[..k], targets, &[coupling; BUNDLE][..k], &mut new[..k]);
-            if new == old {
+            let (row, dots) = (row as usize, isa.bundle_dot(x, Rows::list(order).part(position..position + 1), &self.weights));
+            let (share, Lanes { duals, targets }) = (problem.share(row), &mut self.rows[row]);
+            let (coupling, mut new, mut changes) = (rate * share * (self.norms[row] + bias), *duals, [0.0; BUNDLE]);
+            for lane in 0..BUNDLE {
+                margins[lane] = f64::from(dots.0[lane]) + intercepts[lane];
+            }
+            problem.loss.dual_steps(isa, &margins, targets, &[coupling; BUNDLE], &mut new);
+            for lane in 0..BUNDLE {
+                new[lane] = if is_open[lane] > 0.0 { new[lane] } else { duals[lane] };
+                changes[lane] = new[lane] - duals[lane];
+            }
+            if !changes.iter().fold(false, |any, &change| any | (change != 0.0)) {
                 continue;
             }
-            problem.loss.curvatures(isa, &margins[..k], targets, &new[..k], &mut bends[..k]);
-            let factors = isa.run(
-                #[inline(always)]
-                || {
-                    Bundle(std::array::from_fn(|lane| {
-                        let change = is_open[lane] * (new[lane] - old[lane]);
-                        let softness =
-                            if bends[lane] > 0.0 { change.abs() / bends[lane].max(change.abs()) } else { 0.0 };
-                        gains[lane] += share * change.abs() * (coupling * change.abs() + softness);
-                        intercepts[lane] -= self.bias * rate * share * change;
-                        new[lane] = if is_open[lane] > 0.0 { new[lane] } else { old[lane] };
-                        // Products with a factor near the least normal number would be subnormal, and very slow.
-                        if (rate * share * change).abs() < 1e-30 { 0.0 } else { (-rate * share * change) as f32 }
-                    }))
-                },
-            );
-            own.copy_from_slice(&new[..k]);
-            if factors != Bundle::default() {
-                isa.bundle_axpy(x, row, factors, &mut self.weights);
-                moved.push(row as u32);
+            problem.loss.curvatures(isa, &margins, targets, &new, &mut bends);
+            let mut factors = Bundle::default();
+            for lane in 0..BUNDLE {
+                let (size, pull) = (changes[lane].abs(), -rate * share * changes[lane]);
+                let softness = size / if bends[lane] > size { bends[lane] } else { size + f64::MIN_POSITIVE };
+                gains[lane] += share * size * (coupling * size + if bends[lane] > 0.0 { softness } else { 0.0 });
+                intercepts[lane] += bias * pull;
+                // Products with a factor near the least normal number would be subnormal, and very slow.
+                factors.0[lane] = (if pull.abs() < 1e-30 { 0.0 } else { pull }) as f32;
             }
-        }
+            *duals = new;
+            isa.bundle_axpy(x, row, factors, &mut self.weights);
+            moved.push(row as u32);
+        });
         self.intercepts.copy_from_slice(&intercepts[..k]);
         cx.meter.count(order.len(), order.len());
         (gains, moved)
@@ -214,13 +216,13 @@ impl<'a> Solver<'a> for Bundles<'a> {
         if need == Need::Worthwhile && !is_warm && !is_due {
             return vec![None; k];
         }
-        let duals = std::mem::replace(&mut self.here.derivatives, zeros(self.here.margins.len()));
         if self.epochs == 0 {
             self.here.evaluate(cx, &mut self.passes);
         } else {
             self.publish(cx);
+            let lanes = &self.rows;
             let rule = |rows: std::ops::Range<usize>, _: &[f64], out: &mut [f64]| {
-                out.copy_from_slice(&duals[problem.slots(&rows)]);
+                out.chunks_exact_mut(k).zip(&lanes[rows]).for_each(|(out, lanes)| out.copy_from_slice(&lanes.duals[..k]));
                 0.0
             };
             let here = &mut self.here;
@@ -234,7 +236,6 @@ impl<'a> Solver<'a> for Bundles<'a> {
             self.is_refreshable = true;
         }
         let (outputs, targets) = (self.here.by_output(k), Snapshot::columns(problem.targets, k));
-        self.here.derivatives = duals;
         let assess = |(output, (mut own, targets)): (usize, (Snapshot, Vec<f64>))| {
             let alone = Context { problem: problem.alone(&targets), ..*cx };
             let mut passes = Some(Passes::new(&alone)).filter(|_| open[output])?;

@@ -14,6 +14,10 @@ const MOST_DRIFT: f64 = 0.25;
 /// The readings of the members' columns that a step on them is first thought to take, and may take at most.
 pub(super) const FIRST_READINGS: f64 = 20.0;
 const MOST_READINGS: f64 = 1500.0;
+/// After a step that gains under this share of the objective the curvature hardly moves, and about this many
+/// steps follow the next.
+const SETTLED: f64 = 1e-3;
+const LAST_STEPS: f64 = 2.0;
 /// The readings of an explicit Hessian that a step on it takes.
 const EXPLICIT_READINGS: f64 = 6.0;
 
@@ -83,8 +87,13 @@ impl<'a> WorkingSet<'a> {
         self.explicit =
             self.explicit.take().filter(|old| anew.is_finite() && each_step <= 4.0 * on_columns && is_fit(old));
 
-        // The Hessian of a quadratic lasts, so all that columns have cost in excess goes towards it.
-        let saved = if cx.problem.loss.is_quadratic() { self.excess_work } else { 0.0 };
+        // The Hessian of a quadratic lasts, so all that columns have cost in excess goes towards it. Any other
+        // lasts for the last few steps.
+        let saved = match cx.problem.loss.is_quadratic() {
+            true => self.excess_work,
+            false if self.decrement < SETTLED * self.here.objective => LAST_STEPS * (on_columns - each_step).max(0.0),
+            false => 0.0,
+        };
         let (damping, columns, penalty, k) = (&self.damping, &self.columns, cx.problem.penalty, cx.problem.outputs);
         let damping =
             |slot: usize| damping.along(columns.mean_squares[slots[slot].column], penalty.ridge(slots[slot].at / k));
