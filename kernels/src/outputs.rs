@@ -18,10 +18,10 @@ impl Bundle {
     #[inline(always)]
     fn add_scaled<V: Lanes>(&mut self, factor: f64, term: &Bundle) {
         let (mut sum, term) = (self.0, term.0);
-for lane in 0..BUNDLE {
-sum[lane] = multiply_add::<V>(factor as f32, term[lane], sum[lane]);
-}
-self.0 = sum;
+        for lane in 0..BUNDLE {
+            sum[lane] = multiply_add::<V>(factor as f32, term[lane], sum[lane]);
+        }
+        self.0 = sum;
     }
 }
 

@@ -107,15 +107,6 @@ fn gap(cx: &Context, passes: &Passes, primal: Primal, dual: Dual, enough: f64) -
     }
 }
 
-/// The share of λ₁ by which a solver should keep its image inside the threshold. An image that rounding takes
-/// past λ₁ must be scaled down whole, and aiming inside costs far less.
-pub(crate) fn clearance(cx: &Context, point: &[f64], objective: f64) -> f64 {
-    /// The share of the allowed gap that is spent on it.
-    const SHARE: f64 = 0.02;
-    let affordable = SHARE * cx.target.max(1e-16) * objective / cx.penalty_at(point);
-    if cx.problem.penalty.strengths.l1 > 0.0 { affordable.min(1e-3f64.max(cx.target).min(0.5)) } else { 0.0 }
-}
-
 /// The rows' share of the gap, for θ = scale·duals.
 pub(crate) fn loss_gap(cx: &Context, passes: &Passes, margins: &[f64], duals: &[f64], scale: f64) -> f64 {
     let (problem, isa, per_row) = (&cx.problem, cx.isa, cx.problem.targets_per_row());

@@ -13,7 +13,7 @@ mod problem;
 mod snapshot;
 
 pub(crate) use balance::balanced_by_scaling;
-pub(crate) use certificate::{Assessment, Dual, Need, Primal, certify, clearance, loss_gap};
+pub(crate) use certificate::{Assessment, Dual, Need, Primal, certify, loss_gap};
 pub(crate) use context::Context;
 pub(crate) use hessian::RowHessians;
 pub(crate) use listed::ListedPass;

@@ -124,7 +124,9 @@ impl Factor {
         const LEAST_WORK: usize = 1 << 14;
         let order = self.order();
         let column = |b: usize| &self.lower[b * order..][..order];
-        let tiles: Vec<_> = blocks(0..order, TILE_COLS).map(|tile| (team.parts_for(tile.len() * (order - tile.end), LEAST_WORK), tile)).collect();
+        let tiles: Vec<_> = blocks(0..order, TILE_COLS)
+            .map(|tile| (team.parts_for(tile.len() * (order - tile.end), LEAST_WORK), tile))
+            .collect();
         self.scale(vector, 1);
         for (parts, tile) in &tiles {
             let (solved, rest) = vector.split_at_mut(tile.end);
@@ -134,14 +136,18 @@ impl Factor {
             }
             let share = rest.len().div_ceil(*parts).next_multiple_of(16).max(16);
             team.each(&mut Vec::from_iter(rest.chunks_mut(share)), |part, rest| {
-                tile.clone().for_each(|b| isa.add_scaled(-solved[b], &column(b)[tile.end + part * share..][..rest.len()], rest));
+                tile.clone().for_each(|b| {
+                    isa.add_scaled(-solved[b], &column(b)[tile.end + part * share..][..rest.len()], rest)
+                });
             });
         }
         for (parts, tile) in tiles.iter().rev() {
             let (open, solved) = vector.split_at_mut(tile.end);
             let share = tile.len().div_ceil(*parts);
             team.each(&mut Vec::from_iter(open[tile.start..].chunks_mut(share)), |part, open| {
-                (tile.start + part * share..).zip(open.iter_mut()).for_each(|(b, value)| *value -= isa.inner(&column(b)[tile.end..], solved));
+                (tile.start + part * share..)
+                    .zip(open.iter_mut())
+                    .for_each(|(b, value)| *value -= isa.inner(&column(b)[tile.end..], solved));
             });
             for b in tile.clone().rev() {
                 open[b] = (open[b] - isa.inner(&column(b)[b + 1..tile.end], &open[b + 1..])) / column(b)[b];

@@ -87,13 +87,16 @@ impl SparseFactor {
     pub fn new(workers: Workers, mut lower: Vec<f64>, extra: impl Fn(usize) -> f64) -> Option<Self> {
         let (order, jitter) = (lower.len().isqrt(), Factor::jitter(Precision::Double));
         let is_finite = || (0..order).all(|at| lower[at * (order + 1)].is_finite());
-        let Some(mut pattern) = (order >= LEAST_ORDER && is_finite()).then(|| Pattern::of(&lower, order)).flatten() else {
+        let Some(mut pattern) = (order >= LEAST_ORDER && is_finite()).then(|| Pattern::of(&lower, order)).flatten()
+        else {
             let dense = Factor::new(workers, lower, extra, Precision::Double)?;
             return Some(Self { steps: Vec::new(), rest: (0..order).collect(), dense });
         };
         // What is added to each diagonal entry also outweighs the rounding of what will be taken from it.
         let least: Vec<_> = (0..order).map(|at| jitter * (lower[at * (order + 1)] + extra(at))).collect();
-        let added = |at: usize, entry: f64| if least[at] > 0.0 { extra(at) + least[at] + (-entry - extra(at)).max(0.0) } else { f64::INFINITY };
+        let added = |at: usize, entry: f64| {
+            if least[at] > 0.0 { extra(at) + least[at] + (-entry - extra(at)).max(0.0) } else { f64::INFINITY }
+        };
         let (mut steps, mut rest) = (Vec::new(), Vec::from_iter(0..order));
         let mut degrees: Vec<_> = (0..order).map(|at| pattern.degree(at)).collect();
         while let Some(place) = (0..rest.len()).min_by_key(|&place| degrees[rest[place]]) {
@@ -102,7 +105,8 @@ impl SparseFactor {
             }
             let unknown = rest.remove(place);
             let (neighbours, own) = (pattern.neighbours(unknown), lower[unknown * (order + 1)]);
-            let (pivot, entry) = (own + added(unknown, own), |other: usize| lower[other.min(unknown) * order + other.max(unknown)]);
+            let (pivot, entry) =
+                (own + added(unknown, own), |other: usize| lower[other.min(unknown) * order + other.max(unknown)]);
             let entries: Vec<_> = neighbours.iter().map(|&other| (other, entry(other))).collect();
             for (at, &(b, entry)) in entries.iter().enumerate() {
                 let (column, factor) = (&mut lower[b * order..][..order], entry / pivot);
@@ -152,10 +156,16 @@ mod tests {
         for (order, row_len, is_sparse) in [(500, 3, true), (900, 25, false)] {
             let mut matrix = vec![0.0; order * order];
             for _ in 0..order {
-                let row = Vec::from_iter((0..row_len).map(|_| (random.random_range(0..order), random.random_range(-1.0..1.0))));
+                let row = Vec::from_iter(
+                    (0..row_len).map(|_| (random.random_range(0..order), random.random_range(-1.0..1.0))),
+                );
                 row.iter().for_each(|(b, x)| row.iter().for_each(|(a, y)| matrix[b * order + a] += x * y));
             }
-            let (workers, extra) = (Workers { isa: Isa::fastest(), team: &team, meter: None }, |at: usize| if at == 7 { f64::INFINITY } else { 0.01 });
+            let (workers, extra) =
+                (
+                    Workers { isa: Isa::fastest(), team: &team, meter: None },
+                    |at: usize| if at == 7 { f64::INFINITY } else { 0.01 },
+                );
             let factor = SparseFactor::new(workers, matrix.clone(), extra).unwrap();
             assert_eq!(factor.steps.len() > order / 2, is_sparse);
             let right = Vec::from_iter((0..order).map(|_| random.random_range(-1.0..1.0)));

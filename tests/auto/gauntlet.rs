@@ -84,7 +84,7 @@ fn a_business_table() {
             f64::from(random.random_bool(0.04)),
         ]
     };
-    run(dense(700, row), Storage::DenseColumns, (1.0, 1e4));
+    run(dense(700, row), Storage::DenseColumns, (75.0, 350.0));
 }
 
 #[test]
@@ -95,7 +95,7 @@ fn powers_and_products() {
         let triples = (0..4).flat_map(|a| (a..4).flat_map(move |b| (b..4).map(move |c| x[a] * x[b] * x[c])));
         triples.skip(1).collect()
     };
-    run(dense(400, row), Storage::Dense, (1.0, 1e4));
+    run(dense(400, row), Storage::Dense, (90.0, 300.0));
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn columns_that_repeat_one_another() {
         x.extend([x[0], -x[1], x[2] + 1e-5 * normal(&mut random), x[3] + x[4], 1.0]);
         x
     };
-    run(dense(500, row), Storage::Dense, (1.0, 1e4));
+    run(dense(500, row), Storage::Dense, (60.0, 260.0));
 }
 
 #[test]
@@ -118,14 +118,14 @@ fn word_counts() {
         ids.sort_unstable();
         ids.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64)).collect()
     };
-    run((0..200).map(text).collect(), Storage::Sparse, (1.0, 1e4));
+    run((0..200).map(text).collect(), Storage::Sparse, (1.00, 1e4));
 }
 
 #[test]
 fn one_hot_identifiers() {
     let (mut random, ids) = (Pcg64Mcg::seed_from_u64(6), Zipf::new(60.0, 1.3).unwrap());
     let row = |_| (0..4).map(|field| (60 * field + random.sample(ids) as usize - 1, 1.0)).collect();
-    run((0..500).map(row).collect(), Storage::Sparse, (1.0, 1e4));
+    run((0..500).map(row).collect(), Storage::Sparse, (1.00, 1e4));
 }
 
 #[test]
@@ -135,5 +135,5 @@ fn more_columns_than_rows() {
         let common = normal(&mut random);
         (0..400).map(|_| common + normal(&mut random).exp()).collect()
     };
-    run(dense(30, row), Storage::Dense, (1.0, 1e4));
+    run(dense(30, row), Storage::Dense, (50.0, 300.0));
 }

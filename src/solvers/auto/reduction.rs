@@ -30,7 +30,7 @@ const SHARPENING: f64 = 0.25;
 const ROUGH_TARGET: f64 = 2e-3;
 const MAX_STAGES: usize = 8;
 /// Rough fits may take this share of the work that they could save.
-const ROUGH_SHARE: f64 = 0.08;
+const ROUGH_SHARE: f64 = 0.04;
 /// The small problem takes the rows within this many reaches of a kink, and at least so many for each weight.
 const BAND: f64 = 1.0;
 const ROWS_PER_WEIGHT: usize = 4;
@@ -169,7 +169,7 @@ impl<'a> Reduction<'a> {
             .map(|(row, &distance)| (distance > band).then(|| self.kind(cx, row)))
             .collect();
         let error = if is_rough {
-            1.0
+            Interior::COLD
         } else {
             (3.0 * loss_gap(cx, &self.passes, &self.here.margins, &self.here.derivatives, 1.0) / self.here.objective)
                 .clamp(ROUGH_TARGET, 1.0)

@@ -16,7 +16,7 @@ use crate::solvers::working_set::WorkingSet;
 
 /// An engine's pace is judged after this many epochs, and this share of the work that the next should take.
 const LEAST_EPOCHS: usize = 6;
-const LEAST_SHARE: f64 = 0.2;
+const LEAST_SHARE: f64 = 0.1;
 /// It is given up only for one that is predicted to cost this many times less than it still will.
 const ADVANTAGE: f64 = 1.5;
 /// A candidate that may be slow too counts as this many times its predicted work.
@@ -78,7 +78,7 @@ fn launch<'a>(
         (Route::RowSpace, _) => Box::new(RowSpace::new(cx, start)),
         (Route::Reduction, Some(pieces)) => Box::new(Reduction::new(cx, costs, pieces, start)),
         (Route::Interior, Some(pieces)) => {
-            Box::new(Interior::new(cx, costs, pieces, null_point(cx), 1.0).standing_at(cx, start))
+            Box::new(Interior::new(cx, costs, pieces, null_point(cx), Interior::COLD).standing_at(cx, start))
         }
         (Route::Reduction | Route::Interior, None) => unreachable!("they are planned only for a loss that has pieces"),
     }

@@ -75,7 +75,8 @@ impl Record {
     pub fn new(cx: &Context, place: (usize, usize), tol: f64, can_diverge: bool) -> Self {
         let (problem, is_proven) = (&cx.problem, !cx.problem.penalty.is_none());
         let scale = problem.loss.pieces().map_or(1.0, |pieces| {
-            let rows = crate::design::spread(problem.x.rows(), SCALE_ROWS.div_ceil(place.1).max(32), 0).filter(|&row| problem.share(row) > 0.0);
+            let rows = crate::design::spread(problem.x.rows(), SCALE_ROWS.div_ceil(place.1).max(32), 0)
+                .filter(|&row| problem.share(row) > 0.0);
             let losses = rows.map(|row| pieces.gap(0.0, problem.targets_of(row..row + 1)[place.0], 0.0));
             let [total, count] = cx.summed(losses.fold([0.0; 2], |[total, count], loss| [total + loss, count + 1.0]));
             total / count.max(1.0)

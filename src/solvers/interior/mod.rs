@@ -14,7 +14,9 @@ use self::cones::Cone;
 use self::direction::{Direction, Linearised};
 use self::ramps::{Aims, Barrier};
 use crate::error::Result;
-use crate::objective::{Assessment, Context, Dual, Need, Passes, Piecewise, Primal, RowHessians, Snapshot, certify, clearance};
+use crate::objective::{
+    Assessment, Context, Dual, Need, Passes, Piecewise, Primal, Ramp, RowHessians, Snapshot, certify,
+};
 use crate::solvers::costs::Costs;
 use crate::solvers::method::Method;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
@@ -28,8 +30,9 @@ const DEAR_PASSES: f64 = 30.0;
 const BAND: f64 = 10.0;
 /// The point is assessed once the products sum to under this many times the target.
 const NEARING: f64 = 3.0;
-/// Below this error the penalty is known well enough to choose a clearance, and steps remain to make up for it.
-const NARROWING: f64 = 1e-2;
+/// A column's dual variable is kept inside ±λ₁ by this share of the largest gradient that the column can have, so
+/// that rounding cannot take its image outside. It costs about the same share of the objective.
+const CLEARANCE: f64 = 1e-13;
 /// While it is unclear which weights are 0, the method goes on to this share of the target.
 const FURTHER: f64 = 1e-3;
 /// Below this share of the objective the products are rounding, and below this length so is a step.
@@ -62,11 +65,13 @@ pub(crate) struct Interior<'a> {
     predicted: Option<(Linearised, Direction)>,
     effort: f64,
     failures: usize,
-    /// Whether the columns' dual variables are being kept clear of λ₁.
-    is_narrowed: bool,
 }
 
 impl<'a> Interior<'a> {
+    /// The error to assume of a start that knows nothing. Too little jams the first steps against the edges,
+    /// and too much costs only a step for each factor of a hundred.
+    pub const COLD: f64 = 100.0;
+
     /// Its cost for a problem of this size, if conjugate gradients turn out to be of no help.
     pub fn cost(costs: &Costs, rows: f64, cols: usize) -> f64 {
         const STEPS: f64 = 16.0;
@@ -108,8 +113,10 @@ impl<'a> Interior<'a> {
         let slope = (here.objective / pieces.gamma).sqrt().min(pieces.span());
         let of_row =
             |&(at, ramp): &(usize, _)| Barrier::new(at, (ramp, shares[at]), here.margins[rows[at] as usize], mu, 0.0);
-        let of_col = |&(col, ramp): &(usize, _)| {
-            Barrier::new(col, (ramp, 1.0), here.point[col], mu, (0.1 * slope * squares[col].sqrt()).max(1e-100))
+        let of_col = |&(col, ramp): &(usize, Ramp)| {
+            let steepest = slope * squares[col].sqrt();
+            let kept = 1.0 - (CLEARANCE * steepest / (ramp.high - ramp.low)).min(0.5);
+            Barrier::new(col, (ramp, kept), here.point[col], mu, (0.1 * steepest).max(1e-100))
         };
         let barriers = of_rows.iter().map(of_row).chain(of_cols.iter().map(of_col)).collect();
         let cones = groups.into_iter().map(|(cols, radius)| Cone::new(cols, radius, &here.point, mu)).collect();
@@ -129,7 +136,7 @@ impl<'a> Interior<'a> {
             given: None,
             predicted: None,
             effort: 0.0,
-            failures: 0, is_narrowed: false,
+            failures: 0,
         }
     }
 
@@ -284,11 +291,6 @@ impl<'a> Solver<'a> for Interior<'a> {
         self.cones.iter_mut().zip(&direction.of_cones).for_each(|(cone, step)| cone.take(step, length));
         cx.add_scaled(length, &direction.step, &mut self.here.point);
         cx.meter.charge(self.costs.shared_by(1.0, 3.0 * PER_BARRIER * self.products / 2.0));
-        if !self.is_narrowed && self.error_estimate() < NARROWING {
-            let factor = 1.0 - clearance(cx, &self.here.point, self.here.objective);
-            self.barriers[self.of_rows..].iter_mut().for_each(|barrier| barrier.narrow(factor));
-            self.is_narrowed = true;
-        }
         self.predict(cx);
         self.failures = if length < SHORTEST && self.error_estimate() < 1e-3 { self.failures + 1 } else { 0 };
         Ok(if self.failures < MAX_FAILURES && self.error_estimate() > ROUNDING {

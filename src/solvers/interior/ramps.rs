@@ -137,14 +137,6 @@ impl Barrier {
         }
     }
 
-    /// Shrinks an interval that has two ends towards 0.
-    pub fn narrow(&mut self, factor: f64) {
-        if self.finite_ends().count() == 2 {
-            self.dual *= factor;
-            self.ends.iter_mut().for_each(|end| end.room *= factor);
-        }
-    }
-
     /// Whether the argument is bound for the knot, by the move `predicted` for μ = 0. `None` if that is not clear yet.
     pub fn ends_on_knot(&self, predicted: Move) -> Option<bool> {
         verdict(

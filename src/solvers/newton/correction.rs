@@ -9,19 +9,22 @@ use svrg_kernels::zeros;
 
 use super::curvature::Sketch;
 use super::model::Model;
-use crate::objective::{Context, ElasticNet, ListedPass, Problem, Regulariser, Snapshot, clearance};
+use crate::objective::{Context, ElasticNet, ListedPass, Problem, Regulariser, Snapshot};
 use crate::solvers::quadratic::Goal;
 
 /// Rounds of iterative refinement, which make up for rounding in the factor and for confined θ.
 const MAX_ROUNDS: usize = 6;
-/// The share of the allowed gap that the image may leave.
+/// The share of the allowed gap that the image may leave, and that is spent on keeping it clear of λ₁.
 const IMAGE_SHARE: f64 = 0.3;
+const CLEARANCE_SHARE: f64 = 0.02;
 
 /// The corrected θ and its image.
 pub(super) fn correct(cx: &Context, (model, sketch): (&mut Model, &Sketch), here: &Snapshot) -> (Vec<f64>, Vec<f64>) {
     let (problem, hessians, k) = (&cx.problem, &sketch.hessians, cx.problem.outputs);
     let (allowed, ElasticNet { l2, l1 }) = (cx.target.max(1e-16) * here.objective, problem.penalty.strengths);
-    let clearance = clearance(cx, &here.point, here.objective);
+    // An image that rounding takes past λ₁ must be scaled down whole. Aiming inside costs far less.
+    let affordable = CLEARANCE_SHARE * allowed / cx.penalty_at(&here.point);
+    let clearance = if l1 > 0.0 { affordable.min(1e-3f64.max(cx.target).min(0.5)) } else { 0.0 };
     let penalty = Regulariser { strengths: ElasticNet { l2, l1: l1 * (1.0 - clearance) }, ..problem.penalty };
     let (aimed, goal) = (
         Context { problem: Problem { penalty, ..*problem }, ..*cx },

@@ -3,13 +3,13 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Real, zeros};
+use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Precision, Real, Rows, zeros};
 
 use super::face::Face;
 use super::{Quadratic, Stop, conjugate_gradients};
-use crate::design::transposed_rows;
+use crate::design::{gram, transposed_rows};
 use crate::objective::Context;
-use crate::runtime::{even_parts, split};
+use crate::runtime::{Workers, even_parts, split};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 
 /// The least work, in entries, that is worth a thread.
@@ -38,7 +38,9 @@ impl Slot {
         let own = &by_output[self.output * columns.cols()..];
         match columns.row(self.column) {
             (None, values) => isa.inner(values, &own[..values.len()]),
-            (Some(rows), values) if rows.len() < SHORT => rows.iter().zip(values).map(|(&row, value)| value * own[row as usize]).sum(),
+            (Some(rows), values) if rows.len() < SHORT => {
+                rows.iter().zip(values).map(|(&row, value)| value * own[row as usize]).sum()
+            }
             _ => isa.dot(&columns.view(), self.column, own),
         }
     }
@@ -49,7 +51,9 @@ impl Slot {
         let own = &mut by_output[self.output * columns.cols()..];
         match columns.row(self.column) {
             (None, values) => isa.add_scaled(factor, values, &mut own[..values.len()]),
-            (Some(rows), _) if rows.len() < 4 * SHORT => each_entry(columns, self.column, |row, value| own[row] += factor * value),
+            (Some(rows), _) if rows.len() < 4 * SHORT => {
+                each_entry(columns, self.column, |row, value| own[row] += factor * value)
+            }
             _ => isa.axpy(&columns.view(), self.column, factor, own),
         }
     }
@@ -59,7 +63,12 @@ impl Slot {
         Self::dots_in(cx, columns, (slots, &parts_of(cx, columns, slots, 0)), by_output)
     }
 
-    fn dots_in(cx: &Context, columns: &OwnedMatrix, (slots, parts): (&[Slot], &[Range<usize>]), by_output: &[f64]) -> Vec<f64> {
+    fn dots_in(
+        cx: &Context,
+        columns: &OwnedMatrix,
+        (slots, parts): (&[Slot], &[Range<usize>]),
+        by_output: &[f64],
+    ) -> Vec<f64> {
         let (isa, mut out) = (cx.isa, vec![0.0; slots.len()]);
         cx.team.each(&mut split(&mut out, parts, 1), |part, out| {
             out.iter_mut()
@@ -78,7 +87,12 @@ impl Slot {
         Self::combine_in(cx, columns, (&slots, &parts), &factors)
     }
 
-    fn combine_in(cx: &Context, columns: &OwnedMatrix, (slots, parts): (&[Slot], &[Range<usize>]), factors: &[f64]) -> Vec<f64> {
+    fn combine_in(
+        cx: &Context,
+        columns: &OwnedMatrix,
+        (slots, parts): (&[Slot], &[Range<usize>]),
+        factors: &[f64],
+    ) -> Vec<f64> {
         let (isa, len) = (cx.isa, cx.problem.x.rows() * cx.problem.outputs);
         let mut sums = cx.team.map(parts, |part| {
             let mut sum = zeros(len);
@@ -153,12 +167,7 @@ impl<'m> ColumnModel<'m> {
         let (own, parts) = (own.as_deref().unwrap_or(weights), parts_of(cx, columns, slots, 0));
         cx.team.each(&mut split(&mut curvatures, &parts, 1), |part, out| {
             for (out, slot) in out.chunks_exact_mut(1).zip(&slots[parts[part].clone()]) {
-                isa.square_norms(
-                    &view,
-                    svrg_kernels::Rows::range(slot.column..slot.column + 1),
-                    Some(&own[slot.output * n..]),
-                    out,
-                );
+                isa.square_norms(&view, Rows::range(slot.column..slot.column + 1), Some(&own[slot.output * n..]), out);
             }
         });
         cx.share_sums(&mut curvatures);
@@ -198,7 +207,9 @@ impl<'m> ColumnModel<'m> {
         if let Some(probabilities) = self.probabilities {
             let mut means = vec![0.0; self.means.len()];
             self.add_means(probabilities, moves, &mut means);
-            moves.chunks_mut(means.len().max(1)).for_each(|moves| moves.iter_mut().zip(&means).for_each(|(moved, mean)| *moved -= mean));
+            moves
+                .chunks_mut(means.len().max(1))
+                .for_each(|moves| moves.iter_mut().zip(&means).for_each(|(moved, mean)| *moved -= mean));
         }
         moves.iter_mut().zip(self.weights).for_each(|(moved, weight)| *moved *= weight);
     }
@@ -260,11 +271,28 @@ impl<'m> ColumnModel<'m> {
         } else {
             let picked: Vec<_> = slots.iter().map(|slot| slot.column as u32).collect();
             let by_row = transposed_rows(cx.workers(), &columns.view(), &picked);
+            // A whole matrix is formed row by row, which reads each row once.
+            if first == 0 && weights.len() == n {
+                let whole = gram(
+                    Workers { meter: None, ..cx.workers() },
+                    &by_row.view(),
+                    Rows::range(0..n),
+                    weights,
+                    Precision::Double,
+                );
+                for (a, column) in whole.iter().flat_map(|whole| whole.chunks_exact(order + 1)).take(order).enumerate()
+                {
+                    (a..order).for_each(|b| out[b * order + a] = column[b]);
+                }
+                cx.share_sums(&mut out);
+                return out;
+            }
             cx.team.each(&mut pieces, |_, (first, out)| {
                 for (b, out) in (*first..).zip(out.chunks_exact_mut(order)) {
                     each_entry(columns, slots[b].column, |row, value| {
                         let (scaled, (places, values)) = (value * weights[slots[b].output * n + row], by_row.row(row));
-                        let earlier = places.unwrap_or(&[]).iter().map(|&a| a as usize).zip(values).take_while(|&(a, _)| a <= b);
+                        let earlier =
+                            places.unwrap_or(&[]).iter().map(|&a| a as usize).zip(values).take_while(|&(a, _)| a <= b);
                         if scaled != 0.0 && weights.len() == n {
                             earlier.for_each(|(a, other)| out[a] += scaled * other);
                         } else if scaled != 0.0 {

@@ -8,6 +8,8 @@ use super::face::{Face, step_on_face};
 use crate::objective::{Context, Term};
 
 const MAX_ROUNDS: usize = 100;
+/// A step on a face that costs no more than this many sweeps is taken whenever it might gain.
+const CHEAP_FACE: f64 = 30.0;
 /// Steps of the power method that find how far a group's curvature exceeds its diagonal.
 const POWER_STEPS: usize = 4;
 
@@ -113,16 +115,21 @@ pub(crate) fn minimise(
     for _ in 0..MAX_ROUNDS {
         let (mut spent, mut last) = (0.0, f64::INFINITY);
         loop {
-            let gain = sweeper.sweep(cx, model, blocks, x);
+            let (before, gain) = (support(x), sweeper.sweep(cx, model, blocks, x));
             let (sweep_cost, face_cost) = model.costs(support(x));
+            // Among columns that are nearly dependent, a weight that enters gains little until the others give way.
+            let has_entered = model.pivots() && support(x) > before && face_cost <= CHEAP_FACE * sweep_cost;
             cx.meter.charge(sweep_cost);
             (gained, spent) = (gained + gain, spent + sweep_cost);
             // One sweep does not show the rate, and a slow one is assumed.
             let rate = if last.is_finite() { gain / last } else { 0.99 };
-            if gain.is_nan() || gain <= accuracy * gained * (1.0 - rate).max(0.0) {
+            let is_slight = gain <= accuracy * gained * (1.0 - rate).max(0.0);
+            if gain.is_nan() || (is_slight && !has_entered) {
                 return true;
             } else if cx.meter.counts().other_work - began > budget || cx.should_stop() {
                 return false;
+            } else if is_slight {
+                break;
             }
             // Sweeps go on while they would end sooner than a step on the face.
             let to_go = (accuracy * gained * (1.0 - rate) / gain).ln() / rate.ln();

@@ -8,6 +8,8 @@ use crate::objective::{Context, Stretch, Term};
 
 /// Solves after which dropping all the weights that cross at once is given up.
 const MAX_BOLD_SOLVES: usize = 8;
+/// Weights that are dropped one at a time before sweeps get their turn again. Each costs a solve.
+const MAX_SINGLE_DROPS: usize = 40;
 /// Lengths that a projected step tries, each this share of the last.
 const MAX_TRIALS: usize = 5;
 const BACKTRACK: f64 = 0.3;
@@ -168,7 +170,7 @@ impl Walk<'_> {
         self.go_to(cx, self.start.clone());
         let (mut free, mut there) = (Vec::from_iter(0..self.start.len()), self.start.clone());
         let mut pull = self.descent(cx, &free);
-        for _ in (0..16 + free.len() / 4).take_while(|_| !cx.should_stop()) {
+        for _ in (0..MAX_SINGLE_DROPS).take_while(|_| !cx.should_stop()) {
             let step = self.model.solve(cx, &self.face.part(&free), &pull, 0.0)?;
             let reaches = free.iter().zip(&step).map(|(&at, &step)| self.face.reach(at, there[at], step)).enumerate();
             let first = reaches.filter(|(_, (share, _))| *share <= 1.0).min_by(|a, b| a.1.0.total_cmp(&b.1.0));

@@ -276,8 +276,7 @@ impl RowSide {
         let rows: Vec<_> = positions.iter().map(|&at| survey.rows[at as usize]).collect();
         let copy = (rows.len() < x.rows()).then(|| select(workers, x, Some(&rows), None));
         let products = row_gram(workers, &copy.as_ref().map_or(*x, OwnedMatrix::view), Some(cold))?;
-        let factor =
-            SparseFactor::new(workers, products, |at| survey.weights[positions[at] as usize].recip())?;
+        let factor = SparseFactor::new(workers, products, |at| survey.weights[positions[at] as usize].recip())?;
         side.exact = Some((positions, factor));
         let column = |col: usize| {
             (0..count).map(|row| if col + 1 < order { side.hot_x.view().get(row, col) } else { 1.0 }).collect()

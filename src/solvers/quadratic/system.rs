@@ -21,6 +21,9 @@ const LEAST_STEPS: usize = 10;
 const EXACT_STEPS: usize = 25;
 const MOST_STEPS: usize = 1000;
 
+/// The duality gap of the rows is about this many times what is really left to gain.
+const LOOSENESS: f64 = 4.0;
+
 /// How well to solve, in units of the objective.
 #[derive(Clone, Copy)]
 pub(crate) struct Goal {
@@ -123,8 +126,9 @@ impl System {
         }
         let is_met = |residual: &[f64], size: f64, gained: f64| {
             let is_spent = size <= (if is_exact { goal.share } else { 0.0 }).max(1e-26) * (first_gain + gained);
-            let is_small = size <= goal.gap || (is_exact && goal.gap > 0.0 && survey.gap_of_free(residual) <= 1e-6 * goal.gap);
-is_spent || (is_small && survey.gap_of_columns(cx, residual) <= goal.gap)
+            let is_small =
+                size <= goal.gap || (is_exact && goal.gap > 0.0 && survey.gap_of_free(residual) <= 1e-6 * goal.gap);
+            is_spent || (is_small && survey.gap_of_columns(cx, residual) <= goal.gap)
         };
         let mut responses = std::mem::take(&mut pass.responses);
         let times = |vector: &[f64], out: &mut [f64]| {
@@ -188,7 +192,7 @@ is_spent || (is_small && survey.gap_of_columns(cx, residual) <= goal.gap)
         let is_met = |residual: &[f64], _: f64, gained: f64| {
             let gap: f64 =
                 residual.iter().zip(&survey.weights).map(|(residual, weight)| 0.5 * weight * residual * residual).sum();
-            gap <= goal.gap.max(goal.share * (most - gained))
+            gap <= goal.gap.max(LOOSENESS * goal.share * (most - gained))
         };
         let mut scratch = zeros(pull.len());
         let times = |vector: &[f64], out: &mut [f64]| {

@@ -136,42 +136,54 @@ impl<'a> Bundles<'a> {
         let [mut intercepts, mut gains, mut is_open, mut margins, mut bends] = [[0.0; BUNDLE]; 5];
         intercepts[..k].copy_from_slice(&self.intercepts);
         is_open.iter_mut().zip(&self.open).for_each(|(is_open, &open)| *is_open = f64::from(u8::from(open)));
-        isa.run(#[inline(always)] || for (position, &row) in order.iter().enumerate() {
-            if let Some(&next) = order.get(position + AHEAD) {
-                let Lanes { duals, targets } = &self.rows[next as usize];
-                [&duals[0], &duals[8], &targets[0], &targets[8], &self.norms[next as usize]].into_iter().for_each(|number| prefetch(number));
-            }
-            if position % 4096 == 4095 && cx.should_stop() {
-                break;
-            }
-            let (row, dots) = (row as usize, isa.bundle_dot(x, Rows::list(order).part(position..position + 1), &self.weights));
-            let (share, Lanes { duals, targets }) = (problem.share(row), &mut self.rows[row]);
-            let (coupling, mut new, mut changes) = (rate * share * (self.norms[row] + bias), *duals, [0.0; BUNDLE]);
-            for lane in 0..BUNDLE {
-                margins[lane] = f64::from(dots.0[lane]) + intercepts[lane];
-            }
-            problem.loss.dual_steps(isa, &margins, targets, &[coupling; BUNDLE], &mut new);
-            for lane in 0..BUNDLE {
-                new[lane] = if is_open[lane] > 0.0 { new[lane] } else { duals[lane] };
-                changes[lane] = new[lane] - duals[lane];
-            }
-            if !changes.iter().fold(false, |any, &change| any | (change != 0.0)) {
-                continue;
-            }
-            problem.loss.curvatures(isa, &margins, targets, &new, &mut bends);
-            let mut factors = Bundle::default();
-            for lane in 0..BUNDLE {
-                let (size, pull) = (changes[lane].abs(), -rate * share * changes[lane]);
-                let softness = size / if bends[lane] > size { bends[lane] } else { size + f64::MIN_POSITIVE };
-                gains[lane] += share * size * (coupling * size + if bends[lane] > 0.0 { softness } else { 0.0 });
-                intercepts[lane] += bias * pull;
-                // Products with a factor near the least normal number would be subnormal, and very slow.
-                factors.0[lane] = (if pull.abs() < 1e-30 { 0.0 } else { pull }) as f32;
-            }
-            *duals = new;
-            isa.bundle_axpy(x, row, factors, &mut self.weights);
-            moved.push(row as u32);
-        });
+        isa.run(
+            #[inline(always)]
+            || {
+                for (position, &row) in order.iter().enumerate() {
+                    if let Some(&next) = order.get(position + AHEAD) {
+                        let Lanes { duals, targets } = &self.rows[next as usize];
+                        [&duals[0], &duals[8], &targets[0], &targets[8], &self.norms[next as usize]]
+                            .into_iter()
+                            .for_each(|number| prefetch(number));
+                    }
+                    if position % 4096 == 4095 && cx.should_stop() {
+                        break;
+                    }
+                    let (row, dots) = (
+                        row as usize,
+                        isa.bundle_dot(x, Rows::list(order).part(position..position + 1), &self.weights),
+                    );
+                    let (share, Lanes { duals, targets }) = (problem.share(row), &mut self.rows[row]);
+                    let (coupling, mut new, mut changes) =
+                        (rate * share * (self.norms[row] + bias), *duals, [0.0; BUNDLE]);
+                    for lane in 0..BUNDLE {
+                        margins[lane] = f64::from(dots.0[lane]) + intercepts[lane];
+                    }
+                    problem.loss.dual_steps(isa, &margins, targets, &[coupling; BUNDLE], &mut new);
+                    for lane in 0..BUNDLE {
+                        new[lane] = if is_open[lane] > 0.0 { new[lane] } else { duals[lane] };
+                        changes[lane] = new[lane] - duals[lane];
+                    }
+                    if !changes.iter().fold(false, |any, &change| any | (change != 0.0)) {
+                        continue;
+                    }
+                    problem.loss.curvatures(isa, &margins, targets, &new, &mut bends);
+                    let mut factors = Bundle::default();
+                    for lane in 0..BUNDLE {
+                        let (size, pull) = (changes[lane].abs(), -rate * share * changes[lane]);
+                        let softness = size / if bends[lane] > size { bends[lane] } else { size + f64::MIN_POSITIVE };
+                        gains[lane] +=
+                            share * size * (coupling * size + if bends[lane] > 0.0 { softness } else { 0.0 });
+                        intercepts[lane] += bias * pull;
+                        // Products with a factor near the least normal number would be subnormal, and very slow.
+                        factors.0[lane] = (if pull.abs() < 1e-30 { 0.0 } else { pull }) as f32;
+                    }
+                    *duals = new;
+                    isa.bundle_axpy(x, row, factors, &mut self.weights);
+                    moved.push(row as u32);
+                }
+            },
+        );
         self.intercepts.copy_from_slice(&intercepts[..k]);
         cx.meter.count(order.len(), order.len());
         (gains, moved)
@@ -222,7 +234,9 @@ impl<'a> Solver<'a> for Bundles<'a> {
             self.publish(cx);
             let lanes = &self.rows;
             let rule = |rows: std::ops::Range<usize>, _: &[f64], out: &mut [f64]| {
-                out.chunks_exact_mut(k).zip(&lanes[rows]).for_each(|(out, lanes)| out.copy_from_slice(&lanes.duals[..k]));
+                out.chunks_exact_mut(k)
+                    .zip(&lanes[rows])
+                    .for_each(|(out, lanes)| out.copy_from_slice(&lanes.duals[..k]));
                 0.0
             };
             let here = &mut self.here;

@@ -16,8 +16,10 @@ pub(super) const FIRST_READINGS: f64 = 20.0;
 const MOST_READINGS: f64 = 1500.0;
 /// After a step that gains under this share of the objective the curvature hardly moves, and about this many
 /// steps follow the next.
-const SETTLED: f64 = 1e-3;
-const LAST_STEPS: f64 = 2.0;
+const SETTLED: f64 = 1e-2;
+const LAST_STEPS: f64 = 3.0;
+/// A support of this size is factored in no time.
+const SMALL_SUPPORT: usize = 1024;
 /// The readings of an explicit Hessian that a step on it takes.
 const EXPLICIT_READINGS: f64 = 6.0;
 
@@ -79,8 +81,14 @@ impl<'a> WorkingSet<'a> {
         let forming = |from: usize| pair * (order * order - from * from) as f64 / 2.0;
         let (each_step, on_columns) =
             (EXPLICIT_READINGS * STREAMED * (order * order) as f64 + 4.0 * reading, self.readings * reading);
-        let anew =
-            if order < LARGEST_ORDER / 2 { forming(0) + costs.factorisation(order) / 2.0 } else { f64::INFINITY };
+        // A support that outnumbers the margins has a singular Hessian, whose factor settles nothing.
+        let is_crowded =
+            x.iter().filter(|&&x| x != 0.0).count() > SMALL_SUPPORT.max(costs.rows as usize * costs.outputs);
+        let anew = if order < LARGEST_ORDER / 2 && !is_crowded {
+            forming(0) + costs.factorisation(order) / 2.0
+        } else {
+            f64::INFINITY
+        };
         let tolerated = (DRIFT_PER_STEP * anew / each_step).min(MOST_DRIFT);
         let is_fit =
             |old: &Explicit| drift(cx, &old.curvatures.weights, &now.weights) <= tolerated && self.damping.is_slight();
@@ -127,7 +135,7 @@ impl<'a> WorkingSet<'a> {
             x,
             (
                 if cx.problem.loss.is_quadratic() { 1e-9 } else { 0.01 * accuracy },
-                MOST_READINGS * reading + 10.0 * anew,
+                0.2 * MOST_READINGS * reading + 2.0 * anew,
             ),
         )
     }

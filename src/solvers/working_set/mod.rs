@@ -35,7 +35,7 @@ const SETTLED_SHARE: f64 = 0.05;
 const FINAL_SHARE: f64 = 0.3;
 /// An epoch ends after this many steps, or after the work of this many passes, so that its pace can be judged.
 const MAX_STEPS: usize = 20;
-const MOST_PASSES: f64 = 100.0;
+const MOST_PASSES: f64 = 60.0;
 const MAX_FAILURES: usize = 3;
 
 pub(crate) struct WorkingSet<'a> {
