@@ -79,8 +79,11 @@ impl Route {
 
     /// Whether it can read a matrix that is stored by columns where it lies.
     pub fn reads_columns(self, cx: &Context) -> bool {
+        /// A copy by rows of this many entries stays in the cache, where its rows are drawn much faster.
+        const CHEAP_COPY: usize = 1 << 17;
         match self {
             Route::WorkingSet => true,
+            _ if cx.problem.totals.nonzeros <= CHEAP_COPY => false,
             Route::Gram | Route::RowSpace => cx.problem.x.is_dense(),
             Route::Newton(Recipe { metric, svrg_loop }) => {
                 cx.problem.x.is_dense() && !metric.is_iterative() && svrg_loop.is_none()

@@ -12,13 +12,13 @@ use svrg_kernels::{Isa, MatMut, MatRef, Precision, Real, Rows, zeros};
 
 use super::class_product::Product;
 use super::curvature::Occasion;
-use super::model::{MAX_STEPS, add_diagonal};
+use super::model::{MAX_STEPS, add_diagonal, leaves_within};
 use crate::design::{gram, spread};
 use crate::objective::{Context, RowHessians};
 use crate::runtime::{Factor, Team, Workers, even_parts};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 use crate::solvers::damping::drift;
-use crate::solvers::quadratic::{Stop, conjugate_gradients};
+use crate::solvers::quadratic::{Goal, Stop, conjugate_gradients};
 
 /// A class has at most this many rows of its own. More save few steps, and each step reads them twice.
 const MOST_ROWS: usize = 192;
@@ -132,7 +132,7 @@ impl ByClass {
         cx: &Context,
         (hessians, diagonal): (&RowHessians, &[f64]),
         mut pull: Vec<f64>,
-        share: f64,
+        goal: Goal,
     ) -> Vec<f64> {
         /// Steps are cheap beside the pass that follows them, but an exact one is wasted far from the optimum.
         const LOOSENESS: f64 = 3.0;
@@ -143,7 +143,9 @@ impl ByClass {
             product.times(cx, vector, out);
             add_diagonal(cx, diagonal, vector, out);
         };
-        let stop = Stop::at_share((LOOSENESS * share.sqrt()).clamp(share, 0.3).min(1e3 * share), MAX_STEPS);
+        let share = (LOOSENESS * goal.share.sqrt()).clamp(goal.share, 0.3).min(1e3 * goal.share);
+let is_met = |residual: &[f64], _, _| leaves_within(cx, residual, goal);
+let stop = Stop { share, is_met: &is_met, max_steps: MAX_STEPS };
         conjugate_gradients(cx, times, |vector| self.precondition(cx, vector), (&mut step, pull), stop);
         for (col, (steps, mean)) in
             step.chunks_exact_mut(k).zip(means).enumerate().filter(|&(col, _)| cx.problem.penalty.ridge(col) > 0.0)

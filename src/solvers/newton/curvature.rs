@@ -155,7 +155,8 @@ impl Curvature {
         self.age += 1;
         let is_slow = self.age as f64 > 3.0 + 1.5 * self.cost
             && decrement > self.first_decrement * SLOW_RATE.powi(self.age as i32);
-        if is_slow && self.metric == Metric::Whole && !(self.takes_every_row() && self.precision == Precision::Double) {
+        let is_exact = cx.problem.loss.is_quadratic() && self.takes_every_row() && self.precision == Precision::Double;
+        if is_slow && self.metric == Metric::Whole && !is_exact {
             if self.takes_every_row() || self.rows > 2.0 * self.costs.sketch_rows(self.costs.outputs) || self.cost < 2.0
             {
                 self.precision = Precision::Double;

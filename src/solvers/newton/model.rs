@@ -163,13 +163,13 @@ impl Model {
                     times,
                     precondition,
                     (&mut step, pull()),
-                    Stop::at_share(goal.share, MAX_STEPS),
+                    Stop { share: goal.share, is_met: &|residual, _, _| leaves_within(cx, residual, goal), max_steps: MAX_STEPS },
                 );
                 step
             }
             (Some(Form::ByClass), Some(Sketch { hessians, .. })) => self.by_class.as_ref().map_or_else(
                 || zeros(point.len()),
-                |by_class| by_class.solve(cx, (hessians, &self.diagonal), pull(), goal.share),
+                |by_class| by_class.solve(cx, (hessians, &self.diagonal), pull(), goal),
             ),
             _ => zeros(point.len()),
         };
@@ -191,6 +191,12 @@ impl Model {
             _ => {}
         }
     }
+}
+
+/// Whether the duality gap that a residual leaves under the ridge is within the goal's.
+pub(super) fn leaves_within(cx: &Context, residual: &[f64], goal: Goal) -> bool {
+    let weights = &residual[..cx.problem.weight_count()];
+    goal.gap > 0.0 && cx.problem.penalty.plain_ridge().is_some_and(|l2| cx.inner(weights, weights) <= 2.0 * l2 * goal.gap)
 }
 
 /// `out` += diagonal ∘ vector, where the diagonal has one entry a column, and the vector is 0 wherever that is infinite.

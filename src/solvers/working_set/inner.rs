@@ -84,7 +84,8 @@ impl<'a> WorkingSet<'a> {
         // A support that outnumbers the margins has a singular Hessian, whose factor settles nothing.
         let is_crowded =
             x.iter().filter(|&&x| x != 0.0).count() > SMALL_SUPPORT.max(costs.rows as usize * costs.outputs);
-        let anew = if order < LARGEST_ORDER / 2 && !is_crowded {
+        let is_premature = !self.is_final && order > SMALL_SUPPORT && self.explicit.is_none();
+        let anew = if order < LARGEST_ORDER / 2 && !is_crowded && !is_premature {
             forming(0) + costs.factorisation(order) / 2.0
         } else {
             f64::INFINITY

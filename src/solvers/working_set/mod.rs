@@ -45,6 +45,8 @@ pub(crate) struct WorkingSet<'a> {
     here: Snapshot,
     columns: Columns,
     members: Members,
+    /// Whether they look like the last that will be needed.
+    is_final: bool,
     explicit: Option<Explicit>,
     damping: Damping,
     /// With a screen, the balanced derivatives whose image it bounds.
@@ -75,7 +77,7 @@ impl<'a> WorkingSet<'a> {
             here,
             members: Members::of_intercepts(cx, &columns),
             columns,
-            explicit: None,
+            is_final: false, explicit: None,
             damping: Damping::new(cx),
             screen: Screen::new(cx).map(|screen| (screen, Vec::new())),
             readings: FIRST_READINGS,
@@ -184,6 +186,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
 
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
         let (began, is_final) = (cx.meter.counts().other_work, self.choose(cx));
+self.is_final = is_final;
         let (blocks, reading) =
             (self.members.blocks(cx), ColumnModel::reading(cx, &self.costs, &self.columns.copy, &self.members.slots));
         let (mut goal, mut has_moved) = (FINAL_SHARE * cx.target, false);
@@ -256,6 +259,6 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
 
 impl<'a> Engine<'a> for WorkingSet<'a> {
     fn error_estimate(&self) -> f64 {
-        self.error
+        self.error.min(1.0)
     }
 }
