@@ -128,6 +128,17 @@ fn a_metric_counts_weights_and_offsets_and_refuses_other_targets() {
 }
 
 #[test]
+fn a_model_measures_a_file_as_its_solution_does() {
+    let (data, settings) = (svrg::Dataset::open("datasets/breast-cancer.svm").unwrap(), Settings::default());
+    let (model, examples) = (svrg::train(&data, &settings).unwrap().model, data.classification().unwrap());
+    let solution = svrg::solve(&examples, &settings).unwrap();
+    for metric in [Metric::LogLoss, Metric::Auc, Metric::MacroF1] {
+        assert_near(&[model.evaluate(&data, metric).unwrap()], &[solution.evaluate(&examples, metric).unwrap()], 1e-9);
+    }
+    assert!(refusal(model.evaluate(&data, Metric::R2)).contains("no metric r2"));
+}
+
+#[test]
 fn the_constants_are_as_worked_by_hand_and_give_the_step_of_a_fit() {
     // XᵀX/n has the eigenvalues 1/2 and 2, and the rows the squared norms 1 and 4.
     let x = array![[1.0, 0.0], [0.0, 2.0]];

@@ -66,7 +66,10 @@ pub fn run(args: Args, name: &str, work: fn(&mut Lab, &str, Examples, &Grid) -> 
     grid.validate(&settings)?;
     settings.threads = grid.threads.iter().copied().max();
     let folder = args.experiment.check(name, &settings, &args.variant.inputs(&args.data))?;
+    // The variant belongs to the trials' methods, and `auto`, for which the problem is checked, would refuse it.
+    let variant = std::mem::take(&mut settings.tuning);
     let dataset = args.data.load(&mut settings, args.experiment.quiet)?.dataset;
+    settings.tuning = variant;
     let examples = examples_for(&dataset, choose_loss(&dataset, &settings)?)?;
     args.experiment.conduct(&folder, settings, |lab| work(lab, &data_name(args.data.files()[0]), examples, &grid))
 }

@@ -1,10 +1,12 @@
-//! Scores and metrics of a solution, on any rows.
+//! Scores and metrics of a solution or a model, on any rows.
 
 use svrg_kernels::Matrix;
 
 use crate::error::{Error, Result};
-use crate::fit::{Coefficients, Examples, FoldFit, Settings, Solution, Split, Targets, check_rows};
-use crate::model::{Metric, score_rows};
+use crate::fit::{Coefficients, Examples, Settings, Solution, Targets, check_rows};
+use crate::io::Dataset;
+use crate::model::{Metric, Model, Tally, Truth, score_rows};
+use crate::objective::Loss;
 
 impl Coefficients {
     /// x·w + c for each output, row by row. Under a log link, the mean of a row is the exponential of its score
@@ -36,12 +38,41 @@ impl Solution {
             return Err(Error::Input(format!("the fit has the {loss} loss, but the targets are {kind}")));
         } else if outputs != theirs {
             return Err(Error::Input(format!("the fit has {outputs} outputs, but the targets call for {theirs}")));
-        } else if !metric.suits(loss) {
-            return Err(Error::Setting(format!("the {loss} loss has no metric {metric}")));
         }
-        let mut scores = self.coefficients.scores(&examples.x)?;
-        scores.iter_mut().zip(examples.offsets.unwrap_or(&[])).for_each(|(score, offset)| *score += offset);
-        let every_row = Split { train: None, test: (0..examples.x.rows()).collect() };
-        Ok(FoldFit { fold: 0, step: 0, solution: self.clone(), scores }.score(examples, &every_row, metric))
+        let mut tally = tally_of(loss, metric)?;
+        for (row, scores) in self.coefficients.scores(&examples.x)?.chunks_exact_mut(outputs).enumerate() {
+            scores[0] += examples.offsets.map_or(0.0, |offsets| offsets[row]);
+            tally.add(scores, Truth::of(examples.targets, row), examples.weights.map_or(1.0, |weights| weights[row]));
+        }
+        Ok(value_of(tally))
     }
+}
+
+impl Model {
+    /// A metric of a data set, as [`Solution::evaluate`] gives it. Features, classes and labels are matched as in
+    /// [`predict`](Self::predict).
+    ///
+    /// ```
+    /// use svrg::{Dataset, Metric, Settings};
+    ///
+    /// let data = Dataset::open("datasets/wine-alcohol.svm")?;
+    /// let model = svrg::train(&data, &Settings::default())?.model;
+    /// assert!(model.evaluate(&data, Metric::R2)? > 0.5);
+    /// # Ok::<(), svrg::Error>(())
+    /// ```
+    pub fn evaluate(&self, dataset: &Dataset, metric: Metric) -> Result<f64> {
+        dataset.require_labels()?;
+        let mut tally = tally_of(self.loss(), metric)?;
+        self.predict(dataset)?.tally(dataset, &mut tally)?;
+        Ok(value_of(tally))
+    }
+}
+
+fn tally_of(loss: Loss, metric: Metric) -> Result<Tally> {
+    let unsuited = || Error::Setting(format!("the {loss} loss has no metric {metric}"));
+    metric.suits(loss).then(|| Tally::new(loss, &[metric])).ok_or_else(unsuited)
+}
+
+fn value_of(tally: Tally) -> f64 {
+    tally.results().first().map_or(f64::NAN, |&(_, value)| value)
 }

@@ -1,6 +1,5 @@
 //! Eigenvalues of symmetric matrices.
 
-use faer::{MatRef, Side};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::Isa;
@@ -15,9 +14,8 @@ pub(crate) fn decompose(matrix: &[f64], order: usize) -> Option<(Vec<f64>, Vec<f
     // The decomposition squares entries, which must neither overflow nor vanish.
     let largest = matrix.iter().fold(f64::MIN_POSITIVE, |largest, entry| largest.max(entry.abs()));
     let scaled: Option<Vec<f64>> = matrix.iter().map(|entry| entry.is_finite().then(|| entry / largest)).collect();
-    let eigen = MatRef::from_column_major_slice(&scaled?, order, order).self_adjoint_eigen(Side::Lower).ok()?;
-    let values = (0..order).map(|at| eigen.S()[at] * largest).collect();
-    Some((values, (0..order * order).map(|at| eigen.U()[(at % order, at / order)]).collect()))
+    let (values, vectors) = svrg_kernels::eigen(&scaled?, order)?;
+    Some((values.into_iter().map(|value| value * largest).collect(), vectors))
 }
 
 /// An estimate of an eigenvalue from below, and how far it may be from one.
