@@ -10,23 +10,24 @@ part_growth() { race jobs.py growth; }
 # sweep DATA ARGUMENTS...: keeps the conclusion, with which the summary ends.
 sweep() {
     with_command
+    rm -rf sweep
     measure timed svrg sweep "$@" -o sweep
     python -c 'import json; print(*("- " + line for line in json.load(open("sweep/results.json"))["conclusion"]), sep="\n")' >output.md
 }
 
 part_sweeps() {
-    local usual=(--l2 1e-3 --no-intercept --threads "1,2" --seeds 5)
-    sweep ijcnn1.svm "${usual[@]}"
+    local usual=(--l2 1e-3 --no-intercept --threads "1,2")
+    sweep ijcnn1.svm "${usual[@]}" --seeds 5
     figure sweep/*-passes-by-batch.svg passes-by-batch
     figure sweep/*-seconds-by-batch.svg seconds-by-batch
     section sweeps "Narrow: ijcnn1" "49,990 rows of 22 columns."
-    sweep dense.csr "${usual[@]}" --batch 1,4,8,16,32,64,128,256,1024
+    sweep dense.csr "${usual[@]}" --batch 1,4,8,16,32,64,128,256,1024 --seeds 5
     section sweeps "Dense: generated" "50,000 unit rows of 256 columns."
-    sweep newsgroups.svm "${usual[@]}" --batch 1,4,16,64 --tol 1e-4 --seeds 3
+    sweep newsgroups.svm "${usual[@]}" --batch 1,4,16,64 --tol 1e-4
     section sweeps "Wide: newsgroups" "18,846 rows of 588,937 columns."
     sweep newsgroups.svm --threads
     figure sweep/*-speed-up.svg speed-up
-    section sweeps "Threads" "The default problem and settings, on one core and on all."
+    section sweeps "Threads" "The default problem on newsgroups, with its free intercept, on one core and on all."
 }
 
 part_methods() {
