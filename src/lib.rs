@@ -70,11 +70,8 @@ pub use theory::Sampling;
 pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
-    pub use crate::fit::train_along;
-    pub use crate::fit::{CompactSolution, leave_one_out, solve_compactly};
-    pub use crate::fit::{FOLD_TOL, FoldFit, Folds, Grid, Split, Validation, fold_tolerance};
-    pub use crate::fit::{Plan, plan};
-    pub use crate::fit::{choose_loss, examples_for, model_of, penalty_grid, solve_path, stratified_folds, zeroing_l1};
+    pub use crate::fit::{CompactSolution, FOLD_TOL, Plan, fold_tolerance, plan, solve_compactly};
+    pub use crate::fit::{choose_loss, examples_for, model_of, train_along};
     #[cfg(unix)]
     pub use crate::io::remove_drafts;
     pub use crate::io::{Column, Frame, Kind, Unit, Value};
@@ -83,12 +80,11 @@ pub mod internal {
     pub use crate::io::{class_named, is_standard_output, kept_as, spare_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
-    pub use crate::model::{Metric, Tally, Truth, decide, has_probabilities, probabilities, score_rows};
+    pub use crate::model::{Tally, Truth, decide, has_probabilities, probabilities, score_rows};
     pub use crate::model::{WeightTable, Weights};
     pub use crate::runtime::Cluster;
     pub use crate::runtime::{ensure_memory, show_bytes};
     pub use crate::solvers::{Forecast, Knob, Prediction};
-    pub use crate::theory::{Constants, Expected, free_svrg, l_svrg_d};
     pub use svrg_kernels::Isa;
 
     /// Benchmarks, sweeps and studies.

@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use svrg::internal::{Metric, Summary, Tally, Truth, read_batches};
-use svrg::{Dataset, Features, Missing, Model, ReadOptions};
+use svrg::internal::{Summary, Tally, Truth, read_batches};
+use svrg::{Dataset, Features, Metric, Missing, Model, ReadOptions};
 use tempfile::NamedTempFile;
 
 static FILE: LazyLock<NamedTempFile> = LazyLock::new(|| NamedTempFile::new().unwrap());

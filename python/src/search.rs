@@ -4,8 +4,8 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
-use svrg::internal::{self, FoldFit, Folds, Grid, Metric, Split, Weights};
-use svrg::{Control, Error, Penalty, Solution, Status};
+use svrg::internal::Weights;
+use svrg::{Control, Error, FoldFit, Folds, Grid, Metric, Penalty, Solution, Split, Status};
 
 use crate::errors::raise;
 use crate::report::{self, CoefficientArrays, dict};
@@ -17,15 +17,14 @@ use crate::watch::with_examples;
 /// The least λ₁ at which every weight is 0.
 #[pyfunction]
 pub fn zeroing_l1(data: Data, options: &Bound<PyDict>) -> PyResult<f64> {
-    with_examples(data, options, |examples, settings, _| internal::zeroing_l1(examples, settings))
+    with_examples(data, options, |examples, settings, _| svrg::zeroing_l1(examples, settings))
 }
 
 /// The library's grid of `count` penalties, strongest first, as λ₁ + λ₂.
 #[pyfunction]
 pub fn penalty_grid(data: Data, options: &Bound<PyDict>, count: Option<usize>, l1_ratio: f64) -> PyResult<Vec<f64>> {
-    let grid = Grid { count: count.unwrap_or(Grid::default().count), l1_ratio, ..Grid::default() };
-    let found =
-        with_examples(data, options, |examples, settings, _| internal::penalty_grid(examples, settings, &grid))?;
+    let grid = Grid::elastic_net(count.unwrap_or(Grid::default().count), l1_ratio);
+    let found = with_examples(data, options, |examples, settings, _| svrg::penalty_grid(examples, settings, &grid))?;
     let strength = |penalty| if let Penalty::Lambda { l2, l1 } = penalty { l2 + l1 } else { f64::NAN };
     Ok(found.into_iter().map(strength).collect())
 }
@@ -92,7 +91,7 @@ pub fn path<'py>(
         let (interrupt, mut control) = (|| watch.interrupted(), Control::default());
         control.interrupt = Some(&interrupt);
         control.warm_start = start.as_ref();
-        internal::solve_path(examples, settings, &penalties, control, |solution| {
+        svrg::solve_path(examples, settings, &penalties, control, |solution| {
             let objective = solution.report.objective;
             fits.append(Fits::of(solution, objective, true));
             watch.tell(progress.as_ref(), fits.outcomes.len());
@@ -126,8 +125,8 @@ pub fn cross_validate<'py>(
             Fits::of(fit.solution, score, keep)
         };
         let (interrupt, tell) = (|| watch.interrupted(), |done| watch.tell(progress.as_ref(), done));
-        let folds =
-            Folds { interrupt: Some(&interrupt), progress: Some(&tell), ..Folds::new(examples, settings, &splits) };
+        let mut folds = Folds::new(examples, settings, &splits);
+        (folds.interrupt, folds.progress) = (Some(&interrupt), Some(&tell));
         Ok((folds.walk(&penalties, judge)?, examples.x.cols()))
     })?;
     let mut fits = Fits::default();
@@ -139,7 +138,7 @@ pub fn cross_validate<'py>(
 #[pyfunction]
 pub fn leave_one_out<'py>(data: Data, options: &Bound<'py, PyDict>, alphas: Vec<f64>) -> PyResult<Bound<'py, PyAny>> {
     let found = with_examples(data, options, |examples, settings, watch| {
-        match internal::leave_one_out(examples, settings, &alphas, Some(&|| watch.interrupted())) {
+        match svrg::leave_one_out(examples, settings, &alphas, Some(&|| watch.interrupted())) {
             Err(Error::Limit(cause)) => Ok(Err(cause)),
             other => other.map(Ok),
         }

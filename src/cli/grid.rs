@@ -1,8 +1,7 @@
 //! The penalties of `tune` and `path`.
 
 use clap::Args;
-use svrg::internal::{Grid, penalty_grid};
-use svrg::{Examples, Penalty, Settings};
+use svrg::{Examples, Grid, Penalty, Settings, penalty_grid};
 
 use crate::exit::Failure;
 
@@ -30,9 +29,10 @@ impl GridOptions {
     /// The grid, checked. The settings get a penalty with its share of L1.
     pub fn apply(&self, default: Grid, settings: &mut Settings) -> Result<Grid, Failure> {
         let (count, l1_ratio) = (self.penalties.unwrap_or(default.count), self.l1_ratio.unwrap_or(default.l1_ratio));
-        let grid = Grid { count, l1_ratio, largest: self.largest, smallest: self.smallest };
+        let mut grid = Grid::elastic_net(count, l1_ratio);
+        (grid.largest, grid.smallest) = (self.largest, self.smallest);
         grid.validate()?;
-        self.strengths.iter().try_for_each(|&strength| Grid { largest: Some(strength), ..grid }.validate())?;
+        self.strengths.iter().try_for_each(|&strength| grid.between(strength, strength).validate())?;
         settings.penalty = grid.penalty(1.0);
         Ok(grid)
     }

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use serde_json::{Value, json};
-use svrg::internal::{Grid, choose_loss, examples_for, train_along, write_atomically};
-use svrg::{Control, Dataset, Error, Penalty, Progress, Report, Settings, Status, Trained};
+use svrg::internal::{choose_loss, examples_for, train_along, write_atomically};
+use svrg::{Control, Dataset, Error, Grid, Penalty, Progress, Report, Settings, Status, Trained};
 
 use crate::exit::{Exit, Outcome};
 use crate::grid::GridOptions;
@@ -69,7 +69,7 @@ pub fn run(args: Args) -> Outcome {
     args.budget.apply(&mut settings);
     args.run.apply(&mut settings);
     args.method.apply(&mut settings)?;
-    let grid = args.grid.apply(Grid { count: 100, l1_ratio: 1.0, ..Grid::default() }, &mut settings)?;
+    let grid = args.grid.apply(Grid::lasso(100), &mut settings)?;
     let file = args.output.path(&args.data, ".path.csv");
     let outputs: Vec<&Path> = args.plot.iter().chain([&file]).map(PathBuf::as_path).collect();
     let piped = args.output.check(&outputs, &args.method.inputs(&args.data))?;

@@ -5,8 +5,8 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
-use svrg::internal::{Metric, Tally, examples_for, has_probabilities, read_batches, write_atomically};
-use svrg::{Dataset, Error, Model, Outputs, Predictions, Settings};
+use svrg::internal::{Tally, examples_for, has_probabilities, read_batches, write_atomically};
+use svrg::{Dataset, Error, Metric, Model, Outputs, Predictions, Settings};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::files::{check_outputs, is_standard_output};

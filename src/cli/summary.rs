@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use serde_json::{Map, Value, json};
-use svrg::internal::{Cluster, Metric, Tally};
-use svrg::{Dataset, Outputs, Report, Settings, Status, Trained};
+use svrg::internal::{Cluster, Tally};
+use svrg::{Dataset, Metric, Outputs, Report, Settings, Status, Trained};
 
 use crate::exit::Failure;
 use crate::training_data::Loaded;

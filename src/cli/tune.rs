@@ -5,9 +5,10 @@ use std::time::Instant;
 
 use clap::ValueEnum;
 use serde_json::{Value, json};
-use svrg::internal::{Folds, Grid, Metric, Validation, fold_tolerance};
-use svrg::internal::{choose_loss, ensure_memory, examples_for, stratified_folds};
+use svrg::internal::fold_tolerance;
+use svrg::internal::{choose_loss, ensure_memory, examples_for};
 use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings, Status, Targets};
+use svrg::{Folds, Grid, Metric, Validation, stratified_folds};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::grid::GridOptions;
@@ -185,7 +186,8 @@ impl SearchOptions {
         let fits = splits.len() * penalties.len();
         let progress =
             |done| bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits, on {} folds", splits.len()));
-        let folds = Folds { examples, settings, splits, interrupt: Some(interrupted), progress: Some(&progress) };
+        let mut folds = Folds::new(examples, settings, splits);
+        (folds.interrupt, folds.progress) = (Some(interrupted), Some(&progress));
         let validation = folds.validate(&penalties, metric)?;
         Ok(validation.map(|validation| Search { penalties, validation, seconds: began.elapsed().as_secs_f64() }))
     }

@@ -17,6 +17,7 @@ use crate::runtime::{Job, Workers, even_parts, side_by_side, split};
 const SCORED_TOGETHER: usize = 32;
 
 /// A cross-validation, ready to be run over a list of penalties.
+#[non_exhaustive]
 pub struct Folds<'a> {
     /// All the rows. Standardizing uses all of them too, once.
     pub examples: &'a Examples<'a>,

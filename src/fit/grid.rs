@@ -21,6 +21,7 @@ const WIDEST_SPAN: f64 = 1e-24;
 
 /// Strengths λ = λ₁ + λ₂ in equal ratios.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Grid {
     /// How many: 20 by default.
     pub count: usize,

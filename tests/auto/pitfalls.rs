@@ -1,7 +1,6 @@
 //! Kinds of fault that users of other solvers have met.
 
-use svrg::internal::{Folds, Metric, stratified_folds};
-use svrg::{ClassWeight, Loss, Method, Penalty, Solution, Status};
+use svrg::{ClassWeight, Folds, Loss, Method, Metric, Penalty, Solution, Status, stratified_folds};
 
 use crate::case::{Case, Storage};
 use crate::oracle::point_of;

@@ -47,7 +47,7 @@ fn nothing_is_recommended_if_nothing_arrives() {
 #[test]
 fn threads_with_no_list_time_the_defaults_from_one_core_to_all() {
     let (folder, cores) = (Folder::new(), std::thread::available_parallelism().unwrap().get());
-    let results = folder.results("sweep two.svm --seeds 1 --threads");
+    let results = folder.results("sweep two.svm --seeds 1 --max-passes 20 --threads");
     let counts: Vec<_> = (1..=cores).filter(|&count| count.is_power_of_two() || count == cores).collect();
     for (trials, method) in list(&results["measurements"]).chunks(counts.len()).zip(["auto", "free-svrg"]) {
         assert!(

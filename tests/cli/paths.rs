@@ -1,7 +1,7 @@
 //! Paths and folds in the library, against fits made one by one.
 
-use svrg::internal::{Folds, Grid, Metric, Split, penalty_grid, solve_path, stratified_folds, zeroing_l1};
 use svrg::{ClassWeight, Control, Examples, Loss, Matrix, Penalty, Settings, Targets, Values, solve};
+use svrg::{Folds, Grid, Metric, Split, penalty_grid, solve_path, stratified_folds, zeroing_l1};
 
 use crate::support::*;
 
@@ -69,7 +69,8 @@ fn a_path_reaches_the_optima_of_cold_fits() {
         let arrays = Arrays::new(&rows_of(classes, 600), classes, |_| true);
         let (examples, mut settings) = (arrays.examples(), precise(loss));
         (settings.tol, settings.standardize) = (1e-6, classes == 0);
-        let grid = Grid { count: 6, l1_ratio, smallest: Some(1e-3), ..Grid::default() };
+        let mut grid = Grid::elastic_net(6, l1_ratio);
+        grid.smallest = Some(1e-3);
         let (penalties, mut warm) = (penalty_grid(&examples, &settings, &grid).unwrap(), Vec::new());
         solve_path(&examples, &settings, &penalties, Control::default(), |solution| {
             warm.push(solution.report.objective)
@@ -123,7 +124,7 @@ fn a_fold_scores_as_a_fit_on_a_copy_of_its_rows_does() {
 fn folds_side_by_side_give_the_bits_of_folds_in_turn() {
     let arrays = Arrays::new(&rows_of(3, 500), 3, |_| true);
     let (examples, mut settings) = (arrays.examples(), Settings::default());
-    let penalties = penalty_grid(&examples, &settings, &Grid { count: 5, ..Grid::default() }).unwrap();
+    let penalties = penalty_grid(&examples, &settings, &Grid::ridge(5)).unwrap();
     let splits = stratified_folds(&examples, 5, 0).unwrap();
     let [alone, two, five] = [1, 2, 5].map(|threads| {
         settings.threads = Some(threads);

@@ -2,8 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use svrg::internal::{FoldFit, Folds, Split};
-use svrg::{Examples, Loss, Settings, Targets};
+use svrg::{Examples, FoldFit, Folds, Loss, Settings, Split, Targets};
 
 use super::arguments::Train;
 use super::libc::{g, unseeded_rand};
