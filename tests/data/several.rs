@@ -49,6 +49,15 @@ fn label_columns_are_numbers_in_the_order_given() {
 }
 
 #[test]
+fn a_dropped_row_has_the_same_effect_wherever_the_chunks_split() {
+    let read_in = |chunk_bytes| {
+        let dropping = options(|options| (options.missing, options.chunk_bytes) = (svrg::Missing::Drop, chunk_bytes));
+        read_with("x,y\n0.1,1\n0.123456789012,NA\n0.3,0\n", &dropping).unwrap().matrix().row(0).collect::<Vec<_>>()
+    };
+    assert_eq!(read_in(0), read_in(1));
+}
+
+#[test]
 fn a_base_value_has_no_feature_and_is_not_taken_for_its_twin() {
     let data = read_with(
         "code,y\n1,0\n01,1\nx,0\n",

@@ -49,6 +49,8 @@ impl Census {
 
     pub fn add(&mut self, block: &Block) -> Result<()> {
         self.label_ids.clear();
+        // Dropped rows count here too, so that the form does not depend on whether they filled a block.
+        self.precision = self.precision.and(block.precision);
         if block.rows.is_empty() {
             return Ok(());
         }
@@ -61,7 +63,6 @@ impl Census {
         self.labels.add(block, 0..block.rows.len(), &mut self.label_ids)?;
         self.rows += block.rows.len();
         self.nonzeros += block.keys.len();
-        self.precision = self.precision.and(block.precision);
         self.largest_key = self.largest_key.max(block.largest_key);
         self.has_key_zero |= block.has_key_zero;
         if block.width.is_some() { Ok(()) } else { self.keys.extend(&block.keys) }
