@@ -93,7 +93,8 @@ impl ProblemOptions {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Stopping")]
 pub struct BudgetOptions {
-    /// Stop once the relative duality gap is at most X; 0 runs out the budget [default: 1e-6]
+    /// Stop once the relative duality gap is at most X; 0 runs out the budget [default: 1e-6, or
+    /// 1e-9 with standard errors]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     tol: Option<f64>,
     /// Stop after N passes over the data [default: 10000]

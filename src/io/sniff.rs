@@ -62,8 +62,7 @@ fn has_colons_in_cells(lines: &[&[u8]], is_expected: bool) -> bool {
     let has_even_tabs = tabs(last) > 0 && is_mostly(&|line| tabs(line) == tabs(last));
     let width = |line: &[u8]| if has_even_tabs { tabs(line) } else { tokens(line).count() };
     let is_header = |line: &&[u8]| has_bare_cell(line) && !line.contains(&b':') && width(line) == width(last);
-    let has_cells =
-        lines.iter().take_while(|line| !line.contains(&b':')).any(|line| is_header(line)) || is_mostly(&has_bare_cell);
+    let has_cells = lines.iter().take_while(|line| !line.contains(&b':')).any(is_header) || is_mostly(&has_bare_cell);
     let are_clocks = with_colons().all(is_clock);
     let has_padded_hour = || with_colons().any(|token| matches!(token, [b'0', b'0'..=b'9', ..]));
     has_cells && (has_even_tabs || are_clocks) || are_clocks && (is_expected && has_even_tabs || has_padded_hour())

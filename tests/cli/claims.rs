@@ -66,6 +66,8 @@ fn the_table_has_the_intervals_and_tests_of_statsmodels() {
     assert!(text.contains("90% from") && text.contains("area=town") && !text.contains("area=city"), "{text}");
     let written = folder.read("c.csv").lines().nth(2).unwrap().replace(",age,", "").replace(',', " ");
     assert_close(&numbers_in(&written)[3..], &[0.02667651626, -0.027833295, -0.0041187979], 1e-7);
+    let report = folder.json(&format!("train {COUNTS} --standard-errors"));
+    assert!(number(&report["gap"]) <= 1e-9 && report["standard_errors"]["kind"] == "model");
     assert!(folder.ok(&format!("train {COUNTS} --standard-errors")).out.contains("not their bias"));
 }
 

@@ -95,8 +95,8 @@ impl Mapped {
             let length = self.header.lengths[section as usize];
             // With several labels a row, only the description tells how many there are.
             let fits = match section {
-                Section::Reals if self.header.version > 1 => length % 8 == 0,
-                Section::Classes if self.header.version > 1 => length % 4 == 0,
+                Section::Reals if self.header.version > 1 => length.is_multiple_of(8),
+                Section::Classes if self.header.version > 1 => length.is_multiple_of(4),
                 _ => u128::from(length) == self.header.implied_length(section) || optional && length == 0,
             };
             require(fits, || format!("{}, but its {} take {length} bytes", claim(), section.name()))?;
