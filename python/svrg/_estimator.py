@@ -94,7 +94,7 @@ class Estimator(_Record):
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         self._name_features(rows.features, rows.width)
         self._keeps_order = rows.was_converted
-        if rows.was_converted:
+        if rows.was_converted and not (rows.features and rows.features.names == X.columns.tolist()):
             validate_data(self, X, skip_check_array=True)
         warn_of(rows.cautions)
         return rows, y, weights

@@ -106,7 +106,8 @@ def as_array(y: Any) -> Any:
     if type(y) is np.ndarray or sp.issparse(y):
         return y
     # scikit-learn knows how to convert pandas' nullable and categorical types.
-    return column_or_1d(y) if getattr(y, "ndim", None) == 1 else np.asarray(y)
+    is_foreign = getattr(y, "ndim", None) == 1 and not isinstance(getattr(y, "dtype", None), np.dtype)
+    return column_or_1d(y) if is_foreign else np.asarray(y)
 
 
 def is_matrix(y: Any) -> bool:

@@ -48,7 +48,7 @@ def stored(X, sparse):
 
 
 def objective(X, y, weights, intercepts, loss, l2=0.0, l1=0.0, sample_weight=None, width=None, offset=0.0):
-    """F of the documentation; y holds class numbers for the classification losses, and `width` is the loss's own number."""
+    """F of the documentation; y holds class numbers for classification, and `width` is the loss's own number."""
     w = np.atleast_2d(weights)
     scores = X @ w.T + intercepts
     z, sign = scores[:, 0] + offset, 2.0 * y - 1
