@@ -144,8 +144,8 @@ impl ByClass {
             add_diagonal(cx, diagonal, vector, out);
         };
         let share = (LOOSENESS * goal.share.sqrt()).clamp(goal.share, 0.3).min(1e3 * goal.share);
-let is_met = |residual: &[f64], _, _| leaves_within(cx, residual, goal);
-let stop = Stop { share, is_met: &is_met, max_steps: MAX_STEPS };
+        let is_met = |residual: &[f64], _, _| leaves_within(cx, residual, goal);
+        let stop = Stop { share, is_met: &is_met, max_steps: MAX_STEPS };
         conjugate_gradients(cx, times, |vector| self.precondition(cx, vector), (&mut step, pull), stop);
         for (col, (steps, mean)) in
             step.chunks_exact_mut(k).zip(means).enumerate().filter(|&(col, _)| cx.problem.penalty.ridge(col) > 0.0)

@@ -163,7 +163,11 @@ impl Model {
                     times,
                     precondition,
                     (&mut step, pull()),
-                    Stop { share: goal.share, is_met: &|residual, _, _| leaves_within(cx, residual, goal), max_steps: MAX_STEPS },
+                    Stop {
+                        share: goal.share,
+                        is_met: &|residual, _, _| leaves_within(cx, residual, goal),
+                        max_steps: MAX_STEPS,
+                    },
                 );
                 step
             }
@@ -196,7 +200,8 @@ impl Model {
 /// Whether the duality gap that a residual leaves under the ridge is within the goal's.
 pub(super) fn leaves_within(cx: &Context, residual: &[f64], goal: Goal) -> bool {
     let weights = &residual[..cx.problem.weight_count()];
-    goal.gap > 0.0 && cx.problem.penalty.plain_ridge().is_some_and(|l2| cx.inner(weights, weights) <= 2.0 * l2 * goal.gap)
+    goal.gap > 0.0
+        && cx.problem.penalty.plain_ridge().is_some_and(|l2| cx.inner(weights, weights) <= 2.0 * l2 * goal.gap)
 }
 
 /// `out` += diagonal ∘ vector, where the diagonal has one entry a column, and the vector is 0 wherever that is infinite.

@@ -77,7 +77,8 @@ impl<'a> WorkingSet<'a> {
             here,
             members: Members::of_intercepts(cx, &columns),
             columns,
-            is_final: false, explicit: None,
+            is_final: false,
+            explicit: None,
             damping: Damping::new(cx),
             screen: Screen::new(cx).map(|screen| (screen, Vec::new())),
             readings: FIRST_READINGS,
@@ -186,7 +187,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
 
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
         let (began, is_final) = (cx.meter.counts().other_work, self.choose(cx));
-self.is_final = is_final;
+        self.is_final = is_final;
         let (blocks, reading) =
             (self.members.blocks(cx), ColumnModel::reading(cx, &self.costs, &self.columns.copy, &self.members.slots));
         let (mut goal, mut has_moved) = (FINAL_SHARE * cx.target, false);
