@@ -126,6 +126,13 @@ every half millisecond, on generated sparse files under the logistic loss. Pages
 system's cache, and are not counted."
 }
 
+part_threads() {
+    bench timed threads
+    section scale "64 threads, counted" "Generated data at the default tolerance. The parts of each fork ran in turn on one \
+core, and their times were added up: in all, and along the longest chain. The last column is thus the most that 64 cores \
+could gain over one, if threads cost each other nothing. It is no speed-up that was seen."
+}
+
 part_ranks() {
     with_command --features mpi
     measure untimed python benches/scale.py ./svrg ranks kddcup99.svm imdb.svm

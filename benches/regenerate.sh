@@ -11,7 +11,7 @@
 set -euo pipefail
 
 races="single-fits jobs models growth"
-timed="sweeps methods reading drop-in tuning python kernels snapshot"
+timed="sweeps methods reading drop-in tuning python kernels snapshot threads"
 counted="theory-settings batch-size loop-length tuning-free step-robustness interpolation epoch-length rates convex-rates"
 scale="memory caps ranks past-memory huge"
 all="$races $timed $counted $scale"

@@ -83,7 +83,7 @@ pub mod internal {
     pub use crate::model::{Tally, Truth, decide, has_probabilities, probabilities, score_rows};
     pub use crate::model::{WeightTable, Weights};
     pub use crate::runtime::Cluster;
-    pub use crate::runtime::{ensure_memory, show_bytes};
+    pub use crate::runtime::{ensure_memory, longest_chain, show_bytes};
     pub use crate::solvers::{Forecast, Knob, Prediction};
     pub use svrg_kernels::Isa;
 

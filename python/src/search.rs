@@ -126,7 +126,8 @@ pub fn cross_validate<'py>(
         };
         let (interrupt, tell) = (|| watch.interrupted(), |done| watch.tell(progress.as_ref(), done));
         let mut folds = Folds::new(examples, settings, &splits);
-        (folds.interrupt, folds.progress) = (Some(&interrupt), Some(&tell));
+        folds.interrupt = Some(&interrupt);
+        folds.progress = Some(&tell);
         Ok((folds.walk(&penalties, judge)?, examples.x.cols()))
     })?;
     let mut fits = Fits::default();

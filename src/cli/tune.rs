@@ -187,7 +187,8 @@ impl SearchOptions {
         let progress =
             |done| bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits, on {} folds", splits.len()));
         let mut folds = Folds::new(examples, settings, splits);
-        (folds.interrupt, folds.progress) = (Some(interrupted), Some(&progress));
+        folds.interrupt = Some(interrupted);
+        folds.progress = Some(&progress);
         let validation = folds.validate(&penalties, metric)?;
         Ok(validation.map(|validation| Search { penalties, validation, seconds: began.elapsed().as_secs_f64() }))
     }

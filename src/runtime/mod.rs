@@ -1,5 +1,6 @@
 //! Threads, processes, the clock and the machine's memory. Nothing here knows what is computed.
 
+mod chain;
 mod cluster;
 mod factor;
 mod memory_limit;
@@ -8,8 +9,10 @@ mod pool;
 mod side_by_side;
 mod sparse_factor;
 mod team;
+mod topology;
 mod workers;
 
+pub use chain::longest_chain;
 pub use cluster::Cluster;
 pub(crate) use factor::{Factor, add_lower_product, factor_in_place};
 pub use memory_limit::{ensure_memory, show_bytes};

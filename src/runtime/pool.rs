@@ -48,7 +48,7 @@ pub(super) struct Pool {
 impl Pool {
     /// A pool of up to `lanes` threads, the caller included: fewer, if the system refuses some.
     pub fn new(lanes: usize, pin: bool) -> Self {
-        let cores = if pin { core_affinity::get_core_ids().unwrap_or_default() } else { Vec::new() };
+        let cores = if pin { super::topology::cores_in_order() } else { Vec::new() };
         let start = |lane: usize| {
             let slot = Arc::new(CachePadded::new(Slot {
                 state: AtomicU8::new(IDLE),

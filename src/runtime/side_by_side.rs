@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use crossbeam::channel::{self, Sender};
 
-use super::{Meter, Team};
+use super::{Meter, Team, chain};
 
 /// How often the calling thread, once it has no job, asks whether to stop.
 const POLL: Duration = Duration::from_millis(40);
@@ -68,6 +68,10 @@ fn run_round<T: Send>(
     let is_stopped = || stop.fetch_or(meter.is_interrupted(), SeqCst) || stop.load(SeqCst);
     if workers == 1 {
         return take_jobs(team, &is_stopped, &deliver);
+    } else if chain::is_counted() {
+        let (team, meter) = (&Team::new(team.threads() / workers, false), || Meter::until(deadline, &is_stopped));
+        let job = |at: usize| work(Job { index: jobs.start + at, team, meter: &meter(), send: &deliver });
+        return chain::count_fork(jobs.len(), workers, &job);
     }
 
     // `None` only wakes the calling thread, to see that a worker is done.

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use svrg_kernels::{Matrix, Panels};
 
+use super::chain;
 use super::pool::Pool;
 
 /// Numbers in a cache line, or a multiple: shares of a vector start on multiples of this.
@@ -61,6 +62,8 @@ impl Team {
     pub fn run(&self, parts: usize, job: &(dyn Fn(usize) + Sync)) {
         if parts.min(self.threads) <= 1 {
             return (0..parts).for_each(job);
+        } else if chain::is_counted() {
+            return chain::count_fork(parts, self.threads, job);
         }
         let pool = self.pool();
         let lanes = parts.min(pool.lanes());
@@ -71,7 +74,7 @@ impl Team {
     /// The threads that really run. Up to this many parts may wait for one another after all, and
     /// the first runs on the calling thread: no offer is taken back before that part has ended.
     pub fn lanes(&self) -> usize {
-        if self.threads > 1 { self.pool().lanes() } else { 1 }
+        if self.threads > 1 && !chain::is_counted() { self.pool().lanes() } else { 1 }
     }
 
     fn pool(&self) -> &Pool {
