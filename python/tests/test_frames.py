@@ -259,7 +259,7 @@ def test_numeric_arrow_columns_are_copied_once():
     script = """
 import re, numpy as np, pyarrow as pa, svrg
 def peak(): return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-table = pa.table({f"x{at}": np.random.default_rng(at).normal(size=100_000) for at in range(100)})
+table = pa.table({f"x{at}": np.random.default_rng(at).normal(size=300_000) for at in range(100)})
 before = peak()
 svrg.open(table, n_jobs=2)
 print((peak() - before) / table.nbytes)

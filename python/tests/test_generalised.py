@@ -30,7 +30,10 @@ def test_the_estimators_are_scikit_learns(name, data, parameters, sparse, weight
     X, y, _ = amounts(data)
     parameters = parameters | {"alpha": 0.05, "fit_intercept": fit_intercept, "tol": 1e-12}
     ours = getattr(svrg, name)(**parameters).fit(stored(X, sparse), y, weights)
-    theirs = getattr(linear_model, name)(max_iter=1000, **parameters).fit(X, y, weights)
+    theirs = getattr(linear_model, name)(max_iter=1000, warm_start=True, **parameters)
+    if parameters.get("power", 0) < 0:  # From 0 its first line search overflows, and it ends far from any optimum.
+        theirs.set_params(power=2).fit(X, y, weights).set_params(power=parameters["power"])
+    theirs.fit(X, y, weights)
     assert_allclose(np.append(ours.coef_, ours.intercept_), np.append(theirs.coef_, theirs.intercept_), atol=2e-5)
     assert_allclose(ours.predict(stored(X, sparse)), theirs.predict(X), rtol=2e-4, atol=1e-4, strict=True)
     assert ours.score(X, y, weights) == pytest.approx(theirs.score(X, y, weights), abs=1e-5)

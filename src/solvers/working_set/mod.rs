@@ -103,7 +103,7 @@ impl<'a> WorkingSet<'a> {
             .concat();
         let support = found.iter().filter(|(_, urge)| urge.is_infinite()).count();
         let wanting = found.iter().filter(|(_, urge)| *urge > 1.0).count() - support;
-        let block_size = cx.problem.weight_count() as f64 / penalty.block_count().max(1) as f64;
+        let block_size = cx.problem.weight_count().max(1) as f64 / penalty.block_count().max(1) as f64;
         let room =
             support + (GROWTH * support as f64).max(FIRST_ROOM * self.costs.rows.sqrt() / block_size) as usize + 2;
         let is_cramped = support + wanting > room;
