@@ -40,10 +40,10 @@ impl OwnedMatrix {
             (&mut self.sparse, other.sparse)
         {
             offsets.extend(more_offsets[1..].iter().map(|offset| offset + indices.len() as u64));
-            indices.extend(more_indices);
+            extend(indices, more_indices);
             *sorted &= more_sorted;
         }
-        self.values.extend(other.values);
+        extend(&mut self.values, other.values);
         self.rows += other.rows;
     }
 
@@ -73,5 +73,15 @@ impl OwnedMatrix {
             }
             None => (None, &self.values[row * self.cols..][..self.cols]),
         }
+    }
+}
+
+/// Fresh pages cost more than the copying, so the two are joined in the longer one's memory.
+fn extend<T: Copy>(first: &mut Vec<T>, mut second: Vec<T>) {
+    if first.len() >= second.len() {
+        first.extend(second);
+    } else {
+        second.splice(..0, first.iter().copied());
+        *first = second;
     }
 }

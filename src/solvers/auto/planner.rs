@@ -357,7 +357,10 @@ impl<'s> Survey<'s> {
 
     fn iterative(&self) -> Option<Candidate> {
         let recipe = Recipe { metric: Metric::Iterative, svrg_loop: None };
-        Some(self.in_passes(Route::Newton(recipe), ITERATIVE_PASSES * self.newton_counts().0))
+        // On wide data no sample of the rows helps, and a weak ridge takes more steps of both kinds.
+        let is_wide = self.costs.cols as f64 > self.costs.rows && self.cx.problem.penalty.plain_ridge().is_some();
+        let weakness = if is_wide { 0.5 * sdca::stiffness(self.cx, self.coupling()).ln_1p() } else { 0.0 };
+        Some(self.in_passes(Route::Newton(recipe), ITERATIVE_PASSES * self.newton_counts().0 * weakness.max(1.0)))
     }
 
     fn working_set(&self) -> Option<Candidate> {

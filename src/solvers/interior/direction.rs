@@ -5,13 +5,14 @@ use svrg_kernels::{OwnedMatrix, Rows, zeros};
 use super::Interior;
 use super::cones::ConeMove;
 use super::ramps::{Aims, Barrier, Move};
-use crate::objective::{Context, Problem};
-use crate::solvers::quadratic::{Goal, System};
+use crate::objective::{Context, Problem, RowHessians};
+use crate::solvers::quadratic::{Goal, System, Usage};
 
 /// A solve may leave a duality gap of this many μ in its model, which moves no product by much of itself.
 const MODEL_GAP: f64 = 0.02;
-/// A step takes about this many solves.
-const SOLVES: f64 = 3.0;
+/// Where columns repeat one another, the optimum is a whole face, and a long step along it drowns the rows' responses
+/// in rounding. This share of the loss's curvature is then added to each column's, which keeps such steps short.
+const PROXIMITY: f64 = 1e-12;
 
 pub(super) struct Direction {
     pub step: Vec<f64>,
@@ -20,6 +21,7 @@ pub(super) struct Direction {
     pub of_cones: Vec<ConeMove>,
     /// The longest step that stays inside.
     pub longest: f64,
+    pub is_singular: bool,
 }
 
 pub(super) struct Linearised {
@@ -50,6 +52,11 @@ impl Interior<'_> {
         for (index, (barrier, stiffness)) in self.barriers.iter().zip(&stiffnesses).enumerate() {
             *if index < self.of_rows { &mut weights[barrier.at] } else { &mut diagonal[barrier.at] } += stiffness;
         }
+        if self.is_singular {
+            let of_loss = RowHessians::diagonal(cx, &self.rows, &weights);
+
+            diagonal.iter_mut().zip(of_loss).for_each(|(entry, of_loss)| *entry += PROXIMITY * of_loss);
+        }
         for cone in &mut self.cones {
             cone.rescale(&self.here.point);
             let (own, added, _) = cone.diagonals(problem.penalty.ridge(cone.cols[0]));
@@ -65,7 +72,7 @@ impl Interior<'_> {
             costs,
             (self.rows.clone(), weights.clone()),
             diagonal,
-            (self.effort, SOLVES),
+            (self.effort, Usage::Tight),
         )?;
         Some(Linearised { system, stiffnesses, weights, widened })
     }
@@ -164,6 +171,12 @@ impl Interior<'_> {
         let haste =
             hastes.chain(self.cones.iter().zip(&of_cones).map(|(cone, step)| cone.haste(step))).fold(0.0, f64::max);
         let longest = cx.largest([haste])[0].recip();
-        cx.isa.sum(&step).is_finite().then_some(Direction { step, moves, of_cones, longest })
+        cx.isa.sum(&step).is_finite().then_some(Direction {
+            step,
+            moves,
+            of_cones,
+            longest,
+            is_singular: found.is_singular,
+        })
     }
 }

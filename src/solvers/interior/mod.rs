@@ -35,6 +35,8 @@ const NEARING: f64 = 3.0;
 const CLEARANCE: f64 = 1e-13;
 /// While it is unclear which weights are 0, the method goes on to this share of the target.
 const FURTHER: f64 = 1e-3;
+/// A point with a gap below this is not given up for one whose zeros are unclear.
+const PROVEN: f64 = 1e-9;
 /// Below this share of the objective the products are rounding, and below this length so is a step.
 const ROUNDING: f64 = 1e-14;
 const SHORTEST: f64 = 1e-3;
@@ -59,11 +61,17 @@ pub(crate) struct Interior<'a> {
     /// The point that is reported, and whether it is clear which of its weights are 0.
     candidate: Vec<f64>,
     is_clear: bool,
+    /// Whether a clear candidate has been proven good, and the dual variables with the greatest proven bound on F*.
+    /// Near μ = 0 dependent columns make the system singular, and later steps can spoil both.
+    is_proven: bool,
+    best_duals: Option<(f64, Vec<f64>)>,
     /// What is known of a start, until the first step.
     given: Option<Assessment>,
     /// The system at the iterate, and its direction for μ = 0.
     predicted: Option<(Linearised, Direction)>,
     effort: f64,
+    /// Whether a system has been singular to rounding.
+    is_singular: bool,
     failures: usize,
 }
 
@@ -133,9 +141,12 @@ impl<'a> Interior<'a> {
             here,
             candidate,
             is_clear: false,
+            is_proven: false,
+            best_duals: None,
             given: None,
             predicted: None,
             effort: 0.0,
+            is_singular: false,
             failures: 0,
         }
     }
@@ -172,11 +183,12 @@ impl<'a> Interior<'a> {
             (&mut here.margins, &mut here.derivatives),
             &mut here.loss_gradient,
         ) + cx.penalty_at(&here.point);
-        self.predicted = self.linearise(cx).and_then(|mut linearised| {
-            let direction = self.direction(cx, &mut linearised, &vec![[0.0; 2]; self.barriers.len()], 0.0)?;
-            Some((linearised, direction))
-        });
-        self.candidate.copy_from_slice(&self.here.point);
+        self.predicted = self.affine_direction(cx);
+        if !self.is_singular && self.predicted.as_ref().is_some_and(|(_, direction)| direction.is_singular) {
+            (self.is_singular, self.predicted) = (true, None);
+            self.predicted = self.affine_direction(cx);
+        }
+        let last = std::mem::replace(&mut self.candidate, self.here.point.clone());
         (self.is_clear, self.given) = (false, None);
         // Far from the end the prediction leaves the interior long before it arrives, and is a poor point.
         if let Some((_, direction)) = self.predicted.as_ref().filter(|_| self.error_estimate() < 1e-3) {
@@ -195,7 +207,17 @@ impl<'a> Interior<'a> {
                 cols.iter().filter(|_| is_pinned == Some(true)).for_each(|&col| self.candidate[col] = knot);
             }
         }
-        problem.penalty.project(&mut self.candidate);
+        cx.problem.penalty.project(&mut self.candidate);
+        if self.is_proven && !self.is_clear {
+            (self.candidate, self.is_clear) = (last, true);
+        }
+    }
+
+    /// The system at the iterate, and its direction for μ = 0.
+    fn affine_direction(&mut self, cx: &Context) -> Option<(Linearised, Direction)> {
+        let mut linearised = self.linearise(cx)?;
+        let direction = self.direction(cx, &mut linearised, &vec![[0.0; 2]; self.barriers.len()], 0.0)?;
+        Some((linearised, direction))
     }
 
     /// The mean product after a step.
@@ -263,7 +285,14 @@ impl<'a> Solver<'a> for Interior<'a> {
             objective: self.passes.objective(cx, &self.candidate, &margins),
         };
         let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
-        let found = certify(cx, &mut self.passes, primal, dual, need);
+        let found = certify(cx, &mut self.passes, primal, dual, if is_due { Need::Certain } else { need });
+        if let Some(gap) = found.gap {
+            self.is_proven |= self.is_clear && gap <= PROVEN * found.objective;
+            if self.best_duals.as_ref().is_none_or(|(bound, _)| found.objective - gap > *bound) {
+                self.best_duals = Some((found.objective - gap, dual.values.to_vec()));
+            }
+        }
+
         // Without a penalty, what θ lacks in feasibility is priced at the distance that the point has still to go.
         let unproven = |(_, direction): &(Linearised, Direction)| {
             crate::objective::loss_gap(cx, &self.passes, &margins, dual.values, 1.0)
@@ -286,6 +315,7 @@ impl<'a> Solver<'a> for Interior<'a> {
         self.effort = linearised.effort();
         drop(linearised);
         let length = (DARING * direction.longest).min(1.0);
+
         self.mu = self.mean_product(cx, &direction, length).max(1e-280);
         self.barriers.iter_mut().zip(&direction.moves).for_each(|(barrier, &step)| barrier.take(step, length));
         self.cones.iter_mut().zip(&direction.of_cones).for_each(|(cone, step)| cone.take(step, length));
@@ -315,6 +345,6 @@ impl<'a> Engine<'a> for Interior<'a> {
     }
 
     fn duals(&mut self, _: &Context<'a>) -> Option<Vec<f64>> {
-        Some(self.here.derivatives.clone())
+        Some(self.best_duals.as_ref().map_or(&self.here.derivatives, |(_, duals)| duals).clone())
     }
 }

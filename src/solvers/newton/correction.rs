@@ -18,8 +18,15 @@ const MAX_ROUNDS: usize = 6;
 const IMAGE_SHARE: f64 = 0.3;
 const CLEARANCE_SHARE: f64 = 0.02;
 
-/// The corrected θ and its image.
-pub(super) fn correct(cx: &Context, (model, sketch): (&mut Model, &Sketch), here: &Snapshot) -> (Vec<f64>, Vec<f64>) {
+/// The image along a column is rounded by less than this share of the product of the column's size and θ's.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// The corrected θ and its image. `mean_squares` are the columns'.
+pub(super) fn correct(
+    cx: &Context,
+    (model, sketch): (&mut Model, &Sketch),
+    (here, mean_squares): (&Snapshot, &[f64]),
+) -> (Vec<f64>, Vec<f64>) {
     let (problem, hessians, k) = (&cx.problem, &sketch.hessians, cx.problem.outputs);
     let (allowed, ElasticNet { l2, l1 }) = (cx.target.max(1e-16) * here.objective, problem.penalty.strengths);
     // An image that rounding takes past λ₁ must be scaled down whole. Aiming inside costs far less.
@@ -31,6 +38,15 @@ pub(super) fn correct(cx: &Context, (model, sketch): (&mut Model, &Sketch), here
         Goal { share: if penalty.is_smooth() { 1e-12 } else { 1e-6 }, gap: IMAGE_SHARE * allowed },
     );
 
+    // A column of large values needs more room than all can be given. It costs nothing, as its weight is small.
+    let square = cx.summed([cx.isa.inner(&here.derivatives, &here.derivatives)])[0] / problem.totals.rows as f64;
+    let nudged = |image: &[f64]| {
+        let mut slopes = image.to_vec();
+        for at in (0..problem.weight_count()).take_while(|_| l1 > 0.0).filter(|&at| here.point[at] != 0.0) {
+            slopes[at] -= (ROUNDING * (square * mean_squares[at / k]).sqrt()).min(0.5 * l1).copysign(here.point[at]);
+        }
+        slopes
+    };
     let (mut step, mut point) = (zeros(here.point.len()), here.point.clone());
     let (mut image, mut pass, mut last) = (here.loss_gradient.clone(), ListedPass::default(), f64::INFINITY);
     let within_domain = |positions: std::ops::Range<usize>, changes: &mut [f64]| {
@@ -44,7 +60,7 @@ pub(super) fn correct(cx: &Context, (model, sketch): (&mut Model, &Sketch), here
         }
     };
     for _ in 0..MAX_ROUNDS {
-        let further = model.step(&aimed, Some(sketch), (&point, &image), false, goal);
+        let further = model.step(&aimed, Some(sketch), (&point, &nudged(&image)), false, goal);
         cx.add_scaled(1.0, &further, &mut step);
         cx.add_scaled(1.0, &further, &mut point);
         pass.run(cx, &hessians.rows, Some(&step), &within_domain, &mut image);

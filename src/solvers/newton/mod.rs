@@ -159,7 +159,7 @@ impl<'a> Newton<'a> {
     fn corrected_duals(&mut self, cx: &Context<'a>) -> Option<(Vec<f64>, Vec<f64>)> {
         let Curvature { model, sketch, .. } = &mut self.curvature;
         let sketch = sketch.as_ref().filter(|_| model.is_ready() && self.recipe.metric != Metric::Shared)?;
-        Some(correction::correct(cx, (model, sketch), &self.here))
+        Some(correction::correct(cx, (model, sketch), (&self.here, &self.lengths.mean_squares)))
     }
 }
 
@@ -209,6 +209,7 @@ impl<'a> Solver<'a> for Newton<'a> {
             self.looseness = (0.5 * gap / decrement).min(10.0 * self.looseness).clamp(1.0, 1e3);
         }
         let gap = [plain.gap, corrected.gap].into_iter().flatten().reduce(f64::min);
+
         Some(Assessment { objective, gap, estimate: Some(decrement).filter(|error| error.is_finite()) })
     }
 

@@ -9,7 +9,7 @@ use super::secants::{Secant, Secants};
 use crate::objective::{Context, ListedPass, RowHessians};
 use crate::runtime::Factor;
 use crate::solvers::costs::Costs;
-use crate::solvers::quadratic::{Blocks, ExplicitModel, Goal, Stop, System, conjugate_gradients, minimise};
+use crate::solvers::quadratic::{Blocks, ExplicitModel, Goal, Stop, System, Usage, conjugate_gradients, minimise};
 
 /// Steps of conjugate gradients under a preconditioner that is never improved.
 pub(super) const MAX_STEPS: usize = 400;
@@ -96,7 +96,7 @@ impl Model {
             Metric::Iterative if problem.outputs == 1 => {
                 let curved =
                     hessians.rows.iter().copied().zip(hessians.weights()).filter(|&(_, weight)| weight > 1e-200);
-                System::new(cx, costs, curved.unzip(), diagonal.clone(), (self.effort, 2.0))
+                System::new(cx, costs, curved.unzip(), diagonal.clone(), (self.effort, Usage::Rough))
                     .map(|system| Form::System(Box::new(system)))
             }
             Metric::Iterative => {

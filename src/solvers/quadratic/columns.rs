@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Precision, Real, Rows, zeros};
 
+use super::descent::{Update, sweep_in_turn};
 use super::face::Face;
+use super::shards::Shards;
 use super::{Quadratic, Stop, conjugate_gradients};
 use crate::design::{gram, transposed_rows};
 use crate::objective::Context;
@@ -150,6 +152,7 @@ pub(crate) struct ColumnModel<'m> {
     means: Vec<f64>,
     /// The work of reading each column once.
     reading: f64,
+    shards: Option<Shards<'m>>,
 }
 
 impl<'m> ColumnModel<'m> {
@@ -190,6 +193,7 @@ impl<'m> ColumnModel<'m> {
             responses,
             means,
             reading,
+            shards: Shards::new(cx, columns, slots),
         }
     }
 
@@ -347,6 +351,19 @@ impl Quadratic for ColumnModel<'_> {
         }
     }
 
+    fn sweep(&mut self, cx: &Context, order: &[usize], update: Update) {
+        let Some(shards) = &self.shards else { return sweep_in_turn(cx, self, order, update) };
+        shards.sweep(cx, order, (self.weights, &mut self.responses), |slot, product| {
+            let change = update(
+                slot,
+                self.first_slopes[slot] + product + self.dampings[slot] * self.steps[slot],
+                self.curvatures[slot],
+            );
+            self.steps[slot] += change;
+            change
+        });
+    }
+
     fn slopes(&self, cx: &Context, slots: &[usize]) -> Vec<f64> {
         let centre = |(at, mean): (usize, &f64)| self.responses[at] - self.weights[at] * mean;
         let centred: Option<Vec<_>> =
@@ -379,6 +396,7 @@ impl Quadratic for ColumnModel<'_> {
     fn solve(&mut self, cx: &Context, face: &Face, pull: &[f64], accuracy: f64) -> Option<Vec<f64>> {
         let (slots, mut step) = (self.chosen(&face.slots), vec![0.0; pull.len()]);
         let [reading, adding] = [0, self.responses.len()].map(|least| parts_of(cx, self.columns, &slots, least));
+
         let times = |vector: &[f64], out: &mut [f64]| {
             let mut moves = Slot::combine_in(cx, self.columns, (&slots, &adding), vector);
             self.respond(&mut moves);
@@ -414,6 +432,10 @@ impl Quadratic for ColumnModel<'_> {
         /// The products that a step on a face takes at least, its trials included.
         const FACE_PRODUCTS: f64 = 8.0;
         let waiting = if self.costs.processes > 1 { ROUND_TRIP * self.slots.len() as f64 } else { 0.0 };
-        (self.costs.shared_by(1.0, 2.0 * self.reading) + waiting, FACE_PRODUCTS * 2.0 * self.reading)
+        (
+            self.costs.shared_by(self.shards.as_ref().map_or(1.0, |shards| shards.len() as f64), 2.0 * self.reading)
+                + waiting,
+            FACE_PRODUCTS * 2.0 * self.reading,
+        )
     }
 }

@@ -13,6 +13,9 @@ const CHEAP_FACE: f64 = 30.0;
 /// Steps of the power method that find how far a group's curvature exceeds its diagonal.
 const POWER_STEPS: usize = 4;
 
+/// Given a slot, its slope and its curvature, returns its move.
+pub(crate) type Update<'u> = &'u mut dyn FnMut(usize, f64, f64) -> f64;
+
 /// A convex quadratic in numbered *slots*, with a current point.
 pub(crate) trait Quadratic {
     fn curvature(&self, slot: usize) -> f64;
@@ -22,6 +25,11 @@ pub(crate) trait Quadratic {
 
     /// Moves the current point.
     fn shift(&mut self, cx: &Context, slot: usize, change: f64);
+
+    /// Moves some slots, one after another.
+    fn sweep(&mut self, cx: &Context, order: &[usize], update: Update) {
+        sweep_in_turn(cx, self, order, update);
+    }
 
     fn slopes(&self, cx: &Context, slots: &[usize]) -> Vec<f64> {
         slots.iter().map(|&slot| self.slope(cx, slot)).collect()
@@ -43,6 +51,15 @@ pub(crate) trait Quadratic {
 
     /// The work of a sweep in which `moving` slots change, and the least work of a step on a face of as many.
     fn costs(&self, moving: usize) -> (f64, f64);
+}
+
+pub(super) fn sweep_in_turn(cx: &Context, model: &mut (impl Quadratic + ?Sized), order: &[usize], update: Update) {
+    for &slot in order {
+        let change = update(slot, model.slope(cx, slot), model.curvature(slot));
+        if change != 0.0 {
+            model.shift(cx, slot, change);
+        }
+    }
 }
 
 /// The blocks of the penalty, in terms of a model's slots.
@@ -120,6 +137,7 @@ pub(crate) fn minimise(
             // Among columns that are nearly dependent, a weight that enters gains little until the others give way.
             let has_entered = model.pivots() && support(x) > before && face_cost <= CHEAP_FACE * sweep_cost;
             cx.meter.charge(sweep_cost);
+
             (gained, spent) = (gained + gain, spent + sweep_cost);
             // One sweep does not show the rate, and a slow one is assumed.
             let rate = if last.is_finite() { gain / last } else { 0.99 };
@@ -143,6 +161,7 @@ pub(crate) fn minimise(
             last = gain;
         }
         let gain = step_on_face(cx, model, blocks, x, accuracy);
+
         gained += gain;
         if gain > 0.0 && gain <= 0.01 * accuracy * gained {
             return true;
@@ -167,20 +186,25 @@ impl Sweeper {
     /// Returns a lower bound on the decrease. A random order copes with columns that share a direction.
     fn sweep(&mut self, cx: &Context, model: &mut dyn Quadratic, blocks: &Blocks, x: &mut [f64]) -> f64 {
         rand::seq::SliceRandom::shuffle(self.order.as_mut_slice(), &mut self.random);
-        let mut gain = 0.0;
+        let (mut gain, mut terms, mut singles) = (0.0, Vec::new(), Vec::new());
         for block in self.order.iter().map(|&block| block as usize) {
-            let (term, slots) = blocks.get(block);
-            let &[slot] = slots else {
-                gain += move_group(cx, model, (term, slots), &mut self.excesses[block], x);
-                continue;
-            };
-            let (old, curvature) = (x[slot], model.curvature(slot));
-            x[slot] = term.minimiser(curvature * old - model.slope(cx, slot), curvature, old);
-            if x[slot] != old {
-                model.shift(cx, slot, x[slot] - old);
-                gain += 0.5 * (curvature + term.ridge()) * (x[slot] - old).powi(2);
+            match blocks.get(block) {
+                (term, &[slot]) => {
+                    terms.push(term);
+                    singles.push(slot);
+                }
+                group => gain += move_group(cx, model, group, &mut self.excesses[block], x),
             }
         }
+        let mut terms = terms.into_iter();
+        model.sweep(cx, &singles, &mut |slot, slope, curvature| {
+            let (term, old) = (terms.next().expect("a term for each slot"), x[slot]);
+            x[slot] = term.minimiser(curvature * old - slope, curvature, old);
+            if x[slot] != old {
+                gain += 0.5 * (curvature + term.ridge()) * (x[slot] - old).powi(2);
+            }
+            x[slot] - old
+        });
         gain
     }
 }

@@ -10,6 +10,7 @@ mod descent;
 mod explicit;
 mod face;
 mod preconditioner;
+mod shards;
 mod system;
 mod updated_factor;
 
@@ -17,4 +18,4 @@ pub(crate) use columns::{ColumnModel, Slot};
 pub(crate) use conjugate::{Stop, conjugate_gradients};
 pub(crate) use descent::{Blocks, Quadratic, minimise};
 pub(crate) use explicit::ExplicitModel;
-pub(crate) use system::{Goal, System};
+pub(crate) use system::{Goal, System, Usage};

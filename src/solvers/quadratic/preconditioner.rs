@@ -21,6 +21,10 @@ const MOST_APART: usize = 64;
 const LEAST_HOT: usize = 16;
 const MOST_PASSES_PER_SOLVE: f64 = 4.0;
 
+/// With more columns than rows, most eigenvalues are the ridge alone, and cost conjugate gradients one step. The whole
+/// diagonal would spread them out, so only this share of the loss's is taken (Hsia, Chiang and Lin 2018).
+const WIDE_SHARE: f64 = 0.01;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Plan {
     pub is_on_rows: bool,
@@ -45,6 +49,8 @@ pub(super) struct Survey {
     /// The rows over all processes, and those of this one that are not slight.
     row_count: f64,
     coupled_rows: Vec<u32>,
+    /// The effort from which wide data gets more than a diagonal on the side of the columns.
+    pub rows_from: f64,
 }
 
 impl Survey {
@@ -80,7 +86,11 @@ impl Survey {
             apart = (count <= rows.len() / 2 && coupled_rows.len() < by_heat.len()).then_some(count);
         }
         let [row_count] = cx.summed([rows.len() as f64]);
-        Some(Self { costs, rows, weights, diagonal, of_loss, by_heat, apart, row_count, coupled_rows })
+        Some(Self { costs, rows, weights, diagonal, of_loss, by_heat, apart, row_count, coupled_rows, rows_from: 0.0 })
+    }
+
+    fn is_wide(&self) -> bool {
+        self.by_heat.len() as f64 > self.row_count
     }
 
     /// D⁻¹ on the cold columns, and 0 on the hot ones and the intercept.
@@ -103,12 +113,17 @@ impl Survey {
         let on_rows = self.apart.map(|hot| Plan { is_on_rows: true, is_exact: true, hot });
         let exact =
             [Some(on_columns), on_rows].into_iter().flatten().min_by(|a, b| self.cost(*a).total_cmp(&self.cost(*b)));
-        let mut best = Plan { is_on_rows: self.apart.is_some(), is_exact: false, hot: self.apart.unwrap_or(0) };
+        let apart = self.apart.filter(|_| effort >= self.rows_from);
+        let mut best = Plan { is_on_rows: apart.is_some(), is_exact: false, hot: apart.unwrap_or(0) };
         for hot in std::iter::successors(Some(LEAST_HOT), |hot| Some(hot + hot / 2))
             .take_while(|&hot| 2 * hot < self.by_heat.len())
         {
             let is_quick = self.costs.solve(hot) <= MOST_PASSES_PER_SOLVE * self.row_count * self.costs.row;
-            if hot > best.hot && is_quick && self.cost(Plan { hot, ..best }) <= effort {
+            if (best.is_on_rows || !self.is_wide() || self.apart.is_none() && effort >= self.rows_from)
+                && hot > best.hot
+                && is_quick
+                && self.cost(Plan { hot, ..best }) <= effort
+            {
                 best.hot = hot;
             }
         }
@@ -196,6 +211,7 @@ impl Preconditioner {
         let takes_all = !plan.is_on_rows && plan.is_exact && 8 * plan.hot >= 7 * x.cols() && x.cols() < LARGEST_ORDER;
         let mut hot = if takes_all { (0..x.cols() as u32).collect() } else { survey.by_heat[..plan.hot].to_vec() };
         hot.sort_unstable();
+        let share = if survey.is_wide() && !plan.is_exact { WIDE_SHARE } else { 1.0 };
         let copy = || match hot.len() {
             0 => OwnedMatrix::dense(all.len(), 0, Vec::new()),
             _ => select(workers, x, Some(&survey.rows), Some(&hot)),
@@ -211,7 +227,12 @@ impl Preconditioner {
             };
             (
                 block?,
-                survey.diagonal.iter().zip(&survey.of_loss).map(|(own, of_loss)| (own + of_loss).recip()).collect(),
+                survey
+                    .diagonal
+                    .iter()
+                    .zip(&survey.of_loss)
+                    .map(|(own, of_loss)| (own + share * of_loss).recip())
+                    .collect(),
                 None,
             )
         };

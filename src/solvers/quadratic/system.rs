@@ -24,6 +24,18 @@ const MOST_STEPS: usize = 1000;
 /// The duality gap of the rows is about this many times what is really left to gain.
 const LOOSENESS: f64 = 4.0;
 
+/// A rough step is found sooner on the side of the columns, until that has proved to need this effort, in passes.
+const ROUGH_EFFORT: f64 = 300.0;
+
+/// What a system is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Usage {
+    /// A truncated Newton step, and perhaps a certificate: about two solves.
+    Rough,
+    /// About three solves, whose responses must be right.
+    Tight,
+}
+
 /// How well to solve, in units of the objective.
 #[derive(Clone, Copy)]
 pub(crate) struct Goal {
@@ -37,6 +49,8 @@ pub(crate) struct Solution {
     pub step: Vec<f64>,
     /// y, for each of the rows.
     pub responses: Vec<f64>,
+    /// Whether even an exact factor missed the goal, as it does where the system is singular to rounding.
+    pub is_singular: bool,
 }
 
 pub(crate) struct System {
@@ -57,10 +71,12 @@ impl System {
         costs: Costs,
         (rows, weights): (Vec<u32>, Vec<f64>),
         diagonal: Vec<f64>,
-        (effort, uses): (f64, f64),
+        (effort, usage): (f64, Usage),
     ) -> Option<Self> {
-        let (survey, effort) =
+        let (mut survey, effort) =
             (Survey::new(cx, costs, rows, weights, diagonal)?, effort.max(FIRST_EFFORT * costs.pass()));
+        let uses = if usage == Usage::Rough { 2.0 } else { 3.0 };
+        survey.rows_from = if usage == Usage::Rough { ROUGH_EFFORT * costs.pass() } else { 0.0 };
         let preconditioner = Preconditioner::new(cx, &survey, survey.plan(effort * uses))?;
         Some(Self { survey, preconditioner, effort, uses, pass: ListedPass::default() })
     }
@@ -144,7 +160,7 @@ impl System {
             ListedPass::moves(cx, &survey.rows, &step, &mut responses);
             respond(lead, 0..responses.len(), &mut responses);
         }
-        (Solution { step, responses }, steps)
+        (Solution { step, responses, is_singular: is_exact && steps.is_none() }, steps)
     }
 
     /// (W⁻¹ + X·D⁻¹·Xᵀ)·y − X_hot·δ_hot = lead + X·D⁻¹·pull, over the cold columns X. The unknowns are y and
@@ -214,6 +230,6 @@ impl System {
             to_step(&unknowns, 1.0, &mut step);
         }
         unknowns.truncate(count);
-        (Solution { step, responses: unknowns }, steps)
+        (Solution { step, responses: unknowns, is_singular: preconditioner.plan.is_exact && steps.is_none() }, steps)
     }
 }

@@ -14,10 +14,10 @@ const MOST_DRIFT: f64 = 0.25;
 /// The readings of the members' columns that a step on them is first thought to take, and may take at most.
 pub(super) const FIRST_READINGS: f64 = 20.0;
 const MOST_READINGS: f64 = 1500.0;
-/// After a step that gains under this share of the objective the curvature hardly moves, and about this many
-/// steps follow the next.
+/// After a step that gains under this share of the objective the curvature hardly moves. A step on the columns
+/// then divides the gap by about the second figure.
 const SETTLED: f64 = 1e-2;
-const LAST_STEPS: f64 = 3.0;
+const GAIN_PER_STEP: f64 = 100.0;
 /// A support of this size is factored in no time.
 const SMALL_SUPPORT: usize = 1024;
 /// The readings of an explicit Hessian that a step on it takes.
@@ -73,7 +73,7 @@ impl<'a> WorkingSet<'a> {
         cx: &Context,
         blocks: &Blocks,
         (x, slopes): (&mut [f64], &[f64]),
-        accuracy: f64,
+        (accuracy, distance): (f64, f64),
     ) -> bool {
         let (costs, slots, order) = (self.costs, self.members.slots.as_slice(), self.members.slots.len());
         let (now, reading) = (self.curvatures(cx), ColumnModel::reading(cx, &costs, &self.columns.copy, slots));
@@ -82,10 +82,10 @@ impl<'a> WorkingSet<'a> {
         let (each_step, on_columns) =
             (EXPLICIT_READINGS * STREAMED * (order * order) as f64 + 4.0 * reading, self.readings * reading);
         // A support that outnumbers the margins has a singular Hessian, whose factor settles nothing.
-        let is_crowded =
-            x.iter().filter(|&&x| x != 0.0).count() > SMALL_SUPPORT.max(costs.rows as usize * costs.outputs);
+        let support = if self.is_final { x.iter().filter(|&&x| x != 0.0).count() } else { order };
+        let is_crowded = support > SMALL_SUPPORT.max(costs.rows as usize * costs.outputs);
         let is_premature = !self.is_final && order > SMALL_SUPPORT && self.explicit.is_none();
-        let anew = if order < LARGEST_ORDER / 2 && !is_crowded && !is_premature {
+        let anew = if order < LARGEST_ORDER * 3 / 4 && !is_crowded && !is_premature {
             forming(0) + costs.factorisation(order) / 2.0
         } else {
             f64::INFINITY
@@ -97,12 +97,15 @@ impl<'a> WorkingSet<'a> {
             self.explicit.take().filter(|old| anew.is_finite() && each_step <= 4.0 * on_columns && is_fit(old));
 
         // The Hessian of a quadratic lasts, so all that columns have cost in excess goes towards it. Any other
-        // lasts for the last few steps.
+        // lasts for the last steps, which will cost what is foreseen, or else as much again as they have.
         let saved = match cx.problem.loss.is_quadratic() {
             true => self.excess_work,
-            false if self.decrement < SETTLED * self.here.objective => LAST_STEPS * (on_columns - each_step).max(0.0),
+            false if self.decrement < SETTLED * self.here.objective => {
+                self.excess_work.max((distance.log(GAIN_PER_STEP) - 0.5).clamp(0.0, 3.0) * (on_columns - each_step))
+            }
             false => 0.0,
         };
+        self.excess_work = self.excess_work.min(saved);
         let (damping, columns, penalty, k) = (&self.damping, &self.columns, cx.problem.penalty, cx.problem.outputs);
         let damping =
             |slot: usize| damping.along(columns.mean_squares[slots[slot].column], penalty.ridge(slots[slot].at / k));
@@ -115,13 +118,16 @@ impl<'a> WorkingSet<'a> {
             let has_finished = minimise(cx, &mut model, blocks, x, (accuracy, budget));
             let work = cx.meter.counts().other_work - began;
             self.readings = work / reading * if has_finished { 1.0 } else { 3.0 };
-            self.excess_work += (work - each_step).max(0.0);
+            self.excess_work += (work - if cx.problem.loss.is_quadratic() { each_step } else { 0.0 }).max(0.0);
             return false;
         }
         let Explicit { model, curvatures } = self
             .explicit
             .get_or_insert_with(|| Explicit { model: ExplicitModel::new(costs, Vec::new(), |_| 0.0), curvatures: now });
         let old = model.order();
+        if old == 0 && !cx.problem.loss.is_quadratic() {
+            self.excess_work = 0.0;
+        }
         if old < order {
             let mut new = ColumnModel::hessian_columns(cx, (&columns.copy, slots), curvatures.view(), old);
             (old..order).for_each(|slot| new[(slot - old) * order + slot] += damping(slot));
@@ -141,18 +147,19 @@ impl<'a> WorkingSet<'a> {
         )
     }
 
-    /// One step from the members' `slopes`. Returns its first-order change and whether it solved the members'
-    /// problem outright, or `None` if it made no progress.
+    /// One step from the members' `slopes`, where the gap is `distance` times its goal. Returns its first-order change
+    /// and whether it solved the members' problem outright, or `None` if it made no progress.
     pub(super) fn step(
         &mut self,
         cx: &Context<'a>,
         blocks: &Blocks,
         slopes: &[f64],
-        accuracy: f64,
+        (accuracy, distance): (f64, f64),
     ) -> Option<(f64, bool)> {
         let (problem, isa, old) = (&cx.problem, cx.isa, self.members.gather(&self.here.point));
         let mut new = old.clone();
-        let is_exact = self.minimise_model(cx, blocks, (&mut new, slopes), accuracy) && problem.loss.is_quadratic();
+        let is_exact =
+            self.minimise_model(cx, blocks, (&mut new, slopes), (accuracy, distance)) && problem.loss.is_quadratic();
         let direction: Vec<_> = new.iter().zip(&old).map(|(new, old)| new - old).collect();
         let change =
             Some(isa.inner(slopes, &direction) + blocks.sum((&old, &direction), |term, w, step| term.change(w, step)))

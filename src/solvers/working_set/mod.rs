@@ -21,9 +21,13 @@ use crate::solvers::quadratic::{Blocks, ColumnModel, Slot};
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
 /// Blocks join once their urge is above this. Lower spares looks at all the columns, but makes steps dearer.
+/// The second is for sparse rows, where a look costs more.
 const JOINING: f64 = 0.97;
-/// A scan of sparse rows also copies the columns with an urge above this, which spares later scans.
-const NEARING: f64 = 0.8;
+const JOINING_IF_COPIED: f64 = 0.85;
+/// A scan of sparse rows also copies the columns with an urge above this, up to so many times the set's room,
+/// which spares later scans.
+const NEARING: f64 = 0.7;
+const COPIED_AHEAD: usize = 2;
 /// The set grows by at most this many times its support, or this many times the root of the rows.
 const GROWTH: f64 = 1.5;
 const FIRST_ROOM: f64 = 4.0;
@@ -107,17 +111,19 @@ impl<'a> WorkingSet<'a> {
         let room =
             support + (GROWTH * support as f64).max(FIRST_ROOM * self.costs.rows.sqrt() / block_size) as usize + 2;
         let is_cramped = support + wanting > room;
-        if found.len() > room {
-            found.select_nth_unstable_by(room, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-            found.truncate(room);
-            found.sort_unstable_by_key(|&(block, _)| block);
+        let mut most_urgent = |count: usize, least: f64| {
+            if found.len() > count {
+                found.select_nth_unstable_by(count, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+                found.truncate(count);
+                found.sort_unstable_by_key(|&(block, _)| block);
+            }
+            Vec::from_iter(found.iter().filter(|(_, urge)| *urge > least).map(|&(block, _)| block))
+        };
+        let ahead = most_urgent(if least == JOINING { room } else { COPIED_AHEAD * room }, least);
+        if !self.columns.missing(cx, &most_urgent(room, if least == JOINING { JOINING } else { 1.0 })).is_empty() {
+            self.columns.fetch(cx, &self.columns.missing(cx, &ahead));
         }
-        let above =
-            |least: f64| Vec::from_iter(found.iter().filter(|(_, urge)| *urge > least).map(|&(block, _)| block));
-        if !self.columns.missing(cx, &above(if least == JOINING { JOINING } else { 1.0 })).is_empty() {
-            self.columns.fetch(cx, &self.columns.missing(cx, &above(least)));
-        }
-        let mut joining = above(least);
+        let mut joining = most_urgent(room, if least == JOINING { JOINING } else { JOINING_IF_COPIED });
         joining.retain(|&block| self.columns.missing(cx, &[block]).is_empty());
         // An explicit Hessian keeps its members, unless they have come to outnumber those that are wanted by far.
         self.explicit = self.explicit.take().filter(|_| self.members.block_numbers.len() <= 2 * joining.len() + 32);
@@ -191,6 +197,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
         let (blocks, reading) =
             (self.members.blocks(cx), ColumnModel::reading(cx, &self.costs, &self.columns.copy, &self.members.slots));
         let (mut goal, mut has_moved) = (FINAL_SHARE * cx.target, false);
+
         for step in 0..MAX_STEPS {
             let slopes = match step == 0 && self.screen.is_none() {
                 true => self.members.gather(&self.here.loss_gradient),
@@ -202,6 +209,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
                 ),
             };
             let gap = self.members_gap(&blocks, &slopes);
+
             if step == 0 {
                 (self.error, goal) =
                     (gap, if is_final { goal.min(ROUGH_SHARE * gap) } else { goal.max(ROUGH_SHARE * gap) });
@@ -214,7 +222,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
             } else {
                 gap.sqrt().clamp(1e-3, 0.05)
             };
-            let Some((change, is_solved)) = self.step(cx, &blocks, &slopes, accuracy) else {
+            let Some((change, is_solved)) = self.step(cx, &blocks, &slopes, (accuracy, gap / goal)) else {
                 self.decrement = 0.0;
                 break;
             };
@@ -229,6 +237,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
             }
         }
         self.failures = if has_moved { 0 } else { self.failures + 1 };
+
         if has_moved {
             self.look(cx);
         }
