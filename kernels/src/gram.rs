@@ -9,6 +9,7 @@ use crate::axpys::sparse_axpy;
 use crate::isa::Isa;
 use crate::lanes::Lanes;
 use crate::matrix::Matrix;
+use crate::narrow_gram::NarrowGram;
 use crate::storage::{DenseRows, Entries, Index, RowKernel, Rows, SparseRows, Value};
 
 /// Rows that are scaled and packed for one matrix product.
@@ -41,6 +42,8 @@ impl Isa {
         let scattered_cost = || (0..rows.len()).map(|at| (x.row_len(rows.get(at)) as f64 + 3.0).powi(2) / 2.0).sum();
         if !x.is_dense() && precision.packed_row_cost(x.cols) * rows.len() as f64 > scattered_cost() {
             return self.scatter_gram(x, rows, factors, 0..order, out);
+        } else if NarrowGram::suits(x, self.lanes()) {
+            return self.on_rows(x, NarrowGram { rows, factors, out });
         }
         match precision {
             Precision::Double => self.add_packed(x, rows, factors, out),

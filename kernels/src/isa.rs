@@ -81,6 +81,18 @@ impl Isa {
         }
     }
 
+    /// The doubles in one of this tier's vectors.
+    pub(crate) fn lanes(self) -> usize {
+        struct Count;
+        impl Kernel for Count {
+            type Output = usize;
+            fn run<V: Lanes>(self) -> usize {
+                V::N
+            }
+        }
+        self.dispatch(Count)
+    }
+
     /// Runs a plain loop where the compiler may vectorise it with this tier's instructions. That
     /// needs the closure to be inlined, so mark a long one `#[inline(always)]`.
     #[inline(always)]

@@ -21,6 +21,7 @@ mod lanes;
 mod logistic;
 mod matrix;
 mod memory;
+mod narrow_gram;
 mod norms;
 mod outputs;
 mod owned;

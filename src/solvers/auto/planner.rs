@@ -358,8 +358,9 @@ impl<'s> Survey<'s> {
     fn iterative(&self) -> Option<Candidate> {
         let recipe = Recipe { metric: Metric::Iterative, svrg_loop: None };
         // On wide data no sample of the rows helps, and a weak ridge takes more steps of both kinds.
-        let is_wide = self.costs.cols as f64 > self.costs.rows && self.cx.problem.penalty.plain_ridge().is_some();
-        let weakness = if is_wide { 0.5 * sdca::stiffness(self.cx, self.coupling()).ln_1p() } else { 0.0 };
+        let is_wide = self.crowding().is_finite() && self.cx.problem.penalty.plain_ridge().is_some();
+        let weakness =
+            if is_wide { 0.5 * sdca::stiffness(self.cx, self.coupling()).ln_1p() * self.crowding() } else { 0.0 };
         Some(self.in_passes(Route::Newton(recipe), ITERATIVE_PASSES * self.newton_counts().0 * weakness.max(1.0)))
     }
 
@@ -371,11 +372,21 @@ impl<'s> Survey<'s> {
         ))
     }
 
-    /// Rows that outnumber the columns depend on one another, and only the loss then holds their dual
+    /// Rows that far outnumber the columns depend on one another, and only the loss then holds their dual
     /// variables in place. Otherwise the rows' own independence does.
     fn sweeps(&self) -> f64 {
         let stiffness = sdca::stiffness(self.cx, self.coupling());
-        LEAST_SWEEPS + if self.costs.cols as f64 > self.costs.rows { 8.0 * stiffness.ln_1p() } else { 7.0 * stiffness }
+        LEAST_SWEEPS + (7.0 * stiffness).min(8.0 * stiffness.ln_1p() * self.crowding())
+    }
+
+    /// The rows for each column, at least 1, or infinity if they are too many to be nearly independent. Where a loss
+    /// lets rows settle, only the others count.
+    fn crowding(&self) -> f64 {
+        const MOST_IF_SETTLING: f64 = 4.0;
+        let most = if self.cx.problem.loss.is_quadratic() || self.costs.is_dense { 1.0 } else { MOST_IF_SETTLING };
+        Some(self.costs.rows / self.costs.cols as f64)
+            .filter(|&ratio| ratio < most)
+            .map_or(f64::INFINITY, |ratio| ratio.max(1.0))
     }
 
     fn dual(&self) -> Option<Candidate> {
