@@ -19,7 +19,11 @@ fn problems() -> Vec<(&'static str, Synthetic, SettingsBuilder)> {
         ("ridge, dense", targets(dense(400_000, 400)), plain().loss(Loss::Squared)),
         ("logistic, dense", dense(2_000_000, 60), plain()),
         ("logistic, dense and wider", dense(300_000, 600), plain().method(Method::PreconditionedSvrg)),
-        ("50 classes, dense", Synthetic { classes: 50, ..dense(30_000, 256) }, plain().method(Method::NewtonCg)),
+        (
+            "50 classes, dense",
+            Synthetic { classes: 50, ..dense(30_000, 256) },
+            plain().loss(Loss::Multinomial).method(Method::NewtonCg),
+        ),
         ("logistic, text", text(400_000, 100_000), plain()),
         ("logistic, text, by products", text(400_000, 100_000), plain().method(Method::NewtonCg)),
         ("L1 logistic, text", text(400_000, 100_000), plain().l1(2e-5)),
@@ -30,7 +34,9 @@ fn problems() -> Vec<(&'static str, Synthetic, SettingsBuilder)> {
 
 fn main() -> svrg::Result<()> {
     let words: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    println!("| problem | rows x columns | engine | passes on 2 threads | on {MANY} | work over its longest chain |");
+    println!(
+        "| problem | rows x columns | engine | passes on 2 threads | on {MANY} | work on 2 over the longest chain on {MANY} |"
+    );
     println!("| --- | --- | --- | ---: | ---: | ---: |");
     for (name, recipe, settings) in problems() {
         if !words.is_empty() && !words.iter().any(|word| name.contains(word)) {
@@ -38,8 +44,9 @@ fn main() -> svrg::Result<()> {
         }
         let data = recipe.dataset()?;
         let fit = |threads| train(&data, &settings.clone().threads(threads).build()?).map(|trained| trained.report);
-        let (few, (many, work, chain)) = (fit(2)?, longest_chain(|| fit(MANY)));
-        let (many, ratio) = (many?, work.as_secs_f64() / chain.as_secs_f64());
+        // Work that only more threads cause is no gain, so the work is that of two.
+        let ((few, work, _), (many, _, chain)) = (longest_chain(|| fit(2)), longest_chain(|| fit(MANY)));
+        let (few, many, ratio) = (few?, many?, work.as_secs_f64() / chain.as_secs_f64());
         assert!([few.status, many.status] == [svrg::Status::Converged; 2], "{name} did not converge");
         let engine =
             if few.method == many.method { few.method.to_string() } else { format!("{}, {}", few.method, many.method) };

@@ -9,8 +9,8 @@ use crate::runtime::{Workers, add_lower_product, blocks, even_parts, split};
 const WORK_PER_LOOK: f64 = 3e8;
 /// The least work that is worth a thread.
 const LEAST_WORK: usize = 1 << 16;
-/// Threads sum a Gram matrix each while those together have at most this many entries. Beyond it
-/// they share one, which saves memory and the reduction but costs a barrier for each block of rows.
+/// Threads sum a Gram matrix each while those together have at most this many entries, or each a quarter of it.
+/// Beyond that they share one, which saves memory and the reduction but costs a barrier for each block of rows.
 const MOST_PRIVATE_ENTRIES: usize = 1 << 21;
 /// Rows that are packed for one shared product.
 const BLOCK_ROWS: usize = 512;
@@ -33,7 +33,7 @@ pub(crate) fn gram(
     let parts = workers.team.parts_for((rows.len() as f64 * row_cost) as usize, LEAST_WORK.max(order * order));
     let per_look = parts * (WORK_PER_LOOK / row_cost).clamp(BLOCK_ROWS as f64, 1e9) as usize;
     let mut sums: Vec<Vec<f64>> = vec![zeros(order * order)];
-    let is_private = parts * order * order <= MOST_PRIVATE_ENTRIES;
+    let is_private = parts.min(4) * order * order <= MOST_PRIVATE_ENTRIES;
     sums.resize_with(if is_private { parts } else { 1 }, || zeros(order * order));
     for round in blocks(0..rows.len(), per_look) {
         if round.start > 0 && workers.is_cancelled() {
@@ -64,9 +64,7 @@ pub(crate) fn gram(
         add_scattered(workers, x, listed(false), &mut sums[0]);
     }
     let mut total = sums.swap_remove(0);
-    workers.team.update(&mut total, &|range, total| {
-        sums.iter().for_each(|sum| isa.add_scaled(1.0, &sum[range.clone()], total))
-    });
+    workers.add_up(&sums, &mut total);
     Some(total)
 }
 
@@ -88,11 +86,13 @@ fn add_packed<T: Real>(workers: Workers, x: &Matrix, (rows, factors): (Vec<u32>,
 
 /// Each thread reads all the rows, and adds the products that fall in its own columns.
 fn add_scattered(workers: Workers, x: &Matrix, (rows, factors): (Vec<u32>, Vec<f64>), out: &mut [f64]) {
-    /// Strips for each thread. More even out the triangle and stay in cache, but each reads every row.
+    /// Strips for each thread. More even out the triangle and stay in cache, but each reads every row, so
+    /// they are no more than a row has entries.
     const STRIPS: usize = 4;
     if !rows.is_empty() {
         let (isa, order) = (workers.isa, x.cols() + 1);
-        let strips = even_parts(order, (STRIPS * workers.team.threads()).min(order));
+        let row_len = x.nonzeros() / x.rows();
+        let strips = even_parts(order, (STRIPS * workers.team.threads()).min(row_len.max(2 * STRIPS)).min(order));
         workers.team.each(&mut split(out, &strips, order), |strip, out| {
             isa.scatter_gram(x, Rows::list(&rows), &factors, strips[strip].clone(), out);
         });
@@ -120,7 +120,7 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
         return Some(products);
     }
     let parts = workers.team.parts_for(n * n * x.cols() / 16, LEAST_WORK);
-    let parts = if parts * n * n <= MOST_PRIVATE_ENTRIES { parts } else { 1 };
+    let parts = if parts.min(4) * n * n <= MOST_PRIVATE_ENTRIES { parts } else { 1 };
     let packed = |cols: std::ops::Range<usize>| {
         let (mut block, roots) =
             (vec![0.0; n * cols.len()], Vec::from_iter(cols.clone().map(|col| factor(col).sqrt())));
@@ -147,6 +147,6 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
         });
     }
     let mut total = sums.swap_remove(0);
-    sums.iter().for_each(|sum| isa.add_scaled(1.0, sum, &mut total));
+    workers.add_up(&sums, &mut total);
     Some(total)
 }

@@ -13,7 +13,7 @@ use svrg_kernels::{Ints, Matrix, Real, Rows, Values, zeros};
 use super::{ColumnStatistics, LEAST_WORK, balanced_rows, spread};
 use crate::error::{Error, Result};
 use crate::examples::Examples;
-use crate::runtime::{Cluster, Workers, split};
+use crate::runtime::{Cluster, Workers, even_parts, split};
 
 /// A larger copy goes to a temporary file, which the system can page out.
 const MOST_VALUES_IN_MEMORY: usize = 1 << 25;
@@ -149,7 +149,7 @@ fn centres(workers: Workers, examples: &Examples, cluster: Option<&dyn Cluster>)
     let candidates: Vec<_> = spread(x.rows(), 8 * SAMPLED_ROWS, 7).filter(counts).collect();
     let rows: Vec<_> =
         candidates.iter().step_by(candidates.len().div_ceil(SAMPLED_ROWS).max(1)).map(|&row| row as u32).collect();
-    let cols = if x.is_dense() { (0..x.cols()).collect() } else { full_columns(x) };
+    let cols = if x.is_dense() { (0..x.cols()).collect() } else { full_columns(workers, x) };
     let mut sample = vec![0.0; rows.len() * cols.len()];
     if x.is_dense() {
         f64::pack(workers.isa, x, Rows::list(&rows), None, &mut sample);
@@ -202,22 +202,33 @@ fn centres(workers: Workers, examples: &Examples, cluster: Option<&dyn Cluster>)
 }
 
 /// The columns of a sparse matrix that every row stores. Most matrices show in a few rows that they have none.
-fn full_columns(x: &Matrix) -> Vec<usize> {
+fn full_columns(workers: Workers, x: &Matrix) -> Vec<usize> {
     if x.is_transposed() {
         return (0..x.cols()).filter(|&col| x.stored().row_len(col) == x.rows()).collect();
     }
-    let mut cols: Vec<_> = (0..x.rows()).take(1).flat_map(|row| x.row(row)).map(|(col, _)| col).collect();
-    cols.sort_unstable();
-    let mut stored = Vec::new();
-    for row in spread(x.rows(), SAMPLED_ROWS, 8).chain(0..x.rows()) {
-        if cols.is_empty() {
-            break;
-        } else if x.row_len(row) < x.cols() {
-            stored.clear();
-            x.each_entry(row, |col, _| stored.push(col));
-            stored.sort_unstable();
-            cols.retain(|col| stored.binary_search(col).is_ok());
+    let kept_by = |rows: &mut dyn Iterator<Item = usize>, mut cols: Vec<usize>| {
+        let mut stored = Vec::new();
+        while let Some(row) = rows.next().filter(|_| !cols.is_empty()) {
+            match x.structure().filter(|_| x.is_sorted()) {
+                _ if x.row_len(row) == x.cols() => {}
+                Some((_, Ints::U32(all))) => cols.retain(|&col| all[x.span(row)].binary_search(&(col as u32)).is_ok()),
+                Some((_, Ints::U64(all))) => cols.retain(|&col| all[x.span(row)].binary_search(&(col as u64)).is_ok()),
+                _ => {
+                    stored.clear();
+                    x.each_entry(row, |col, _| stored.push(col));
+                    stored.sort_unstable();
+                    cols.retain(|col| stored.binary_search(col).is_ok());
+                }
+            }
         }
+        cols
+    };
+    let first = (0..x.rows()).take(1).flat_map(|row| x.row(row)).map(|(col, _)| col).collect();
+    let mut cols = kept_by(&mut spread(x.rows(), SAMPLED_ROWS, 8), first);
+    cols.sort_unstable();
+    let parts = even_parts(x.rows(), workers.team.parts_for(x.rows() * cols.len(), LEAST_WORK / 8));
+    for kept in workers.team.map(parts, |mut rows| kept_by(&mut rows, cols.clone())) {
+        cols.retain(|col| kept.binary_search(col).is_ok());
     }
     cols
 }

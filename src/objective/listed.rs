@@ -47,8 +47,7 @@ impl ListedPass {
                 problem.add_rows(isa, listed, responses, sum);
             }
         });
-        let others = &self.sums[..parts.len() - 1];
-        cx.team.update(out, &|range, out| others.iter().for_each(|sum| isa.add_scaled(1.0, &sum[range.clone()], out)));
+        cx.workers().add_up(&self.sums[..parts.len() - 1], out);
         cx.share_sums(out);
         cx.meter.count(rows.len(), rows.len());
     }

@@ -273,7 +273,7 @@ impl<'a> Passes<'a> {
     /// Adds the other groups' sums to the first, divides by S, and sums over the processes.
     fn reduce(&mut self, cx: &Context, image: &mut [f64]) {
         let (isa, scale, len) = (cx.isa, cx.problem.totals.weight.recip(), image.len());
-        let shares = cx.team.shares(len);
+        let shares = cx.team.shares_of(len, self.spare.len().max(1));
         let mut columns: Vec<_> = split(image, &shares, 1).into_iter().map(|share| (share, Vec::new())).collect();
         for sum in &mut self.spare {
             let padding = (sum.len() - len) / 2;

@@ -103,7 +103,12 @@ impl Team {
 
     /// The ranges into which an elementwise loop over `0..len` is cut.
     pub fn shares(&self, len: usize) -> Vec<Range<usize>> {
-        let parts = self.parts_for(len, LEAST_SHARE);
+        self.shares_of(len, 1)
+    }
+
+    /// The same for a loop that reads `vectors` vectors of that length.
+    pub fn shares_of(&self, len: usize, vectors: usize) -> Vec<Range<usize>> {
+        let parts = self.parts_for(len * vectors, LEAST_SHARE);
         let bound = |part: usize| if part == parts { len } else { len * part / parts / LINE * LINE };
         (0..parts).map(|part| bound(part)..bound(part + 1)).collect()
     }

@@ -17,4 +17,12 @@ impl Workers<'_> {
     pub fn is_cancelled(&self) -> bool {
         self.meter.is_some_and(|meter| meter.is_late() || meter.is_interrupted())
     }
+
+    /// Adds the threads' own sums to `total`, in order.
+    pub fn add_up(&self, sums: &[Vec<f64>], total: &mut [f64]) {
+        let (isa, shares) = (self.isa, self.team.shares_of(total.len(), sums.len()));
+        self.team.each(&mut super::split(total, &shares, 1), |part, total| {
+            sums.iter().for_each(|sum| isa.add_scaled(1.0, &sum[shares[part].clone()], total));
+        });
+    }
 }

@@ -3,7 +3,7 @@
 use svrg_kernels::{MatMut, MatRef, Real, Rows};
 
 use crate::objective::{Context, RowHessians};
-use crate::runtime::{blocks, even_parts};
+use crate::runtime::{blocks, even_parts, split};
 
 /// If more than this share is left, a matrix product is quicker than going class by class.
 const DENSE_SHARE: f64 = 0.3;
@@ -111,11 +111,21 @@ impl<'h> Product<'h> {
             }
             sum
         });
-        cx.team.update(out, &|range, out| {
-            range.zip(out).for_each(|(at, out)| {
-                *out = size * sums.iter().map(|sum| f64::from(sum[at % k * width + at / k])).sum::<f64>()
-            });
+        let (mut total, classes) =
+            (vec![0.0; k * width], even_parts(k, cx.team.shares_of(out.len(), sums.len()).len()));
+        cx.team.each(&mut split(&mut total, &classes, width), |part, total| {
+            for sum in &sums {
+                isa.run(|| {
+                    total
+                        .iter_mut()
+                        .zip(&sum[classes[part].start * width..])
+                        .for_each(|(total, &term)| *total += f64::from(term))
+                });
+            }
         });
+        for (col, out) in out.chunks_exact_mut(k).enumerate() {
+            out.iter_mut().zip(total[col..].iter().step_by(width)).for_each(|(out, total)| *out = size * total);
+        }
         // It is counted as the share of a pass that its arithmetic is.
         let rows = self.parts.iter().map(|part| (part.classes.len() / k).min(part.positions.len() / 2)).sum();
         cx.meter.count(rows, rows);

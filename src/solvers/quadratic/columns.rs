@@ -102,9 +102,7 @@ impl Slot {
             sum
         });
         let mut total = sums.swap_remove(0);
-        cx.team.update(&mut total, &|range, total| {
-            sums.iter().for_each(|sum| isa.add_scaled(1.0, &sum[range.clone()], total))
-        });
+        cx.workers().add_up(&sums, &mut total);
         total
     }
 
