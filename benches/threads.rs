@@ -24,7 +24,7 @@ fn problems() -> Vec<(&'static str, Synthetic, SettingsBuilder)> {
             Synthetic { classes: 50, ..dense(30_000, 256) },
             plain().loss(Loss::Multinomial).method(Method::NewtonCg),
         ),
-        ("logistic, text", text(400_000, 100_000), plain()),
+        ("logistic, plain text", text(400_000, 100_000), plain()),
         ("logistic, text, by products", text(400_000, 100_000), plain().method(Method::NewtonCg)),
         ("L1 logistic, text", text(400_000, 100_000), plain().l1(2e-5)),
         ("hinge, dense", dense(400_000, 60), plain().loss(Loss::Hinge)),

@@ -10,6 +10,8 @@ use crate::solvers::costs::Costs;
 const LEAST_PANEL_ROW: f64 = 64.0;
 /// A batch on panels should give each thread this many, to make up for the fork and the join.
 const LEAST_PANEL_BATCH: f64 = 1500.0;
+/// G copies make each step G times as stiff. Past this, more of them add sweeps as fast as they share them.
+const MOST_STIFFNESS: f64 = 1.6;
 /// Rows whose steps are worked out together, across the lanes of a vector.
 pub(super) const LANES: usize = 8;
 
@@ -44,12 +46,17 @@ impl Layout {
         let most_panels = if x.is_sorted() && is_plain && !x.is_dense() { most_panels.clamp(1, threads) } else { 1 };
         // A merge costs each group two reads of the weights, and G copies make each step G times as
         // stiff. So copies win where the weights are few and steps are soft, and panels elsewhere.
-        let merges = (local_entries / (12.0 * (threads / most_panels).max(2) as f64 * costs.cols as f64)).min(16.0);
-        let prefers_copies =
-            merges >= 8.0 && stiffness * threads as f64 <= 0.7 && costs.cols * costs.outputs <= 1 << 17;
-        let panels = if prefers_copies { 1 } else { most_panels };
+        let merges_of = |groups: usize| (local_entries / (12.0 * groups.max(2) as f64 * costs.cols as f64)).min(16.0);
         let affordable = (local_entries / (4.0 * costs.cols as f64)) as usize;
-        let groups = if is_plain { (threads / panels).min(affordable).max(1) } else { 1 };
+        let most_groups =
+            if is_plain { affordable.min(((MOST_STIFFNESS / stiffness) as usize).max(2)).clamp(1, threads) } else { 1 };
+        // Groups divide the safe batch among them, and each one's share must still be worth a fork.
+        let batches = (safe as f64 * row_work / (LEAST_PANEL_BATCH * most_panels as f64)) as usize;
+        let groups_of_panels = (threads / most_panels).min(batches).clamp(1, most_groups);
+        let is_soft =
+            merges_of(most_groups) >= 8.0 && stiffness * threads as f64 <= 0.7 && costs.cols * costs.outputs <= 1 << 17;
+        let prefers_copies = most_panels == 1 || most_groups + usize::from(is_soft) > most_panels * groups_of_panels;
+        let (panels, groups) = if prefers_copies { (1, most_groups) } else { (most_panels, groups_of_panels) };
         let wanted = if panels > 1 { (2.0 * LEAST_PANEL_BATCH * panels as f64 / row_work) as usize } else { LANES };
         let batch = wanted.clamp(1, 256).min(1 + (safe - 1) / (groups * cx.processes()));
         let batch = if batch > LANES { batch / 4 * 4 } else { batch };
@@ -57,7 +64,7 @@ impl Layout {
         let merges = if cx.processes() > 1 {
             4
         } else if groups > 1 {
-            (merges as usize).max(2)
+            (merges_of(groups) as usize).max(2)
         } else {
             1
         };
@@ -66,7 +73,7 @@ impl Layout {
             panels,
             batch,
             merges,
-            caution: if cx.processes() > 1 { 1.0 } else { (1.1 / groups as f64).clamp(0.55, 1.0) },
+            caution: if cx.processes() > 1 { 1.0 } else { (1.1 / groups as f64).min(1.0) },
             is_stiff: stiffness >= 4.0,
         }
     }
