@@ -202,7 +202,6 @@ impl<'a> Solver<'a> for Supervisor<'a> {
             self.change(cx, next, false);
         }
         let advance = self.engine.advance(&self.running(cx))?;
-
         let Some((next, _)) = self.runner_up(cx).filter(|_| !cx.workers().is_cancelled()) else { return Ok(advance) };
         self.history.push((self.costs.spent(cx) - self.began, self.engine.error_estimate()));
         if advance == Advance::Stalled {

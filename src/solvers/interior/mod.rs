@@ -315,7 +315,6 @@ impl<'a> Solver<'a> for Interior<'a> {
         self.effort = linearised.effort();
         drop(linearised);
         let length = (DARING * direction.longest).min(1.0);
-
         self.mu = self.mean_product(cx, &direction, length).max(1e-280);
         self.barriers.iter_mut().zip(&direction.moves).for_each(|(barrier, &step)| barrier.take(step, length));
         self.cones.iter_mut().zip(&direction.of_cones).for_each(|(cone, step)| cone.take(step, length));

@@ -209,7 +209,6 @@ impl<'a> Solver<'a> for Newton<'a> {
             self.looseness = (0.5 * gap / decrement).min(10.0 * self.looseness).clamp(1.0, 1e3);
         }
         let gap = [plain.gap, corrected.gap].into_iter().flatten().reduce(f64::min);
-
         Some(Assessment { objective, gap, estimate: Some(decrement).filter(|error| error.is_finite()) })
     }
 

@@ -54,7 +54,6 @@ pub(crate) fn conjugate_gradients(
         cx.add_scaled(length, &search, solution);
         cx.add_scaled(-length, &work, &mut residual);
         let gain = 0.5 * length * size;
-
         gained += gain;
         if (step + 1) as f64 * gain <= stop.share * gained || cx.should_stop() {
             return Some(step + 1);

@@ -137,7 +137,6 @@ pub(crate) fn minimise(
             // Among columns that are nearly dependent, a weight that enters gains little until the others give way.
             let has_entered = model.pivots() && support(x) > before && face_cost <= CHEAP_FACE * sweep_cost;
             cx.meter.charge(sweep_cost);
-
             (gained, spent) = (gained + gain, spent + sweep_cost);
             // One sweep does not show the rate, and a slow one is assumed.
             let rate = if last.is_finite() { gain / last } else { 0.99 };
@@ -161,7 +160,6 @@ pub(crate) fn minimise(
             last = gain;
         }
         let gain = step_on_face(cx, model, blocks, x, accuracy);
-
         gained += gain;
         if gain > 0.0 && gain <= 0.01 * accuracy * gained {
             return true;

@@ -197,7 +197,6 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
         let (blocks, reading) =
             (self.members.blocks(cx), ColumnModel::reading(cx, &self.costs, &self.columns.copy, &self.members.slots));
         let (mut goal, mut has_moved) = (FINAL_SHARE * cx.target, false);
-
         for step in 0..MAX_STEPS {
             let slopes = match step == 0 && self.screen.is_none() {
                 true => self.members.gather(&self.here.loss_gradient),
@@ -209,7 +208,6 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
                 ),
             };
             let gap = self.members_gap(&blocks, &slopes);
-
             if step == 0 {
                 (self.error, goal) =
                     (gap, if is_final { goal.min(ROUGH_SHARE * gap) } else { goal.max(ROUGH_SHARE * gap) });
@@ -237,7 +235,6 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
             }
         }
         self.failures = if has_moved { 0 } else { self.failures + 1 };
-
         if has_moved {
             self.look(cx);
         }
