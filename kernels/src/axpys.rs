@@ -1,9 +1,9 @@
 //! Sums of scaled rows.
 
+use crate::ahead::{Ahead, HalfBlock};
 use crate::isa::Isa;
 use crate::lanes::{Lanes, MAX_LANES};
 use crate::matrix::Matrix;
-use crate::memory::prefetch;
 use crate::pack::is_matrix_product;
 use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, Shifts, SparseRows, Value, with_shifts};
 
@@ -80,6 +80,7 @@ impl<const SQUARE: bool> Axpys<'_, SQUARE> {
     #[inline(always)]
     fn dense_less<V: Lanes, T: Value>(self, x: &DenseRows<T>, shifts: impl Shifts) {
         let (rows, out) = (self.rows, &mut self.out[..x.x.cols]);
+        let half = HalfBlock::after(x, rows, 1);
         let (mut held, mut next, mut factors, mut count) = ([x.hint(0); 4], [x.hint(0); 4], [0.0; 4], 0);
         for (position, &factor) in self.factors.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
             // A fused pass has just read these rows, which leaves memory free to fetch its next block.
@@ -88,13 +89,14 @@ impl<const SQUARE: bool> Axpys<'_, SQUARE> {
             (held[count], factors[count]) = (x.row(rows.get(position)), factor);
             count = (count + 1) % 4;
             if count == 0 {
+                let next = half.map_or(Ahead::rows(next), |half| half.share::<V>(position - 3));
                 // SAFETY: each row has as many values as `out` has places.
                 unsafe { dense_axpys::<V, T, 4, SQUARE>(held, next, shifts, factors, out) };
             }
         }
         for r in 0..count {
             // SAFETY: as above.
-            unsafe { dense_axpys::<V, T, 1, SQUARE>([held[r]], [next[r]], shifts, [factors[r]], out) };
+            unsafe { dense_axpys::<V, T, 1, SQUARE>([held[r]], Ahead::rows([next[r]]), shifts, [factors[r]], out) };
         }
     }
 }
@@ -154,7 +156,7 @@ unsafe fn short_axpy<V: Lanes, I: Index, T: Value>(row: Entries<I, T>, factor: f
 #[inline(always)]
 unsafe fn dense_axpys<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
     rows: [*const T; R],
-    next: [*const T; R],
+    next: Ahead<T, R>,
     shifts: impl Shifts,
     factors: [f64; R],
     out: &mut [f64],
@@ -163,9 +165,7 @@ unsafe fn dense_axpys<V: Lanes, T: Value, const R: usize, const SQUARE: bool>(
     // SAFETY: every position is below `len`.
     unsafe {
         while at + 2 * V::N <= len {
-            for next in next {
-                prefetch(next.wrapping_add(at));
-            }
+            next.fetch(at);
             add_lanes::<V, T, R, SQUARE>(rows, shifts, factors, out, at);
             add_lanes::<V, T, R, SQUARE>(rows, shifts, factors, out, at + V::N);
             at += 2 * V::N;

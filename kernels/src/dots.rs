@@ -1,9 +1,9 @@
 //! Products of rows with weights.
 
+use crate::ahead::{Ahead, HalfBlock};
 use crate::isa::Isa;
 use crate::lanes::{Lanes, MAX_LANES};
 use crate::matrix::Matrix;
-use crate::memory::prefetch;
 use crate::pack::is_matrix_product;
 use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, Shifts, SparseRows, Value, with_shifts};
 
@@ -68,17 +68,22 @@ impl Dots<'_> {
     fn dense_less<V: Lanes, T: Value>(self, x: &DenseRows<T>, shifts: impl Shifts) {
         let (rows, weights) = (self.rows, &self.weights[..x.x.cols]);
         let hint = |position| x.hint(rows.upcoming(position).unwrap_or(rows.get(0) + position));
+        let half = HalfBlock::after(x, rows, 0);
         let (fours, rest) = self.out.as_chunks_mut::<4>();
         for (four, out) in fours.iter_mut().enumerate() {
             let at = 4 * four;
             let row = |j| x.row(rows.get(at + j));
-            let next = [hint(at + 4), hint(at + 5), hint(at + 6), hint(at + 7)];
+            let next = match half {
+                Some(half) => half.share::<V>(at),
+                None => Ahead::rows([hint(at + 4), hint(at + 5), hint(at + 6), hint(at + 7)]),
+            };
             // SAFETY: each row has as many values as there are weights.
             *out = unsafe { dense_dots::<V, T, 4>([row(0), row(1), row(2), row(3)], next, shifts, weights) };
         }
         for (at, out) in (4 * fours.len()..).zip(rest) {
             // SAFETY: as above.
-            [*out] = unsafe { dense_dots::<V, T, 1>([x.row(rows.get(at))], [hint(at + 1)], shifts, weights) };
+            [*out] =
+                unsafe { dense_dots::<V, T, 1>([x.row(rows.get(at))], Ahead::rows([hint(at + 1)]), shifts, weights) };
         }
     }
 }
@@ -129,7 +134,7 @@ unsafe fn short_dot<V: Lanes, I: Index, T: Value>(row: Entries<I, T>, weights: *
 #[inline(always)]
 unsafe fn dense_dots<V: Lanes, T: Value, const R: usize>(
     rows: [*const T; R],
-    next: [*const T; R],
+    next: Ahead<T, R>,
     shifts: impl Shifts,
     weights: &[f64],
 ) -> [f64; R] {
@@ -138,8 +143,8 @@ unsafe fn dense_dots<V: Lanes, T: Value, const R: usize>(
     unsafe {
         while at + 2 * V::N <= weights.len() {
             let (low, high) = (V::load(weights.as_ptr().add(at)), V::load(weights.as_ptr().add(at + V::N)));
+            next.fetch(at);
             for r in 0..R {
-                prefetch(next[r].wrapping_add(at));
                 even[r] = shifts.lanes::<V, T>(rows[r], at).mul_add(low, even[r]);
                 odd[r] = shifts.lanes::<V, T>(rows[r], at + V::N).mul_add(high, odd[r]);
             }

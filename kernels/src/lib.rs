@@ -5,6 +5,7 @@
 //! go unchecked. This crate promises no stable interface beyond what `svrg` re-exports.
 
 mod affinity;
+mod ahead;
 mod algebra;
 mod axpys;
 mod bytes;

@@ -15,6 +15,8 @@ const CAUTION: f64 = 0.005;
 
 pub(crate) struct Damping {
     level: f64,
+    /// The least level where no ridge acts.
+    floor: f64,
     /// The loss's largest second derivative or, if it has none, a typical one.
     pub bound: f64,
 }
@@ -24,12 +26,12 @@ impl Damping {
         let problem = &cx.problem;
         // Many classes share the probability, and each has less curvature.
         let sharing = if problem.loss.couples_outputs() { (problem.outputs as f64 / 2.0).max(2.0) } else { 1.0 };
-        Self { level: 0.0, bound: typical_curvature(cx) / sharing }
+        Self { level: 0.0, floor: LEAST, bound: typical_curvature(cx) / sharing }
     }
 
     /// What is added along a column with this mean square and this ridge.
     pub fn along(&self, mean_square: f64, ridge: f64) -> f64 {
-        self.level.max(if ridge == 0.0 { LEAST } else { 0.0 }) * self.bound * mean_square
+        self.level.max(if ridge == 0.0 { self.floor } else { 0.0 }) * self.bound * mean_square
     }
 
     pub fn is_slight(&self) -> bool {
@@ -37,7 +39,11 @@ impl Damping {
     }
 
     /// Rows without curvature gain some as they move, which no Hessian foresees. `size` gives Σ step²·mean square.
-    pub fn adapt(&mut self, cx: &Context, (length, change): (f64, f64), size: impl FnOnce() -> f64) {
+    pub fn adapt(&mut self, cx: &Context, (length, change, objective): (f64, f64, f64), size: impl FnOnce() -> f64) {
+        // An exponential's curvature vanishes with its value, and a fixed floor would then outweigh it.
+        if cx.problem.loss.pieces().is_none() {
+            self.floor = LEAST * (objective / self.bound).min(1.0);
+        }
         if length >= FULL_STEP {
             self.level *= FADING;
         } else if length < if matches!(cx.problem.loss.bend(), Bend::Jumping(_)) { SHORT_AFTER_JUMPS } else { SHORT } {

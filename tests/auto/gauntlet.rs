@@ -118,14 +118,14 @@ fn word_counts() {
         ids.sort_unstable();
         ids.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as f64)).collect()
     };
-    run((0..200).map(text).collect(), Storage::Sparse, (1.00, 1e4));
+    run((0..200).map(text).collect(), Storage::Sparse, (230.0, 1100.0));
 }
 
 #[test]
 fn one_hot_identifiers() {
     let (mut random, ids) = (Pcg64Mcg::seed_from_u64(6), Zipf::new(60.0, 1.3).unwrap());
     let row = |_| (0..4).map(|field| (60 * field + random.sample(ids) as usize - 1, 1.0)).collect();
-    run((0..500).map(row).collect(), Storage::Sparse, (1.00, 1e4));
+    run((0..500).map(row).collect(), Storage::Sparse, (170.0, 1000.0));
 }
 
 #[test]

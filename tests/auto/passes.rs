@@ -96,3 +96,12 @@ fn preconditioned_steps() {
     ];
     assert_bounds(Method::PreconditionedSvrg, cases);
 }
+
+/// Conjugate gradients take several times the passes here.
+#[test]
+fn a_weak_ridge_on_sparse_rows_is_left_to_dual_ascent() {
+    for shape in [WIDE_SPARSE, (3000, 1500, 0.05)] {
+        let report = case(shape, Logistic, if shape == WIDE_SPARSE { 1e-2 } else { 1.0 }, 0.0).auto().report;
+        assert_eq!((report.method, report.status), (Method::Sdca.name(), Status::Converged), "{shape:?}");
+    }
+}

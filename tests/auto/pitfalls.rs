@@ -52,6 +52,16 @@ fn extreme_values_give_a_finite_model() {
                 let case = Case::column(&values, &targets, loss).stored(storage).penalised(l2, l1);
                 let solution = case.auto();
                 assert!(is_finite(&solution) && solution.report.status != Status::Diverged, "{case}, {values:?}");
+                let (status, passes) = (solution.report.status, solution.report.passes);
+                assert!(
+                    passes < 1000.0,
+                    "{case}, {values:?}: what cannot be proven ends early, not after {passes} passes"
+                );
+                // Under these losses the optimum of 1e100 is neither vanishingly small nor lost to cancellation.
+                let is_vanishing = matches!(loss, Loss::Logistic | Loss::Multinomial) || loss.has_log_link();
+                if l1 + l2 > 0.0 && values[0] == 0.0 && !is_vanishing {
+                    assert_eq!(status, Status::Converged, "{case}, {values:?}");
+                }
             }
         }
     }

@@ -108,3 +108,20 @@ fn an_interrupted_fit_returns_its_best_point_and_a_true_gap() {
         assert_eq!((solution.report.status, solution.report.epochs), (Status::Budget, 0), "{case}");
     }
 }
+
+#[test]
+fn counting_the_longest_chain_changes_no_bit() {
+    for (loss, method, l1) in [
+        (Loss::Logistic, Method::Auto, 0.0),
+        (Loss::Logistic, Method::WorkingSet, 1e-3),
+        (Loss::Hinge, Method::Auto, 0.0),
+    ] {
+        let case =
+            Case::with_classes(9000, 12, 0.7, loss, if loss == Loss::Hinge { 3 } else { 2 }, 0).penalised(1e-3, l1);
+        let mut settings = case.settings(method);
+        settings.threads = Some(8);
+        let (counted, work, chain) = svrg::internal::longest_chain(|| case.solve(&settings));
+        assert_eq!(counted.coefficients, case.solve(&settings).coefficients, "{case}");
+        assert!(chain < work, "{case} has no fork");
+    }
+}

@@ -60,8 +60,9 @@ impl<'a> Newton<'a> {
             self.move_to(cx, length);
         }
         let squares = direction.chunks_exact(cx.problem.outputs).zip(&self.lengths.mean_squares);
-        self.damping
-            .adapt(cx, (length, change), || squares.map(|(steps, square)| square * cx.isa.inner(steps, steps)).sum());
+        self.damping.adapt(cx, (length, change, self.here.objective), || {
+            squares.map(|(steps, square)| square * cx.isa.inner(steps, steps)).sum()
+        });
         if length > 0.0 {
             std::mem::swap(&mut self.here, &mut self.there);
             let mut change = self.here.loss_gradient.clone();

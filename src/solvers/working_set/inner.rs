@@ -187,7 +187,7 @@ impl<'a> WorkingSet<'a> {
             .iter()
             .zip(&self.members.slots)
             .map(|(step, slot)| step * step * self.columns.mean_squares[slot.column]);
-        self.damping.adapt(cx, (length, change), || squares.sum());
+        self.damping.adapt(cx, (length, change, objective), || squares.sum());
         self.members.scatter(&new, &mut self.here.point);
         (self.here.margins, self.here.objective) = (margins, objective);
         (length > 0.0).then_some((change, is_exact && length == 1.0))
