@@ -129,7 +129,7 @@ system's cache, and are not counted."
 part_threads() {
     bench timed threads
     section scale "64 threads, counted" "Generated data at the default tolerance. The parts of each fork ran in turn on one \
-core, and their times were added up: in all, and along the longest chain. The last column is thus the most that 64 cores \
+core, and their times were added up along the longest chain. The last column is thus the most that 64 cores \
 could gain over one, if threads cost each other nothing. It is no speed-up that was seen."
 }
 

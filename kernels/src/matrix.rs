@@ -194,6 +194,12 @@ impl<'a> Matrix<'a> {
         Self { is_transposed: false, shifts: None, ..*self }
     }
 
+    /// Whether its columns are shifted as they are read.
+    #[doc(hidden)]
+    pub fn is_shifted(&self) -> bool {
+        self.shifts.is_some()
+    }
+
     /// A dense view that takes `shifts[j]` from column j as it is read.
     pub fn shifted<'b>(&self, shifts: &'b [f64]) -> Matrix<'b>
     where
