@@ -1,9 +1,13 @@
 //! A point with its margins, derivatives and full gradient.
 
+use std::ops::Range;
+
 use svrg_kernels::zeros;
 
 use super::certificate::{Dual, Primal, certify};
 use super::{Assessment, Context, Need, Passes};
+
+type Visit<'v> = &'v (dyn Fn(Range<usize>, &[f64], &mut [f64]) + Sync);
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
@@ -27,20 +31,17 @@ impl Snapshot {
 
     /// Brings everything in line with `point`, in one pass.
     pub fn evaluate<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>) {
-        self.evaluate_and(cx, passes, &|_| {});
+        self.evaluate_and(cx, passes, &|_, _, _| {});
     }
 
-    /// The same, with a call of `visit` on each block of rows while that is in cache.
-    pub fn evaluate_and<'a>(
-        &mut self,
-        cx: &Context<'a>,
-        passes: &mut Passes<'a>,
-        visit: &(dyn Fn(std::ops::Range<usize>) + Sync),
-    ) {
+    /// The same, with a call of `visit` on each block of rows while that is in cache. It is given their margins and
+    /// derivatives, and may put dual variables in place of those.
+    pub fn evaluate_and<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, visit: Visit) {
         let (problem, isa) = (&cx.problem, cx.isa);
-        let rule = |rows: std::ops::Range<usize>, margins: &[f64], derivatives: &mut [f64]| {
-            visit(rows.clone());
-            problem.evaluate(isa, rows, margins, derivatives)
+        let rule = |rows: Range<usize>, margins: &[f64], out: &mut [f64]| {
+            let loss = problem.evaluate(isa, rows.clone(), margins, out);
+            visit(rows, margins, out);
+            loss
         };
         let rows = (self.margins.as_mut_slice(), self.derivatives.as_mut_slice());
         self.objective =

@@ -122,7 +122,9 @@ impl<'a> Reduction<'a> {
             self.here.point = ending.point;
         }
         let isa = cx.isa;
-        self.evaluate(cx, &|rows, margins, out| rounded.derivatives(isa, margins, &problem.targets[rows], out));
+        self.here.evaluate_and(cx, &mut self.passes, &|rows, margins, out| {
+            rounded.derivatives(isa, margins, &problem.targets[rows], out)
+        });
 
         let distance = |row: usize| {
             self.pieces
@@ -177,23 +179,6 @@ impl<'a> Reduction<'a> {
         let start = if is_rough { null_point(cx) } else { self.here.point.clone() };
         self.small = Some(Small { distances, kinds, blocks, start, error, has_grown: true });
         Ok(())
-    }
-
-    /// Brings `here` in line with its point, and with the dual variables that `duals` writes.
-    fn evaluate(&mut self, cx: &Context<'a>, duals: &(dyn Fn(std::ops::Range<usize>, &[f64], &mut [f64]) + Sync)) {
-        let (problem, isa, here) = (&cx.problem, cx.isa, &mut self.here);
-        let rule = |rows: std::ops::Range<usize>, margins: &[f64], out: &mut [f64]| {
-            let loss = problem.evaluate(isa, rows.clone(), margins, out);
-            duals(rows, margins, out);
-            loss
-        };
-        here.objective = self.passes.fused(
-            cx,
-            &here.point,
-            &rule,
-            (&mut here.margins, &mut here.derivatives),
-            &mut here.loss_gradient,
-        ) + cx.penalty_at(&here.point);
     }
 
     /// Solves the small problem, and returns its point and dual variables as those of the whole.
@@ -350,7 +335,7 @@ impl<'a> Solver<'a> for Reduction<'a> {
         let found = if small.has_grown { self.solve(cx, &small)? } else { None };
         let advance = if let Some((point, duals)) = found {
             self.here.point = point;
-            self.evaluate(cx, &|rows, _, out| out.copy_from_slice(&duals[rows]));
+            self.here.evaluate_and(cx, &mut self.passes, &|rows, _, out| out.copy_from_slice(&duals[rows]));
             self.grow(cx, &mut small);
             Advance::Moved
         } else {

@@ -45,19 +45,10 @@ impl<'a> Solver<'a> for RowSpace<'a> {
         if need == Need::Worthwhile && self.is_cold(cx) {
             return None;
         }
-        let (problem, isa, here) = (&cx.problem, cx.isa, &mut self.here);
-        let rule = |rows: std::ops::Range<usize>, margins: &[f64], out: &mut [f64]| {
-            let loss = problem.evaluate(isa, rows.clone(), margins, out);
-            self.duals.iter().for_each(|duals| out.copy_from_slice(&duals[problem.slots(&rows)]));
-            loss
-        };
-        here.objective = self.passes.fused(
-            cx,
-            &here.point,
-            &rule,
-            (&mut here.margins, &mut here.derivatives),
-            &mut here.loss_gradient,
-        ) + cx.penalty_at(&here.point);
+        let (problem, here) = (&cx.problem, &mut self.here);
+        here.evaluate_and(cx, &mut self.passes, &|rows, _, out| {
+            self.duals.iter().for_each(|duals| out.copy_from_slice(&duals[problem.slots(&rows)]))
+        });
         let dual = Dual { values: &here.derivatives, image: &here.loss_gradient, is_derivative: self.duals.is_none() };
         Some(certify(cx, &mut self.passes, here.primal(), dual, if self.is_solved { Need::Certain } else { need }))
     }

@@ -11,6 +11,10 @@ const ROUNDING: f64 = 1e-15;
 const BLOW_UP: f64 = 1e8;
 /// An error counts as a gain once it is below this share of the least so far.
 const GAIN: f64 = 0.9;
+/// An objective below this share of the loss at a margin of 0 can creep towards 0 for ever, as rounding hides its
+/// curvature. Only a gap that falls to the second share is then a gain.
+const VANISHING: f64 = 1e-12;
+const VANISHING_GAIN: f64 = 0.1;
 /// A fit has stalled after this many epochs without a gain, and as many as it took to get there.
 const PATIENCE: usize = 30;
 /// Above this relative error, a method that need not descend may only be waiting for its noise to fade.
@@ -122,7 +126,12 @@ impl Record {
         } else {
             0.0
         }));
-        if seen < GAIN * self.least_error || gap < GAIN * self.least_gap || is_lower {
+        let has_gained = if self.is_proven && !self.can_diverge && found.objective < VANISHING * self.scale {
+            gap < VANISHING_GAIN * self.least_gap
+        } else {
+            seen < GAIN * self.least_error || gap < GAIN * self.least_gap || is_lower
+        };
+        if has_gained {
             (self.least_error, self.least_gap, self.last_gain) =
                 (self.least_error.min(seen), self.least_gap.min(gap), epoch);
         }

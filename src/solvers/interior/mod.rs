@@ -164,25 +164,14 @@ impl<'a> Interior<'a> {
 
     /// Brings the iterate's margins, θ and image up to date, and predicts its end.
     fn predict(&mut self, cx: &Context<'a>) {
-        let (problem, isa, here) = (&cx.problem, cx.isa, &mut self.here);
+        let (problem, here) = (&cx.problem, &mut self.here);
         let mut duals = vec![0.0; here.margins.len()];
         self.barriers[..self.of_rows].iter().for_each(|barrier| duals[self.rows[barrier.at] as usize] += barrier.dual);
         for row in self.rows.iter().map(|&row| row as usize) {
             duals[row] /= problem.share(row);
             problem.confine(row, &[0.0], &mut duals[row..=row]);
         }
-        let rule = |rows: std::ops::Range<usize>, margins: &[f64], out: &mut [f64]| {
-            let loss = problem.evaluate(isa, rows.clone(), margins, out);
-            out.copy_from_slice(&duals[rows]);
-            loss
-        };
-        here.objective = self.passes.fused(
-            cx,
-            &here.point,
-            &rule,
-            (&mut here.margins, &mut here.derivatives),
-            &mut here.loss_gradient,
-        ) + cx.penalty_at(&here.point);
+        here.evaluate_and(cx, &mut self.passes, &|rows, _, out| out.copy_from_slice(&duals[rows]));
         self.predicted = self.affine_direction(cx);
         if !self.is_singular && self.predicted.as_ref().is_some_and(|(_, direction)| direction.is_singular) {
             (self.is_singular, self.predicted) = (true, None);

@@ -115,7 +115,7 @@ impl<'a> Newton<'a> {
             looseness: 2.0,
         };
         let (problem, isa, lengths) = (&cx.problem, cx.isa, &newton.lengths);
-        newton.here.evaluate_and(cx, &mut newton.passes, &|rows| lengths.measure(&problem.x, isa, rows));
+        newton.here.evaluate_and(cx, &mut newton.passes, &|rows, _, _| lengths.measure(&problem.x, isa, rows));
         fallback.into_iter().for_each(|start| newton.retreat_if_steep(cx, start));
         newton
     }
