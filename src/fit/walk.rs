@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::model::Weights;
 use crate::objective::{Context, ElasticNet, Passes};
 use crate::runtime::{Job, blocks, side_by_side};
-use crate::solvers::{self, Ending, Epoch, Limits, Solver, Status, drive};
+use crate::solvers::{self, Ending, Epoch, Limits, Solver, Status, Watcher, drive};
 
 /// Jobs run side by side only while their work arrays together stay under about this many bytes.
 const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
@@ -118,7 +118,7 @@ impl<'w> Walk<'w> {
         cx: &Context<'c>,
         solver: &mut Option<Box<dyn Solver<'c> + 'c>>,
         (start, fits): (&dyn Fn() -> Vec<f64>, usize),
-        watch: &mut dyn FnMut(&Epoch, &dyn Fn() -> Vec<f64>),
+        watch: Watcher,
     ) -> Result<(Vec<Ending>, solvers::Description, Timing)> {
         let (settings, meter) = (self.workspace.settings, cx.meter);
         meter.allow(

@@ -16,7 +16,7 @@ mod solver;
 mod working_set;
 
 pub(crate) use auto::explain;
-pub(crate) use driver::{Ending, Limits, Shortfall, drive};
+pub(crate) use driver::{Ending, Limits, Shortfall, Watcher, drive};
 pub use driver::{Epoch, Status};
 pub use method::{Batch, Decay, Knob, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 pub use papers::{Forecast, Prediction};
