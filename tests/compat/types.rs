@@ -40,6 +40,7 @@ fields!(ReadOptions: threads: usize, force_f64: bool, format: Option<TextFormat>
 
 // The one struct that was not marked as open to more fields.
 const _: fn(Vec<Vec<f64>>, Vec<f64>) -> Coefficients = |weights, intercepts| Coefficients { weights, intercepts };
+#[allow(clippy::type_complexity)]
 const _: fn(Coefficients) -> (Vec<Vec<f64>>, Vec<f64>) = |Coefficients { weights, intercepts }| (weights, intercepts);
 
 // Each enum may gain variants, but no variant may gain a field.
