@@ -214,3 +214,9 @@ def test_folds_that_fall_short_are_counted_in_one_warning():
 def test_a_bad_parameter_is_named(estimator, cause):
     with pytest.raises(ValueError, match=cause):
         estimator.fit(*classification())
+
+
+def test_a_step_of_a_lasso_path_is_not_slowed_by_the_rounding_of_the_last():
+    steps = svrg.path(*regression(), sample_weight=row_weights(), loss="squared", l1_ratio=1, lambdas=12, tol=1e-12)
+    assert (steps.statuses == "converged").all()
+    assert steps.epochs.mean() < 9

@@ -1,5 +1,6 @@
 //! Curvature that is added to a Newton model, as a multiple of the most that the loss can have along each column.
 
+use super::search::is_below_rounding;
 use crate::objective::{Bend, Context, typical_curvature};
 
 /// Keeps a step finite where no row has curvature and no penalty acts.
@@ -44,7 +45,8 @@ impl Damping {
         if cx.problem.loss.pieces().is_none() {
             self.floor = LEAST * (objective / self.bound).min(1.0);
         }
-        if length >= FULL_STEP {
+        // A step that promised only rounding says nothing of the curvature, however it ended.
+        if length >= FULL_STEP || is_below_rounding(change, objective) {
             self.level *= FADING;
         } else if length < if matches!(cx.problem.loss.bend(), Bend::Jumping(_)) { SHORT_AFTER_JUMPS } else { SHORT } {
             self.level = (self.level - CAUTION * change / (length.max(1e-12) * self.bound * size())).min(1.0);

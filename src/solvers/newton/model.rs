@@ -61,10 +61,12 @@ impl Model {
         }
     }
 
-    /// Only an explicit model keeps the penalty apart from the sketch.
+    /// Only an explicit model keeps the penalty apart from the sketch. What it learnt last, from steps near rounding,
+    /// is noise.
     pub fn retarget(&mut self) {
-        if !matches!(self.form, Some(Form::Explicit(..))) {
-            self.forget();
+        match &mut self.form {
+            Some(Form::Explicit(_, learned)) => *learned = None,
+            _ => self.forget(),
         }
     }
 
