@@ -22,7 +22,7 @@ const LEAST_HOT: usize = 16;
 const MOST_PASSES_PER_SOLVE: f64 = 4.0;
 
 /// With more columns than rows, most eigenvalues are the ridge alone, and cost conjugate gradients one step. The whole
-/// diagonal would spread them out, so only this share of the loss's is taken (Hsia, Chiang and Lin 2018).
+/// diagonal would spread them out, so only this share of the loss's is taken.
 const WIDE_SHARE: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

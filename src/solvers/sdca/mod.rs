@@ -300,20 +300,9 @@ impl<'a, W: Weight> Solver<'a> for Sdca<'a, W> {
             self.passes.margins(cx, &self.here.point, &mut self.here.margins);
             self.here.objective = self.passes.objective(cx, &self.here.point, &self.here.margins);
         } else {
-            let (problem, isa, duals, here) = (&cx.problem, cx.isa, &self.duals, &mut self.here);
-            let rule = |rows: Range<usize>, margins: &[f64], out: &mut [f64]| {
-                let loss = problem.evaluate(isa, rows.clone(), margins, out);
-                duals.read(problem.slots(&rows).start, out);
-                loss
-            };
-            let loss = self.passes.fused(
-                cx,
-                &here.point,
-                &rule,
-                (&mut here.margins, &mut here.derivatives),
-                &mut here.loss_gradient,
-            );
-            (here.objective, self.is_refreshable) = (loss + cx.penalty_at(&here.point), true);
+            let (problem, duals) = (&cx.problem, &self.duals);
+            self.here.evaluate_and(cx, &mut self.passes, &|rows, _, out| duals.read(problem.slots(&rows).start, out));
+            self.is_refreshable = true;
         }
         let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
         let found = certify(cx, &mut self.passes, self.here.primal(), dual, need);

@@ -100,7 +100,9 @@ impl<'a> WorkingSet<'a> {
     fn choose(&mut self, cx: &Context) -> bool {
         let (penalty, forecast) = (cx.problem.penalty, self.forecast.take());
         let (point, gradient) = (&self.here.point, forecast.as_ref().unwrap_or(&self.here.loss_gradient));
-        let least = if self.costs.is_dense || cx.problem.x.is_transposed() { JOINING } else { NEARING };
+        // The urges above which a column is copied, calls for a copy, and joins.
+        let scans_rows = !self.costs.is_dense && !cx.problem.x.is_transposed();
+        let [least, fetching, admitted] = if scans_rows { [NEARING, 1.0, JOINING_IF_COPIED] } else { [JOINING; 3] };
         let mut found = cx
             .team
             .map(cx.team.shares(penalty.block_count()), |blocks| penalty.urges(blocks, (point, gradient), least))
@@ -119,11 +121,11 @@ impl<'a> WorkingSet<'a> {
             }
             Vec::from_iter(found.iter().filter(|(_, urge)| *urge > least).map(|&(block, _)| block))
         };
-        let ahead = most_urgent(if least == JOINING { room } else { COPIED_AHEAD * room }, least);
-        if !self.columns.missing(cx, &most_urgent(room, if least == JOINING { JOINING } else { 1.0 })).is_empty() {
+        let ahead = most_urgent(if scans_rows { COPIED_AHEAD * room } else { room }, least);
+        if !self.columns.missing(cx, &most_urgent(room, fetching)).is_empty() {
             self.columns.fetch(cx, &self.columns.missing(cx, &ahead));
         }
-        let mut joining = most_urgent(room, if least == JOINING { JOINING } else { JOINING_IF_COPIED });
+        let mut joining = most_urgent(room, admitted);
         joining.retain(|&block| self.columns.missing(cx, &[block]).is_empty());
         // An explicit Hessian keeps its members, unless they have come to outnumber those that are wanted by far.
         self.explicit = self.explicit.take().filter(|_| self.members.block_numbers.len() <= 2 * joining.len() + 32);
