@@ -1,22 +1,23 @@
 """Fits past memory and across ranks. Prints the tables of bench-results/scale.md. Linux only.
 
     python benches/scale.py SVRG ranks kddcup99.svm imdb.svm    needs --features mpi and Open MPI
-    python benches/scale.py SVRG memory imdb.svm                with --cached it needs root, to page out the fit's file
+    python benches/scale.py SVRG memory imdb.svm                --cached fills the rest of the machine's memory
     python benches/scale.py SVRG huge                           needs 18 GB of disk
 
 Files go to a temporary folder under TMPDIR.
 """
 
 import argparse
-import ctypes
 import json
+import mmap
 import os
 import re
 import resource
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,6 @@ MPIRUN = (
     "--mca btl_vader_single_copy_mechanism none --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1"
 )
 PRIVATE_CAP = 400_000_000
-PROCESS_MADVISE, MADV_PAGEOUT = 440, 21
 
 
 @dataclass
@@ -38,8 +38,8 @@ class Run:
     read_mb: float
 
 
-def run(command: list[Any], cap: int | None = None, watch: Callable[[int, int], None] | None = None) -> Run:
-    """Runs a command that prints JSON. `watch` is shown its process id and its mapped bytes in memory."""
+def run(command: list[Any], cap: int | None = None) -> Run:
+    """Runs a command that prints JSON."""
 
     def limit() -> None:
         if cap:
@@ -51,8 +51,6 @@ def run(command: list[Any], cap: int | None = None, watch: Callable[[int, int], 
         while not (ended := os.wait4(pid, os.WNOHANG))[0]:
             for kind, kilobytes in re.findall(r"Rss(Anon|File):\s+(\d+)", Path(f"/proc/{pid}/status").read_text()):
                 peaks[kind] = max(peaks[kind], 1024 * int(kilobytes))
-                if watch and kind == "File":
-                    watch(pid, 1024 * int(kilobytes))
             time.sleep(0.01)
         child.returncode = os.waitstatus_to_exitcode(ended[1])
         if child.returncode != 0:
@@ -102,27 +100,28 @@ def ranks(args: argparse.Namespace, folder: Path) -> None:
                 )
 
 
-def evictor(path: Path, most: int) -> Callable[[int, int], None]:
-    """Drops a file from the page cache whenever a process has more than `most` bytes of it mapped in."""
-    libc = ctypes.CDLL(None, use_errno=True)
-
-    def evict(pid: int, mapped: int) -> None:
-        if mapped <= most:
-            return
-        process = os.pidfd_open(pid)
-        for start, end in re.findall(rf"^(\w+)-(\w+) .* {re.escape(str(path))}$", read_maps(pid), re.MULTILINE):
-            span = (ctypes.c_size_t * 2)(int(start, 16), int(end, 16) - int(start, 16))
-            if libc.syscall(PROCESS_MADVISE, process, span, 1, MADV_PAGEOUT, 0) < 0 and ctypes.get_errno() == 1:
-                raise SystemExit("paging out another process needs root")
-        os.close(process)
-        with path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-    return evict
+@contextmanager
+def only_free(wanted: int | None) -> Iterator[None]:
+    """Holds all of the machine's available memory but `wanted` bytes, so that the kernel must evict by its own rules."""
+    with ExitStack() as held:
+        if wanted and memory_figure("SwapTotal"):
+            raise SystemExit("--cached needs a machine without swap")
+        while wanted and (excess := memory_figure("MemAvailable") - wanted) > 1 << 20:
+            block = held.enter_context(mmap.mmap(-1, min(excess, 1 << 28), flags=mmap.MAP_PRIVATE))
+            block.madvise(mmap.MADV_HUGEPAGE)
+            block[:: mmap.PAGESIZE] = bytes(-(-len(block) // mmap.PAGESIZE))
+        yield
 
 
-def read_maps(pid: int) -> str:
-    return Path(f"/proc/{pid}/maps").read_text()
+def memory_figure(name: str) -> int:
+    return 1024 * int(re.findall(rf"{name}:\s+(\d+)", Path("/proc/meminfo").read_text())[0])
+
+
+def forget(path: Path) -> None:
+    """Drops a file from the page cache."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def memory(args: argparse.Namespace, folder: Path) -> None:
@@ -136,14 +135,16 @@ def memory(args: argparse.Namespace, folder: Path) -> None:
     converted = run([args.svrg, "convert", *sorted(halves * args.copies), "-o", mapped], PRIVATE_CAP)
     size = mapped.stat().st_size
     print(f"`convert` wrote {size / 1e6:.0f} MB, with {converted.private_mb:.0f} MB of private memory.")
-    head("options", "engine", "epochs", "passes", "gap", "excess", "private MB", "mapped MB", "MB read from disk")
-    watch = evictor(mapped, int(args.cached * size)) if args.cached else None
-    for options in args.options or [""]:
-        train = [args.svrg, "train", mapped, "-o", model, "--l2", wanted["l2"], *options.split()]
-        fit = (done := run(train, PRIVATE_CAP, watch)).summary
-        check_optimum(fit, wanted)
-        sizes = [f"{megabytes:.0f}" for megabytes in [done.private_mb, done.mapped_mb, done.read_mb]]
-        row(options or "none", fit["method"], fit["epochs"], f"{fit['passes']:.1f}", *errors(fit, wanted), *sizes)
+    head("options", "engine", "passes", "gap", "excess", "private MB", "mapped MB", "MB read", "over size x passes")
+    with only_free(args.cached and int(args.cached * size)):
+        for options in args.options or [""]:
+            forget(mapped)
+            train = [args.svrg, "train", mapped, "-o", model, "--l2", wanted["l2"], *options.split()]
+            fit = (done := run(train, PRIVATE_CAP)).summary
+            check_optimum(fit, wanted)
+            sizes = [f"{megabytes:.0f}" for megabytes in [done.private_mb, done.mapped_mb, done.read_mb]]
+            share = f"{1e6 * done.read_mb / size / fit['passes']:.2f}"
+            row(options or "none", fit["method"], f"{fit['passes']:.1f}", *errors(fit, wanted), *sizes, share)
 
 
 def huge(args: argparse.Namespace, folder: Path) -> None:
@@ -170,7 +171,7 @@ def main() -> None:
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4, 8, 16])
     parser.add_argument("--shuffle", action="store_true", help="shuffle the rows before they are dealt to ranks")
     parser.add_argument("--copies", type=int, default=8, help="for memory: how many copies, sorted by label")
-    parser.add_argument("--cached", type=float, help="for memory: the share of the file that may be in memory")
+    parser.add_argument("--cached", type=float, help="for memory: the memory that is left free, over the file's size")
     args = parser.parse_args()
     if not args.files and args.part != "huge":
         parser.error(f"{args.part} needs a file")
