@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::memory::{prefetch, read_ahead};
+use crate::memory::prefetch;
 use crate::structure::{self, MatrixError};
 
 /// The stored numbers of a matrix.
@@ -348,24 +348,6 @@ impl<'a> Matrix<'a> {
     pub fn slice_cols(&self, cols: Range<usize>) -> Self {
         let shifts = self.shifts.map(|shifts| &shifts[cols.clone()]);
         Self { shifts, ..Self { shifts: None, ..*self }.transposed().slice_rows(cols).transposed() }
-    }
-
-    /// Starts reading some rows from the disk, if that is where they are.
-    pub fn read_ahead(&self, rows: Range<usize>) {
-        if rows.is_empty() || self.is_transposed {
-            return;
-        }
-        let span = self.span(rows.start).start..self.span(rows.end - 1).end;
-        match self.structure() {
-            Some((_, Ints::U32(indices))) => read_ahead(&indices[span.clone()]),
-            Some((_, Ints::U64(indices))) => read_ahead(&indices[span.clone()]),
-            None => {}
-        }
-        match self.values {
-            Values::F64(values) => read_ahead(&values[span]),
-            Values::F32(values) => read_ahead(&values[span]),
-            Values::Ones => {}
-        }
     }
 
     /// Starts fetching what `span` will read.

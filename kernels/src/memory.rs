@@ -29,16 +29,3 @@ pub fn zeros<T: Copy + Default>(len: usize) -> Vec<T> {
     }
     zeros
 }
-
-/// Asks the system to start reading these items, in case they lie in a mapped file.
-pub(crate) fn read_ahead<T>(items: &[T]) {
-    #[cfg(target_os = "linux")]
-    // SAFETY: this advice never changes contents, and a range that is not mapped is only an error.
-    unsafe {
-        let (start, page) = (items.as_ptr().cast::<u8>(), libc::sysconf(libc::_SC_PAGESIZE) as usize);
-        let before = start.addr() % page;
-        libc::madvise(start.wrapping_sub(before).cast_mut().cast(), before + size_of_val(items), libc::MADV_WILLNEED);
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = items;
-}

@@ -1,6 +1,7 @@
 //! A matrix cut into ranges of columns, each of which one thread can own.
 
 use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::matrix::{Ints, Matrix, Window};
 
@@ -15,9 +16,36 @@ pub type Spread<'s> = &'s dyn Fn(&mut [&mut (dyn FnMut() + Send)]);
 /// Column ranges of about equal nonzeros. Sparse rows cost 4 bytes for each cut.
 pub struct Panels<'a> {
     x: Matrix<'a>,
+    cuts: Arc<Cuts>,
+}
+
+struct Cuts {
     bounds: Vec<usize>,
     /// For each inner bound and each row, how many of the row's entries lie left of the bound.
-    cuts: Vec<Vec<u32>>,
+    in_rows: Vec<Vec<u32>>,
+}
+
+/// A matrix that is cut into each number of panels once, as finding the cuts reads every index.
+pub struct PanelCache<'a> {
+    x: Matrix<'a>,
+    known: Mutex<Vec<(usize, Arc<Cuts>)>>,
+}
+
+impl<'a> PanelCache<'a> {
+    pub fn new(x: Matrix<'a>) -> Self {
+        Self { x, known: Mutex::default() }
+    }
+
+    /// As [`Panels::new`].
+    pub fn panels(&self, count: usize, spread: Spread) -> Panels<'a> {
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, cuts)) = known.iter().find(|(asked, _)| *asked == count) {
+            return Panels { x: self.x, cuts: cuts.clone() };
+        }
+        let panels = Panels::new(self.x, count, spread);
+        known.push((count, panels.cuts.clone()));
+        panels
+    }
 }
 
 impl<'a> Panels<'a> {
@@ -47,15 +75,15 @@ impl<'a> Panels<'a> {
             spread(&mut marked.iter_mut().map(|job| job as &mut (dyn FnMut() + Send)).collect::<Vec<_>>());
             assert!(jobs.iter().all(|(_, done)| *done), "the kernels' bounds rest on every cut being found");
         }
-        Self { x, bounds, cuts }
+        Self { x, cuts: Arc::new(Cuts { bounds, in_rows: cuts }) }
     }
 
     pub fn count(&self) -> usize {
-        self.bounds.len() - 1
+        self.cuts.bounds.len() - 1
     }
 
     pub fn columns(&self, panel: usize) -> Range<usize> {
-        self.bounds[panel]..self.bounds[panel + 1]
+        self.cuts.bounds[panel]..self.cuts.bounds[panel + 1]
     }
 
     /// A panel as a matrix of its own, whose column 0 is the first of `columns(panel)`.
@@ -67,8 +95,8 @@ impl<'a> Panels<'a> {
         let mut view = Matrix { cols: columns.len(), first_col: self.x.first_col + columns.start, ..self.x };
         view.shifts = view.shifts.map(|shifts| &shifts[columns]);
         if let Some(sparse) = &mut view.sparse {
-            let from = panel.checked_sub(1).map(|left| self.cuts[left].as_slice());
-            sparse.window = Window { from, to: self.cuts.get(panel).map(Vec::as_slice) };
+            let from = panel.checked_sub(1).map(|left| self.cuts.in_rows[left].as_slice());
+            sparse.window = Window { from, to: self.cuts.in_rows.get(panel).map(Vec::as_slice) };
         }
         view
     }
@@ -77,7 +105,9 @@ impl<'a> Panels<'a> {
 fn balanced_bounds(x: &Matrix, count: usize) -> Vec<usize> {
     let mut sample = Vec::new();
     if !x.is_dense() && count > 1 {
-        for row in (0..x.rows).step_by(x.rows.div_ceil(SAMPLED_ROWS).max(1)) {
+        let rows = (0..x.rows).step_by(x.rows.div_ceil(SAMPLED_ROWS).max(1));
+        x.read_sample_ahead(rows.clone());
+        for row in rows {
             sample.extend(x.row(row).skip(row % 4).step_by(4).map(|(col, _)| col as u32));
         }
     }

@@ -39,6 +39,10 @@ impl<'a> Rows<'a> {
         self.len == 0
     }
 
+    pub fn iter(self) -> impl ExactSizeIterator<Item = usize> + Clone {
+        (0..self.len).map(move |position| self.get(position))
+    }
+
     /// The rows, if they are consecutive.
     pub(crate) fn as_range(&self) -> Option<Range<usize>> {
         self.ids.is_none().then_some(self.first..self.first + self.len)

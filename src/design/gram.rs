@@ -27,6 +27,7 @@ pub(crate) fn gram(
     let scattered = |position: usize| {
         if x.is_dense() { f64::MAX } else { (x.row_len(rows.get(position)) as f64 + 3.0).powi(2) / 2.0 }
     };
+    x.read_sample_ahead(rows.iter());
     let sample = super::spread(rows.len(), 64, 0);
     let row_cost =
         sample.clone().map(|position| scattered(position).min(packed)).sum::<f64>() / sample.len().max(1) as f64;

@@ -12,7 +12,7 @@ mod units;
 
 use std::sync::OnceLock;
 
-use svrg_kernels::{Matrix, OwnedMatrix, Precision, Rows, zeros};
+use svrg_kernels::{Matrix, OwnedMatrix, PanelCache, Panels, Precision, Rows, zeros};
 
 pub(crate) use coarse::Coarse;
 pub(crate) use gram::{gram, row_gram};
@@ -21,7 +21,7 @@ pub(crate) use select::{columns_of, select, transposed_rows};
 pub(crate) use statistics::ColumnStatistics;
 pub(crate) use units::{Centring, Units};
 
-use crate::runtime::{Factor, Workers, split};
+use crate::runtime::{Factor, Team, Workers, split};
 
 /// The least work, in entries, that is worth a thread.
 const LEAST_WORK: usize = 1 << 15;
@@ -30,6 +30,7 @@ pub(crate) struct Design<'a> {
     x: Matrix<'a>,
     /// The rows' own weights, of which a fold has most.
     weights: Option<&'a [f64]>,
+    panels: PanelCache<'a>,
     gram: OnceLock<Option<Vec<f64>>>,
     by_rows: OnceLock<OwnedMatrix>,
     square_norms: OnceLock<Vec<f64>>,
@@ -48,6 +49,7 @@ impl<'a> Design<'a> {
         Self {
             x,
             weights: None,
+            panels: PanelCache::new(x),
             gram: OnceLock::new(),
             by_rows: OnceLock::new(),
             square_norms: OnceLock::new(),
@@ -71,6 +73,12 @@ impl<'a> Design<'a> {
         } else {
             self.x
         }
+    }
+
+    /// `x`, which is this matrix or its copy by rows, cut into up to `count` ranges of columns.
+    pub fn panels(&self, team: &Team, x: Matrix<'a>, count: usize) -> Panels<'a> {
+        let spread = |jobs: &mut [&mut (dyn FnMut() + Send)]| team.each(jobs, |_, job| job());
+        if self.x.is_transposed() { Panels::new(x, count, &spread) } else { self.panels.panels(count, &spread) }
     }
 
     /// Each row's ‖x‖², without the intercept's 1.

@@ -17,6 +17,7 @@ pub(crate) fn select(workers: Workers, x: &Matrix, rows: Option<&[u32]>, cols: O
         return if rows.is_some() { select(workers, &whole.view(), rows, None) } else { whole };
     }
     let (rows, width) = (rows.map_or(Rows::range(0..x.rows()), Rows::list), cols.map_or(x.cols(), <[u32]>::len));
+    x.read_sample_ahead(rows.iter());
     let row_len = if x.is_dense() { width } else { x.nonzeros() / x.rows().max(1) };
     let parts = even_parts(rows.len(), workers.team.parts_for(rows.len() * row_len, LEAST_WORK));
     if x.is_dense() {

@@ -64,13 +64,7 @@ impl Free {
     }
 
     /// A balanced θ and its image, if this way finds one.
-    pub fn balance<'a>(
-        &self,
-        cx: &Context<'a>,
-        passes: &mut Passes<'a>,
-        dual: Dual,
-        way: Way,
-    ) -> Option<(Vec<f64>, Vec<f64>)> {
+    pub fn balance(&self, cx: &Context, passes: &mut Passes, dual: Dual, way: Way) -> Option<(Vec<f64>, Vec<f64>)> {
         let (problem, k, mut image) = (&cx.problem, cx.problem.outputs, zeros(dual.image.len()));
         if way == Way::Scaling {
             let values = self.0.is_empty().then(|| balanced_by_scaling(cx, passes, dual.values))?;

@@ -50,13 +50,7 @@ pub(crate) struct Dual<'a> {
 
 /// Unless the need is certain, the dearer parts are left out once the cheaper have missed the target:
 /// the rows' terms, and balancing θ. The rest is then an estimate.
-pub(crate) fn certify<'a>(
-    cx: &Context<'a>,
-    passes: &mut Passes<'a>,
-    primal: Primal,
-    dual: Dual,
-    need: Need,
-) -> Assessment {
+pub(crate) fn certify(cx: &Context, passes: &mut Passes, primal: Primal, dual: Dual, need: Need) -> Assessment {
     let unknown = Assessment { objective: primal.objective, gap: None, estimate: None };
     if cx.problem.penalty.is_none() {
         return unknown;

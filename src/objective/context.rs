@@ -2,10 +2,10 @@
 
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
-use svrg_kernels::Isa;
+use svrg_kernels::{Isa, Panels};
 
 use super::Problem;
-use crate::runtime::{Cluster, Meter, Team, Workers};
+use crate::runtime::{Cluster, Meter, Near, Team, Workers};
 
 /// It stays on the calling thread: a job for the team captures `problem` and `isa`, not the whole.
 #[derive(Clone, Copy)]
@@ -28,6 +28,17 @@ impl<'a> Context<'a> {
     /// The same fit with each row contiguous.
     pub fn by_rows(&self) -> Self {
         Self { problem: Problem { x: self.problem.design.by_rows(self.workers()), ..self.problem }, ..*self }
+    }
+
+    /// The matrix, cut into up to `count` ranges of columns.
+    pub fn panels(&self, count: usize) -> Panels<'a> {
+        self.problem.design.panels(self.team, self.problem.x, count)
+    }
+
+    /// Lends `work` a point by which so many rows are to be multiplied, with a copy for each memory node if that pays.
+    pub fn near<T>(&self, point: &[f64], rows: usize, work: impl FnOnce(Near) -> T) -> T {
+        let Problem { totals, outputs, .. } = self.problem;
+        self.team.near(point, rows.saturating_mul(totals.nonzeros / totals.rows * outputs), work)
     }
 
     /// The sum of `term` over shares of the penalty's blocks.

@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Rows, zeros};
+use svrg_kernels::Rows;
 
+use super::sums::{Sharing, Sums};
 use super::{Context, block_rows};
 use crate::runtime::{blocks, even_parts, split};
 
 /// The least work, in entries times outputs, that is worth a thread.
 const LEAST_WORK: usize = 1 << 13;
+/// Panels take a reading of all rows to make, and are not used for a list of under one in this many.
+const THINNEST_ON_PANELS: usize = 8;
 
 /// Turns the moves of the rows at some positions of the list into their responses, in place.
 pub(crate) type Response<'r> = &'r (dyn Fn(Range<usize>, &mut [f64]) + Sync);
@@ -17,11 +20,21 @@ pub(crate) type Response<'r> = &'r (dyn Fn(Range<usize>, &mut [f64]) + Sync);
 pub(crate) struct ListedPass {
     /// Each row's responses in the last pass.
     pub responses: Vec<f64>,
-    sums: Vec<Vec<f64>>,
+    sums: Sums,
 }
 
 fn row_len(cx: &Context) -> usize {
     cx.problem.totals.nonzeros / cx.problem.totals.rows + 8
+}
+
+fn sharing(cx: &Context, rows: usize, sum_len: usize) -> Sharing {
+    let (x, work) = (&cx.problem.x, rows * row_len(cx) * cx.problem.outputs);
+    if x.is_dense() || x.is_vast() || rows * THINNEST_ON_PANELS < x.rows() {
+        // Each thread's own sum must be worth its clearing and its reduction.
+        Sharing::own_sums(cx.team.parts_for(work, LEAST_WORK.max(2 * sum_len)))
+    } else {
+        Sharing::new(cx, rows, cx.team.parts_for(work, LEAST_WORK))
+    }
 }
 
 impl ListedPass {
@@ -29,26 +42,35 @@ impl ListedPass {
     /// is given no moves, and writes the responses from nothing.
     pub fn run(&mut self, cx: &Context, rows: &[u32], vector: Option<&[f64]>, rule: Response, out: &mut [f64]) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
-        // Each thread's own sum must be worth its clearing and its reduction.
-        let parts =
-            even_parts(rows.len(), cx.team.parts_for(rows.len() * row_len(cx) * k, LEAST_WORK.max(2 * out.len())));
+        let (sharing, block) =
+            (sharing(cx, rows.len(), out.len()), block_rows(row_len(cx) * problem.x.bytes_per_entry(), k));
+        let (parts, listed) = (even_parts(rows.len(), sharing.parts), Rows::list(rows));
         self.responses.resize(rows.len() * k, 0.0);
-        self.sums.retain(|sum| sum.len() == out.len());
-        self.sums.resize_with(self.sums.len().max(parts.len() - 1), || zeros(out.len()));
-        let sums = std::iter::once(&mut *out).chain(self.sums.iter_mut().map(Vec::as_mut_slice));
-        let mut shares: Vec<_> = split(&mut self.responses, &parts, k).into_iter().zip(sums).collect();
-        let block = block_rows(row_len(cx) * problem.x.bytes_per_entry(), k);
-        cx.team.each(&mut shares, |part, (responses, sum)| {
-            sum.fill(0.0);
-            for (positions, responses) in blocks(parts[part].clone(), block).zip(responses.chunks_mut(block * k)) {
-                let listed = Rows::list(rows).part(positions.clone());
-                vector.into_iter().for_each(|vector| problem.moves(isa, listed, vector, responses));
-                rule(positions, responses);
-                problem.add_rows(isa, listed, responses, sum);
-            }
+        self.sums.clear(cx, sharing, out);
+        cx.near(vector.unwrap_or_default(), rows.len(), |near| {
+            let mut sums = self.sums.each(out).filter(|_| sharing.is_fused);
+            let mut shares: Vec<_> =
+                split(&mut self.responses, &parts, k).into_iter().map(|own| (own, sums.next())).collect();
+            cx.team.each(&mut shares, |part, (responses, sum)| {
+                for (positions, responses) in blocks(parts[part].clone(), block).zip(responses.chunks_mut(block * k)) {
+                    if vector.is_some() {
+                        problem.moves(isa, listed.part(positions.clone()), near.to(part), responses);
+                    }
+                    rule(positions.clone(), responses);
+                    sum.iter_mut()
+                        .for_each(|sum| problem.add_rows(isa, listed.part(positions.clone()), responses, sum));
+                }
+            });
         });
-        cx.workers().add_up(&self.sums[..parts.len() - 1], out);
-        cx.share_sums(out);
+        if !sharing.is_fused {
+            let responses = &self.responses;
+            self.sums.add_by_panels(cx, sharing, out, &|part, panel, sum, intercepts| {
+                let factors = &responses[problem.slots(&parts[part])];
+                isa.axpys(panel, listed.part(parts[part].clone()), factors, k, sum);
+                problem.add_to_intercepts(isa, factors, intercepts);
+            });
+        }
+        self.sums.reduce(cx, 1.0, out);
         cx.meter.count(rows.len(), rows.len());
     }
 
@@ -62,8 +84,10 @@ impl ListedPass {
     pub fn moves(cx: &Context, rows: &[u32], vector: &[f64], out: &mut [f64]) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
         let parts = even_parts(rows.len(), cx.team.parts_for(rows.len() * row_len(cx) * k, LEAST_WORK));
-        cx.team.each(&mut split(out, &parts, k), |part, out| {
-            problem.moves(isa, Rows::list(&rows[parts[part].clone()]), vector, out)
+        cx.near(vector, rows.len(), |near| {
+            cx.team.each(&mut split(out, &parts, k), |part, out| {
+                problem.moves(isa, Rows::list(&rows[parts[part].clone()]), near.to(part), out)
+            })
         });
         cx.meter.count(rows.len(), rows.len());
     }

@@ -11,6 +11,7 @@ mod passes;
 mod penalty;
 mod problem;
 mod snapshot;
+mod sums;
 
 pub(crate) use balance::balanced_by_scaling;
 pub(crate) use certificate::{Assessment, Dual, Need, Primal, certify, loss_gap};

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Panels, Rows, zeros};
+use svrg_kernels::{Rows, zeros};
 
 use super::Context;
+use super::sums::{Sharing, Sums};
 use crate::design::balanced_rows;
-use crate::runtime::{blocks, even_parts, split};
+use crate::runtime::{Near, blocks, even_parts, share, split};
 
 /// What a row costs beyond its entries, in entries.
 const ROW_COST: usize = 8;
@@ -18,29 +19,18 @@ const BLOCK_BYTES: usize = 16 << 10;
 const COLUMN_BLOCK_BYTES: usize = 256 << 10;
 /// With shorter runs than this, threads take whole columns, and a pass reads them twice.
 const LEAST_COLUMN_RUN: usize = 64;
-/// A private sum pays for its clearing and its reduction once it has this many entries a column.
-const ENTRIES_PER_PRIVATE_COLUMN: usize = 4;
-
-/// Past this many weights, they and their sum are too much for the caches and the TLB to hold at
-/// once. A pass then reads the rows twice, and threads share one sum by panels.
-const MOST_FUSED_WEIGHTS: usize = 1 << 18;
-/// A panel should hold at least this many entries of a row.
-const LEAST_PANEL_ROW: usize = 32;
+/// A pass that is not fused reads its rows twice. It takes a vast matrix in rounds of this size, which stay in memory.
+const ROUND_BYTES: usize = 128 << 20;
 
 /// Given a block of rows and its margins, writes the derivatives and returns the weighted loss.
 pub(crate) type Rule<'r> = &'r (dyn Fn(Range<usize>, &[f64], &mut [f64]) -> f64 + Sync);
 
 /// The division of the rows among threads, and the buffers of their sums.
-pub(crate) struct Passes<'a> {
+pub(crate) struct Passes {
     parts: Vec<Range<usize>>,
     block: usize,
-    /// The ranges of rows that have a sum of their own. Wide data has fewer than there are parts,
-    /// and the threads of a group then share its sum by column panels.
-    groups: Vec<Range<usize>>,
-    is_fused: bool,
-    panels: Option<Panels<'a>>,
-    /// The sums of all groups but the first. They are zero between passes.
-    spare: Vec<Vec<f64>>,
+    sharing: Sharing,
+    sums: Sums,
 }
 
 /// The rows of a block. With several outputs a block is a matrix product, which needs more of them.
@@ -55,32 +45,19 @@ pub(crate) fn block_rows(row_bytes: usize, outputs: usize) -> usize {
     (BLOCK_BYTES / row_bytes).clamp(least, 256) / least * least
 }
 
-impl<'a> Passes<'a> {
-    pub fn new(cx: &Context<'a>) -> Self {
+impl Passes {
+    pub fn new(cx: &Context) -> Self {
         let (x, k) = (cx.problem.x, cx.problem.outputs);
         let entries = x.entries_before(x.rows());
         let parts = cx.team.parts_for((entries + ROW_COST * x.rows()).saturating_mul(k), LEAST_WORK);
-        if x.is_transposed() {
+        let (block, sharing) = if x.is_transposed() {
             let block = (COLUMN_BLOCK_BYTES / (x.cols() * x.bytes_per_entry()).max(1)).min(1024) / 8 * 8;
-            let (is_fused, parts) = (x.is_dense() && block >= LEAST_COLUMN_RUN, balanced_rows(&x, parts));
-            let groups = if is_fused { parts.clone() } else { balanced_rows(&x, 1) };
-            return Self { parts, block, groups, is_fused, panels: None, spare: Vec::new() };
-        }
-        let most_groups = (entries / (ENTRIES_PER_PRIVATE_COLUMN * x.cols().max(1))).max(1);
-        let is_wide = !x.is_dense() && cx.problem.weight_count() > MOST_FUSED_WEIGHTS;
-        let most_panels = (entries / x.rows().max(1) / LEAST_PANEL_ROW).max(1);
-        let most_groups =
-            if is_wide && x.is_sorted() { most_groups.min(parts.div_ceil(most_panels)) } else { most_groups };
-        let groups = if x.is_sorted() { parts / parts.div_ceil(most_groups) } else { parts.min(most_groups) };
-        let row_bytes = entries * x.bytes_per_entry() / x.rows().max(1) + 16 * k;
-        Self {
-            parts: balanced_rows(&x, parts),
-            block: block_rows(row_bytes, k),
-            groups: balanced_rows(&x, groups),
-            is_fused: groups == parts && !is_wide,
-            panels: None,
-            spare: Vec::new(),
-        }
+            let is_fused = x.is_dense() && block >= LEAST_COLUMN_RUN;
+            (block, if is_fused { Sharing::own_sums(parts) } else { Sharing { parts, groups: 1, is_fused } })
+        } else {
+            (block_rows(x.bytes() / x.rows().max(1) + 16 * k, k), Sharing::new(cx, x.rows(), parts))
+        };
+        Self { parts: balanced_rows(&x, parts), block, sharing, sums: Sums::default() }
     }
 
     /// The ranges of rows, one a thread.
@@ -92,56 +69,64 @@ impl<'a> Passes<'a> {
     /// `image` = Σ sᵢ·derivativeᵢ·xᵢ/S. Returns the mean loss.
     pub fn fused(
         &mut self,
-        cx: &Context<'a>,
+        cx: &Context,
         point: &[f64],
         rule: Rule,
         (margins, derivatives): (&mut [f64], &mut [f64]),
         image: &mut [f64],
     ) -> f64 {
-        let (problem, isa, block) = (&cx.problem, cx.isa, self.block);
-        let (is_fused, is_by_columns) = (self.is_fused, problem.x.is_transposed() && !self.is_fused);
-        let block = if is_by_columns { 256 } else { block };
-        let loss = cx.meter.pass(problem.x.rows(), || {
+        let (problem, isa, sharing) = (&cx.problem, cx.isa, self.sharing);
+        let (is_by_columns, k) = (self.is_by_columns(cx), problem.outputs);
+        let block = if is_by_columns { 256 } else { self.block };
+        let rounds = if problem.x.is_vast() && !sharing.is_fused { problem.x.bytes() / ROUND_BYTES } else { 1 };
+        let pass = |point: Near| {
+            let mut loss = 0.0;
             if is_by_columns {
-                self.write_margins(cx, point, margins);
+                self.write_margins(cx, &point, margins);
             }
-            let rows = split(margins, &self.parts, problem.outputs);
-            let rows = rows.into_iter().zip(split(derivatives, &self.parts, problem.outputs)).zip(self.parts.clone());
-            let mut sums = if is_fused { self.cleared_sums(cx, image) } else { Vec::new() }.into_iter();
-            let losses =
-                cx.team.map(rows.map(|rows| (rows, sums.next())), |(((margins, derivatives), part), mut sum)| {
-                    let (mut loss, mut buffer) = (0.0, Vec::new());
-                    for within in blocks(0..part.len(), block) {
-                        let (rows, slots) =
-                            (part.start + within.start..part.start + within.end, problem.slots(&within));
-                        let (margins, derivatives) = (&mut margins[slots.clone()], &mut derivatives[slots]);
-                        if !is_by_columns {
-                            problem.margins(isa, Rows::range(rows.clone()), point, margins);
+            self.sums.clear(cx, sharing, image);
+            for round in 0..rounds {
+                let parts: Vec<_> = self.parts.iter().map(|part| share(part.clone(), round, rounds)).collect();
+                let mut sums = self.sums.each(image).filter(|_| sharing.is_fused);
+                let rows = split(margins, &self.parts, k).into_iter().zip(split(derivatives, &self.parts, k));
+                let losses = cx.team.map(
+                    rows.map(|rows| (rows, sums.next())).enumerate(),
+                    |(part, ((margins, derivatives), mut sum))| {
+                        let (mut loss, mut buffer, first) = (0.0, Vec::new(), self.parts[part].start);
+                        for rows in blocks(parts[part].clone(), block) {
+                            let slots = problem.slots(&(rows.start - first..rows.end - first));
+                            let (margins, derivatives) = (&mut margins[slots.clone()], &mut derivatives[slots]);
+                            if !is_by_columns {
+                                problem.margins(isa, Rows::range(rows.clone()), point.to(part), margins);
+                            }
+                            loss += rule(rows.clone(), margins, derivatives);
+                            if let Some(sum) = &mut sum {
+                                problem.add_rows(
+                                    isa,
+                                    Rows::range(rows.clone()),
+                                    problem.weighted(rows, derivatives, &mut buffer),
+                                    sum,
+                                );
+                            }
                         }
-                        loss += rule(rows.clone(), margins, derivatives);
-                        if let Some(sum) = &mut sum {
-                            problem.add_rows(
-                                isa,
-                                Rows::range(rows.clone()),
-                                problem.weighted(rows, derivatives, &mut buffer),
-                                sum,
-                            );
-                        }
-                    }
-                    loss
-                });
-            if is_fused {
-                self.reduce(cx, image)
-            } else {
-                self.sum_rows(cx, derivatives, image)
+                        loss
+                    },
+                );
+                drop(sums);
+                loss += losses.iter().sum::<f64>();
+                if !sharing.is_fused {
+                    self.add_rows(cx, &parts, derivatives, image);
+                }
             }
-            losses.iter().sum::<f64>()
-        });
+            self.sums.reduce(cx, problem.totals.weight.recip(), image);
+            loss
+        };
+        let loss = cx.meter.pass(problem.x.rows(), || cx.near(point, problem.x.rows(), pass));
         cx.summed([loss])[0] / problem.totals.weight
     }
 
     /// For a separable loss, the gradient and each output's mean loss where all weights are 0.
-    pub fn at_intercepts(&mut self, cx: &Context<'a>, intercepts: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub fn at_intercepts(&mut self, cx: &Context, intercepts: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
         let (mut derivatives, mut image, parts) =
             (zeros(problem.x.rows() * k), zeros(problem.point_len()), self.row_parts(cx));
@@ -166,14 +151,17 @@ impl<'a> Passes<'a> {
 
     /// Writes every row's margins at `point`.
     pub fn margins(&self, cx: &Context, point: &[f64], out: &mut [f64]) {
-        cx.meter.pass(cx.problem.x.rows(), || self.write_margins(cx, point, out));
+        cx.meter.pass(cx.problem.x.rows(), || {
+            cx.near(point, cx.problem.x.rows(), |point| self.write_margins(cx, &point, out))
+        });
     }
 
-    fn write_margins(&self, cx: &Context, point: &[f64], out: &mut [f64]) {
-        let (problem, isa) = (&cx.problem, cx.isa);
-        let parts = if problem.x.is_transposed() && !problem.x.is_dense() { &self.groups } else { &self.parts };
+    fn write_margins(&self, cx: &Context, point: &Near, out: &mut [f64]) {
+        let (problem, isa, whole) = (&cx.problem, cx.isa, even_parts(cx.problem.x.rows(), 1));
+        let parts = if problem.x.is_transposed() && !problem.x.is_dense() { &whole } else { &self.parts };
         let mut shares = split(out, parts, problem.outputs);
-        cx.team.each(&mut shares, |part, out| problem.margins(isa, Rows::range(parts[part].clone()), point, out));
+        cx.team
+            .each(&mut shares, |part, out| problem.margins(isa, Rows::range(parts[part].clone()), point.to(part), out));
     }
 
     /// Writes the derivatives at known margins, and returns the mean loss.
@@ -196,8 +184,12 @@ impl<'a> Passes<'a> {
     }
 
     /// Writes `image` = Σ sᵢ·factorsᵢ·xᵢ/S. Rows whose factors are 0 cost next to nothing.
-    pub fn image(&mut self, cx: &Context<'a>, factors: &[f64], image: &mut [f64]) {
-        cx.meter.pass(cx.problem.x.rows(), || self.sum_rows(cx, factors, image));
+    pub fn image(&mut self, cx: &Context, factors: &[f64], image: &mut [f64]) {
+        cx.meter.pass(cx.problem.x.rows(), || {
+            self.sums.clear(cx, self.sharing, image);
+            self.add_rows(cx, &self.parts.clone(), factors, image);
+            self.sums.reduce(cx, cx.problem.totals.weight.recip(), image);
+        });
     }
 
     /// The sum of `term` over blocks of rows, and over the processes.
@@ -216,80 +208,36 @@ impl<'a> Passes<'a> {
         loss / problem.totals.weight + cx.penalty_at(point)
     }
 
-    fn sum_rows(&mut self, cx: &Context<'a>, factors: &[f64], image: &mut [f64]) {
+    fn is_by_columns(&self, cx: &Context) -> bool {
+        cx.problem.x.is_transposed() && !self.sharing.is_fused
+    }
+
+    /// Adds some rows of each part to the sums.
+    fn add_rows(&mut self, cx: &Context, parts: &[Range<usize>], factors: &[f64], image: &mut [f64]) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
-        if problem.x.is_transposed() && !self.is_fused {
-            return self.sum_columns(cx, factors, image);
+        if self.is_by_columns(cx) {
+            return self.add_columns(cx, factors, image);
         }
         let block = if problem.x.is_transposed() { self.block } else { 256 };
-        let panels =
-            self.panels.take().unwrap_or_else(|| cx.team.panels(problem.x, self.parts.len() / self.groups.len()));
-        let columns: Vec<_> = (0..panels.count()).map(|panel| panels.columns(panel)).collect();
-        let groups = self.groups.clone();
-        let mut cells = Vec::new();
-        for (group, sum) in groups.into_iter().zip(self.cleared_sums(cx, image)) {
-            let (weights, intercepts) = sum.split_at_mut(problem.weight_count());
-            let mut intercepts = Some(intercepts);
-            let shares = split(weights, &columns, k).into_iter().enumerate();
-            cells.extend(shares.map(|(panel, sum)| (group.clone(), panels.panel(panel), sum, intercepts.take())));
-        }
-        cx.team.each(&mut cells, |_, (group, panel, sum, intercepts)| {
+        self.sums.add_by_panels(cx, self.sharing, image, &|part, panel, sum, intercepts| {
             let mut buffer = Vec::new();
-            for rows in blocks(group.clone(), block) {
+            for rows in blocks(parts[part].clone(), block) {
                 let factors = problem.weighted(rows.clone(), &factors[problem.slots(&rows)], &mut buffer);
                 isa.axpys(panel, Rows::range(rows), factors, k, sum);
-                if let Some(intercepts) = intercepts {
-                    problem.add_to_intercepts(isa, factors, intercepts);
-                }
+                problem.add_to_intercepts(isa, factors, intercepts);
             }
         });
-        self.panels = Some(panels);
-        self.reduce(cx, image);
     }
 
     /// Each thread takes whole columns of a transposed matrix.
-    fn sum_columns(&mut self, cx: &Context, factors: &[f64], image: &mut [f64]) {
+    fn add_columns(&self, cx: &Context, factors: &[f64], image: &mut [f64]) {
         let (problem, isa, k, mut buffer) = (&cx.problem, cx.isa, cx.problem.outputs, Vec::new());
         let (rows, columns) = (0..problem.x.rows(), balanced_rows(&problem.x.stored(), self.parts.len()));
         let factors = problem.weighted(rows.clone(), factors, &mut buffer);
-        image.fill(0.0);
         let (weights, intercepts) = image.split_at_mut(problem.weight_count());
         cx.team.each(&mut split(weights, &columns, k), |part, sum| {
             isa.axpys(&problem.x.slice_cols(columns[part].clone()), Rows::range(rows.clone()), factors, k, sum);
         });
         problem.add_to_intercepts(isa, factors, intercepts);
-        self.reduce(cx, image);
-    }
-
-    fn cleared_sums<'s>(&'s mut self, cx: &Context, first: &'s mut [f64]) -> Vec<&'s mut [f64]> {
-        // The padding keeps a short sum off the cache lines of its neighbour in the heap.
-        const PADDING: usize = 16;
-        let len = first.len();
-        self.spare.resize_with(self.groups.len() - 1, || zeros(len + 2 * PADDING));
-        cx.team.update(first, &|_, share| share.fill(0.0));
-        std::iter::once(first).chain(self.spare.iter_mut().map(|sum| &mut sum[PADDING..PADDING + len])).collect()
-    }
-
-    /// Adds the other groups' sums to the first, divides by S, and sums over the processes.
-    fn reduce(&mut self, cx: &Context, image: &mut [f64]) {
-        let (isa, scale, len) = (cx.isa, cx.problem.totals.weight.recip(), image.len());
-        let shares = cx.team.shares_of(len, self.spare.len().max(1));
-        let mut columns: Vec<_> = split(image, &shares, 1).into_iter().map(|share| (share, Vec::new())).collect();
-        for sum in &mut self.spare {
-            let padding = (sum.len() - len) / 2;
-            columns
-                .iter_mut()
-                .zip(split(&mut sum[padding..], &shares, 1))
-                .for_each(|((_, others), share)| others.push(share));
-        }
-        cx.team.each(&mut columns, |_, (first, others)| {
-            isa.run(|| {
-                for other in others {
-                    first.iter_mut().zip(other.iter_mut()).for_each(|(sum, term)| *sum += std::mem::take(term));
-                }
-                first.iter_mut().for_each(|sum| *sum *= scale);
-            })
-        });
-        cx.share_sums(image);
     }
 }

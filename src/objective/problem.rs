@@ -184,6 +184,7 @@ impl<'a> Problem<'a> {
 
     pub fn add_to_intercepts(&self, isa: Isa, factors: &[f64], intercepts: &mut [f64]) {
         match intercepts {
+            [] => {}
             _ if !self.intercept => {}
             [intercept] => *intercept += isa.sum(factors),
             _ => factors.chunks_exact(self.outputs).for_each(|factors| isa.add_scaled(1.0, factors, intercepts)),

@@ -30,13 +30,13 @@ impl Snapshot {
     }
 
     /// Brings everything in line with `point`, in one pass.
-    pub fn evaluate<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>) {
+    pub fn evaluate(&mut self, cx: &Context, passes: &mut Passes) {
         self.evaluate_and(cx, passes, &|_, _, _| {});
     }
 
     /// The same, with a call of `visit` on each block of rows while that is in cache. It is given their margins and
     /// derivatives, and may put dual variables in place of those.
-    pub fn evaluate_and<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, visit: Visit) {
+    pub fn evaluate_and(&mut self, cx: &Context, passes: &mut Passes, visit: Visit) {
         let (problem, isa) = (&cx.problem, cx.isa);
         let rule = |rows: Range<usize>, margins: &[f64], out: &mut [f64]| {
             let loss = problem.evaluate(isa, rows.clone(), margins, out);
@@ -87,7 +87,7 @@ impl Snapshot {
 
     /// The certificate that takes the derivatives as the dual point. Without a penalty it has
     /// neither gap nor estimate, and the caller supplies the latter.
-    pub fn assess<'a>(&self, cx: &Context<'a>, passes: &mut Passes<'a>, need: Need) -> Assessment {
+    pub fn assess(&self, cx: &Context, passes: &mut Passes, need: Need) -> Assessment {
         let dual = Dual { values: &self.derivatives, image: &self.loss_gradient, is_derivative: true };
         certify(cx, passes, self.primal(), dual, need)
     }

@@ -26,6 +26,11 @@ pub fn ensure_memory(bytes: u128, what: &str) -> Result<()> {
     }
 }
 
+/// The same as a question.
+pub(crate) fn fits_in_memory(bytes: u128) -> bool {
+    ensure_memory(bytes, "").is_ok()
+}
+
 /// A size for a person: `1.5 GB`.
 pub fn show_bytes(bytes: u128) -> String {
     let units = ["bytes", "kB", "MB", "GB", "TB", "PB"];

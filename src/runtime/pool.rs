@@ -5,6 +5,7 @@
 //! spins briefly, then yields, then sleeps.
 
 use std::cell::{Cell, UnsafeCell};
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex};
@@ -13,6 +14,8 @@ use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 use svrg_kernels::SavedAffinity;
+
+use super::topology::Core;
 
 const IDLE: u8 = 0;
 const OFFERED: u8 = 1;
@@ -41,14 +44,15 @@ unsafe impl Sync for Slot {}
 /// It is neither `Send` nor `Sync`: only the thread that made it offers jobs.
 pub(super) struct Pool {
     workers: Vec<(Arc<CachePadded<Slot>>, JoinHandle<()>)>,
+    nodes: Vec<usize>,
     is_running: Cell<bool>,
     _affinity: Option<SavedAffinity>,
 }
 
 impl Pool {
     /// A pool of up to `lanes` threads, the caller included: fewer, if the system refuses some.
-    pub fn new(lanes: usize, pin: bool) -> Self {
-        let cores = if pin { super::topology::cores_in_order() } else { Vec::new() };
+    /// They are pinned to `cores`, as far as those go.
+    pub fn new(lanes: usize, cores: &[Core]) -> Self {
         let start = |lane: usize| {
             let slot = Arc::new(CachePadded::new(Slot {
                 state: AtomicU8::new(IDLE),
@@ -58,20 +62,28 @@ impl Pool {
                 panicked: AtomicBool::new(false),
                 panic: Mutex::new(None),
             }));
-            let (theirs, owner, core) = (slot.clone(), thread::current(), cores.get(lane).copied());
+            let (theirs, owner, core) = (slot.clone(), thread::current(), cores.get(lane).map(|core| core.id));
             let worker = thread::Builder::new().name(format!("svrg-{lane}")).spawn(move || {
                 core.map(core_affinity::set_for_current);
                 work(&theirs, lane, &owner);
             });
             Some((slot, worker.ok()?))
         };
-        let workers = (1..lanes).map_while(start).collect();
+        let workers: Vec<_> = (1..lanes).map_while(start).collect();
         let affinity = cores.first().map(|&core| {
             let saved = SavedAffinity::of_this_thread();
-            core_affinity::set_for_current(core);
+            core_affinity::set_for_current(core.id);
             saved
         });
-        Self { workers, is_running: Cell::new(false), _affinity: affinity }
+        let pinned = cores.get(..=workers.len()).unwrap_or_default();
+        let used: BTreeSet<_> = pinned.iter().map(|core| core.node).collect();
+        let nodes = pinned.iter().map(|core| used.range(..core.node).count()).collect();
+        Self { workers, nodes, is_running: Cell::new(false), _affinity: affinity }
+    }
+
+    /// Each lane's memory node, counted from 0 among those in use. Empty unless all lanes are pinned.
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
     }
 
     pub fn lanes(&self) -> usize {
@@ -177,7 +189,7 @@ mod tests {
 
     #[test]
     fn every_lane_runs_once_with_more_threads_than_cores() {
-        let pool = Pool::new(16, false);
+        let pool = Pool::new(16, &[]);
         let counts: Vec<_> = (0..16).map(|_| AtomicUsize::new(0)).collect();
         for round in 0..300 {
             if round % 100 == 0 {
@@ -191,7 +203,7 @@ mod tests {
 
     #[test]
     fn a_workers_panic_reaches_the_owner() {
-        let (pool, has_begun) = (Pool::new(2, false), AtomicBool::new(false));
+        let (pool, has_begun) = (Pool::new(2, &[]), AtomicBool::new(false));
         let job = |lane: usize| match lane {
             0 => wait_until(&has_begun),
             _ => {
@@ -206,7 +218,7 @@ mod tests {
     #[test]
     fn pinning_is_undone() {
         let before = core_affinity::get_core_ids();
-        let pool = Pool::new(2, true);
+        let pool = Pool::new(2, &crate::runtime::topology::cores_in_order());
         if cfg!(target_os = "linux") {
             assert_eq!(core_affinity::get_core_ids().map(|cores| cores.len()), Some(1));
         }

@@ -4,18 +4,22 @@
 //! result. Which thread runs a part does not, so no more threads start than there are cores, and
 //! none before there is work for two.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
-use svrg_kernels::{Matrix, Panels};
+use svrg_kernels::zeros;
 
 use super::chain;
 use super::pool::Pool;
+use super::topology::cores_in_order;
 
 /// Numbers in a cache line, or a multiple: shares of a vector start on multiples of this.
 const LINE: usize = 16;
 /// The least share of an elementwise loop that is worth a thread.
 const LEAST_SHARE: usize = 1 << 13;
+/// A vector is copied to each memory node if it has this many numbers, and each is read so often on average.
+const LEAST_COPIED: usize = 1 << 18;
+const READS_PER_COPIED: usize = 8;
 
 pub(crate) struct Team {
     threads: usize,
@@ -23,11 +27,13 @@ pub(crate) struct Team {
     cores: Option<usize>,
     pin: bool,
     pool: OnceCell<Pool>,
+    /// Kept from one use to the next, as their pages then stay on their nodes.
+    node_copies: Cell<Vec<Vec<f64>>>,
 }
 
 impl Team {
     pub fn new(threads: usize, pin: bool) -> Self {
-        Self { threads, cores: None, pin, pool: OnceCell::new() }
+        Self { threads, cores: None, pin, pool: OnceCell::new(), node_copies: Cell::default() }
     }
 
     /// A team that has only some of the cores, as other teams work beside it.
@@ -44,7 +50,7 @@ impl Team {
     #[cfg(test)]
     pub fn beyond_the_cores(threads: usize) -> Self {
         let team = Self::new(threads, false);
-        team.pool.get_or_init(|| Pool::new(threads, false));
+        team.pool.get_or_init(|| Pool::new(threads, &[]));
         team
     }
 
@@ -80,7 +86,7 @@ impl Team {
     fn pool(&self) -> &Pool {
         self.pool.get_or_init(|| {
             let cores = self.cores.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-            Pool::new(self.threads.min(cores), self.pin)
+            Pool::new(self.threads.min(cores), &if self.pin { cores_in_order() } else { Vec::new() })
         })
     }
 
@@ -128,8 +134,42 @@ impl Team {
         self.update(to, &|range, to| to.copy_from_slice(&from[range]));
     }
 
-    pub fn panels<'a>(&self, x: Matrix<'a>, count: usize) -> Panels<'a> {
-        Panels::new(x, count, &|jobs| self.each(jobs, |_, job| job()))
+    /// Lends `work` a vector that its parts are to read at `reads` scattered places. Where the threads are pinned to
+    /// several memory nodes, and the vector is too large for a cache to hold, each node reads a copy of its own.
+    pub fn near<T>(&self, vector: &[f64], reads: usize, work: impl FnOnce(Near) -> T) -> T {
+        let is_hot = self.pin && vector.len() >= LEAST_COPIED && reads >= READS_PER_COPIED * vector.len();
+        let nodes = if is_hot && self.lanes() > 1 { self.pool().nodes() } else { &[] };
+        let count = nodes.iter().max().map_or(1, |last| last + 1);
+        if count == 1 {
+            return work(Near { nodes: &[0], copies: vec![vector] });
+        }
+        let mut copies = self.node_copies.take();
+        copies.retain(|copy| copy.len() == vector.len());
+        copies.resize_with(count, || zeros(vector.len()));
+        // A node's own threads write its copy, and so place its pages.
+        let pieces = |(node, copy)| {
+            let size = vector.len().div_ceil(nodes.iter().filter(|&&own| own == node).count());
+            Vec::as_mut_slice(copy).chunks_mut(size).zip(vector.chunks(size))
+        };
+        let mut pieces: Vec<_> = copies.iter_mut().enumerate().map(pieces).collect();
+        let mut by_lane: Vec<_> = nodes.iter().map(|&node| pieces[node].next()).collect();
+        self.each(&mut by_lane, |_, piece| piece.iter_mut().for_each(|(to, from)| to.copy_from_slice(from)));
+        let result = work(Near { nodes, copies: copies.iter().map(Vec::as_slice).collect() });
+        self.node_copies.set(copies);
+        result
+    }
+}
+
+/// A vector, as each part of a fork should read it.
+pub(crate) struct Near<'v> {
+    /// Each lane's memory node.
+    nodes: &'v [usize],
+    copies: Vec<&'v [f64]>,
+}
+
+impl Near<'_> {
+    pub fn to(&self, part: usize) -> &[f64] {
+        self.copies[self.nodes[part % self.nodes.len()]]
     }
 }
 
@@ -145,11 +185,41 @@ pub(crate) fn split<'a, T>(mut values: &'a mut [T], ranges: &[Range<usize>], k: 
 
 /// `0..len` cut into ranges whose lengths differ by 1 at most.
 pub(crate) fn even_parts(len: usize, parts: usize) -> Vec<Range<usize>> {
-    (0..parts).map(|part| len * part / parts..len * (part + 1) / parts).collect()
+    (0..parts).map(|part| share(0..len, part, parts)).collect()
+}
+
+/// The `part`th of `parts` equal shares of a range.
+pub(crate) fn share(whole: Range<usize>, part: usize, parts: usize) -> Range<usize> {
+    whole.start + whole.len() * part / parts..whole.start + whole.len() * (part + 1) / parts
 }
 
 /// Consecutive ranges of at most `size` that cover `range`.
 pub(crate) fn blocks(range: Range<usize>, size: usize) -> impl Iterator<Item = Range<usize>> {
     let end = range.end;
     range.step_by(size).map(move |start| start..end.min(start + size))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::topology::Core;
+    use super::*;
+
+    #[test]
+    fn threads_on_several_nodes_read_a_copy_for_each_node() {
+        let (team, real) = (Team::new(5, true), cores_in_order());
+        let cores = [3, 3, 7, 7, 3].map(|node| Core { node, ..real[0] });
+        team.pool.get_or_init(|| Pool::new(5, &cores));
+        for round in 0..2 {
+            let vector: Vec<_> = (0..LEAST_COPIED + 3).map(|at| (at + round) as f64).collect();
+            let places = |reads| {
+                team.near(&vector, reads, |near| {
+                    assert!((0..5).all(|part| near.to(part) == vector));
+                    [0, 1, 2, 3, 4].map(|part| near.to(part).as_ptr())
+                })
+            };
+            let [a, b, c, d, e] = places(usize::MAX);
+            assert!(a == b && b == e && c == d && a != c);
+            assert_eq!(places(vector.len()), [vector.as_ptr(); 5], "few reads are worth no copy");
+        }
+    }
 }

@@ -8,13 +8,20 @@ use std::path::Path;
 
 use core_affinity::CoreId;
 
-/// The cores that this process may use.
-pub(super) fn cores_in_order() -> Vec<CoreId> {
-    let allowed = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();
-    ordered(Path::new("/sys/devices/system/cpu"), allowed).into_iter().map(|id| CoreId { id }).collect()
+#[derive(Clone, Copy)]
+pub(super) struct Core {
+    pub id: CoreId,
+    /// Its memory node.
+    pub node: usize,
 }
 
-fn ordered(root: &Path, mut cpus: Vec<usize>) -> Vec<usize> {
+/// The cores that this process may use.
+pub(super) fn cores_in_order() -> Vec<Core> {
+    let allowed = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();
+    ordered(Path::new("/sys/devices/system/cpu"), allowed)
+}
+
+fn ordered(root: &Path, mut cpus: Vec<usize>) -> Vec<Core> {
     cpus.sort_unstable();
     let mut taken = std::collections::HashMap::new();
     let mut places = Vec::new();
@@ -32,7 +39,7 @@ fn ordered(root: &Path, mut cpus: Vec<usize>) -> Vec<usize> {
         *siblings += 1;
     }
     places.sort_unstable();
-    places.into_iter().map(|(.., cpu)| cpu).collect()
+    places.into_iter().map(|(_, node, _, id)| Core { id: CoreId { id }, node: node.unwrap_or(0) }).collect()
 }
 
 #[cfg(test)]
@@ -49,8 +56,10 @@ mod tests {
             std::fs::create_dir_all(folder.join("topology")).unwrap();
             std::fs::write(folder.join("topology/thread_siblings_list"), format!("{first}-{}\n", first + 1)).unwrap();
         }
-        assert_eq!(ordered(root.path(), (0..8).collect()), [0, 4, 2, 6, 1, 5, 3, 7]);
-        assert_eq!(ordered(root.path(), vec![1, 2, 3]), [1, 2, 3], "a sibling stands in for a barred one");
-        assert_eq!(ordered(&root.path().join("absent"), vec![2, 0, 1]), [0, 1, 2]);
+        let ids = |root: &Path, cpus| Vec::from_iter(ordered(root, cpus).iter().map(|core| core.id.id));
+        assert_eq!(ids(root.path(), (0..8).collect()), [0, 4, 2, 6, 1, 5, 3, 7]);
+        assert!(ordered(root.path(), (0..8).collect()).iter().map(|core| core.node).eq([0, 0, 1, 1, 0, 0, 1, 1]));
+        assert_eq!(ids(root.path(), vec![1, 2, 3]), [1, 2, 3], "a sibling stands in for a barred one");
+        assert_eq!(ids(&root.path().join("absent"), vec![2, 0, 1]), [0, 1, 2]);
     }
 }

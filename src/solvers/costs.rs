@@ -90,6 +90,16 @@ impl Costs {
         work * (self.threads / able).max(1.0)
     }
 
+    /// A sum over the processes of one number for each output and each of `cols` columns. All threads wait for it.
+    pub fn exchange(&self, cols: usize) -> f64 {
+        /// Twice a latency of 20 µs for each doubling of the processes, and twice 8 bytes at 3 GB/s for each number.
+        const PER_DOUBLING: f64 = 1.2e5;
+        const PER_NUMBER: f64 = 16.0;
+        let processes = self.processes as f64;
+        let wait = PER_DOUBLING * processes.log2() + PER_NUMBER * (cols * self.outputs) as f64;
+        if self.processes > 1 { wait * self.threads * processes } else { 0.0 }
+    }
+
     pub fn precision(&self) -> Precision {
         if self.cols < SINGLE_PRECISION_COLS { Precision::Double } else { Precision::Single }
     }

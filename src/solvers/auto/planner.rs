@@ -5,6 +5,7 @@ use svrg_kernels::{BUNDLE, Rows};
 use super::reduction::Reduction;
 use crate::design::spread;
 use crate::objective::{Bend, Context, Problem};
+use crate::runtime::fits_in_memory;
 use crate::solvers::costs::{Costs, LARGEST_ORDER};
 use crate::solvers::interior::Interior;
 use crate::solvers::least_squares::LeastSquares;
@@ -211,6 +212,7 @@ impl<'s> Survey<'s> {
             if x.is_transposed() && !x.is_dense() { (x.stored(), x.cols() as f64 / costs.rows) } else { (*x, 1.0) };
         let rows: Vec<_> = spread(lines.rows(), count, 0).map(|row| row as u32).collect();
         let mut norms = vec![0.0; rows.len()];
+        lines.read_sample_ahead(Rows::list(&rows).iter());
         cx.isa.square_norms(&lines, Rows::list(&rows), None, &mut norms);
         let [total, count] = cx.summed([share * cx.isa.sum(&norms), rows.len() as f64]);
         Self { cx, scope, costs, mean_norm: total / count }
@@ -287,7 +289,7 @@ impl<'s> Survey<'s> {
     }
 
     fn in_passes(&self, route: Route, passes: f64) -> Candidate {
-        Candidate { route, work: passes * self.costs.pass() }
+        Candidate { route, work: passes * (self.costs.pass() + self.costs.exchange(self.costs.cols)) }
     }
 
     /// The passes and the sketches that Newton steps take.
@@ -300,6 +302,12 @@ impl<'s> Survey<'s> {
         }
     }
 
+    /// Whether rows can be read in random order, which from a disk would take far longer than any number of passes.
+    fn can_draw_rows(&self) -> bool {
+        let x = &self.cx.problem.x;
+        self.cx.largest([f64::from(x.is_vast() && !fits_in_memory(2 * x.bytes() as u128))]) == [0.0]
+    }
+
     fn takes_newton_steps(&self) -> bool {
         let problem = &self.cx.problem;
         problem.outputs == 1 || problem.loss.couples_outputs()
@@ -310,7 +318,11 @@ impl<'s> Survey<'s> {
         let sketch = costs.hessian_in_passes(costs.outputs);
         // An SVRG loop pays where it stands in for sketches that cost several passes each.
         let is_curved = matches!(problem.loss.bend(), Bend::Smooth(_));
-        let pays = is_curved && costs.is_dense && sketch > 3.0 && costs.sketch_rows(costs.outputs) < costs.rows / 4.0;
+        let pays = is_curved
+            && costs.is_dense
+            && self.can_draw_rows()
+            && sketch > 3.0
+            && costs.sketch_rows(costs.outputs) < costs.rows / 4.0;
         let has_loop = self.scope.method == Method::PreconditionedSvrg || (pays && self.scope.method == Method::Auto);
         let recipe = Recipe {
             metric: Metric::Whole,
@@ -336,7 +348,10 @@ impl<'s> Survey<'s> {
         let (problem, costs) = (&self.cx.problem, &self.costs);
         let has_many_rows =
             costs.rows > 20.0 * costs.cols as f64 && costs.rows > 4000.0 && self.scope.method != Method::QuasiNewton;
-        let recipe = Recipe { metric: Metric::Shared, svrg_loop: has_many_rows.then(|| SvrgLoop::new(costs, false)) };
+        let recipe = Recipe {
+            metric: Metric::Shared,
+            svrg_loop: (has_many_rows && self.can_draw_rows()).then(|| SvrgLoop::new(costs, false)),
+        };
         let applies = costs.outputs > 1
             && problem.loss.couples_outputs()
             && costs.cols < LARGEST_ORDER
@@ -390,16 +405,13 @@ impl<'s> Survey<'s> {
     }
 
     fn dual(&self) -> Option<Candidate> {
-        /// Processes cannot trade rows, and dual steps then crawl along the directions that all rows share.
-        const APART: f64 = 10.0;
         self.cx.problem.penalty.plain_ridge().filter(|_| !self.scope.is_nested)?;
         // A row in random order costs a miss of the cache and a step, however short it is. Dense rows are
         // fast in a pass only because many share each load of the weights.
         let (costs, unblocked) = (&self.costs, if self.costs.is_dense { 1.6 } else { 1.3 });
-        let passes = self.sweeps()
-            * (unblocked + PER_DUAL_STEP * costs.outputs as f64 / costs.row)
-            * if costs.processes > 1 { APART } else { 1.0 };
-        passes.is_finite().then(|| self.in_passes(Route::Dual, passes))
+        let steps = (unblocked + PER_DUAL_STEP * costs.outputs as f64 / costs.row) * costs.pass();
+        let work = self.sweeps() * sdca::sweep_cost(self.cx, costs, self.coupling(), steps);
+        work.is_finite().then_some(Candidate { route: Route::Dual, work })
     }
 
     fn row_space(&self) -> Option<Candidate> {

@@ -39,10 +39,10 @@ const NEARING: f64 = 0.75;
 /// Rows are merged by the signs of their derivative and of their target.
 const KINDS: usize = 6;
 
-pub(super) struct Reduction<'a> {
+pub(super) struct Reduction {
     costs: Costs,
     pieces: Piecewise,
-    passes: Passes<'a>,
+    passes: Passes,
     /// The last point that was found, with dual variables in place of the derivatives.
     here: Snapshot,
     /// The margins over which the last rough fit rounded the kinks, and the work of all rough fits.
@@ -74,7 +74,7 @@ fn mean_miss(cx: &Context, margin: impl Fn(usize) -> f64) -> f64 {
     if misses > 0.0 { misses / count } else { 1.0 }
 }
 
-impl<'a> Reduction<'a> {
+impl Reduction {
     pub fn can_shrink(cx: &Context) -> bool {
         let (rows, cols) = (cx.problem.totals.rows, cx.problem.x.cols());
         rows >= LEAST_ROWS.max(LEAST_ROWS_PER_COLUMN * cols) || (cols >= LEAST_COLS && !cx.problem.penalty.is_smooth())
@@ -91,7 +91,7 @@ impl<'a> Reduction<'a> {
         }
     }
 
-    pub fn new(cx: &Context<'a>, costs: Costs, pieces: Piecewise, start: Vec<f64>) -> Self {
+    pub fn new(cx: &Context, costs: Costs, pieces: Piecewise, start: Vec<f64>) -> Self {
         let (mut passes, mut here) = (Passes::new(cx), Snapshot::new(cx, start));
         here.evaluate(cx, &mut passes);
         let is_warm = cx.isa.largest_size(&here.point[..cx.problem.weight_count()]) > 0.0;
@@ -107,7 +107,7 @@ impl<'a> Reduction<'a> {
     }
 
     /// One rough fit. It chooses the small problem unless another rough fit would pay.
-    fn roughen(&mut self, cx: &Context<'a>) -> Result<()> {
+    fn roughen(&mut self, cx: &Context) -> Result<()> {
         let (problem, costs, whole) =
             (&cx.problem, self.costs, Interior::cost(&self.costs, self.costs.rows, self.costs.cols));
         (self.reach, self.stages) = (SHARPENING * self.reach, self.stages + 1);
@@ -182,7 +182,7 @@ impl<'a> Reduction<'a> {
     }
 
     /// Solves the small problem, and returns its point and dual variables as those of the whole.
-    fn solve(&mut self, cx: &Context<'a>, small: &Small) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
+    fn solve(&mut self, cx: &Context, small: &Small) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
         let (problem, cols) = (&cx.problem, columns_of(cx, &small.blocks));
         let rows_of = |kind: Option<u8>| {
             Vec::from_iter(
@@ -307,9 +307,9 @@ fn columns_of(cx: &Context, blocks: &[bool]) -> Vec<u32> {
     cols
 }
 
-impl<'a> Solver<'a> for Reduction<'a> {
+impl Solver<'_> for Reduction {
     /// A rough point may meet the tolerance, but only an exact one has its zeros right.
-    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
         let is_exact = self.description.method == Method::InteriorPoint.name();
         if need == Need::Worthwhile && !is_exact && cx.target < ROUGH_TARGET {
             return None;
@@ -330,7 +330,7 @@ impl<'a> Solver<'a> for Reduction<'a> {
         })
     }
 
-    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+    fn advance(&mut self, cx: &Context) -> Result<Advance> {
         let Some(mut small) = self.small.take() else { return self.roughen(cx).map(|()| Advance::Moved) };
         let found = if small.has_grown { self.solve(cx, &small)? } else { None };
         let advance = if let Some((point, duals)) = found {
@@ -354,7 +354,7 @@ impl<'a> Solver<'a> for Reduction<'a> {
     }
 }
 
-impl<'a> Engine<'a> for Reduction<'a> {
+impl Engine<'_> for Reduction {
     fn error_estimate(&self) -> f64 {
         1.0
     }

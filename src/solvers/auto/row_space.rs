@@ -20,8 +20,8 @@ const MAX_EPOCHS: usize = 500;
 /// The narrow problem is solved to this share of the target, which leaves room for the way back.
 const TARGET_SHARE: f64 = 0.5;
 
-pub(super) struct RowSpace<'a> {
-    passes: Passes<'a>,
+pub(super) struct RowSpace {
+    passes: Passes,
     here: Snapshot,
     /// The narrow problem's dual variables, if its engine kept any.
     duals: Option<Vec<f64>>,
@@ -29,8 +29,8 @@ pub(super) struct RowSpace<'a> {
     description: Description,
 }
 
-impl<'a> RowSpace<'a> {
-    pub fn new(cx: &Context<'a>, start: Vec<f64>) -> Self {
+impl RowSpace {
+    pub fn new(cx: &Context, start: Vec<f64>) -> Self {
         let description = Description::of_engine(Method::QuasiNewton, cx.problem.x.rows());
         Self { passes: Passes::new(cx), here: Snapshot::new(cx, start), duals: None, is_solved: false, description }
     }
@@ -40,8 +40,8 @@ impl<'a> RowSpace<'a> {
     }
 }
 
-impl<'a> Solver<'a> for RowSpace<'a> {
-    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+impl Solver<'_> for RowSpace {
+    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
         if need == Need::Worthwhile && self.is_cold(cx) {
             return None;
         }
@@ -54,7 +54,7 @@ impl<'a> Solver<'a> for RowSpace<'a> {
     }
 
     /// The first epoch solves the problem, and there is no second.
-    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+    fn advance(&mut self, cx: &Context) -> Result<Advance> {
         let (problem, isa, n, k) = (&cx.problem, cx.isa, cx.problem.x.rows(), cx.problem.outputs);
         let Some(span) = problem.design.span(cx.workers()).filter(|_| !self.is_solved) else {
             return Ok(Advance::Stalled);
@@ -111,7 +111,7 @@ impl<'a> Solver<'a> for RowSpace<'a> {
     }
 }
 
-impl<'a> Engine<'a> for RowSpace<'a> {
+impl Engine<'_> for RowSpace {
     fn error_estimate(&self) -> f64 {
         1.0
     }

@@ -146,7 +146,7 @@ fn trace_entry(cx: &Context, problem: usize, epoch: usize, assessment: Option<As
 /// Fills in what the solver did not say, from a snapshot that the solver never sees.
 fn complete<'a>(
     cx: &Context<'a>,
-    onlooker: &mut Option<(Snapshot, Passes<'a>)>,
+    onlooker: &mut Option<(Snapshot, Passes)>,
     point: &[f64],
     with_gap: bool,
     entry: &mut Epoch,

@@ -43,7 +43,7 @@ impl Linearised {
     }
 }
 
-impl Interior<'_> {
+impl Interior {
     pub(super) fn linearise(&mut self, cx: &Context) -> Option<Linearised> {
         let (problem, cols) = (&cx.problem, cx.problem.x.cols());
         let stiffnesses: Vec<_> = self.barriers.iter().map(Barrier::stiffness).collect();

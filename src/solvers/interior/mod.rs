@@ -44,9 +44,9 @@ const MAX_FAILURES: usize = 4;
 /// What one solve costs for each barrier, in the units of the cost model.
 const PER_BARRIER: f64 = 120.0;
 
-pub(crate) struct Interior<'a> {
+pub(crate) struct Interior {
     costs: Costs,
-    passes: Passes<'a>,
+    passes: Passes,
     /// The rows that have weight.
     rows: Vec<u32>,
     /// First `of_rows` that belong to rows, and then those of columns.
@@ -75,7 +75,7 @@ pub(crate) struct Interior<'a> {
     failures: usize,
 }
 
-impl<'a> Interior<'a> {
+impl Interior {
     /// The error to assume of a start that knows nothing. Too little jams the first steps against the edges,
     /// and too much costs only a step for each factor of a hundred.
     pub const COLD: f64 = 100.0;
@@ -94,7 +94,7 @@ impl<'a> Interior<'a> {
     }
 
     /// `error` is about how far the objective at `start` is above the least, as a share of itself.
-    pub fn new(cx: &Context<'a>, costs: Costs, pieces: Piecewise, start: Vec<f64>, error: f64) -> Self {
+    pub fn new(cx: &Context, costs: Costs, pieces: Piecewise, start: Vec<f64>, error: f64) -> Self {
         let (problem, mut passes, mut here) = (&cx.problem, Passes::new(cx), Snapshot::new(cx, start));
         here.evaluate(cx, &mut passes);
         let (rows, shares): (Vec<u32>, Vec<f64>) =
@@ -152,7 +152,7 @@ impl<'a> Interior<'a> {
     }
 
     /// Reports `point` until the first step. The iterate cannot start there, as it must lie well inside.
-    pub fn standing_at(mut self, cx: &Context<'a>, point: Vec<f64>) -> Self {
+    pub fn standing_at(mut self, cx: &Context, point: Vec<f64>) -> Self {
         if point != self.here.point {
             let mut given = Snapshot::new(cx, point);
             given.evaluate(cx, &mut self.passes);
@@ -163,7 +163,7 @@ impl<'a> Interior<'a> {
     }
 
     /// Brings the iterate's margins, θ and image up to date, and predicts its end.
-    fn predict(&mut self, cx: &Context<'a>) {
+    fn predict(&mut self, cx: &Context) {
         let (problem, here) = (&cx.problem, &mut self.here);
         let mut duals = vec![0.0; here.margins.len()];
         self.barriers[..self.of_rows].iter().for_each(|barrier| duals[self.rows[barrier.at] as usize] += barrier.dual);
@@ -256,8 +256,8 @@ impl<'a> Interior<'a> {
     }
 }
 
-impl<'a> Solver<'a> for Interior<'a> {
-    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+impl Solver<'_> for Interior {
+    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
         let (error, target) = (self.error_estimate(), cx.target.max(1e-9));
         let is_due = error <= NEARING * target && (self.is_clear || error <= FURTHER * target);
         let is_first = self.predicted.is_none() && self.candidate == self.here.point;
@@ -295,7 +295,7 @@ impl<'a> Solver<'a> for Interior<'a> {
         Some(Assessment { estimate, ..found })
     }
 
-    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+    fn advance(&mut self, cx: &Context) -> Result<Advance> {
         if self.predicted.is_none() {
             self.predict(cx);
         }
@@ -327,12 +327,12 @@ impl<'a> Solver<'a> for Interior<'a> {
     }
 }
 
-impl<'a> Engine<'a> for Interior<'a> {
+impl Engine<'_> for Interior {
     fn error_estimate(&self) -> f64 {
         self.mu * self.products / self.here.objective
     }
 
-    fn duals(&mut self, _: &Context<'a>) -> Option<Vec<f64>> {
+    fn duals(&mut self, _: &Context) -> Option<Vec<f64>> {
         Some(self.best_duals.as_ref().map_or(&self.here.derivatives, |(_, duals)| duals).clone())
     }
 }

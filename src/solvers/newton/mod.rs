@@ -67,9 +67,9 @@ pub(crate) struct Recipe {
     pub svrg_loop: Option<SvrgLoop>,
 }
 
-pub(crate) struct Newton<'a> {
+pub(crate) struct Newton {
     recipe: Recipe,
-    passes: Passes<'a>,
+    passes: Passes,
     lengths: Lengths,
     curvature: Curvature,
     damping: Damping,
@@ -89,9 +89,9 @@ pub(crate) struct Newton<'a> {
     looseness: f64,
 }
 
-impl<'a> Newton<'a> {
+impl Newton {
     /// It starts at `ahead` if that is given, unless rows that it did not foresee make `start` better.
-    pub fn new(cx: &Context<'a>, recipe: Recipe, costs: Costs, start: Vec<f64>, ahead: Option<Vec<f64>>) -> Self {
+    pub fn new(cx: &Context, recipe: Recipe, costs: Costs, start: Vec<f64>, ahead: Option<Vec<f64>>) -> Self {
         let (curvature, damping) = (Curvature::new(recipe, costs), Damping::new(cx));
         let (first, fallback) = match ahead {
             Some(ahead) => (ahead, Some(start)),
@@ -130,7 +130,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Brings the model up to date if `refresh` or there is none, and works out the step from `here`.
-    fn prepare(&mut self, cx: &Context<'a>, refresh: bool) -> &Step {
+    fn prepare(&mut self, cx: &Context, refresh: bool) -> &Step {
         let distance = self.last_decrement / self.here.objective;
         if refresh || !self.curvature.model.is_ready() {
             let suspicion = match cx.problem.loss.bend() {
@@ -156,15 +156,15 @@ impl<'a> Newton<'a> {
     }
 
     /// The corrected dual variables and their image, where the model allows them.
-    fn corrected_duals(&mut self, cx: &Context<'a>) -> Option<(Vec<f64>, Vec<f64>)> {
+    fn corrected_duals(&mut self, cx: &Context) -> Option<(Vec<f64>, Vec<f64>)> {
         let Curvature { model, sketch, .. } = &mut self.curvature;
         let sketch = sketch.as_ref().filter(|_| model.is_ready() && self.recipe.metric != Metric::Shared)?;
         Some(correction::correct(cx, (model, sketch), (&self.here, &self.lengths.mean_squares)))
     }
 }
 
-impl<'a> Solver<'a> for Newton<'a> {
-    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+impl Solver<'_> for Newton {
+    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
         let (objective, enough) = (self.here.objective, cx.target * self.here.objective);
         let unknown = Assessment { objective, gap: None, estimate: None };
         if !objective.is_finite() {
@@ -212,7 +212,7 @@ impl<'a> Solver<'a> for Newton<'a> {
         Some(Assessment { objective, gap, estimate: Some(decrement).filter(|error| error.is_finite()) })
     }
 
-    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+    fn advance(&mut self, cx: &Context) -> Result<Advance> {
         self.last_decrement = self.prepare(cx, true).decrement();
         let Some(step) = self.step.take().filter(|_| !cx.workers().is_cancelled()) else { return Ok(Advance::Moved) };
         self.last_length = if step.change < 0.0 { self.take(cx, step) } else { 0.0 };
@@ -240,7 +240,7 @@ impl<'a> Solver<'a> for Newton<'a> {
         }
     }
 
-    fn retarget(&mut self, cx: &Context<'a>) -> bool {
+    fn retarget(&mut self, cx: &Context) -> bool {
         self.here.objective = self.passes.objective(cx, &self.here.point, &self.here.margins);
         (self.step, self.last_decrement, self.last_length, self.failures, self.has_run_svrg) =
             (None, f64::INFINITY, 1.0, 0, false);
@@ -249,12 +249,12 @@ impl<'a> Solver<'a> for Newton<'a> {
     }
 }
 
-impl<'a> Engine<'a> for Newton<'a> {
+impl Engine<'_> for Newton {
     fn error_estimate(&self) -> f64 {
         self.last_decrement / self.here.objective
     }
 
-    fn duals(&mut self, cx: &Context<'a>) -> Option<Vec<f64>> {
+    fn duals(&mut self, cx: &Context) -> Option<Vec<f64>> {
         Some(self.corrected_duals(cx).map_or_else(|| self.here.derivatives.clone(), |(values, _)| values))
     }
 }

@@ -45,9 +45,9 @@ fn penalty_slope(cx: &Context, point: &[f64], direction: &[f64], length: f64) ->
     cx.sum_over_blocks(&|blocks| penalty.slope(isa, blocks, (point, direction), length))
 }
 
-impl<'a> Newton<'a> {
+impl Newton {
     /// Moves along a step that descends, and returns the multiple of it that was taken.
-    pub(super) fn take(&mut self, cx: &Context<'a>, step: Step) -> f64 {
+    pub(super) fn take(&mut self, cx: &Context, step: Step) -> f64 {
         let Step { mut direction, change } = self.improve(cx, step);
         cx.team.copy(&self.here.point, &mut self.there.point);
         cx.add_scaled(1.0, &direction, &mut self.there.point);
@@ -74,7 +74,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Improves the model's step with the true loss on some of the rows.
-    fn improve(&mut self, cx: &Context<'a>, mut step: Step) -> Step {
+    fn improve(&mut self, cx: &Context, mut step: Step) -> Step {
         let (problem, is_far) = (&cx.problem, step.decrement() > FAR * self.here.objective);
         let is_curved = matches!(problem.loss.bend(), Bend::Smooth(_) | Bend::Unbounded) && problem.penalty.is_smooth();
         if let Some(sketch) = self.curvature.sketch.as_ref().filter(|_| is_far && is_curved) {
@@ -102,7 +102,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Moves `here` back towards a `start` whose weights are all 0, if the objective rises steeply at `here`.
-    pub(super) fn retreat_if_steep(&mut self, cx: &Context<'a>, start: Vec<f64>) {
+    pub(super) fn retreat_if_steep(&mut self, cx: &Context, start: Vec<f64>) {
         let mut direction = self.here.point.clone();
         cx.add_scaled(-1.0, &start, &mut direction);
         let end_slope = cx.inner(&self.here.loss_gradient, &direction) + penalty_slope(cx, &start, &direction, 1.0);
@@ -144,7 +144,7 @@ impl<'a> Newton<'a> {
     }
 
     /// Makes `there` the snapshot at `length` times the step. A quadratic's needs no pass at all.
-    fn move_to(&mut self, cx: &Context<'a>, length: f64) {
+    fn move_to(&mut self, cx: &Context, length: f64) {
         let (here, there) = (&self.here, &mut self.there);
         interpolate(cx, &here.point, &mut there.point, length);
         interpolate(cx, &here.margins, &mut there.margins, length);

@@ -38,7 +38,7 @@ impl Decrement {
     }
 
     /// `None` if the fit is out of budget, or has no target, before a hopeful guess is confirmed.
-    pub fn estimate<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, at: &Snapshot) -> Option<f64> {
+    pub fn estimate(&mut self, cx: &Context, passes: &mut Passes, at: &Snapshot) -> Option<f64> {
         let (square, target) = (cx.inner(&at.loss_gradient, &at.loss_gradient), cx.target * at.objective);
         if square == 0.0 || !square.is_finite() || self.ratio * square > target {
             return Some(self.ratio * square);
@@ -49,7 +49,7 @@ impl Decrement {
     }
 
     /// The decrement, which grows with each iteration; or some value above `enough`.
-    fn solve<'a>(&mut self, cx: &Context<'a>, passes: &mut Passes<'a>, at: &Snapshot, enough: f64) -> Option<f64> {
+    fn solve(&mut self, cx: &Context, passes: &mut Passes, at: &Snapshot, enough: f64) -> Option<f64> {
         if cx.should_stop() {
             return None;
         } else if self.preconditioner.is_empty() {
@@ -72,9 +72,9 @@ impl Decrement {
 }
 
 /// By differences of the loss's derivative, which serves every loss alike.
-fn hessian_product<'a>(
-    cx: &Context<'a>,
-    passes: &mut Passes<'a>,
+fn hessian_product(
+    cx: &Context,
+    passes: &mut Passes,
     at: &Snapshot,
     direction: &[f64],
     scratch: (&mut [f64], &mut [f64]),

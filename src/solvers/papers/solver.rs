@@ -49,7 +49,7 @@ pub(super) trait Rule: Send {
 pub(crate) struct PaperSolver<'a> {
     setup: Setup,
     workers: Workers<'a, Option<Box<dyn Rule>>>,
-    passes: Passes<'a>,
+    passes: Passes,
     /// Its point is always the current one, and the rest is if `is_evaluated`.
     snapshot: Snapshot,
     is_evaluated: bool,
@@ -165,7 +165,7 @@ impl<'a> PaperSolver<'a> {
 
 fn certified<'a>(
     cx: &Context<'a>,
-    passes: &mut Passes<'a>,
+    passes: &mut Passes,
     at: &Snapshot,
     decrement: Option<&mut Decrement>,
     need: Need,

@@ -54,7 +54,7 @@ struct Lanes {
 
 pub(crate) struct Bundles<'a> {
     costs: Costs,
-    passes: Passes<'a>,
+    passes: Passes,
     norms: &'a [f64],
     bias: f64,
     weights: Vec<Bundle>,

@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use svrg_kernels::{Matrix, Panels, Rows, zeros};
 
-use super::layout::Layout;
+use super::layout::{Layout, common_columns};
 use super::schedule::Schedule;
 use super::steps::{Rules, Stepper, Tally};
 use super::weight::Weight;
 use crate::objective::Context;
-use crate::runtime::{blocks, split};
+use crate::runtime::{blocks, share, split};
 use svrg_kernels::soft_threshold;
 
 /// Entries between two looks at the budget.
@@ -25,6 +25,8 @@ pub(super) struct Grid<'a, W> {
     pub copies_in_all: f64,
     /// With λ₁, the weights before soft-thresholding.
     unshrunk: Vec<W>,
+    /// The columns that processes exchange between merges, unless that is all.
+    common: Option<Vec<u32>>,
 }
 
 /// One thread's columns of one group's weights, and its part of a batch's margins.
@@ -35,21 +37,18 @@ struct Cell<'c, W> {
     margins: Vec<f64>,
 }
 
-/// The `part`th of `parts` equal shares of a range.
-fn share(whole: Range<usize>, part: usize, parts: usize) -> Range<usize> {
-    whole.start + whole.len() * part / parts..whole.start + whole.len() * (part + 1) / parts
-}
-
 impl<'a, W: Weight> Grid<'a, W> {
     pub fn new(cx: &Context<'a>, layout: Layout, intercepts: &[f64]) -> Self {
         let problem = &cx.problem;
         Self {
             layout,
-            panels: cx.team.panels(problem.x, layout.panels),
+            panels: cx.panels(layout.panels),
             steppers: (0..layout.groups).map(|_| Stepper::new(intercepts)).collect(),
             copies: (0..layout.groups).map(|_| zeros(problem.weight_count())).collect(),
             copies_in_all: cx.summed([layout.groups as f64])[0],
             unshrunk: zeros(if problem.penalty.strengths.l1 > 0.0 { problem.weight_count() } else { 0 }),
+            common: (layout.exchanges > 1 && layout.common < problem.x.cols())
+                .then(|| common_columns(cx, layout.common)),
         }
     }
 
@@ -113,15 +112,15 @@ impl<'a, W: Weight> Grid<'a, W> {
             stepper.tally = Tally::default();
             stepper.unsettled.clear();
         }
-        let merges = match cx.processes() {
-            1 => (self.layout.merges * order.len()).div_ceil(problem.x.rows()).max(1),
-            _ => self.layout.merges,
-        };
+        // Processes must meet equally often.
+        let [rows] = cx.summed([order.len() as f64]);
+        let (merges, exchanges) = (self.layout.merges, self.layout.exchanges);
+        let stretches = (merges * exchanges * rows as usize).div_ceil(problem.totals.rows).max(1);
         let work = order.len() * problem.outputs * (problem.totals.nonzeros / problem.totals.rows + 8);
-        let looks = 1 + work / merges / ENTRIES_PER_LOOK;
-        for merge in 0..merges {
+        let looks = 1 + work / stretches / ENTRIES_PER_LOOK;
+        for stretch in 0..stretches {
             for look in (0..looks).take_while(|_| !cx.should_stop()) {
-                let all = share(share(0..order.len(), merge, merges), look, looks);
+                let all = share(share(0..order.len(), stretch, stretches), look, looks);
                 schedule.read_ahead(&problem.x, all.clone());
                 let rows: Vec<_> = (0..groups).map(|group| &order[share(all.clone(), group, groups)]).collect();
                 if self.panels.count() > 1 {
@@ -131,7 +130,7 @@ impl<'a, W: Weight> Grid<'a, W> {
                 }
                 cx.meter.count(all.len(), all.len());
             }
-            self.merge(cx);
+            if (stretches - 1 - stretch).is_multiple_of(exchanges) { self.merge(cx) } else { self.exchange(cx) }
         }
         let tallies = || self.steppers.iter().map(|stepper| stepper.tally);
         let [total, violations] =
@@ -213,6 +212,23 @@ impl<'a, W: Weight> Grid<'a, W> {
                 stepper.step(rules, &orders[group][positions.start..], positions.len());
             });
         }
+    }
+
+    /// As `merge`, for the common columns and the intercepts alone.
+    fn exchange(&mut self, cx: &Context) {
+        let Some(common) = &self.common else { return self.merge(cx) };
+        let (k, scale) = (cx.problem.outputs, self.copies_in_all.recip());
+        let mut means = vec![0.0; (common.len() + 1) * k];
+        let slots = || common.iter().flat_map(|&col| col as usize * k..(col as usize + 1) * k);
+        for (copy, stepper) in self.copies.iter().zip(&self.steppers) {
+            slots().enumerate().for_each(|(at, slot)| means[at] += scale * copy[slot].into());
+            cx.isa.add_scaled(scale, &stepper.intercepts, &mut means[common.len() * k..]);
+        }
+        cx.share_sums(&mut means);
+        cx.team.each(&mut self.copies, |_, copy| {
+            slots().enumerate().for_each(|(at, slot)| copy[slot] = W::narrow(means[at]))
+        });
+        self.set_intercepts(&means[means.len() - k..]);
     }
 
     /// Replaces every copy by the mean of all, over the processes too. A group's changes were

@@ -1,7 +1,8 @@
 //! How the dual steps are spread over threads, and how many may be taken at once.
 
-use svrg_kernels::Rows;
+use svrg_kernels::{Rows, zeros};
 
+use super::INTERCEPT_SHARE;
 use crate::design::spread;
 use crate::objective::Context;
 use crate::solvers::costs::Costs;
@@ -11,7 +12,16 @@ const LEAST_PANEL_ROW: f64 = 64.0;
 /// A batch on panels should give each thread this many, to make up for the fork and the join.
 const LEAST_PANEL_BATCH: f64 = 1500.0;
 /// G copies make each step G times as stiff. Past this, more of them add sweeps as fast as they share them.
-const MOST_STIFFNESS: f64 = 1.6;
+const MOST_STIFFNESS: f64 = 2.4;
+/// Each copy takes its own rows' changes for those of all. With many copies that adds noise, which this much caution damps.
+const LEAST_CAUTION: f64 = 0.17;
+/// Processes cannot trade rows, so their errors along a direction that all rows share cancel in w, and stay in θ. Such
+/// an error decays only as fast as the copies are brought together: this often, for each process and each unit of
+/// the direction's stiffness. It is a matter of the common columns, so only those are exchanged.
+const EXCHANGES_PER_STIFFNESS: f64 = 0.25;
+const LEAST_ROWS_PER_EXCHANGE: f64 = 32.0;
+/// The common columns are at least this many, and else half as many as a process reads entries between two exchanges.
+const LEAST_COMMON: usize = 1024;
 /// Rows whose steps are worked out together, across the lanes of a vector.
 pub(super) const LANES: usize = 8;
 
@@ -25,6 +35,9 @@ pub(super) struct Layout {
     pub batch: usize,
     /// Averagings in a sweep over all rows.
     pub merges: usize,
+    /// Between processes, the averagings of the common columns for each of those, and how many columns that is.
+    pub exchanges: usize,
+    pub common: usize,
     /// The factor on each row's coupling. At 1, adding the copies' changes is provably safe; rows
     /// that are dealt anew in each sweep do with less, which takes fewer sweeps.
     pub caution: f64,
@@ -40,7 +53,7 @@ impl Layout {
         let interference = overlap * stiffness / (1.0 + stiffness);
         let safe = 1 + (0.8 / interference).min(1e6) as usize;
         let local_entries = costs.rows * costs.row_len / cx.processes() as f64;
-        let threads = cx.team.parts_for((costs.pass() / cx.processes() as f64) as usize, 1 << 18);
+        let threads = threads_for(cx, costs);
         let (row_work, is_plain) = (costs.row_len * costs.outputs as f64, cx.problem.penalty.strengths.l1 == 0.0);
         let most_panels = (row_work / LEAST_PANEL_ROW).min(safe as f64 * row_work / LEAST_PANEL_BATCH) as usize;
         let most_panels = if x.is_sorted() && is_plain && !x.is_dense() { most_panels.clamp(1, threads) } else { 1 };
@@ -62,32 +75,60 @@ impl Layout {
         let batch = if batch > LANES { batch / 4 * 4 } else { batch };
         // Processes must merge equally often, and over a network seldom.
         let merges = if cx.processes() > 1 {
-            4
+            2
         } else if groups > 1 {
             (merges_of(groups) as usize).max(2)
         } else {
             1
         };
+        let (processes, shared) =
+            (cx.processes() as f64, overlap + if cx.problem.intercept { INTERCEPT_SHARE } else { 0.0 });
+        let wanted = EXCHANGES_PER_STIFFNESS * processes * costs.rows * interference * shared / overlap;
+        let most = costs.rows / processes / LEAST_ROWS_PER_EXCHANGE;
+        let exchanges = if processes > 1.0 { (wanted.min(most) as usize).div_ceil(merges).max(1) } else { 1 };
+        let common = (local_entries as usize / (2 * exchanges * merges * costs.outputs)).max(LEAST_COMMON);
         Self {
             groups,
             panels,
             batch,
             merges,
-            caution: if cx.processes() > 1 { 1.0 } else { (1.1 / groups as f64).min(1.0) },
+            exchanges,
+            common: if 2 * common < costs.cols && !costs.is_dense { common } else { costs.cols },
+            caution: (1.1 / (groups as f64 * processes)).clamp(LEAST_CAUTION, 1.0),
             is_stiff: stiffness >= 4.0,
         }
     }
+
+    /// What a sweep costs if its steps cost `work`, with the threads that it leaves idle and its exchanges.
+    pub fn price(&self, cx: &Context, costs: &Costs, work: f64) -> f64 {
+        let [able] = cx.largest([(self.groups * self.panels) as f64]);
+        let exchanges = costs.exchange(costs.cols) + (self.exchanges - 1) as f64 * costs.exchange(self.common);
+        // A problem too small for all threads leaves them idle in any engine.
+        work * (threads_for(cx, costs) as f64 / able).max(1.0) + self.merges as f64 * exchanges
+    }
+}
+
+fn threads_for(cx: &Context, costs: &Costs) -> usize {
+    cx.team.parts_for((costs.pass() / cx.processes() as f64) as usize, 1 << 18)
 }
 
 /// How much of a row lies, on average, along the direction that rows share most: 0 if they are
 /// orthogonal and 1 if they are parallel. It comes from the largest eigenvalue of a sample's
 /// cosines. `scratch` holds a zero for each column, and does so again on return.
-pub(super) fn overlap(cx: &Context, norms: &[f64], scratch: &mut [f64]) -> f64 {
+pub(super) fn overlap(cx: &Context, scratch: &mut [f64]) -> f64 {
     const ROWS: usize = 128;
     const ITERATIONS: usize = 3;
     let (x, isa) = (&cx.problem.x, cx.isa);
-    let sample: Vec<_> = spread(x.rows(), ROWS, 4).filter(|&row| norms[row] > 0.0).map(|row| row as u32).collect();
-    let scales: Vec<_> = sample.iter().map(|&row| norms[row as usize].sqrt().recip()).collect();
+    let sample: Vec<_> = spread(x.rows(), ROWS, 4).map(|row| row as u32).collect();
+    let mut norms = vec![0.0; sample.len()];
+    x.read_sample_ahead(Rows::list(&sample).iter());
+    isa.square_norms(x, Rows::list(&sample), None, &mut norms);
+    let (sample, scales): (Vec<_>, Vec<_>) = sample
+        .into_iter()
+        .zip(norms)
+        .filter(|&(_, norm)| norm > 0.0)
+        .map(|(row, norm)| (row, norm.sqrt().recip()))
+        .unzip();
     let (mut vector, mut largest) = (vec![(sample.len() as f64).sqrt().recip(); sample.len()], 1.0);
     for _ in 0..ITERATIONS {
         vector.iter_mut().zip(&scales).for_each(|(value, scale)| *value *= scale);
@@ -99,5 +140,28 @@ pub(super) fn overlap(cx: &Context, norms: &[f64], scratch: &mut [f64]) -> f64 {
         vector.iter_mut().for_each(|value| *value /= largest);
     }
     let excess = (largest - 1.0) / (sample.len() as f64 - 1.0);
-    if excess.is_finite() { excess.clamp(1e-4, 1.0) } else { 1.0 }
+    cx.largest([if excess.is_finite() { excess.clamp(1e-4, 1.0) } else { 1.0 }])[0]
+}
+
+/// The `count` columns with the largest squares over a sample of all processes' rows, in rising order.
+pub(super) fn common_columns(cx: &Context, count: usize) -> Vec<u32> {
+    /// Entries that are read for each column that is wanted.
+    const ENTRIES_PER_COLUMN: usize = 256;
+    let (x, totals) = (&cx.problem.x, cx.problem.totals);
+    let mut cols: Vec<_> = (0..x.cols() as u32).collect();
+    if count < cols.len() {
+        let share = (ENTRIES_PER_COLUMN * count) as f64 / totals.nonzeros as f64;
+        let rows: Vec<_> =
+            spread(x.rows(), (share * x.rows() as f64).ceil() as usize, 9).map(|row| row as u32).collect();
+        let mut squares = zeros(x.cols());
+        x.read_sample_ahead(Rows::list(&rows).iter());
+        cx.isa.add_squares(x, Rows::list(&rows), &vec![1.0; rows.len()], &mut squares);
+        cx.share_sums(&mut squares);
+        cols.select_nth_unstable_by(count, |&a, &b| {
+            squares[b as usize].total_cmp(&squares[a as usize]).then(a.cmp(&b))
+        });
+        cols.truncate(count);
+        cols.sort_unstable();
+    }
+    cols
 }

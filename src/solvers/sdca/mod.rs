@@ -7,6 +7,7 @@
 //! - Rows come in shuffled sweeps, and a small batch sees the same weights. Its size is held to what
 //!   the rows' overlap allows, and it is halved if the dual objective ever falls.
 //! - Groups of threads keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
+//!   Processes do the same, and between whole averagings exchange the weights of the common columns.
 //! - The intercept is a constant feature whose penalty is recentred on its value after each sweep.
 //! - Rows whose θ rests at a bound, or is tiny, are set aside until the next full sweep.
 //! - Many weights are kept in single precision; the certificate then sums them anew in double.
@@ -22,7 +23,7 @@ mod weight;
 
 use std::ops::Range;
 
-use svrg_kernels::Rows;
+use svrg_kernels::{Rows, zeros};
 
 pub(crate) use self::bundles::Bundles;
 use self::grid::Grid;
@@ -39,9 +40,9 @@ use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
-/// The gap is estimated from one row in this many, and from this many rows at least.
+/// The gap is estimated from one row in this many, within these bounds.
 const GAP_THINNING: usize = 200;
-const LEAST_GAP_ROWS: usize = 400;
+const GAP_ROWS: (usize, usize) = (400, 8000);
 /// A row straggles if its violation is this many times the mean. Stragglers get at most this share of a
 /// sweep's steps to themselves, in so many rounds.
 const STRAGGLING: f64 = 8.0;
@@ -52,9 +53,11 @@ const STRAGGLER_ROUNDS: std::ops::RangeInclusive<usize> = 4..=100;
 const MOST_UNSETTLED: f64 = 0.7;
 const EXTRA_SWEEPS_AT_BOUNDS: f64 = 3.0;
 const EXTRA_SWEEPS: f64 = 0.7;
+/// The square of the constant feature that stands for the intercept, over a mean row's.
+const INTERCEPT_SHARE: f64 = 0.05;
 
 struct Sdca<'a, W> {
-    passes: Passes<'a>,
+    passes: Passes,
     grid: Grid<'a, W>,
     schedule: Schedule,
     duals: Duals,
@@ -100,6 +103,18 @@ pub(crate) fn stiffness(cx: &Context, coupling: f64) -> f64 {
         }
 }
 
+/// The work of a sweep whose steps cost `steps`, on this fit's threads and processes.
+pub(crate) fn sweep_cost(cx: &Context, costs: &Costs, coupling: f64, steps: f64) -> f64 {
+    /// Rows of text overlap about this much. It stands in where the rows cannot be read as they lie.
+    const USUAL_OVERLAP: f64 = 0.03;
+    if costs.threads <= 2.0 && costs.processes == 1 || !coupling.is_finite() {
+        return steps;
+    }
+    let overlap =
+        if cx.problem.x.is_transposed() { USUAL_OVERLAP } else { layout::overlap(cx, &mut zeros(costs.cols)) };
+    Layout::new(cx, costs, stiffness(cx, coupling), overlap).price(cx, costs, steps)
+}
+
 /// Whether weights in single precision can reach the target, for rows of this mean ‖x‖². That rounding moves
 /// a margin by about 1e-6, which a kink passes on to the gap.
 fn fits_single(cx: &Context, mean_norm: f64) -> bool {
@@ -113,7 +128,7 @@ fn fits_single(cx: &Context, mean_norm: f64) -> bool {
 /// The square of the constant feature that stands for the intercept. It must be large beside the rows for
 /// recentring to converge fast, and beside λ₂ for the intercept to move at all, but it adds to every row's coupling.
 fn intercept_feature(cx: &Context, mean_norm: f64) -> f64 {
-    if cx.problem.intercept { (0.05 * mean_norm).max(100.0 * cx.problem.penalty.strengths.l2) } else { 0.0 }
+    if cx.problem.intercept { (INTERCEPT_SHARE * mean_norm).max(100.0 * cx.problem.penalty.strengths.l2) } else { 0.0 }
 }
 
 fn mean_norm(cx: &Context, passes: &Passes, norms: &[f64]) -> f64 {
@@ -138,8 +153,7 @@ pub(crate) fn start<'a>(
         && problem.penalty.is_smooth();
 
     let mut here = Snapshot::new(cx, start);
-    let [overlap] = cx.largest([layout::overlap(cx, norms, &mut here.loss_gradient)]);
-    let layout = Layout::new(cx, &costs, stiffness(cx, coupling), overlap);
+    let layout = Layout::new(cx, &costs, stiffness(cx, coupling), layout::overlap(cx, &mut here.loss_gradient));
     // Many classes have little curvature each, and need and bear a larger constant feature.
     let bias = intercept_feature(cx, mean_norm) * (problem.outputs as f64 / 4.0).clamp(1.0, 10.0);
     if fits_single(cx, mean_norm) && gains {
@@ -152,7 +166,7 @@ pub(crate) fn start<'a>(
 impl<'a, W: Weight> Sdca<'a, W> {
     fn new(
         cx: &Context<'a>,
-        passes: Passes<'a>,
+        passes: Passes,
         layout: Layout,
         (norms, bias): (&'a [f64], f64),
         here: Snapshot,
@@ -192,8 +206,9 @@ impl<'a, W: Weight> Sdca<'a, W> {
     /// The relative gap as a sample of the rows shows it.
     fn sampled_gap(&self, cx: &Context) -> f64 {
         let (problem, isa, k, point, duals) = (&cx.problem, cx.isa, cx.problem.outputs, &self.here.point, &self.duals);
-        let count = (problem.x.rows() / GAP_THINNING).max(LEAST_GAP_ROWS);
+        let count = (problem.x.rows() / GAP_THINNING).clamp(GAP_ROWS.0, GAP_ROWS.1);
         let rows: Vec<_> = spread(problem.x.rows(), count, 5 + self.epochs).map(|row| row as u32).collect();
+        problem.x.read_sample_ahead(Rows::list(&rows).iter());
         let sums = cx.team.map(rows.chunks(rows.len().div_ceil(self.passes.parts().len()).max(1)), |rows| {
             let each = || rows.iter().map(|&row| row as usize);
             let (mut margins, mut gaps) = (vec![0.0; rows.len() * k], vec![0.0; rows.len()]);

@@ -17,9 +17,8 @@ const RUN_BYTES: usize = 4096;
 const LONGEST_RUN: usize = 8;
 /// With fewer runs than this, the rows' fixed company within a run would slow convergence.
 const LEAST_RUNS: usize = 8192;
-/// Data of more bytes than this may not all be in memory, and is swept window by window.
-const RESIDENT_BYTES: usize = 1 << 30;
-const WINDOW_BYTES: usize = 128 << 20;
+/// A vast matrix is swept window by window.
+const WINDOW_BYTES: usize = 64 << 20;
 /// A window is made of stretches this long, from all over the data.
 const STRETCH_BYTES: usize = 1 << 20;
 
@@ -38,10 +37,11 @@ pub(super) struct Schedule {
 impl Schedule {
     pub fn new(cx: &Context, batch: usize) -> Self {
         let x = &cx.problem.x;
-        let row_bytes = (x.entries_before(x.rows()) * x.bytes_per_entry() / x.rows().max(1)).max(1);
+        let row_bytes = (x.bytes() / x.rows().max(1)).max(1);
         let run = (RUN_BYTES / row_bytes).min(x.rows() / LEAST_RUNS).clamp(1, LONGEST_RUN);
-        let windows = (row_bytes * x.rows() > RESIDENT_BYTES)
-            .then(|| (STRETCH_BYTES.div_ceil(row_bytes), WINDOW_BYTES.div_ceil(row_bytes)));
+        // No run crosses a stretch, and no stretch a window, or some would be read twice.
+        let stretch = STRETCH_BYTES.div_ceil(row_bytes).next_multiple_of(run);
+        let windows = x.is_vast().then_some((stretch, stretch * (WINDOW_BYTES / STRETCH_BYTES)));
         let runs = (0..x.rows()).step_by(run).map(|row| row as u32).collect();
         Self { order: Vec::new(), runs, run, tile: batch.max(LANES), windows, random: cx.random(2) }
     }
@@ -71,10 +71,12 @@ impl Schedule {
         }
     }
 
-    /// Asks for the stretches that the steps at `positions` will read, and for the window after them.
+    /// Before the steps at `positions`, asks for the windows up to the one after theirs, each of them once in a sweep.
     pub fn read_ahead(&self, x: &Matrix, positions: Range<usize>) {
         let Some((stretch, window)) = self.windows else { return };
-        let ahead = &self.order[positions.start..self.order.len().min(positions.end + window)];
+        let asked_by = |position: usize| (position.div_ceil(window) * window + window).min(self.order.len());
+        let ahead =
+            &self.order[if positions.start == 0 { 0 } else { asked_by(positions.start) }..asked_by(positions.end)];
         let mut is_asked = vec![false; x.rows().div_ceil(stretch)];
         for at in ahead.iter().map(|&row| row as usize / stretch) {
             if !std::mem::replace(&mut is_asked[at], true) {

@@ -58,7 +58,7 @@ pub(super) fn by_output(cx: &Context, values: &[f64], is_weighted: bool) -> Vec<
     out
 }
 
-impl<'a> WorkingSet<'a> {
+impl WorkingSet {
     fn curvatures(&self, cx: &Context) -> Curvatures {
         let (problem, mut h) = (&cx.problem, vec![0.0; self.here.margins.len()]);
         problem.loss.curvatures(cx.isa, &self.here.margins, problem.targets, &self.here.derivatives, &mut h);
@@ -151,7 +151,7 @@ impl<'a> WorkingSet<'a> {
     /// and whether it solved the members' problem outright, or `None` if it made no progress.
     pub(super) fn step(
         &mut self,
-        cx: &Context<'a>,
+        cx: &Context,
         blocks: &Blocks,
         slopes: &[f64],
         (accuracy, distance): (f64, f64),

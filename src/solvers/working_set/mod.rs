@@ -42,9 +42,9 @@ const MAX_STEPS: usize = 20;
 const MOST_PASSES: f64 = 60.0;
 const MAX_FAILURES: usize = 3;
 
-pub(crate) struct WorkingSet<'a> {
+pub(crate) struct WorkingSet {
     costs: Costs,
-    passes: Passes<'a>,
+    passes: Passes,
     /// Its gradient is that of the last look at all the columns.
     here: Snapshot,
     columns: Columns,
@@ -69,8 +69,8 @@ pub(crate) struct WorkingSet<'a> {
     failures: usize,
 }
 
-impl<'a> WorkingSet<'a> {
-    pub fn new(cx: &Context<'a>, costs: Costs, start: Vec<f64>) -> Self {
+impl WorkingSet {
+    pub fn new(cx: &Context, costs: Costs, start: Vec<f64>) -> Self {
         let (mut passes, mut here, columns) = (Passes::new(cx), Snapshot::new(cx, start), Columns::new(cx));
         here.evaluate(cx, &mut passes);
         // Compressed columns whose weight is 0 are not read for the margins.
@@ -162,7 +162,7 @@ impl<'a> WorkingSet<'a> {
     }
 
     /// The gradient over all columns.
-    fn look(&mut self, cx: &Context<'a>) {
+    fn look(&mut self, cx: &Context) {
         let here = &mut self.here;
         let Some((screen, duals)) = &mut self.screen else {
             return self.passes.image(cx, &here.derivatives, &mut here.loss_gradient);
@@ -177,8 +177,8 @@ impl<'a> WorkingSet<'a> {
     }
 }
 
-impl<'a> Solver<'a> for WorkingSet<'a> {
-    fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
+impl Solver<'_> for WorkingSet {
+    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
         let found = match &self.screen {
             Some((screen, duals)) if !duals.is_empty() => certify(
                 cx,
@@ -193,7 +193,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
         Some(Assessment { estimate: hint.or(found.estimate), ..found })
     }
 
-    fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
+    fn advance(&mut self, cx: &Context) -> Result<Advance> {
         let (began, is_final) = (cx.meter.counts().other_work, self.choose(cx));
         self.is_final = is_final;
         let (blocks, reading) =
@@ -252,7 +252,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
     }
 
     /// Between the kinks of a path, the gradient is nearly linear in λ₁.
-    fn retarget(&mut self, cx: &Context<'a>) -> bool {
+    fn retarget(&mut self, cx: &Context) -> bool {
         let (next, gradient) = (cx.problem.penalty.strengths.l1, &self.here.loss_gradient);
         self.forecast = self.trend.replace((self.strength, gradient.clone())).and_then(|(earlier, mut forecast)| {
             let reach =
@@ -266,7 +266,7 @@ impl<'a> Solver<'a> for WorkingSet<'a> {
     }
 }
 
-impl<'a> Engine<'a> for WorkingSet<'a> {
+impl Engine<'_> for WorkingSet {
     fn error_estimate(&self) -> f64 {
         self.error.min(1.0)
     }

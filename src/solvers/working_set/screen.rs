@@ -46,10 +46,10 @@ impl Screen {
     }
 
     /// Writes a close estimate of the image of `duals`, and keeps its bound.
-    pub fn image<'a>(
+    pub fn image(
         &mut self,
-        cx: &Context<'a>,
-        passes: &mut Passes<'a>,
+        cx: &Context,
+        passes: &mut Passes,
         (columns, members): (&Columns, &Members),
         duals: &[f64],
         image: &mut [f64],

@@ -33,7 +33,7 @@ impl<'a, T: Default + Send> Workers<'a, T> {
         let (problem, k) = (&cx.problem, cx.problem.outputs);
         // Workers wait for one another, so each needs a thread of the pool to itself.
         let most = if layout.workers > 1 { layout.workers.min(cx.team.lanes()) } else { 1 };
-        let panels = cx.team.panels(problem.x, if layout.split == Split::Columns { most } else { 1 });
+        let panels = cx.panels(if layout.split == Split::Columns { most } else { 1 });
         let workers = if layout.split == Split::Columns { panels.count() } else { most };
         let new_state = |worker: usize| {
             let panel = worker % panels.count();
