@@ -30,6 +30,7 @@ mod owned;
 mod pack;
 mod panels;
 mod single;
+mod spread;
 mod storage;
 mod structure;
 #[cfg(test)]
@@ -49,5 +50,6 @@ pub use memory::{prefetch, zeros};
 pub use outputs::{BUNDLE, Bundle};
 pub use owned::OwnedMatrix;
 pub use panels::{PanelCache, Panels};
+pub use spread::{Serial, Spread};
 pub use storage::Rows;
 pub use structure::MatrixError;

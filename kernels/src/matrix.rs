@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::memory::prefetch;
+use crate::spread::Started;
 use crate::structure::{self, MatrixError};
 
 /// The stored numbers of a matrix.
@@ -122,7 +123,7 @@ impl<'a> Matrix<'a> {
         values: Values<'a>,
         threads: usize,
     ) -> Result<Self, MatrixError> {
-        let sorted = structure::check(cols, offsets, indices, values.len(), threads)?;
+        let sorted = structure::check(cols, offsets, indices, values.len(), &Started(threads))?;
         Ok(Self::checked(cols, offsets, indices, values, sorted))
     }
 

@@ -1,12 +1,18 @@
 //! A matrix that owns its arrays. Its structure is checked once, so that a view of it costs nothing.
 
 use crate::matrix::{Ints, Matrix, Values};
+use crate::memory::zeros;
+use crate::spread::{Serial, Spread, run_all};
 use crate::structure;
+
+/// The least entries that are worth a thread's copying.
+const LEAST_COPIED: usize = 1 << 15;
 
 #[derive(Clone, Debug)]
 pub struct OwnedMatrix {
     rows: usize,
     cols: usize,
+    /// These and the indices may go on past the last row, as room for more.
     values: Vec<f64>,
     /// The offsets and the indices, which have passed their check, and whether the rows ascend.
     sparse: Option<(Vec<u64>, Vec<u32>, bool)>,
@@ -22,29 +28,37 @@ impl OwnedMatrix {
 
     /// # Panics
     /// If the arrays are not compressed rows that use every entry.
-    pub fn sparse(cols: usize, offsets: Vec<u64>, indices: Vec<u32>, values: Vec<f64>) -> Self {
+    pub fn sparse(cols: usize, offsets: Vec<u64>, indices: Vec<u32>, values: Vec<f64>, threads: &dyn Spread) -> Self {
         assert!(offsets.first() == Some(&0) && offsets.last() == Some(&(values.len() as u64)));
-        let checked = structure::check(cols, Ints::U64(&offsets), Ints::U32(&indices), Some(values.len()), 1);
+        let checked = structure::check(cols, Ints::U64(&offsets), Ints::U32(&indices), Some(values.len()), threads);
         let sorted = checked.expect("arrays that were built as a matrix");
         Self { rows: offsets.len() - 1, cols, values, sparse: Some((offsets, indices, sorted)) }
     }
 
-    /// Puts the rows of a matrix of the same width and storage below these.
-    pub fn append(&mut self, other: Self) {
-        assert!(self.cols == other.cols && self.sparse.is_some() == other.sparse.is_some());
-        if self.rows == 0 {
-            *self = other;
-            return;
+    /// Puts the rows of some matrices of the same width and storage below these.
+    pub fn append(&mut self, others: Vec<Self>, threads: &dyn Spread) {
+        assert!(others.iter().all(|other| self.cols == other.cols && self.sparse.is_some() == other.sparse.is_some()));
+        let used = self.entries();
+        extend(&mut self.values, used, others.iter().map(|other| &other.values[..other.entries()]).collect(), threads);
+        if let Some((offsets, indices, sorted)) = &mut self.sparse {
+            let mut more = Vec::new();
+            for (other_offsets, other_indices, other_sorted) in others.iter().flat_map(|other| &other.sparse) {
+                let (start, len) = (offsets[offsets.len() - 1], other_offsets[other_offsets.len() - 1]);
+                offsets.extend(other_offsets[1..].iter().map(|offset| start + offset));
+                more.push(&other_indices[..len as usize]);
+                *sorted &= other_sorted;
+            }
+            extend(indices, used, more, threads);
         }
-        if let (Some((offsets, indices, sorted)), Some((more_offsets, more_indices, more_sorted))) =
-            (&mut self.sparse, other.sparse)
-        {
-            offsets.extend(more_offsets[1..].iter().map(|offset| offset + indices.len() as u64));
-            extend(indices, more_indices);
-            *sorted &= more_sorted;
+        self.rows += others.iter().map(|other| other.rows).sum::<usize>();
+        if self.entries() > LEAST_COPIED * others.len() {
+            run_all(threads, others.into_iter().map(|other| || drop(other)));
         }
-        extend(&mut self.values, other.values);
-        self.rows += other.rows;
+    }
+
+    #[inline]
+    fn entries(&self) -> usize {
+        self.sparse.as_ref().map_or(self.rows * self.cols, |(offsets, ..)| offsets[self.rows] as usize)
     }
 
     #[inline]
@@ -54,10 +68,10 @@ impl OwnedMatrix {
 
     #[inline]
     pub fn view(&self) -> Matrix<'_> {
-        let values = Values::F64(&self.values);
+        let values = Values::F64(&self.values[..self.entries()]);
         match &self.sparse {
             Some((offsets, indices, sorted)) => {
-                Matrix::checked(self.cols, Ints::U64(offsets), Ints::U32(indices), values, *sorted)
+                Matrix::checked(self.cols, Ints::U64(offsets), Ints::U32(&indices[..self.entries()]), values, *sorted)
             }
             None => Matrix::dense(self.rows, self.cols, values).expect("the length was checked"),
         }
@@ -76,12 +90,14 @@ impl OwnedMatrix {
     }
 }
 
-/// Fresh pages cost more than the copying, so the two are joined in the longer one's memory.
-fn extend<T: Copy>(first: &mut Vec<T>, mut second: Vec<T>) {
-    if first.len() >= second.len() {
-        first.extend(second);
-    } else {
-        second.splice(..0, first.iter().copied());
-        *first = second;
-    }
+/// Writes `more` after the first `used` of `all`. Room costs nothing until it is touched, so a vector that must grow doubles.
+fn extend<T: Copy + Default + Send + Sync>(all: &mut Vec<T>, used: usize, more: Vec<&[T]>, threads: &dyn Spread) {
+    let needed = used + more.iter().map(|piece| piece.len()).sum::<usize>();
+    let old = (needed > all.len()).then(|| std::mem::replace(all, zeros(needed.max(2 * used))));
+    let mut free = &mut all[if old.is_some() { 0 } else { used }..needed];
+    let size = free.len().div_ceil(threads.threads()).max(LEAST_COPIED);
+    let is_shared = free.len() >= 2 * LEAST_COPIED;
+    let pieces = old.iter().map(|old| &old[..used]).chain(more).flat_map(|piece| piece.chunks(size));
+    let copies = pieces.filter_map(|from| Some((free.split_off_mut(..from.len())?, from)));
+    run_all(if is_shared { threads } else { &Serial }, copies.map(|(to, from)| move || to.copy_from_slice(from)));
 }

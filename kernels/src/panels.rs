@@ -4,14 +4,14 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::matrix::{Ints, Matrix, Window};
+use crate::spread::{Spread, run_all};
 
 /// Rows looked at to balance the panels.
 const SAMPLED_ROWS: usize = 1024;
 /// Panels start on multiples of this, so that no two share a cache line of weights.
 const ALIGNMENT: usize = 8;
-
-/// Runs each of the given jobs once, in any order and on any threads.
-pub type Spread<'s> = &'s dyn Fn(&mut [&mut (dyn FnMut() + Send)]);
+/// The least rows that are worth a thread.
+const LEAST_ROWS: usize = 64;
 
 /// Column ranges of about equal nonzeros. Sparse rows cost 4 bytes for each cut.
 pub struct Panels<'a> {
@@ -37,12 +37,12 @@ impl<'a> PanelCache<'a> {
     }
 
     /// As [`Panels::new`].
-    pub fn panels(&self, count: usize, spread: Spread) -> Panels<'a> {
+    pub fn panels(&self, count: usize, threads: &dyn Spread) -> Panels<'a> {
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, cuts)) = known.iter().find(|(asked, _)| *asked == count) {
             return Panels { x: self.x, cuts: cuts.clone() };
         }
-        let panels = Panels::new(self.x, count, spread);
+        let panels = Panels::new(self.x, count, threads);
         known.push((count, panels.cuts.clone()));
         panels
     }
@@ -51,7 +51,7 @@ impl<'a> PanelCache<'a> {
 impl<'a> Panels<'a> {
     /// Cuts a whole matrix into `count` panels, some of which may be empty, or into one if its rows
     /// are unsorted or it is transposed.
-    pub fn new(x: Matrix<'a>, count: usize, spread: Spread) -> Self {
+    pub fn new(x: Matrix<'a>, count: usize, threads: &dyn Spread) -> Self {
         let is_whole = x.sparse.is_none_or(|sparse| sparse.window.from.is_none() && sparse.window.to.is_none());
         let can_cut =
             is_whole && !x.is_transposed && x.first_col == 0 && x.is_sorted() && u32::try_from(x.cols).is_ok();
@@ -60,7 +60,7 @@ impl<'a> Panels<'a> {
         let mut cuts = Vec::new();
         if let Some(sparse) = x.sparse.filter(|_| count > 1) {
             cuts = (1..count).map(|_| vec![0; x.rows]).collect();
-            let share = x.rows.div_ceil(count).max(1);
+            let share = x.rows.div_ceil(threads.threads()).max(LEAST_ROWS);
             let mut shares: Vec<_> = cuts.iter_mut().map(|cuts| cuts.chunks_mut(share)).collect();
             let job = |first: usize| {
                 let mut cuts: Vec<_> = shares.iter_mut().filter_map(Iterator::next).collect();
@@ -70,10 +70,7 @@ impl<'a> Panels<'a> {
                     Ints::U64(indices) => find_cuts(&x, indices, first, inner, &mut cuts),
                 }
             };
-            let mut jobs: Vec<_> = (0..x.rows).step_by(share).map(job).map(|job| (job, false)).collect();
-            let mut marked: Vec<_> = jobs.iter_mut().map(|(job, done)| move || *done = (job(), true).1).collect();
-            spread(&mut marked.iter_mut().map(|job| job as &mut (dyn FnMut() + Send)).collect::<Vec<_>>());
-            assert!(jobs.iter().all(|(_, done)| *done), "the kernels' bounds rest on every cut being found");
+            run_all(threads, (0..x.rows).step_by(share).map(job));
         }
         Self { x, cuts: Arc::new(Cuts { bounds, in_rows: cuts }) }
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::Isa;
 use crate::matrix::Ints;
+use crate::spread::{Spread, run_all};
 
 /// Why some arrays are not a matrix. Rows and columns count from 0.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -24,8 +25,8 @@ pub enum MatrixError {
     RepeatedIndex { row: usize, col: usize },
 }
 
-/// Starting a thread costs about as much as checking a tenth of this many indices.
-const ENTRIES_PER_THREAD: usize = 1 << 21;
+/// Starting a thread costs about as much as checking a fifth of this many indices.
+const ENTRIES_PER_THREAD: usize = 1 << 20;
 /// Rows are checked in groups whose indices stay in cache between the two sweeps over them.
 const GROUP_ROWS: usize = 256;
 
@@ -35,7 +36,7 @@ pub(crate) fn check(
     offsets: Ints,
     indices: Ints,
     values: Option<usize>,
-    threads: usize,
+    threads: &dyn Spread,
 ) -> Result<bool, MatrixError> {
     let entries = indices.len();
     if let Some(values) = values.filter(|&values| values != entries) {
@@ -53,16 +54,21 @@ pub(crate) fn check(
             || check_rows(cols, offsets, indices, rows),
         ),
     };
-    let parts = threads.min(entries / ENTRIES_PER_THREAD).max(1);
-    let share = |part: usize| rows * part / parts..rows * (part + 1) / parts;
-    std::thread::scope(|scope| {
-        let start = |part| std::thread::Builder::new().spawn_scoped(scope, move || check_part(share(part))).ok();
-        let others: Vec<_> = (1..parts).map(|part| (part, start(part))).collect();
-        others.into_iter().try_fold(check_part(share(0))?, |sorted, (part, thread)| {
-            let checked = thread.and_then(|thread| thread.join().ok());
-            Ok(sorted & checked.unwrap_or_else(|| check_part(share(part)))?)
-        })
-    })
+    let parts = threads.threads().min(entries / ENTRIES_PER_THREAD).max(1);
+    // Offsets that do not ascend give parts that may be empty, but that still cover every row.
+    let first_from = |entry: usize| {
+        let (mut low, mut high) = (0, rows);
+        while low < high {
+            let middle = low.midpoint(high);
+            if offsets.get(middle) < entry { low = middle + 1 } else { high = middle }
+        }
+        low
+    };
+    let bounds: Vec<_> =
+        [0].into_iter().chain((1..parts).map(|part| first_from(entries / parts * part))).chain([rows]).collect();
+    let check_part = &check_part;
+    let found = run_all(threads, bounds.windows(2).map(|ends| move || check_part(ends[0]..ends[1])));
+    found.into_iter().try_fold(true, |sorted, found| Ok(sorted & found?))
 }
 
 /// Rows ascend exactly when every descent in the index array falls on a row's start, and then a

@@ -33,9 +33,9 @@ pub(crate) fn gram(
         sample.clone().map(|position| scattered(position).min(packed)).sum::<f64>() / sample.len().max(1) as f64;
     let parts = workers.team.parts_for((rows.len() as f64 * row_cost) as usize, LEAST_WORK.max(order * order));
     let per_look = parts * (WORK_PER_LOOK / row_cost).clamp(BLOCK_ROWS as f64, 1e9) as usize;
-    let mut sums: Vec<Vec<f64>> = vec![zeros(order * order)];
+
     let is_private = parts.min(4) * order * order <= MOST_PRIVATE_ENTRIES;
-    sums.resize_with(if is_private { parts } else { 1 }, || zeros(order * order));
+    let mut sums: Vec<Vec<f64>> = workers.team.map(0..if is_private { parts } else { 1 }, |_| zeros(order * order));
     for round in blocks(0..rows.len(), per_look) {
         if round.start > 0 && workers.is_cancelled() {
             return None;
@@ -64,9 +64,7 @@ pub(crate) fn gram(
         }
         add_scattered(workers, x, listed(false), &mut sums[0]);
     }
-    let mut total = sums.swap_remove(0);
-    workers.add_up(&sums, &mut total);
-    Some(total)
+    Some(workers.add_up(sums))
 }
 
 fn add_packed<T: Real>(workers: Workers, x: &Matrix, (rows, factors): (Vec<u32>, Vec<f64>), out: &mut [T]) {
@@ -131,7 +129,7 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
             .for_each(|row| row.iter_mut().zip(&roots).for_each(|(value, root)| *value *= root));
         block
     };
-    let mut sums: Vec<Vec<f64>> = (0..parts).map(|_| zeros(n * n)).collect();
+    let mut sums: Vec<Vec<f64>> = workers.team.map(0..parts, |_| zeros(n * n));
     for round in blocks(0..x.cols(), parts * BLOCK_COLS) {
         if round.start > 0 && workers.is_cancelled() {
             return None;
@@ -147,7 +145,5 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
             f64::add_lower_product(MatMut::from_column_major_slice_mut(sum, n, n), 1.0, block, block.transpose());
         });
     }
-    let mut total = sums.swap_remove(0);
-    workers.add_up(&sums, &mut total);
-    Some(total)
+    Some(workers.add_up(sums))
 }

@@ -77,8 +77,7 @@ impl<'a> Design<'a> {
 
     /// `x`, which is this matrix or its copy by rows, cut into up to `count` ranges of columns.
     pub fn panels(&self, team: &Team, x: Matrix<'a>, count: usize) -> Panels<'a> {
-        let spread = |jobs: &mut [&mut (dyn FnMut() + Send)]| team.each(jobs, |_, job| job());
-        if self.x.is_transposed() { Panels::new(x, count, &spread) } else { self.panels.panels(count, &spread) }
+        if self.x.is_transposed() { Panels::new(x, count, team) } else { self.panels.panels(count, team) }
     }
 
     /// Each row's ‖x‖², without the intercept's 1.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Ints, Matrix, OwnedMatrix, Real, Rows, Values, zeros};
+use svrg_kernels::{Ints, Matrix, OwnedMatrix, Real, Rows, Serial, Values, zeros};
 
 use super::LEAST_WORK;
 use crate::runtime::{Workers, blocks, even_parts, split};
@@ -33,12 +33,12 @@ pub(crate) fn select(workers: Workers, x: &Matrix, rows: Option<&[u32]>, cols: O
         return OwnedMatrix::dense(rows.len(), width, values);
     }
     let wanted = cols.map(|cols| Wanted::new(x.cols(), cols));
-    let pieces = workers.team.map(parts, |part| {
+    let mut pieces = workers.team.map(parts, |part| {
         let Entries { offsets, indices, values } = Entries::of(x, rows.part(part), wanted.as_ref());
-        OwnedMatrix::sparse(width, offsets, indices, values)
+        OwnedMatrix::sparse(width, offsets, indices, values, &Serial)
     });
-    let mut all = OwnedMatrix::sparse(width, vec![0], Vec::new(), Vec::new());
-    pieces.into_iter().for_each(|piece| all.append(piece));
+    let mut all = pieces.remove(0);
+    all.append(pieces, workers.team);
     all
 }
 
@@ -71,38 +71,59 @@ fn transpose(workers: Workers, x: &Matrix, cols: Option<&[u32]>) -> OwnedMatrix 
     let (width, wanted) = (cols.map_or(x.cols(), <[u32]>::len), cols.map(|cols| Wanted::new(x.cols(), cols)));
     let parts = super::balanced_rows(x, workers.team.parts_for(x.nonzeros(), LEAST_WORK.max(8 * width)));
     let pieces = workers.team.map(parts, |rows| Entries::of(x, Rows::range(rows), wanted.as_ref()));
-    by_columns(workers, &pieces, width)
+    by_columns(workers, pieces, width)
 }
 
 /// The transpose of some sparse rows, which may come in any order.
 pub(crate) fn transposed_rows(workers: Workers, x: &Matrix, rows: &[u32]) -> OwnedMatrix {
     let parts = even_parts(rows.len(), workers.team.parts_for(x.nonzeros(), LEAST_WORK.max(8 * x.cols())));
-    by_columns(workers, &workers.team.map(parts, |part| Entries::of(x, Rows::list(&rows[part]), None)), x.cols())
+    by_columns(workers, workers.team.map(parts, |part| Entries::of(x, Rows::list(&rows[part]), None)), x.cols())
 }
 
 /// A counting sort, in which each piece of the rows fills its own stretch of every column.
-fn by_columns(workers: Workers, pieces: &[Entries], width: usize) -> OwnedMatrix {
-    let counts = workers.team.map(pieces, |piece| {
+fn by_columns(workers: Workers, pieces: Vec<Entries>, width: usize) -> OwnedMatrix {
+    const PAGE: usize = 4096;
+    let team = workers.team;
+    let counts = team.map(&pieces, |piece| {
         let mut counts = vec![0u32; width];
         piece.indices.iter().for_each(|&col| counts[col as usize] += 1);
         counts
     });
-    let total = pieces.iter().map(|piece| piece.values.len()).sum();
-    let (mut offsets, mut indices, mut values) = (vec![0], zeros(total), zeros(total));
-    let (mut free_indices, mut free_values) = (indices.as_mut_slice(), values.as_mut_slice());
-    let mut stretches: Vec<Vec<_>> = pieces.iter().map(|_| Vec::with_capacity(width)).collect();
-    for col in 0..width {
-        for (stretches, count) in stretches.iter_mut().zip(counts.iter().map(|counts| counts[col] as usize)) {
-            let (indices, values);
-            (indices, free_indices) = free_indices.split_at_mut(count);
-            (values, free_values) = free_values.split_at_mut(count);
-            stretches.push((indices.iter_mut(), values.iter_mut()));
+    let lengths = team.collect(width, |col| counts.iter().map(|counts| u64::from(counts[col])).sum::<u64>());
+    let offsets: Vec<_> = [0]
+        .into_iter()
+        .chain(lengths.iter().scan(0, |end, len| Some(*end + len).inspect(|&next| *end = next)))
+        .collect();
+    let total = offsets[width] as usize;
+    let (mut indices, mut values) = (zeros(total), zeros(total));
+    // Ranges of columns are cut up side by side, and their pages touched, as the first piece would else touch them all.
+    let bound = |entries: usize| {
+        if entries == total && total > 0 { width } else { offsets.partition_point(|&end| end < entries as u64) }
+    };
+    let ranges: Vec<_> =
+        even_parts(total, pieces.len()).iter().map(|part| bound(part.start)..bound(part.end)).collect();
+    let spans: Vec<_> = ranges.iter().map(|cols| offsets[cols.start] as usize..offsets[cols.end] as usize).collect();
+    let shares = split(&mut indices, &spans, 1).into_iter().zip(split(&mut values, &spans, 1)).zip(ranges);
+    let mut by_range = team.map(shares, |((mut indices, mut values), cols)| {
+        indices.iter_mut().step_by(PAGE / 4).for_each(|index| *index = 1);
+        values.iter_mut().step_by(PAGE / 8).for_each(|value| *value = 1.0);
+        let mut stretches: Vec<Vec<_>> = counts.iter().map(|_| Vec::with_capacity(cols.len())).collect();
+        for col in cols {
+            for (stretches, count) in stretches.iter_mut().zip(counts.iter().map(|counts| counts[col] as usize)) {
+                let own = indices.split_off_mut(..count).unwrap_or_default().iter_mut();
+                stretches.push((own, values.split_off_mut(..count).unwrap_or_default().iter_mut()));
+            }
         }
-        offsets.push((total - free_values.len()) as u64);
-    }
-    let rows_before = |piece: usize| pieces[..piece].iter().map(Entries::rows).sum::<usize>();
-    workers.team.each(&mut stretches, |part, stretches| {
-        let (piece, first) = (&pieces[part], rows_before(part));
+        stretches.into_iter()
+    });
+    let mut rows = 0;
+    let jobs = pieces.into_iter().map(|piece| {
+        let (first, own) = (rows, Vec::from_iter(by_range.iter_mut().filter_map(Iterator::next)));
+        rows += piece.rows();
+        (piece, first, own)
+    });
+    team.map(jobs, |(piece, first, own)| {
+        let mut stretches: Vec<_> = own.into_iter().flatten().collect();
         for row in 0..piece.rows() {
             for (&col, &value) in piece.indices[piece.span(row)].iter().zip(&piece.values[piece.span(row)]) {
                 let (indices, values) = &mut stretches[col as usize];
@@ -112,7 +133,8 @@ fn by_columns(workers: Workers, pieces: &[Entries], width: usize) -> OwnedMatrix
             }
         }
     });
-    OwnedMatrix::sparse(rows_before(pieces.len()), offsets, indices, values)
+    drop(by_range);
+    OwnedMatrix::sparse(rows, offsets, indices, values, team)
 }
 
 /// Compressed rows in the making.

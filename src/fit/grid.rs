@@ -119,7 +119,7 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
         let problems = || task.fitted.chunks(if task.is_joint { task.fitted.len().max(1) } else { 1 });
         let largest_at = |fitted: Option<&CompactSolution>| {
             problems().fold(0.0, |largest: f64, outputs| {
-                let posed = Posed::new(task, outputs);
+                let posed = Posed::new(task, runner, outputs);
                 let cx = workspace.context(task, &posed, unit, runner);
                 let point = fitted.map(|fitted| {
                     workspace.enter(
@@ -151,7 +151,7 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
                 Ok(ControlFlow::Continue(()))
             })?;
         }
-        let posed = Posed::new(task, problems().next().unwrap_or(&[0]));
+        let posed = Posed::new(task, runner, problems().next().unwrap_or(&[0]));
         let cx = workspace.context(task, &posed, ElasticNet { l2: 0.0, l1: 0.0 }, runner);
         let (noise, curvature) = if task.loss.is_classification() {
             (0.5, task.function.smoothness().unwrap_or(1.0))

@@ -48,7 +48,7 @@ pub fn leave_one_out(
             "a residual for each row, target and alpha",
         )?;
         workspace.check_values(runner)?;
-        let posed = Posed::new(task, &task.fitted);
+        let posed = Posed::new(task, runner, &task.fitted);
         let cx = workspace.context(task, &posed, ElasticNet { l2: 0.0, l1: 0.0 }, runner);
         let cx = if cx.problem.x.is_dense() { cx } else { cx.by_rows() };
         if cols <= rows {

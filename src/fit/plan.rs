@@ -85,6 +85,7 @@ pub(crate) fn with_context<T>(
     with_workspace(examples, &uncentred, (None, None), |workspace, task, runner| {
         let posed = Posed::new(
             task,
+            runner,
             if task.is_joint && !task.fitted.is_empty() { &task.fitted } else { task.fitted.get(..1).unwrap_or(&[0]) },
         );
         work(&workspace.context(task, &posed, task.strengths(settings.penalty)?.1, runner), task.loss)

@@ -59,7 +59,7 @@ pub(super) fn of(
     let mut errors =
         Coefficients { weights: vec![vec![f64::INFINITY; cols]; outputs], intercepts: vec![f64::INFINITY; outputs] };
     for outputs in task.fitted.chunks(if task.is_joint { task.fitted.len().max(1) } else { 1 }) {
-        let posed = Posed::new(task, outputs);
+        let posed = Posed::new(task, runner, outputs);
         let cx = workspace.context(task, &posed, strengths, runner).by_rows();
         let point = workspace.enter(
             outputs.iter().map(|&output| (solution.weights[output].clone().into_dense(), solution.intercepts[output])),

@@ -6,7 +6,7 @@ use super::checks::together;
 use super::{ClassWeight, Examples, Penalty, Settings, Targets};
 use crate::error::{Error, Result};
 use crate::objective::{ElasticNet, Loss, LossFunction, Totals};
-use crate::runtime::{Cluster, ensure_memory};
+use crate::runtime::{Cluster, Team, ensure_memory};
 
 /// The score, below all others, of a class or a label that no row has: its probability rounds to 0.
 const ABSENT_SCORE: f64 = -750.0;
@@ -202,7 +202,7 @@ impl<'a> Task<'a> {
     }
 
     /// The targets of the problem that has these outputs.
-    pub fn targets(&self, outputs: &[usize]) -> Cow<'a, [f64]> {
+    pub fn targets(&self, team: &Team, outputs: &[usize]) -> Cow<'a, [f64]> {
         let (k, rows) = (outputs.len(), self.examples.x.rows());
         match self.examples.targets {
             Targets::Real(values) => Cow::Borrowed(values),
@@ -214,9 +214,9 @@ impl<'a> Task<'a> {
                 // A class that is not fitted has only rows of weight 0, whose target does not matter.
                 let mut positions = vec![0.0; count];
                 outputs.iter().enumerate().for_each(|(position, &class)| positions[class] = position as f64);
-                ids.iter().map(|&id| positions[id as usize]).collect()
+                team.pick(&positions, ids).into()
             }
-            Targets::Classes { ids, count: 2 } => ids.iter().map(|&id| 2.0 * f64::from(id) - 1.0).collect(),
+            Targets::Classes { ids, count: 2 } => team.pick(&[-1.0, 1.0], ids).into(),
             Targets::Classes { ids, .. } => ids
                 .iter()
                 .flat_map(|&id| outputs.iter().map(move |&class| if id as usize == class { 1.0 } else { -1.0 }))

@@ -56,7 +56,7 @@ impl<'w> Walk<'w> {
     ) -> Result<()> {
         let (workspace, task) = (self.workspace, self.task);
         let given = self.warm_start.map(|start| check_start(start, task).map(|()| start)).transpose()?;
-        let posed = (task.is_joint && !task.fitted.is_empty()).then(|| Posed::new(task, &task.fitted));
+        let posed = (task.is_joint && !task.fitted.is_empty()).then(|| Posed::new(task, runner, &task.fitted));
         let (mut solver, mut last) = (None, None::<CompactSolution>);
         for (step, &penalty) in penalties.iter().enumerate() {
             let ((reported, strengths), fits) = (task.strengths(penalty)?, penalties.len() - step);
@@ -190,7 +190,7 @@ impl<'w> Walk<'w> {
         let size = if task.balances_labels || settings.full_trace || self.goal.is_some() {
             1
         } else {
-            let posed = Posed::new(task, &task.fitted[..1]);
+            let posed = Posed::new(task, runner, &task.fitted[..1]);
             solvers::outputs_at_once(
                 settings.method,
                 &settings.tuning,
@@ -244,7 +244,7 @@ impl<'w> Walk<'w> {
             return Ok(());
         }
         let found = {
-            let posed = Posed::new(task, outputs);
+            let posed = Posed::new(task, runner, outputs);
             let cx = workspace.context(task, &posed, strengths, runner);
             let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
                 send(Message::Epoch(Epoch { problem: block.start + entry.problem, ..*entry }))
@@ -257,7 +257,7 @@ impl<'w> Walk<'w> {
             if finished.ending.status == Status::Stalled && outputs.len() > 1 {
                 let (Finished { problem, ending: Ending { epochs, .. }, .. }, (_, weights, intercept)) =
                     (&finished, &finished.outputs[0]);
-                let (posed, resumed) = (Posed::new(task, &task.fitted[*problem..=*problem]), || {
+                let (posed, resumed) = (Posed::new(task, runner, &task.fitted[*problem..=*problem]), || {
                     workspace.enter([(weights.clone().into_dense(), *intercept)].into_iter())
                 });
                 let cx = workspace.context(task, &posed, strengths, runner);
@@ -277,7 +277,7 @@ impl<'w> Walk<'w> {
 
     /// An output that the fit had no time for is left at 0, of which nothing is proven.
     fn never_begun(&self, runner: Runner, problem: usize, strengths: ElasticNet) -> Finished {
-        let (task, posed) = (self.task, Posed::new(self.task, &self.task.fitted[problem..=problem]));
+        let (task, posed) = (self.task, Posed::new(self.task, runner, &self.task.fitted[problem..=problem]));
         let cx = self.workspace.context(task, &posed, strengths, runner);
         let (rows, cols, is_proven) = (cx.problem.x.rows(), cx.problem.x.cols(), !cx.problem.penalty.is_none());
         let objective = match task.loss.is_classification() {

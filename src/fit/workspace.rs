@@ -51,8 +51,8 @@ pub(super) struct Posed<'a> {
 }
 
 impl<'a> Posed<'a> {
-    pub fn new(task: &'a Task, outputs: &'a [usize]) -> Self {
-        let targets = task.targets(outputs);
+    pub fn new(task: &'a Task, runner: Runner, outputs: &'a [usize]) -> Self {
+        let targets = task.targets(runner.team, outputs);
         Self { outputs, weights: task.weights(outputs, &targets), targets }
     }
 }

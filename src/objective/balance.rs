@@ -11,7 +11,7 @@ use svrg_kernels::{Precision, Rows, zeros};
 
 use super::{Context, Dual, ListedPass, Passes, Primal, Problem, RowHessians};
 use crate::design::{Design, select};
-use crate::runtime::{Factor, split};
+use crate::runtime::{Factor, even_parts, split};
 
 /// A sum below this share of its terms' sizes is what rounding leaves of 0.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
@@ -23,6 +23,8 @@ const ROWS_PER_COLUMN: usize = 16;
 const MAX_ROUNDS: usize = 4;
 /// With more free unknowns than this, the system is too large to factor.
 const MOST_UNKNOWNS: usize = 8192;
+/// The least multiply-adds that are worth a thread.
+const LEAST_WORK: usize = 1 << 16;
 
 /// The ways to balance θ, from the cheapest to the surest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,11 +75,13 @@ impl Free {
         }
         let mut cols: Vec<_> = self.0.iter().map(|at| (at / k) as u32).collect();
         cols.dedup();
-        let rooms = rooms(cx, dual.values, cols.len(), way);
-        let changes = self.changes(cx, dual, &cols, &rooms)?;
-        let mut values = dual.values.to_vec();
+        let rooms = rooms(cx, passes, dual.values, cols.len(), way);
+        let changes = self.changes(cx, passes, dual, &cols, &rooms)?;
+        let mut values = cx.team.cloned(dual.values);
+        rooms.update_rows(cx, &mut values, &|position, values, _| {
+            values.iter_mut().zip(&changes[position * k..]).for_each(|(value, change)| *value += change);
+        });
         if problem.x.is_transposed() && !problem.x.is_dense() {
-            add_to_rows(&mut values, &rooms.rows, &changes);
             passes.image(cx, &values, &mut image);
         } else {
             let weighted = |at: Range<usize>, out: &mut [f64]| {
@@ -85,7 +89,6 @@ impl Free {
             };
             ListedPass::default().run(cx, &rooms.rows, None, &weighted, &mut image);
             cx.add_scaled(1.0, dual.image, &mut image);
-            add_to_rows(&mut values, &rooms.rows, &changes);
         }
         // Other weights that only a bound holds may have been tipped over.
         let is_sound = |at: &usize| self.0.binary_search(at).is_ok();
@@ -93,7 +96,14 @@ impl Free {
     }
 
     /// The changes of θ on the rows of `rooms`, if they remove the imbalance.
-    fn changes(&self, cx: &Context, dual: Dual, cols: &[u32], rooms: &RowHessians) -> Option<Vec<f64>> {
+    fn changes(
+        &self,
+        cx: &Context,
+        passes: &Passes,
+        dual: Dual,
+        cols: &[u32],
+        rooms: &RowHessians,
+    ) -> Option<Vec<f64>> {
         let (problem, k, rows) = (&cx.problem, cx.problem.outputs, Rows::range(0..rooms.rows.len()));
         let place = |at: usize| cols.get(at / k).map_or(problem.weight_count(), |&col| col as usize * k) + at % k;
         let is_free =
@@ -114,21 +124,34 @@ impl Free {
             Factor::new(cx.workers(), matrix, |at| if is_free(at) { 0.0 } else { f64::INFINITY }, Precision::Double)?;
 
         // The size of the image's terms, by Cauchy and Schwarz, as these rows show it.
-        let (mut squares, own) = (vec![0.0; cols.len() + 3], |row: &u32| &dual.values[*row as usize * k..][..k]);
+        let (mut squares, isa) = (vec![0.0; cols.len() + 1], cx.isa);
         cx.isa.add_squares(&narrow.x, rows, &rooms.factors, &mut squares);
         squares[cols.len()] = cx.isa.sum(&rooms.factors);
-        squares[cols.len() + 1] = (0..problem.x.rows() as u32)
-            .map(|row| problem.share(row as usize) * own(&row).iter().map(|theta| theta * theta).sum::<f64>())
-            .sum();
         cx.share_sums(&mut squares);
-        let rounding = |at: usize| ROUNDING * (squares[at / k] / squares[cols.len()] * squares[cols.len() + 1]).sqrt();
+        let of_duals = passes.sum(cx, &|rows| {
+            let thetas = &dual.values[problem.slots(&rows)];
+            isa.inner(problem.weighted(rows, thetas, &mut Vec::new()), thetas)
+        }) / problem.totals.weight;
+        let rounding = |at: usize| ROUNDING * (squares[at / k] / squares[cols.len()] * of_duals).sqrt();
 
-        let (mut changes, mut moves) = (vec![0.0; rows.len() * k], vec![0.0; rows.len() * k]);
+        let (mut changes, parts, mut left) = (zeros(rows.len() * k), rooms.parts(cx), vec![0.0; order]);
+        // Moves some rows' θ by a solution of the system, and returns the image of all that they have moved.
+        let shift = |solution: &[f64], part: Range<usize>, changes: &mut [f64]| {
+            let (mut moves, mut image) = (vec![0.0; changes.len()], vec![0.0; order]);
+            narrow.moves(isa, rows.part(part.clone()), solution, &mut moves);
+            rooms.respond(part.clone(), &mut moves);
+            for ((position, changes), moves) in
+                part.clone().zip(changes.chunks_exact_mut(k)).zip(moves.chunks_exact_mut(k))
+            {
+                let (row, factor) = (rooms.rows[position] as usize, rooms.factors[position]);
+                changes.iter_mut().zip(&*moves).for_each(|(change, moved)| *change += moved / factor);
+                problem.confine(row, &dual.values[row * k..][..k], changes);
+                moves.iter_mut().zip(&*changes).for_each(|(weighted, change)| *weighted = factor * change);
+            }
+            narrow.add_rows(isa, rows.part(part), &moves, &mut image);
+            image
+        };
         for round in 0..=MAX_ROUNDS {
-            let (mut left, weighted) =
-                (vec![0.0; order], changes.iter().enumerate().map(|(at, change)| rooms.factors[at / k] * change));
-            narrow.add_rows(cx.isa, rows, &weighted.collect::<Vec<_>>(), &mut left);
-            cx.share_sums(&mut left);
             left.iter_mut()
                 .enumerate()
                 .for_each(|(at, left)| *left = if is_free(at) { -(*left + dual.image[place(at)]) } else { 0.0 });
@@ -136,70 +159,66 @@ impl Free {
                 return Some(changes);
             } else if round < MAX_ROUNDS {
                 factor.solve(cx.isa, &mut left);
-                narrow.moves(cx.isa, rows, &left, &mut moves);
-                rooms.respond(0..rows.len(), &mut moves);
-                for (position, (row, changes)) in rooms.rows.iter().zip(changes.chunks_exact_mut(k)).enumerate() {
-                    changes
-                        .iter_mut()
-                        .zip(&moves[position * k..])
-                        .for_each(|(change, moved)| *change += moved / rooms.factors[position]);
-                    problem.confine(*row as usize, own(row), changes);
-                }
+                let shares = parts.iter().zip(split(&mut changes, &parts, k));
+                left = cx.workers().add_up(cx.team.map(shares, |(part, changes)| shift(&left, part.clone(), changes)));
+                cx.share_sums(&mut left);
             }
         }
         None
     }
 }
 
-fn add_to_rows(values: &mut [f64], rows: &[u32], changes: &[f64]) {
-    let k = (changes.len() / rows.len().max(1)).max(1);
-    for (&row, changes) in rows.iter().zip(changes.chunks_exact(k)) {
-        values[row as usize * k..].iter_mut().zip(changes).for_each(|(value, change)| *value += change);
-    }
-}
-
 /// The rows that are to move, each with how far it can in place of a curvature. For coupled outputs
 /// that is the Hessian itself, and otherwise as far as θ is from 0 or from the end of its domain.
-fn rooms(cx: &Context, duals: &[f64], free_cols: usize, way: Way) -> RowHessians {
-    let (problem, k, n) = (&cx.problem, cx.problem.outputs, cx.problem.x.rows());
+fn rooms(cx: &Context, passes: &Passes, duals: &[f64], free_cols: usize, way: Way) -> RowHessians {
+    let (problem, isa, k, n) = (&cx.problem, cx.isa, cx.problem.outputs, cx.problem.x.rows());
     let is_coupled = k > 1 && problem.loss.couples_outputs();
     let room_of = |row: usize, room: &mut [f64]| {
         let thetas = &duals[row * k..][..k];
         room.copy_from_slice(thetas);
         if is_coupled {
-            problem.loss.curvatures(cx.isa, &[], problem.targets_of(row..row + 1), thetas, room);
+            problem.loss.curvatures(isa, &[], problem.targets_of(row..row + 1), thetas, room);
         } else {
             problem.confine(row, thetas, room);
             room.iter_mut().for_each(|room| *room = room.abs());
         }
     };
     let wanted = if way == Way::AllRows { n } else { (n / THINNING).max(LEAST_ROWS + ROWS_PER_COLUMN * free_cols) };
-    let (mut found, mut room, stride) =
-        (RowHessians { is_coupled, ..RowHessians::default() }, vec![0.0; k], n.div_ceil(wanted.max(1)).max(1));
+    let stride = n.div_ceil(wanted.max(1)).max(1);
     // One row is taken from each stretch: the first that has room. Under a kink few do.
-    for first in (0..n).step_by(stride) {
-        let has_room = |&row: &usize| {
-            room_of(row, &mut room);
-            problem.share(row) > 0.0 && RowHessians::summary(&room, is_coupled) > 0.0
-        };
-        if let Some(row) = (first..n.min(first + stride)).find(has_room) {
-            found.rows.push(row as u32);
-            found.factors.push(problem.share(row));
-            found.curvatures.extend_from_slice(&room);
+    let found = cx.team.map(passes.row_parts(cx), |part| {
+        let (mut rows, mut rooms, mut room) = (Vec::new(), Vec::new(), vec![0.0; k]);
+        for first in (part.start.next_multiple_of(stride)..part.end).step_by(stride) {
+            let has_room = |&row: &usize| {
+                room_of(row, &mut room);
+                problem.share(row) > 0.0 && RowHessians::summary(&room, is_coupled) > 0.0
+            };
+            if let Some(row) = (first..n.min(first + stride)).find(has_room) {
+                rows.push(row as u32);
+                rooms.extend_from_slice(&room);
+            }
         }
-    }
-    found
+        (rows, rooms)
+    });
+    let (rows, rooms) = found.into_iter().unzip();
+    let rows = cx.team.concat(rows);
+    let factors = cx.team.collect(rows.len(), |at| problem.share(rows[at] as usize));
+    RowHessians { rows, factors, curvatures: cx.team.concat(rooms), is_coupled }
 }
 
 /// The system of the intercepts alone, which many classes make too dear to form pair by pair.
 fn intercepts_matrix(cx: &Context, rooms: &RowHessians) -> Vec<f64> {
-    let k = cx.problem.outputs;
-    let mut matrix = vec![0.0; k * k];
-    for (h, &factor) in rooms.curvatures.chunks_exact(k).zip(&rooms.factors) {
-        for (a, column) in matrix.chunks_exact_mut(k).enumerate() {
-            if rooms.is_coupled { cx.isa.add_scaled(-factor * h[a], h, column) } else { column[a] += factor * h[a] }
+    let (isa, k) = (cx.isa, cx.problem.outputs);
+    let parts = even_parts(rooms.rows.len(), cx.team.parts_for(rooms.rows.len() * k * k, LEAST_WORK.max(4 * k * k)));
+    let mut matrix = cx.workers().add_up(cx.team.map(parts, |part| {
+        let mut matrix = vec![0.0; k * k];
+        for (h, &factor) in rooms.curvatures[part.start * k..].chunks_exact(k).zip(&rooms.factors[part]) {
+            for (a, column) in matrix.chunks_exact_mut(k).enumerate() {
+                if rooms.is_coupled { isa.add_scaled(-factor * h[a], h, column) } else { column[a] += factor * h[a] }
+            }
         }
-    }
+        matrix
+    }));
     // Each column of a coupled Hessian sums to 0, which gives its diagonal without cancellation.
     for (a, column) in matrix.chunks_exact_mut(k).enumerate().filter(|_| rooms.is_coupled) {
         column[a] = 0.0;

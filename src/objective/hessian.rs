@@ -11,6 +11,8 @@ use crate::runtime::{blocks, even_parts, split};
 /// The least work, in entries, that is worth a thread.
 const LEAST_WORK: usize = 1 << 15;
 
+type RowJob<'j> = &'j (dyn Fn(usize, &mut [f64], &mut [f64]) + Sync);
+
 /// H = Σⱼ factors[j]·Hⱼ ⊗ x̃ⱼx̃ⱼᵀ, where Hⱼ is diag(hⱼ), less hⱼhⱼᵀ if the outputs are coupled.
 #[derive(Default)]
 pub(crate) struct RowHessians {
@@ -81,6 +83,28 @@ impl RowHessians {
         }
     }
 
+    /// Calls `job` with the position of each of its rows, which must ascend, that row's part of `values`, and room for
+    /// as many numbers.
+    pub fn update_rows(&self, cx: &Context, values: &mut [f64], job: RowJob) {
+        let (k, parts) = (cx.problem.outputs, self.parts(cx));
+        let first_row = |position: usize| match position {
+            0 => 0,
+            _ => self.rows.get(position).map_or(values.len() / k, |&row| row as usize),
+        };
+        let rows: Vec<_> = parts.iter().map(|part| first_row(part.start)..first_row(part.end)).collect();
+        cx.team.each(&mut split(values, &rows, k), |part, values| {
+            let mut room = vec![0.0; k];
+            for position in parts[part].clone() {
+                job(position, &mut values[(self.rows[position] as usize - rows[part].start) * k..][..k], &mut room);
+            }
+        });
+    }
+
+    /// Ranges of positions, for work that reads none of the rows' entries.
+    pub fn parts(&self, cx: &Context) -> Vec<Range<usize>> {
+        even_parts(self.rows.len(), cx.team.parts_for(8 * self.curvatures.len(), LEAST_WORK))
+    }
+
     /// `out` = H·vector.
     pub fn times(&self, cx: &Context, pass: &mut ListedPass, vector: &[f64], out: &mut [f64]) {
         pass.run(cx, &self.rows, Some(vector), &|positions, values| self.respond(positions, values), out);
@@ -95,31 +119,32 @@ impl RowHessians {
     }
 
     /// Each row's factor times that figure. With one output, H is the Gram matrix under these weights.
-    pub fn weights(&self) -> Vec<f64> {
-        let rows = self.curvatures.chunks_exact(self.outputs()).zip(&self.factors);
-        rows.map(|(curvatures, factor)| factor * Self::summary(curvatures, self.is_coupled)).collect()
+    pub fn weights(&self, cx: &Context) -> Vec<f64> {
+        let k = self.outputs();
+        cx.team.collect(self.rows.len(), |at| {
+            self.factors[at] * Self::summary(&self.curvatures[at * k..][..k], self.is_coupled)
+        })
     }
 
     /// The diagonal of Σⱼ weights[j]·x̃ⱼx̃ⱼᵀ.
     pub fn diagonal(cx: &Context, rows: &[u32], weights: &[f64]) -> Vec<f64> {
         let (x, isa) = (&cx.problem.x, cx.isa);
         let work = rows.len() * (cx.problem.totals.nonzeros / cx.problem.totals.rows + 1);
-        let mut sums =
-            cx.team.map(even_parts(rows.len(), cx.team.parts_for(work, LEAST_WORK.max(4 * x.cols()))), |part| {
-                let mut sum = zeros(x.cols() + 1);
-                isa.add_squares(x, Rows::list(&rows[part.clone()]), &weights[part.clone()], &mut sum);
-                sum[x.cols()] = isa.sum(&weights[part]);
-                sum
-            });
-        let mut total = sums.swap_remove(0);
-        sums.iter().for_each(|sum| cx.add_scaled(1.0, sum, &mut total));
+        x.read_sample_ahead(Rows::list(rows).iter());
+        let sums = cx.team.map(even_parts(rows.len(), cx.team.parts_for(work, LEAST_WORK.max(4 * x.cols()))), |part| {
+            let mut sum = zeros(x.cols() + 1);
+            isa.add_squares(x, Rows::list(&rows[part.clone()]), &weights[part.clone()], &mut sum);
+            sum[x.cols()] = isa.sum(&weights[part]);
+            sum
+        });
+        let mut total = cx.workers().add_up(sums);
         cx.share_sums(&mut total);
         total
     }
 
     /// The lower triangle of Σⱼ weights[j]·x̃ⱼx̃ⱼᵀ, which all outputs can share. `None` if it was cancelled.
     pub fn shared_matrix(&self, cx: &Context, precision: Precision) -> Option<Vec<f64>> {
-        let mut matrix = gram(cx.workers(), &cx.problem.x, Rows::list(&self.rows), &self.weights(), precision)?;
+        let mut matrix = gram(cx.workers(), &cx.problem.x, Rows::list(&self.rows), &self.weights(cx), precision)?;
         cx.share_sums(&mut matrix);
         Some(matrix)
     }
@@ -128,9 +153,8 @@ impl RowHessians {
     /// matrix for each pair of them, as Hⱼ = Σ h_a·h_b·(e_a − e_b)(e_a − e_b)ᵀ, in which nothing cancels.
     pub fn matrix(&self, cx: &Context, (x, rows): (&Matrix, Rows), precision: Precision) -> Option<Vec<f64>> {
         let (k, order, h) = (cx.problem.outputs, x.cols() + 1, &self.curvatures);
-        let gram_of = |entry: &dyn Fn(usize) -> f64| {
-            let factors: Vec<_> =
-                self.factors.iter().enumerate().map(|(position, factor)| factor * entry(position * k)).collect();
+        let gram_of = |entry: &(dyn Fn(usize) -> f64 + Sync)| {
+            let factors = cx.team.collect(self.factors.len(), |position| self.factors[position] * entry(position * k));
             gram(cx.workers(), x, rows, &factors, precision)
         };
         let mut hessian = if k == 1 { gram_of(&|at| h[at])? } else { zeros(order * k * order * k) };

@@ -10,7 +10,9 @@ pub(crate) fn rough_intercepts(cx: &Context) -> Vec<f64> {
     let (problem, k) = (&cx.problem, cx.problem.outputs);
     let mut means = vec![0.0; k];
     if k == 1 {
-        means[0] = problem.weighted_sum(cx.isa, 0..problem.x.rows(), problem.targets) / problem.totals.weight;
+        let isa = cx.isa;
+        let sum = |rows: std::ops::Range<usize>| problem.weighted_sum(isa, rows.clone(), &problem.targets[rows]);
+        means[0] = cx.team.sum(problem.x.rows(), &sum) / problem.totals.weight;
     } else if problem.loss.couples_outputs() {
         problem.targets.iter().enumerate().for_each(|(row, &class)| means[class as usize] += problem.share(row));
     } else {

@@ -7,7 +7,7 @@
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
-use svrg_kernels::zeros;
+use svrg_kernels::{Spread, zeros};
 
 use super::chain;
 use super::pool::Pool;
@@ -134,6 +134,40 @@ impl Team {
         self.update(to, &|range, to| to.copy_from_slice(&from[range]));
     }
 
+    pub fn cloned(&self, values: &[f64]) -> Vec<f64> {
+        let mut copy = zeros(values.len());
+        self.copy(values, &mut copy);
+        copy
+    }
+
+    /// The list of `of(0)`, `of(1)`, ... up to this length.
+    pub fn collect<T: Copy + Default + Send>(&self, len: usize, of: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let (mut list, shares) = (zeros(len), self.shares(len));
+        self.each(&mut split(&mut list, &shares, 1), |part, out| {
+            shares[part].clone().zip(out.iter_mut()).for_each(|(at, out)| *out = of(at));
+        });
+        list
+    }
+
+    pub fn pick<T: Copy + Default + Send + Sync>(&self, all: &[T], places: &[u32]) -> Vec<T> {
+        self.collect(places.len(), |at| all[places[at] as usize])
+    }
+
+    /// The numbers below `len` of which `holds` holds, in rising order.
+    pub fn filter(&self, len: usize, holds: impl Fn(usize) -> bool + Sync) -> Vec<u32> {
+        self.concat(self.map(self.shares(len), |share| share.filter(|&at| holds(at)).map(|at| at as u32).collect()))
+    }
+
+    pub fn concat<T: Copy + Default + Send + Sync>(&self, mut pieces: Vec<Vec<T>>) -> Vec<T> {
+        let len = pieces.iter().map(Vec::len).sum();
+        if pieces.len() == 1 || len < 2 * LEAST_SHARE {
+            return pieces.drain(..).reduce(|mut all, piece| (all.extend(piece), all).1).unwrap_or_default();
+        }
+        let (mut all, lengths) = (zeros(len), Vec::from_iter(pieces.iter().map(|piece| 0..piece.len())));
+        self.map(split(&mut all, &lengths, 1).into_iter().zip(pieces), |(out, piece)| out.copy_from_slice(&piece));
+        all
+    }
+
     /// Lends `work` a vector that its parts are to read at `reads` scattered places. Where the threads are pinned to
     /// several memory nodes, and the vector is too large for a cache to hold, each node reads a copy of its own.
     pub fn near<T>(&self, vector: &[f64], reads: usize, work: impl FnOnce(Near) -> T) -> T {
@@ -157,6 +191,16 @@ impl Team {
         let result = work(Near { nodes, copies: copies.iter().map(Vec::as_slice).collect() });
         self.node_copies.set(copies);
         result
+    }
+}
+
+impl Spread for Team {
+    fn threads(&self) -> usize {
+        self.threads
+    }
+
+    fn spread(&self, jobs: &mut [&mut (dyn FnMut() + Send)]) {
+        self.each(jobs, |_, job| job());
     }
 }
 

@@ -18,11 +18,17 @@ impl Workers<'_> {
         self.meter.is_some_and(|meter| meter.is_late() || meter.is_interrupted())
     }
 
-    /// Adds the threads' own sums to `total`, in order.
-    pub fn add_up(&self, sums: &[Vec<f64>], total: &mut [f64]) {
+    /// The total of the threads' own sums, of which there is one at least. They are added in order.
+    pub fn add_up(&self, mut sums: Vec<Vec<f64>>) -> Vec<f64> {
+        let mut total = sums.remove(0);
         let (isa, shares) = (self.isa, self.team.shares_of(total.len(), sums.len()));
-        self.team.each(&mut super::split(total, &shares, 1), |part, total| {
+        self.team.each(&mut super::split(&mut total, &shares, 1), |part, total| {
             sums.iter().for_each(|sum| isa.add_scaled(1.0, &sum[shares[part].clone()], total));
         });
+        // Giving pages back takes about as long as reading them.
+        if shares.len() > 1 {
+            self.team.map(sums, drop);
+        }
+        total
     }
 }

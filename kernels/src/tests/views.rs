@@ -79,8 +79,20 @@ fn with_matrix(twin: &[Row], cols: usize, layout: Layout, width: Width, work: im
     work(Matrix::sparse(cols, offsets, indices, values(0), 1).unwrap())
 }
 
+struct Backwards;
+
+impl crate::Spread for Backwards {
+    fn threads(&self) -> usize {
+        3
+    }
+
+    fn spread(&self, jobs: &mut [&mut (dyn FnMut() + Send)]) {
+        jobs.iter_mut().rev().for_each(|job| job());
+    }
+}
+
 pub fn panels(x: Matrix, count: usize) -> Panels {
-    Panels::new(x, count, &|jobs| jobs.iter_mut().rev().for_each(|job| job()))
+    Panels::new(x, count, &Backwards)
 }
 
 fn within(twin: &[Row], columns: Range<usize>) -> Vec<Row> {

@@ -31,7 +31,7 @@ pub(super) fn head_start(cx: &Context, costs: &Costs, start: &[f64]) -> Option<V
         return None;
     }
     let rows: Vec<_> = spread(x.rows(), count, 6).map(|row| row as u32).collect();
-    let pick = |all: &[f64]| Vec::from_iter(rows.iter().map(|&row| all[row as usize]));
+    let pick = |all: &[f64]| cx.team.pick(all, &rows);
     let (sample, targets, weights, offsets) = (
         select(cx.workers(), x, Some(&rows), None),
         pick(problem.targets),

@@ -100,8 +100,8 @@ impl Reduction {
         Self { costs, pieces, passes, here, reach, stages: 0, rough_work: 0.0, small: None, description }
     }
 
-    fn kind(&self, cx: &Context, row: usize) -> u8 {
-        let y = cx.problem.targets[row];
+    fn kind(&self, problem: &Problem, row: usize) -> u8 {
+        let y = problem.targets[row];
         let theta = self.pieces.derivative(self.here.margins[row], y);
         2 * (u8::from(theta > 0.0) + u8::from(theta >= 0.0)) + u8::from(y > 0.0)
     }
@@ -132,9 +132,9 @@ impl Reduction {
                 .map(|ramp| (self.here.margins[row] - ramp.knot).abs())
                 .fold(f64::INFINITY, f64::min)
         };
-        let distances: Vec<_> = (0..problem.x.rows())
-            .map(|row| if problem.share(row) > 0.0 { distance(row) } else { f64::INFINITY })
-            .collect();
+        let distances = cx
+            .team
+            .collect(problem.x.rows(), |row| if problem.share(row) > 0.0 { distance(row) } else { f64::INFINITY });
         let mut blocks = vec![problem.penalty.is_smooth(); problem.penalty.block_count()];
         problem
             .penalty
@@ -142,8 +142,9 @@ impl Reduction {
             .into_iter()
             .for_each(|(block, _)| blocks[block] = true);
         let (cols, support) = (columns_of(cx, &blocks).len(), self.here.point.iter().filter(|&&w| w != 0.0).count());
-        let within =
-            |reach: f64| cx.summed([distances.iter().filter(|&&distance| distance <= reach).count() as f64])[0];
+        let within = |reach: f64| {
+            self.passes.sum(cx, &|rows| distances[rows].iter().filter(|&&distance| distance <= reach).count() as f64)
+        };
         let (mut band, fewest) = (
             BAND * self.reach + self.pieces.gamma * self.pieces.span(),
             ((ROWS_PER_WEIGHT * support + 64) as f64).min(within(f64::MAX)),
@@ -165,11 +166,7 @@ impl Reduction {
         if band == f64::MAX || Interior::cost(&costs, rows, cols) > 0.6 * Interior::cost(&costs, rows, costs.cols) {
             blocks.fill(true);
         }
-        let kinds = distances
-            .iter()
-            .enumerate()
-            .map(|(row, &distance)| (distance > band).then(|| self.kind(cx, row)))
-            .collect();
+        let kinds = cx.team.collect(distances.len(), |row| (distances[row] > band).then(|| self.kind(problem, row)));
         let error = if is_rough {
             Interior::COLD
         } else {
@@ -185,12 +182,7 @@ impl Reduction {
     fn solve(&mut self, cx: &Context, small: &Small) -> Result<Option<(Vec<f64>, Vec<f64>)>> {
         let (problem, cols) = (&cx.problem, columns_of(cx, &small.blocks));
         let rows_of = |kind: Option<u8>| {
-            Vec::from_iter(
-                (0..)
-                    .zip(&small.kinds)
-                    .filter(|&(row, own)| *own == kind && problem.share(row as usize) > 0.0)
-                    .map(|(row, _)| row as u32),
-            )
+            cx.team.filter(small.kinds.len(), |row| small.kinds[row] == kind && problem.share(row) > 0.0)
         };
         let kept = rows_of(None);
         let mut x =
@@ -202,9 +194,10 @@ impl Reduction {
         let (mut places, mut sum) = ([None; KINDS], zeros(problem.point_len()));
         for (kind, place) in (0..).zip(&mut places) {
             let rows = rows_of(Some(kind));
-            let own: Vec<_> = rows.iter().map(|&row| problem.share(row as usize)).collect();
-            let total =
-                |of: &dyn Fn(usize) -> f64| rows.iter().zip(&own).map(|(&row, share)| share * of(row as usize)).sum();
+            let own = cx.team.collect(rows.len(), |at| problem.share(rows[at] as usize));
+            let total = |of: &(dyn Fn(usize) -> f64 + Sync)| {
+                cx.team.sum(rows.len(), &|part| part.map(|at| own[at] * of(rows[at] as usize)).sum())
+            };
             let [share, target, offset] =
                 cx.summed([total(&|_| 1.0), total(&|row| problem.targets[row]), total(&|row| problem.offset(row))]);
             if share > 0.0 {
@@ -212,15 +205,17 @@ impl Reduction {
             }
             if share > 0.0 && cx.cluster.is_none_or(|cluster| cluster.rank() == 0) {
                 let mean = cols.iter().map(|&col| sum[col as usize] / share).collect();
-                x.append(match problem.x.is_dense() {
+                let row = match problem.x.is_dense() {
                     true => OwnedMatrix::dense(1, cols.len(), mean),
                     false => OwnedMatrix::sparse(
                         cols.len(),
                         vec![0, cols.len() as u64],
                         (0..cols.len() as u32).collect(),
                         mean,
+                        cx.team,
                     ),
-                });
+                };
+                x.append(vec![row], cx.team);
                 *place = Some(targets.len());
                 [(&mut targets, target / share), (&mut offsets, offset / share), (&mut shares, share)]
                     .into_iter()
@@ -250,8 +245,8 @@ impl Reduction {
         let (mut point, of_kinds) =
             (zeros(problem.point_len()), cx.summed(places.map(|place| place.map_or(0.0, |place| found[place]))));
         places_in_point().zip(ending.point).for_each(|(at, value)| point[at] = value);
-        let mut duals: Vec<_> =
-            small.kinds.iter().map(|kind| kind.map_or(0.0, |kind| of_kinds[kind as usize])).collect();
+        let mut duals =
+            cx.team.collect(small.kinds.len(), |row| small.kinds[row].map_or(0.0, |kind| of_kinds[kind as usize]));
         kept.iter().zip(found).for_each(|(&row, theta)| duals[row as usize] = theta);
         Ok(Some((point, duals)))
     }
@@ -263,16 +258,18 @@ impl Reduction {
         let is_wrong = |row: usize| {
             problem.share(row) > 0.0
                 && small.kinds[row].is_some_and(|kind| {
-                    kind != self.kind(cx, row) || self.pieces.is_curved(self.here.margins[row], problem.targets[row])
+                    kind != self.kind(problem, row)
+                        || self.pieces.is_curved(self.here.margins[row], problem.targets[row])
                 })
         };
-        let wrong: Vec<_> = (0..problem.x.rows()).filter(|&row| is_wrong(row)).collect();
-        let kept = small.kinds.iter().zip(&small.distances).filter(|(kind, _)| kind.is_none());
+        let wrong = cx.team.filter(problem.x.rows(), is_wrong);
+        let kept = cx.team.filter(problem.x.rows(), |row| small.kinds[row].is_none());
+        let distance = |&row: &u32| small.distances[row as usize];
         let ([misjudged, count], [band]) = (
-            cx.summed([wrong.len() as f64, kept.clone().count() as f64]),
-            cx.largest([kept.map(|(_, &distance)| distance).fold(self.reach, f64::max)]),
+            cx.summed([wrong.len() as f64, kept.len() as f64]),
+            cx.largest([kept.iter().map(distance).fold(self.reach, f64::max)]),
         );
-        let nearest = -cx.largest([-wrong.iter().map(|&row| small.distances[row]).fold(f64::MAX, f64::min)])[0];
+        let nearest = -cx.largest([-wrong.iter().map(distance).fold(f64::MAX, f64::min)])[0];
         let widened = if misjudged > count {
             (2.5 * band).max(nearest)
         } else if misjudged > 0.0 {
@@ -280,13 +277,9 @@ impl Reduction {
         } else {
             0.0
         };
-        wrong.iter().filter(|_| misjudged <= count).for_each(|&row| small.kinds[row] = None);
-        small
-            .kinds
-            .iter_mut()
-            .zip(&small.distances)
-            .filter(|(_, distance)| **distance <= widened.min(f64::MAX))
-            .for_each(|(kind, _)| *kind = None);
+        wrong.iter().filter(|_| misjudged <= count).for_each(|&row| small.kinds[row as usize] = None);
+        let near = cx.team.filter(problem.x.rows(), |row| small.distances[row] <= widened.min(f64::MAX));
+        near.iter().for_each(|&row| small.kinds[row as usize] = None);
         let mut urges = problem.penalty.urges(0..small.blocks.len(), (&self.here.point, &self.here.loss_gradient), 0.9);
         urges.retain(|&(block, _)| !small.blocks[block]);
         small.has_grown = misjudged > 0.0 || urges.iter().any(|&(_, urge)| urge > 1.0);

@@ -107,7 +107,7 @@ impl Interior {
         if x.is_dense() {
             OwnedMatrix::dense(x.rows(), width, values)
         } else {
-            OwnedMatrix::sparse(width, offsets, indices, values)
+            OwnedMatrix::sparse(width, offsets, indices, values, cx.team)
         }
     }
 

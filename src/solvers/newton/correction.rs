@@ -39,9 +39,10 @@ pub(super) fn correct(
     );
 
     // A column of large values needs more room than all can be given. It costs nothing, as its weight is small.
-    let square = cx.summed([cx.isa.inner(&here.derivatives, &here.derivatives)])[0] / problem.totals.rows as f64;
+    let squares = if l1 > 0.0 { cx.summed([cx.inner(&here.derivatives, &here.derivatives)])[0] } else { 0.0 };
+    let square = squares / problem.totals.rows as f64;
     let nudged = |image: &[f64]| {
-        let mut slopes = image.to_vec();
+        let mut slopes = cx.team.cloned(image);
         for at in (0..problem.weight_count()).take_while(|_| l1 > 0.0).filter(|&at| here.point[at] != 0.0) {
             slopes[at] -= (ROUNDING * (square * mean_squares[at / k]).sqrt()).min(0.5 * l1).copysign(here.point[at]);
         }
@@ -71,13 +72,14 @@ pub(super) fn correct(
         }
         last = left;
     }
-    let mut values = here.derivatives.clone();
-    for (row, changes) in hessians.rows.iter().map(|&row| row as usize).zip(pass.responses.chunks_exact_mut(k)) {
-        let (values, inverse) = (&mut values[row * k..][..k], problem.share(row).recip());
-        changes.iter_mut().for_each(|change| *change *= inverse);
+    let (mut values, responses) = (cx.team.cloned(&here.derivatives), &pass.responses);
+    hessians.update_rows(cx, &mut values, &|position, values, changes| {
+        let row = hessians.rows[position] as usize;
+        let inverse = problem.share(row).recip();
+        changes.iter_mut().zip(&responses[position * k..]).for_each(|(change, response)| *change = response * inverse);
         problem.confine(row, values, changes);
         values.iter_mut().zip(changes).for_each(|(value, change)| *value += *change);
-    }
+    });
     (values, image)
 }
 

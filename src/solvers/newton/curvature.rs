@@ -126,7 +126,7 @@ impl Curvature {
         let (here, precision) = (occasion.importance.here, self.precision);
         self.sketch = None;
         self.model.forget();
-        let sample = occasion.importance.sample(cx, passes, rows, Repeats::Never, occasion.seed).weighted(&cx.problem);
+        let sample = occasion.importance.sample(cx, passes, rows, Repeats::Never, occasion.seed).weighted(cx);
         let hedge = if self.metric == Metric::ByClass && occasion.distance.is_finite() {
             occasion.distance.clamp(0.0, MOST_HEDGE)
         } else {

@@ -39,10 +39,7 @@ impl Lengths {
         let x = &cx.problem.x;
         let rows: Vec<_> =
             spread(x.rows(), PILOT_ROWS.max(x.cols().min(x.rows() / 16)), 1).map(|row| row as u32).collect();
-        let mut mean_squares = svrg_kernels::zeros(x.cols() + 1);
-        cx.isa.add_squares(x, Rows::list(&rows), &vec![1.0; rows.len()], &mut mean_squares);
-        mean_squares[x.cols()] = rows.len() as f64;
-        cx.share_sums(&mut mean_squares);
+        let mut mean_squares = RowHessians::diagonal(cx, &rows, &vec![1.0; rows.len()]);
         let (count, floor) = (mean_squares[x.cols()], cx.problem.penalty.ridge(0) / curvature + 1e-60);
         mean_squares.iter_mut().for_each(|square| *square /= count);
         // A column that the sample missed is taken to be rarer than any that it met, but not empty.
@@ -50,7 +47,7 @@ impl Lengths {
         let unseen = rarest * count / cx.problem.totals.rows as f64;
         mean_squares.iter_mut().filter(|square| **square == 0.0).for_each(|square| *square = unseen);
         let scales = mean_squares.iter().filter(|_| by_row).map(|square| (square + floor).recip()).collect();
-        let squares = (0..if by_row { x.rows() } else { 0 }).map(|_| AtomicU32::new(0)).collect();
+        let squares = bytemuck::zeroed_vec(if by_row { x.rows() } else { 0 });
         Self { mean_squares, scales, squares }
     }
 
@@ -81,8 +78,14 @@ pub(super) struct Sample {
 
 impl Sample {
     /// The rows, each with its multiple times its share of the objective.
-    pub fn weighted(mut self, problem: &Problem) -> (Vec<u32>, Vec<f64>) {
-        self.multiples.iter_mut().zip(&self.rows).for_each(|(multiple, &row)| *multiple *= problem.share(row as usize));
+    pub fn weighted(mut self, cx: &Context) -> (Vec<u32>, Vec<f64>) {
+        let problem = &cx.problem;
+        cx.team.update(&mut self.multiples, &|at, multiples| {
+            multiples
+                .iter_mut()
+                .zip(&self.rows[at])
+                .for_each(|(multiple, &row)| *multiple *= problem.share(row as usize));
+        });
         (self.rows, self.multiples)
     }
 }
@@ -111,7 +114,8 @@ impl Importance<'_> {
         let wanted = count * problem.x.rows() as f64 / problem.totals.rows as f64;
         let takes_all = repeats == Repeats::Never && count >= problem.totals.rows as f64;
         if takes_all && problem.loss.is_quadratic() && problem.weights.is_none() {
-            return Sample { rows: (0..problem.x.rows() as u32).collect(), multiples: vec![1.0; problem.x.rows()] };
+            let rows = cx.team.collect(problem.x.rows(), |row| row as u32);
+            return Sample { multiples: cx.team.collect(rows.len(), |_| 1.0), rows };
         }
         let mixture = if takes_all { EVERY_ROW } else { self.mixture(problem, isa, wanted, repeats) };
         // Rows that the pilot missed must not flood the sample.
@@ -147,13 +151,8 @@ impl Importance<'_> {
             }
             sample
         });
-        let mut parts = parts.into_iter();
-        let first = parts.next().unwrap_or_default();
-        parts.fold(first, |mut all, part| {
-            all.rows.extend(part.rows);
-            all.multiples.extend(part.multiples);
-            all
-        })
+        let (rows, multiples) = parts.into_iter().map(|part| (part.rows, part.multiples)).unzip();
+        Sample { rows: cx.team.concat(rows), multiples: cx.team.concat(multiples) }
     }
 
     /// One figure for each row's Hessian.

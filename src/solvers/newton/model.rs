@@ -96,16 +96,22 @@ impl Model {
                     .map(|factor| Form::Factored(factor, Secants::default()))
             }
             Metric::Iterative if problem.outputs == 1 => {
-                let curved =
-                    hessians.rows.iter().copied().zip(hessians.weights()).filter(|&(_, weight)| weight > 1e-200);
-                System::new(cx, costs, curved.unzip(), diagonal.clone(), (self.effort, Usage::Rough))
-                    .map(|system| Form::System(Box::new(system)))
+                let weights = hessians.weights(cx);
+                let curved = cx.team.filter(weights.len(), |at| weights[at] > 1e-200);
+                System::new(
+                    cx,
+                    costs,
+                    (cx.team.pick(&hessians.rows, &curved), cx.team.pick(&weights, &curved)),
+                    diagonal.clone(),
+                    (self.effort, Usage::Rough),
+                )
+                .map(|system| Form::System(Box::new(system)))
             }
             Metric::Iterative => {
                 let inverse =
                     |(entry, own): (f64, &f64)| if entry + own > 1e-290 { (entry + own).recip() } else { 0.0 };
                 Some(Form::Diagonal(
-                    RowHessians::diagonal(cx, &hessians.rows, &hessians.weights())
+                    RowHessians::diagonal(cx, &hessians.rows, &hessians.weights(cx))
                         .into_iter()
                         .zip(diagonal)
                         .map(inverse)

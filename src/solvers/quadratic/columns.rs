@@ -96,14 +96,11 @@ impl Slot {
         factors: &[f64],
     ) -> Vec<f64> {
         let (isa, len) = (cx.isa, cx.problem.x.rows() * cx.problem.outputs);
-        let mut sums = cx.team.map(parts, |part| {
+        cx.workers().add_up(cx.team.map(parts, |part| {
             let mut sum = zeros(len);
             part.clone().for_each(|at| slots[at].add_to(isa, columns, factors[at], &mut sum));
             sum
-        });
-        let mut total = sums.swap_remove(0);
-        cx.workers().add_up(&sums, &mut total);
-        total
+        }))
     }
 
     fn len(self, columns: &OwnedMatrix) -> usize {

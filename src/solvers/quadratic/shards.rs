@@ -42,7 +42,9 @@ impl<'m> Shards<'m> {
                 .iter()
                 .map(move |&bound| indices.map_or(bound, |rows| rows.partition_point(|&row| (row as usize) < bound)))
         };
-        Some(Self { columns, slots, cuts: slots.iter().flat_map(cuts_of).collect(), rows })
+        let parts = even_parts(slots.len(), rows.len());
+        let cuts = cx.team.concat(cx.team.map(parts, |part| slots[part].iter().flat_map(cuts_of).collect()));
+        Some(Self { columns, slots, cuts, rows })
     }
 
     pub fn len(&self) -> usize {

@@ -20,8 +20,8 @@ const LEAST_CAUTION: f64 = 0.17;
 /// the direction's stiffness. It is a matter of the common columns, so only those are exchanged.
 const EXCHANGES_PER_STIFFNESS: f64 = 0.25;
 const LEAST_ROWS_PER_EXCHANGE: f64 = 32.0;
-/// The common columns are at least this many, and else half as many as a process reads entries between two exchanges.
-const LEAST_COMMON: usize = 1024;
+/// The common columns are half as many as a process reads entries between two exchanges, within these bounds.
+const COMMON: (usize, usize) = (1024, 8192);
 /// Rows whose steps are worked out together, across the lanes of a vector.
 pub(super) const LANES: usize = 8;
 
@@ -86,7 +86,7 @@ impl Layout {
         let wanted = EXCHANGES_PER_STIFFNESS * processes * costs.rows * interference * shared / overlap;
         let most = costs.rows / processes / LEAST_ROWS_PER_EXCHANGE;
         let exchanges = if processes > 1.0 { (wanted.min(most) as usize).div_ceil(merges).max(1) } else { 1 };
-        let common = (local_entries as usize / (2 * exchanges * merges * costs.outputs)).max(LEAST_COMMON);
+        let common = (local_entries as usize / (2 * exchanges * merges * costs.outputs)).clamp(COMMON.0, COMMON.1);
         Self {
             groups,
             panels,

@@ -13,7 +13,7 @@ pub(super) struct Duals(Vec<AtomicU64>);
 
 impl Duals {
     pub fn zeros(len: usize) -> Self {
-        Self((0..len).map(|_| AtomicU64::new(0)).collect())
+        Self(bytemuck::zeroed_vec(len))
     }
 
     #[inline]

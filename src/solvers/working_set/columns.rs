@@ -4,9 +4,12 @@ use std::collections::HashMap;
 
 use svrg_kernels::OwnedMatrix;
 
-use crate::design::columns_of;
+use crate::design::{balanced_rows, columns_of};
 use crate::objective::{Context, Term};
 use crate::solvers::quadratic::{Blocks, Slot};
+
+/// The least entries that are worth a thread.
+const LEAST_WORK: usize = 1 << 16;
 
 pub(super) struct Columns {
     /// One row for each column. The first is the intercept's ones.
@@ -20,7 +23,7 @@ impl Columns {
         let (x, n) = (&cx.problem.x, cx.problem.x.rows());
         let copy = match x.is_dense() {
             true => OwnedMatrix::dense(1, n, vec![1.0; n]),
-            false => OwnedMatrix::sparse(n, vec![0, n as u64], (0..n as u32).collect(), vec![1.0; n]),
+            false => OwnedMatrix::sparse(n, vec![0, n as u64], (0..n as u32).collect(), vec![1.0; n], cx.team),
         };
         Self { copy, mean_squares: vec![1.0], places: [(x.cols() as u32, 0)].into() }
     }
@@ -42,13 +45,14 @@ impl Columns {
     /// Copies them, in one scan of the data.
     pub fn fetch(&mut self, cx: &Context, cols: &[u32]) {
         let new = columns_of(cx.workers(), &cx.problem.x, cols);
-        let mut squares: Vec<_> = (0..cols.len())
-            .map(|at| cx.isa.inner(new.row(at).1, new.row(at).1) / cx.problem.totals.rows as f64)
-            .collect();
+        let (isa, rows, view) = (cx.isa, cx.problem.totals.rows as f64, new.view());
+        let parts = balanced_rows(&view, cx.team.parts_for(view.nonzeros(), LEAST_WORK));
+        let mean_square = |at: usize| isa.inner(new.row(at).1, new.row(at).1) / rows;
+        let mut squares = cx.team.concat(cx.team.map(parts, |part| part.map(mean_square).collect()));
         cx.share_sums(&mut squares);
         self.places.extend(cols.iter().copied().zip(self.mean_squares.len()..));
         self.mean_squares.extend(squares);
-        self.copy.append(new);
+        self.copy.append(vec![new], cx.team);
     }
 
     fn slot(&self, at: usize, outputs: usize) -> Slot {

@@ -1,7 +1,10 @@
 //! Proximal Newton steps on the members of the working set, which read only their columns.
 
+use svrg_kernels::zeros;
+
 use super::WorkingSet;
 use crate::objective::Context;
+use crate::runtime::split;
 use crate::solvers::costs::{LARGEST_ORDER, STREAMED};
 use crate::solvers::damping::drift;
 use crate::solvers::quadratic::{Blocks, ColumnModel, ExplicitModel, Slot, minimise};
@@ -43,25 +46,25 @@ impl Curvatures {
 
 /// Numbers for each row and output, laid out one output after another, and with `is_weighted` times sᵢ/S.
 pub(super) fn by_output(cx: &Context, values: &[f64], is_weighted: bool) -> Vec<f64> {
-    let (problem, mut out) = (&cx.problem, Vec::with_capacity(values.len()));
-    let weighted = |(row, value): (usize, &f64)| {
-        if !is_weighted {
-            *value
-        } else if problem.share(row) > 0.0 {
-            problem.share(row) * value
-        } else {
-            0.0
+    let (problem, n, k) = (&cx.problem, cx.problem.x.rows(), cx.problem.outputs);
+    cx.team.collect(values.len(), |at| {
+        let (row, output) = if k == 1 { (at, 0) } else { (at % n, at / n) };
+        match problem.share(row) {
+            _ if !is_weighted => values[row * k + output],
+            share if share > 0.0 => share * values[row * k + output],
+            _ => 0.0,
         }
-    };
-    (0..problem.outputs)
-        .for_each(|output| out.extend(values.iter().skip(output).step_by(problem.outputs).enumerate().map(weighted)));
-    out
+    })
 }
 
 impl WorkingSet {
     fn curvatures(&self, cx: &Context) -> Curvatures {
-        let (problem, mut h) = (&cx.problem, vec![0.0; self.here.margins.len()]);
-        problem.loss.curvatures(cx.isa, &self.here.margins, problem.targets, &self.here.derivatives, &mut h);
+        let (problem, isa, here, mut h) = (&cx.problem, cx.isa, &self.here, zeros(self.here.margins.len()));
+        let parts = self.passes.row_parts(cx);
+        cx.team.each(&mut split(&mut h, &parts, problem.outputs), |part, h| {
+            let (targets, slots) = (problem.targets_of(parts[part].clone()), problem.slots(&parts[part]));
+            problem.loss.curvatures(isa, &here.margins[slots.clone()], targets, &here.derivatives[slots], h);
+        });
         let is_coupled = problem.outputs > 1 && problem.loss.couples_outputs();
         Curvatures { weights: by_output(cx, &h, true), probabilities: is_coupled.then(|| by_output(cx, &h, false)) }
     }
@@ -201,6 +204,6 @@ impl WorkingSet {
             Slot::combine(cx, &self.columns.copy, &self.members.slots, values),
         );
         cx.problem.offsets.into_iter().for_each(|offsets| cx.add_scaled(1.0, offsets, &mut sums));
-        if k == 1 { sums } else { (0..n * k).map(|at| sums[at % k * n + at / k]).collect() }
+        if k == 1 { sums } else { cx.team.collect(n * k, |at| sums[at % k * n + at / k]) }
     }
 }
