@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::memory::prefetch;
+use crate::packing::Packing;
 use crate::spread::Started;
 use crate::structure::{self, MatrixError};
 
@@ -80,6 +81,7 @@ pub(crate) struct Sparse<'a> {
     pub indices: Ints<'a>,
     pub window: Window<'a>,
     pub sorted: bool,
+    pub packing: Option<Packing<'a>>,
 }
 
 /// A borrowed matrix with one example a row: row-major dense, or compressed sparse rows (CSR).
@@ -129,7 +131,7 @@ impl<'a> Matrix<'a> {
 
     /// The arrays must have passed the check of their structure.
     pub(crate) fn checked(cols: usize, offsets: Ints<'a>, indices: Ints<'a>, values: Values<'a>, sorted: bool) -> Self {
-        let sparse = Some(Sparse { offsets, indices, window: Window { from: None, to: None }, sorted });
+        let sparse = Some(Sparse { offsets, indices, window: Window { from: None, to: None }, sorted, packing: None });
         let rows = offsets.len() - 1;
         Self { rows, cols, first_col: 0, stride: 0, values, sparse, is_transposed: false, shifts: None }
     }

@@ -23,6 +23,9 @@ pub enum MatrixError {
     IndexOutOfRange { row: usize, cols: usize },
     #[error("row {row} holds column {col} twice")]
     RepeatedIndex { row: usize, col: usize },
+    #[doc(hidden)]
+    #[error("the packed columns are not the plain ones in another order")]
+    Packing,
 }
 
 /// Starting a thread costs about as much as checking a fifth of this many indices.

@@ -25,6 +25,9 @@ pub struct Args {
     /// What to write, mapped or libsvm [default: libsvm if FILE ends in .svm, .libsvm or .txt, otherwise mapped]
     #[arg(long, value_name = "KIND")]
     to: Option<Output>,
+    /// Also number the sparse columns by how common they are. Fits of wide text gain about a tenth, and the file grows by 4 bytes a nonzero
+    #[arg(long)]
+    pack: bool,
     /// Put the rows in a random order
     #[arg(long)]
     shuffle: bool,
@@ -50,6 +53,13 @@ pub fn run(args: Args) -> Outcome {
     }
     check_outputs(&[&args.output], &Vec::from_iter(args.data.iter().map(PathBuf::as_path)))?;
     let output = if args.to.is_some() { args.to } else { Output::named_by(&args.output)? }.unwrap_or(Output::Mapped);
+    let output = match (output, args.pack) {
+        (Output::Libsvm, true) => {
+            return Err(Failure::Usage("--pack is for mapped files, and this one would be LIBSVM text".to_owned()));
+        }
+        (_, true) => Output::Packed,
+        _ => output,
+    };
     let options = args.input.options(args.threads.unwrap_or(0));
     let done = convert(&args.data, &options, &args.output, output, args.shuffle.then_some(args.seed))?;
     if args.json {

@@ -31,6 +31,8 @@ pub(super) struct Workspace<'a> {
     /// The penalty's shape in the data's own units, and in those of the fit.
     pub shapes: Option<(Shape, Shape)>,
     given: Matrix<'a>,
+    /// The data's own number for each of the fit's columns. Empty unless the rows are packed.
+    order: &'a [u32],
     /// What is wrong with a value of the matrix, once they have been read to see.
     fault: OnceLock<Option<String>>,
 }
@@ -84,12 +86,16 @@ pub(super) fn with_workspace<T>(
     };
     let units = together(cluster, Units::new(workers, &stored, (settings.standardize, centring), cluster))?;
     let x = units.view(stored.x)?;
+    // Processes must number the columns alike, and standard errors are for narrow data, which gains nothing.
+    let (x, order) = x.packed().filter(|_| cluster.is_none() && settings.standard_errors.is_none()).unwrap_or((x, &[]));
+    let as_fitted = |shape: Shape| if order.is_empty() { shape } else { shape.of_columns(order) };
     let workspace = Workspace {
         examples: Examples { x, ..*examples },
         settings,
         design: Design::new(x).with_weights(examples.weights),
         isa,
-        shapes: shape.map(|shape| (shape.clone(), in_units(&shape, &units))),
+        shapes: shape.map(|shape| (shape.clone(), as_fitted(in_units(&shape, &units)))),
+        order,
         units: &units,
         given: examples.x,
         fault: OnceLock::new(),
@@ -161,6 +167,9 @@ impl Workspace<'_> {
         let mut point = svrg_kernels::zeros((cols + 1) * k);
         for (position, (mut weights, mut intercept)) in outputs.enumerate() {
             self.units.enter(&mut weights, &mut intercept);
+            if !self.order.is_empty() {
+                weights = self.order.iter().map(|&col| weights[col as usize]).collect();
+            }
             point[position..].iter_mut().step_by(k).zip(weights).for_each(|(place, weight)| *place = weight);
             point[cols * k + position] = if self.settings.intercept { intercept } else { 0.0 };
         }
@@ -174,6 +183,10 @@ impl Workspace<'_> {
         let lists = if k == 1 { vec![point] } else { crate::objective::Snapshot::columns(&point, k) };
         let mut outputs: Vec<_> = lists.into_iter().zip(intercepts).collect();
         for (weights, intercept) in &mut outputs {
+            if !self.order.is_empty() {
+                let packed = std::mem::replace(weights, svrg_kernels::zeros(self.order.len()));
+                self.order.iter().zip(packed).for_each(|(&col, weight)| weights[col as usize] = weight);
+            }
             self.units.leave(weights, intercept);
             // Scaling there and back can take a weight one last bit past its bound.
             if let Some((shape, _)) = &self.shapes {

@@ -7,7 +7,7 @@ use super::dataset::features::Features;
 use super::dataset::rows::no_labels;
 use super::file::atomic::{check_writable, scratch_folder, write_seeking};
 use super::libsvm::write_libsvm;
-use super::mapped::{self, Converter};
+use super::mapped::{self, Converter, Mapped, write_packed};
 use super::options::ReadOptions;
 use super::read::{no_rows, open_all, stream};
 use crate::error::{Error, Result};
@@ -18,6 +18,8 @@ use crate::names::choose;
 pub enum Output {
     /// The mapped format.
     Mapped,
+    /// The same, with sparse rows packed.
+    Packed,
     /// LIBSVM text, compressed if the name ends in `.gz`, `.bz2`, `.xz` or `.zst`.
     Libsvm,
 }
@@ -80,22 +82,28 @@ pub fn convert(
     if is_table && shape.labels.is_none() && !options.no_label {
         return Err(Error::Input(format!("{}; or pass --no-label", no_labels(&shape.features))));
     }
-    let done = Conversion {
+    let can_pack = !shape.dense && shape.nonzeros > 0;
+    let mut done = Conversion {
         rows: shape.rows,
         features: shape.features.len(),
         nonzeros: shape.nonzeros,
         notes: streamed.notes.all,
     };
-    match output {
-        Output::Mapped => write_seeking(to, |file| converted.write(file, shuffle))?,
-        Output::Libsvm => {
-            let file = tempfile::tempfile_in(scratch_folder(to)).map_err(Error::io(to))?;
-            converted.write(&file, shuffle).map_err(Error::io(to))?;
-            let name = to.display().to_string();
-            let data = mapped::open(&name, &file, options)?;
-            let rows = mapped::Rows::as_given(name.into(), &data);
-            write_libsvm(to, rows.pieces(), options.threads, is_table.into(), |piece, block| rows.fill(piece, block))?;
-        }
+    if output == Output::Packed && !can_pack {
+        done.notes.push("the rows are dense or empty, so there is nothing to pack".into());
+    }
+    if output == Output::Mapped || output == Output::Packed && !can_pack {
+        return write_seeking(to, |file| converted.write(file, shuffle)).map(|()| done);
+    }
+    let (file, name) = (tempfile::tempfile_in(scratch_folder(to)).map_err(Error::io(to))?, to.display().to_string());
+    converted.write(&file, shuffle).map_err(Error::io(to))?;
+    if output == Output::Packed {
+        let plain = Mapped::new(&name, &file)?;
+        write_seeking(to, |file| write_packed(&plain, (to, file), options.threads))?;
+    } else {
+        let data = mapped::open(&name, &file, options)?;
+        let rows = mapped::Rows::as_given(name.into(), &data);
+        write_libsvm(to, rows.pieces(), options.threads, is_table.into(), |piece, block| rows.fill(piece, block))?;
     }
     Ok(done)
 }

@@ -74,6 +74,7 @@ fn batch(block: &Block, places: Range<usize>, features: &Features) -> Result<Dat
     let offsets: Vec<_> = [0].into_iter().chain(rows.iter().map(|row| (row.entries.end - span.start) as u64)).collect();
     let columns: Vec<_> = block.keys[span.clone()].iter().map(|&column| column as u32).collect();
     let entries = Entries {
+        packing: None,
         rows: rows.len(),
         nonzeros: span.len(),
         form: Form::F64,

@@ -153,7 +153,8 @@ impl Collector {
             Form::ExactF32 | Form::DecimalF32 => Stored::F32(self.singles.into()),
             Form::F64 => Stored::F64(self.doubles.into()),
         };
-        let entries = Entries { rows: shape.rows, nonzeros: shape.nonzeros, form: shape.form, values, sparse };
+        let entries =
+            Entries { rows: shape.rows, nonzeros: shape.nonzeros, form: shape.form, values, sparse, packing: None };
         let mut data = Dataset::new(entries, shape.features, threads)?;
         data.origin.lowest = shape.labels.as_ref().map(|codes| codes.lowest.clone()).unwrap_or_default();
         data.offsets = shape.has_offsets.then(|| self.margin_offsets.into());

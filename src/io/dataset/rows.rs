@@ -1,6 +1,6 @@
 //! A matrix with its labels, weights and features, in memory or mapped from a file.
 
-use svrg_kernels::{Ints, Matrix, Values};
+use svrg_kernels::{Ints, Matrix, Packing, Values};
 
 use super::array::Array;
 use super::coding::Role;
@@ -25,6 +25,8 @@ pub(crate) struct Entries {
     pub values: Stored,
     /// Row offsets and column numbers, unless the matrix is dense.
     pub sparse: Option<(Array<u64>, Array<u32>)>,
+    /// The columns' packed numbers and their order, from a packed file.
+    pub packing: Option<(Array<u32>, Array<u32>)>,
 }
 
 /// Where rows came from, as far as a message may need to say.
@@ -68,11 +70,14 @@ impl Dataset {
             Stored::F32(values) => Values::F32(values),
             Stored::F64(values) => Values::F64(values),
         };
-        let matrix = match &entries.sparse {
-            Some((offsets, columns)) => {
+        let matrix = match (&entries.sparse, &entries.packing) {
+            (Some((offsets, columns)), Some((indices, order))) => {
+                Matrix::with_packing(Ints::U64(offsets), columns, values, Packing { indices, order }, threads)?
+            }
+            (Some((offsets, columns)), None) => {
                 Matrix::sparse(features.len(), Ints::U64(offsets), Ints::U32(columns), values, threads)?
             }
-            None => Matrix::dense(entries.rows, features.len(), values)?,
+            (None, _) => Matrix::dense(entries.rows, features.len(), values)?,
         };
         // SAFETY: the view points into heap blocks or a map that `entries` owns. Moving `entries`
         // leaves them in place, nothing changes or frees them before the data set is dropped, and

@@ -235,5 +235,5 @@ fn renumber(entries: Entries, places: &[u32]) -> Result<Entries> {
             (offsets.into(), places.repeat(entries.rows))
         }
     };
-    Ok(Entries { sparse: Some((offsets, columns.into())), ..entries })
+    Ok(Entries { sparse: Some((offsets, columns.into())), packing: None, ..entries })
 }

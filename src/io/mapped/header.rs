@@ -10,7 +10,7 @@ use crate::io::file::source::MAPPED_MARK;
 use crate::io::spelling::precision::Form;
 
 /// The latest version. A file is written in the earliest that can hold it.
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
 pub(super) const SECTIONS: usize = Section::ALL.len();
 /// Sections start on cache lines.
 const ALIGNMENT: u64 = 64;
@@ -29,11 +29,13 @@ pub(super) enum Section {
     Indices,
     LabelStarts,
     MarginOffsets,
+    PackedColumns,
+    ColumnOrder,
     Description,
 }
 
 impl Section {
-    pub const ALL: [Section; 10] = [
+    pub const ALL: [Section; 12] = [
         Self::Offsets,
         Self::Columns,
         Self::Values,
@@ -43,14 +45,22 @@ impl Section {
         Self::Indices,
         Self::LabelStarts,
         Self::MarginOffsets,
+        Self::PackedColumns,
+        Self::ColumnOrder,
         Self::Description,
     ];
 
     /// Those that a version's header lists. To the others it gives no room.
     fn listed(version: u64) -> impl Iterator<Item = Section> {
-        Self::ALL
-            .into_iter()
-            .filter(move |section| version > 1 || !matches!(section, Self::LabelStarts | Self::MarginOffsets))
+        Self::ALL.into_iter().filter(move |section| section.first_version() <= version)
+    }
+
+    pub fn first_version(self) -> u64 {
+        match self {
+            Self::LabelStarts | Self::MarginOffsets => 2,
+            Self::PackedColumns | Self::ColumnOrder => 3,
+            _ => 1,
+        }
     }
 
     pub fn name(self) -> &'static str {
@@ -64,6 +74,8 @@ impl Section {
             "feature indices",
             "label starts",
             "margin offsets",
+            "packed columns",
+            "column order",
             "description",
         ][self as usize]
     }
@@ -105,9 +117,10 @@ impl Header {
     pub fn implied_length(&self, section: Section) -> u128 {
         let (rows, cols, nonzeros) = (u128::from(self.rows), u128::from(self.cols), u128::from(self.nonzeros));
         match section {
-            Section::Offsets | Section::Columns if self.dense => 0,
+            Section::Offsets | Section::Columns | Section::PackedColumns | Section::ColumnOrder if self.dense => 0,
             Section::Offsets => 8 * (rows + 1),
-            Section::Columns => 4 * nonzeros,
+            Section::Columns | Section::PackedColumns => 4 * nonzeros,
+            Section::ColumnOrder => 4 * cols,
             Section::Values => {
                 (if self.dense { rows * cols } else { nonzeros }).saturating_mul(self.form.bytes() as u128)
             }

@@ -2,10 +2,13 @@
 
 mod header;
 mod open;
+mod pack;
 mod rows;
+mod sections;
 mod spool;
 mod write;
 
-pub(super) use open::open;
+pub(super) use open::{Mapped, open};
+pub(super) use pack::write_packed;
 pub(super) use rows::Rows;
 pub(super) use write::Converter;

@@ -25,15 +25,7 @@ use crate::io::spelling::precision::Form;
 const PIECE_BYTES: usize = 1 << 19;
 
 pub fn open(name: &str, file: &File, options: &ReadOptions) -> Result<Dataset> {
-    if cfg!(target_endian = "big") {
-        return Err(Error::Limit(format!("{name}: mapped files are little-endian, and this machine is not")));
-    }
-    // SAFETY: the map is read-only, and we replace files only by renaming, which leaves a mapped one
-    // as it was. That no other program rewrites it in place is a stated condition of `Dataset::read`.
-    let map = Arc::new(unsafe { Mmap::map(file) }.map_err(Error::io(name))?);
-    let header = Header::parse(&map).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
-    let spans = header.spans().map(|span| span.start as usize..span.end as usize);
-    let mut data = Mapped { map, header, spans }.check(options).map_err(|error| match error {
+    let mut data = Mapped::new(name, file)?.check(options).map_err(|error| match error {
         Error::Input(_) | Error::Matrix(_) => Error::Input(format!("{name}: {}", damaged(error))),
         other => other,
     })?;
@@ -41,9 +33,10 @@ pub fn open(name: &str, file: &File, options: &ReadOptions) -> Result<Dataset> {
     Ok(data)
 }
 
-struct Mapped {
+/// A file of which only the header has been checked.
+pub struct Mapped {
     map: Arc<Mmap>,
-    header: Header,
+    pub(super) header: Header,
     spans: [Range<usize>; SECTIONS],
 }
 
@@ -52,7 +45,19 @@ fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<()> {
 }
 
 impl Mapped {
-    fn array<T: Pod>(&self, section: Section) -> Array<T> {
+    pub fn new(name: &str, file: &File) -> Result<Self> {
+        if cfg!(target_endian = "big") {
+            return Err(Error::Limit(format!("{name}: mapped files are little-endian, and this machine is not")));
+        }
+        // SAFETY: the map is read-only, and we replace files only by renaming, which leaves a mapped one
+        // as it was. That no other program rewrites it in place is a stated condition of `Dataset::read`.
+        let map = Arc::new(unsafe { Mmap::map(file) }.map_err(Error::io(name))?);
+        let header = Header::parse(&map).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
+        let spans = header.spans().map(|span| span.start as usize..span.end as usize);
+        Ok(Self { map, header, spans })
+    }
+
+    pub(super) fn array<T: Pod>(&self, section: Section) -> Array<T> {
         Array::Mapped(self.map.clone(), self.spans[section as usize].clone())
     }
 
@@ -71,7 +76,9 @@ impl Mapped {
             .map_err(|error| Error::Input(format!("its description is unreadable ({error})")))?;
         let features = self.features(&description)?;
         let mut data = Dataset::new(self.entries()?, features, thread_count(options.threads))?;
-        require(data.matrix().is_sorted(), || "a row's columns do not ascend".into())?;
+        require(data.matrix().is_sorted() || data.matrix().packed().is_some(), || {
+            "a row's columns do not ascend".into()
+        })?;
         data.file_checksum = Some(self.header.digest());
         data.labels = self.labels(description)?;
         data.weights = self.has(Section::Weights).then(|| self.array(Section::Weights));
@@ -91,7 +98,12 @@ impl Mapped {
         let storable = cols <= MAX_FEATURES as u64 && !(dense && (form == Form::Ones || cols == 0));
         require(possible && storable, || format!("{}, which no mapped file holds", claim()))?;
         for section in Section::ALL {
-            let optional = !matches!(section, Section::Offsets | Section::Columns | Section::Values);
+            let optional = match section {
+                Section::Offsets | Section::Columns | Section::Values => false,
+                Section::PackedColumns => !self.has(Section::ColumnOrder),
+                Section::ColumnOrder => !self.has(Section::PackedColumns),
+                _ => true,
+            };
             let length = self.header.lengths[section as usize];
             // With several labels a row, only the description tells how many there are.
             let fits = match section {
@@ -166,7 +178,10 @@ impl Mapped {
             Form::F64 => Stored::F64(self.array(Section::Values)),
         };
         let sparse = (!dense).then(|| (offsets, self.array(Section::Columns)));
-        Ok(Entries { rows: rows as usize, nonzeros: nonzeros as usize, form, values, sparse })
+        let packing = self
+            .has(Section::ColumnOrder)
+            .then(|| (self.array(Section::PackedColumns), self.array(Section::ColumnOrder)));
+        Ok(Entries { rows: rows as usize, nonzeros: nonzeros as usize, form, values, sparse, packing })
     }
 
     fn labels(&self, description: Description) -> Result<Option<Labels>> {

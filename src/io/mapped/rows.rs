@@ -52,9 +52,14 @@ impl<'a> Rows<'a> {
         let rows = piece * self.rows_per_piece..x.rows().min((piece + 1) * self.rows_per_piece);
         block.weights.extend(self.data.weights().map_or(&[][..], |weights| &weights[rows.clone()]));
         block.offsets.extend(self.data.offsets().map_or(&[][..], |offsets| &offsets[rows.clone()]));
+        let mut entries = Vec::new();
         for row in rows {
             let line = row as u64 + 1;
-            for (column, value) in x.row(row) {
+            entries.extend(x.row(row));
+            if !x.is_sorted() {
+                entries.sort_unstable_by_key(|&(column, _)| column);
+            }
+            for (column, value) in entries.drain(..) {
                 if !value.is_finite() {
                     return Err(at_line(&self.name, line, "the mapped file is damaged: a value is not finite"));
                 }

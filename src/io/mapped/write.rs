@@ -1,12 +1,11 @@
 //! Writing a mapped file, in memory that grows with the features and the classes but not the rows.
 
 use std::fs::File;
-use std::io::{self, Seek, SeekFrom, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use crc32fast::Hasher;
-
 use super::header::{Description, Header, SECTIONS, Section};
+use super::sections::Sections;
 use super::spool::{Record, Spool};
 use crate::error::{Error, Result};
 use crate::io::blocks::block::Block;
@@ -14,8 +13,6 @@ use crate::io::blocks::census::{Census, Shape};
 use crate::io::dataset::features::Features;
 use crate::io::dataset::labels::LabelKind;
 use crate::io::file::atomic::scratch_folder;
-
-const BUFFER_BYTES: usize = 1 << 18;
 
 /// Takes blocks, and parks them beside the file that is to be written.
 pub struct Converter {
@@ -81,61 +78,29 @@ impl Converted {
                 (Section::LabelStarts, _) => (labels == Some(LabelKind::Lists)).into(),
                 (Section::Weights, _) => shape.weighted.into(),
                 (Section::MarginOffsets, _) => shape.has_offsets.into(),
+                (Section::PackedColumns | Section::ColumnOrder, _) => 0,
                 (Section::Indices, _) => listed.is_some().into(),
                 _ => 1,
             };
             times * header.implied_length(section) as u64
         });
         let mut writer = Writer::new(file, shape, &header);
-        writer.put(Section::Offsets, &0u64.to_le_bytes())?;
-        writer.put(Section::LabelStarts, &0u64.to_le_bytes())?;
+        writer.sections.put(Section::Offsets, &0u64.to_le_bytes())?;
+        writer.sections.put(Section::LabelStarts, &0u64.to_le_bytes())?;
         self.spool.drain(shuffle, &mut |record| writer.put_row(record))?;
-        listed.unwrap_or_default().iter().try_for_each(|key| writer.put(Section::Indices, &key.to_le_bytes()))?;
-        writer.put(Section::Description, &description)?;
-        for (section, checksum) in writer.sections.iter_mut().zip(&mut header.checksums) {
-            section.flush(file)?;
-            *checksum = section.hasher.clone().finalize();
-        }
-        write_at(file, 0, &header.to_bytes())
+        listed
+            .unwrap_or_default()
+            .iter()
+            .try_for_each(|key| writer.sections.put(Section::Indices, &key.to_le_bytes()))?;
+        writer.sections.put(Section::Description, &description)?;
+        writer.sections.finish(header)
     }
 }
 
-fn write_at(mut file: &File, position: u64, bytes: &[u8]) -> io::Result<()> {
-    file.seek(SeekFrom::Start(position))?;
-    file.write_all(bytes)
-}
-
-/// A section as it fills.
-struct Filling {
-    present: bool,
-    position: u64,
-    buffer: Vec<u8>,
-    hasher: Hasher,
-}
-
-impl Filling {
-    /// Takes no notice if the file has no such section.
-    fn put(&mut self, file: &File, bytes: &[u8]) -> io::Result<()> {
-        if self.present {
-            self.buffer.extend_from_slice(bytes);
-        }
-        if self.buffer.len() >= BUFFER_BYTES { self.flush(file) } else { Ok(()) }
-    }
-
-    fn flush(&mut self, file: &File) -> io::Result<()> {
-        write_at(file, self.position, &self.buffer)?;
-        self.hasher.update(&self.buffer);
-        self.position += self.buffer.len() as u64;
-        self.buffer.clear();
-        Ok(())
-    }
-}
-
-/// Fills all sections side by side.
+/// Deals each row out to the sections.
 struct Writer<'a> {
-    file: &'a File,
     shape: &'a Shape,
-    sections: [Filling; SECTIONS],
+    sections: Sections<'a>,
     entries: u64,
     labels: u64,
     columns: Vec<u32>,
@@ -146,17 +111,10 @@ struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     fn new(file: &'a File, shape: &'a Shape, header: &Header) -> Self {
-        let sections = header.spans().map(|span| Filling {
-            present: !span.is_empty(),
-            position: span.start,
-            buffer: Vec::new(),
-            hasher: Hasher::new(),
-        });
         let dense_row = vec![0; if shape.dense { shape.features.len() * shape.form.bytes() } else { 0 }];
         Self {
-            file,
             shape,
-            sections,
+            sections: Sections::new(file, header),
             entries: 0,
             labels: 0,
             columns: Vec::new(),
@@ -164,10 +122,6 @@ impl<'a> Writer<'a> {
             widened: Vec::new(),
             dense_row,
         }
-    }
-
-    fn put(&mut self, section: Section, bytes: &[u8]) -> io::Result<()> {
-        self.sections[section as usize].put(self.file, bytes)
     }
 
     fn put_row(&mut self, record: Record) -> io::Result<()> {
@@ -181,19 +135,17 @@ impl<'a> Writer<'a> {
             }
             values = &self.dense_row;
         }
-        self.sections[Section::Values as usize].put(self.file, values)?;
-        self.sections[Section::Columns as usize].put(self.file, bytemuck::cast_slice(&self.columns))?;
+        self.sections.put(Section::Values, values)?;
+        self.sections.put(Section::Columns, bytemuck::cast_slice(&self.columns))?;
         self.entries += record.entries() as u64;
-        self.put(Section::Offsets, &self.entries.to_le_bytes())?;
+        self.sections.put(Section::Offsets, &self.entries.to_le_bytes())?;
         self.classes.clear();
         self.shape.labels.iter().for_each(|codes| codes.classes_of(record.label_ids(), &mut self.classes));
-        self.classes
-            .iter()
-            .try_for_each(|class| self.sections[Section::Classes as usize].put(self.file, &class.to_le_bytes()))?;
+        self.classes.iter().try_for_each(|class| self.sections.put(Section::Classes, &class.to_le_bytes()))?;
         self.labels += self.classes.len() as u64;
-        self.put(Section::LabelStarts, &self.labels.to_le_bytes())?;
-        self.put(Section::Reals, record.numbers())?;
-        self.put(Section::Weights, record.weight())?;
-        self.put(Section::MarginOffsets, record.offset())
+        self.sections.put(Section::LabelStarts, &self.labels.to_le_bytes())?;
+        self.sections.put(Section::Reals, record.numbers())?;
+        self.sections.put(Section::Weights, record.weight())?;
+        self.sections.put(Section::MarginOffsets, record.offset())
     }
 }

@@ -1,5 +1,7 @@
 //! How a penalty differs from column to column: factors, bounds and groups.
 
+use std::collections::HashMap;
+
 use super::{ElasticNet, Term};
 
 /// Each list is empty, or has one entry a column.
@@ -17,7 +19,7 @@ pub(crate) struct Shape {
 impl Shape {
     /// The groups that equal `labels` make, in the order of their first columns.
     pub fn groups_of(labels: &[usize]) -> Vec<Vec<u32>> {
-        let (mut places, mut groups) = (std::collections::HashMap::new(), Vec::<Vec<u32>>::new());
+        let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<u32>>::new());
         for (col, label) in (0..).zip(labels) {
             let place = *places.entry(label).or_insert(groups.len());
             groups.resize_with(groups.len().max(place + 1), Vec::new);
@@ -48,10 +50,15 @@ impl Shape {
         Term::new(factor * strengths.l2, factor * strengths.l1 * (size as f64).sqrt(), lower, upper)
     }
 
-    /// The shape of some columns, which must ascend and be whole groups.
+    /// The shape of some columns, which must be whole groups.
     pub fn of_columns(&self, cols: &[u32]) -> Self {
         let pick = |all: &[f64]| cols.iter().filter_map(|&col| all.get(col as usize).copied()).collect();
-        let renumber = |group: &Vec<u32>| group.iter().map(|col| Some(cols.binary_search(col).ok()? as u32)).collect();
+        let places: HashMap<_, _> = cols.iter().zip(0u32..).take_while(|_| !self.groups.is_empty()).collect();
+        let renumber = |group: &Vec<u32>| {
+            let mut group: Vec<_> = group.iter().map(|col| places.get(col).copied()).collect::<Option<_>>()?;
+            group.sort_unstable();
+            Some(group)
+        };
         Self {
             factors: pick(&self.factors),
             lower: pick(&self.lower),

@@ -219,7 +219,9 @@ impl<'a, W: Weight> Grid<'a, W> {
         let Some(common) = &self.common else { return self.merge(cx) };
         let (k, scale) = (cx.problem.outputs, self.copies_in_all.recip());
         let mut means = vec![0.0; (common.len() + 1) * k];
-        let slots = || common.iter().flat_map(|&col| col as usize * k..(col as usize + 1) * k);
+        let (per_col, per_output) = Self::by_class(cx).map_or((k, 1), |(_, cols)| (1, cols));
+        let slots =
+            || common.iter().flat_map(|&col| (0..k).map(move |output| col as usize * per_col + output * per_output));
         for (copy, stepper) in self.copies.iter().zip(&self.steppers) {
             slots().enumerate().for_each(|(at, slot)| means[at] += scale * copy[slot].into());
             cx.isa.add_scaled(scale, &stepper.intercepts, &mut means[common.len() * k..]);

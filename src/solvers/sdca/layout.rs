@@ -12,9 +12,11 @@ const LEAST_PANEL_ROW: f64 = 64.0;
 /// A batch on panels should give each thread this many, to make up for the fork and the join.
 const LEAST_PANEL_BATCH: f64 = 1500.0;
 /// G copies make each step G times as stiff. Past this, more of them add sweeps as fast as they share them.
-const MOST_STIFFNESS: f64 = 2.4;
+const MOST_STIFFNESS: f64 = 1.6;
 /// Each copy takes its own rows' changes for those of all. With many copies that adds noise, which this much caution damps.
 const LEAST_CAUTION: f64 = 0.17;
+/// About the share by which each copy after the second adds to the sweeps.
+const SLOWING_PER_COPY: f64 = 0.05;
 /// Processes cannot trade rows, so their errors along a direction that all rows share cancel in w, and stay in θ. Such
 /// an error decays only as fast as the copies are brought together: this often, for each process and each unit of
 /// the direction's stiffness. It is a matter of the common columns, so only those are exchanged.
@@ -104,7 +106,8 @@ impl Layout {
         let [able] = cx.largest([(self.groups * self.panels) as f64]);
         let exchanges = costs.exchange(costs.cols) + (self.exchanges - 1) as f64 * costs.exchange(self.common);
         // A problem too small for all threads leaves them idle in any engine.
-        work * (threads_for(cx, costs) as f64 / able).max(1.0) + self.merges as f64 * exchanges
+        let idling = (threads_for(cx, costs) as f64 / able).max(1.0);
+        work * idling * (1.0 + SLOWING_PER_COPY * self.groups.saturating_sub(2) as f64) + self.merges as f64 * exchanges
     }
 }
 
