@@ -3,14 +3,18 @@
 use rand::Rng;
 use svrg_kernels::Rows;
 
+use super::curvature::Curvature;
 use super::importance::Repeats;
 use super::model::gradient;
 use super::{Metric, Newton};
 use crate::objective::{Bend, Context, ListedPass, RowHessians, Snapshot};
+use crate::solvers::quadratic::Goal;
 use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
 
 /// A step that is expected to gain more than this share of the objective starts far from the optimum.
 const FAR: f64 = 1e-2;
+/// Where it is expected to gain this share, under a quadratic loss, the sketch's own rows point the way better than all do.
+const MOSTLY_EXPLAINED: f64 = 0.7;
 /// A step whose slope at its end is still this share of its first is extended, by a factor up to the second.
 const FALLS_SHORT: f64 = 0.6;
 const LONGEST: f64 = 16.0;
@@ -82,6 +86,9 @@ impl Newton {
             step.direction.iter_mut().for_each(|value| *value *= length);
             step.change *= length;
         }
+        if problem.loss.is_quadratic() && self.steps == 0 && step.decrement() > MOSTLY_EXPLAINED * self.here.objective {
+            step = self.solve_sample(cx).unwrap_or(step);
+        }
         let svrg_loop = self.recipe.svrg_loop.filter(|_| self.last_length >= 0.5);
         let (Some(svrg_loop), Some(metric)) = (svrg_loop, self.curvature.model.factor()) else { return step };
         let (seed, floor) = (self.random.random(), self.damping.bound * if is_far { FLOOR_AFAR } else { FLOOR });
@@ -99,6 +106,23 @@ impl Newton {
         self.has_run_svrg = true;
         let change = cx.inner(&gradient, &direction);
         if change < LEAST_KEPT * step.change && change.is_finite() { Step { direction, change } } else { step }
+    }
+
+    /// The step to the optimum of the sketch's own rows. What it misses is a share of the objective at the optimum, where
+    /// the model's step misses the same share of all that there is to gain.
+    fn solve_sample(&mut self, cx: &Context) -> Option<Step> {
+        let (is_sampled, here) = (!self.curvature.takes_every_row(), &self.here);
+        let Curvature { model, sketch, .. } = &mut self.curvature;
+        let RowHessians { rows, factors, .. } =
+            &sketch.as_ref().filter(|_| is_sampled && model.factor().is_some())?.hessians;
+        let k = cx.problem.outputs;
+        let pulls = cx
+            .team
+            .collect(rows.len() * k, |at| factors[at / k] * here.derivatives[rows[at / k] as usize * k + at % k]);
+        let mut slope = vec![0.0; here.point.len()];
+        ListedPass::default().image(cx, rows, &pulls, &mut slope);
+        let direction = model.step(cx, None, (&here.point, &slope), false, Goal { share: 0.0, gap: 0.0 });
+        Some(Step::new(cx, here, direction)).filter(|step| step.change < 0.0)
     }
 
     /// Moves `here` back towards a `start` whose weights are all 0, if the objective rises steeply at `here`.

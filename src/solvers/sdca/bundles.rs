@@ -8,6 +8,7 @@ use rand::seq::SliceRandom;
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{BUNDLE, Bundle, Rows, prefetch};
 
+use super::schedule::reshuffle;
 use super::{fits_single, intercept_feature, mean_norm};
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Dual, Need, Passes, Snapshot, certify};
@@ -276,7 +277,11 @@ impl<'a> Solver<'a> for Bundles<'a> {
             }
         }
         let mut order = std::mem::take(&mut self.order);
-        order.shuffle(&mut self.random);
+        if self.epochs == 0 {
+            order.shuffle(&mut self.random)
+        } else {
+            reshuffle(&mut order, &mut self.random)
+        }
         let ((gains, mut moved), rows) = (self.sweep(cx, &order), order.len() as f64);
         let mut steps = 0.0;
         while (moved.len() as f64) < MOST_MOVING * rows
@@ -284,7 +289,7 @@ impl<'a> Solver<'a> for Bundles<'a> {
             && !moved.is_empty()
             && !cx.should_stop()
         {
-            moved.shuffle(&mut self.random);
+            reshuffle(&mut moved, &mut self.random);
             steps += (moved.len() as f64).max(rows / 64.0);
             self.sweep(cx, &moved);
         }

@@ -15,6 +15,9 @@ const LEAST_PANEL_BATCH: f64 = 1500.0;
 const MOST_STIFFNESS: f64 = 1.6;
 /// Each copy takes its own rows' changes for those of all. With many copies that adds noise, which this much caution damps.
 const LEAST_CAUTION: f64 = 0.17;
+/// Up to this stiffness, steps that fall a little short disturb the other rows less, and gain more than they lose.
+const SOFT: f64 = 0.5;
+const SOFT_CAUTION: f64 = 1.5;
 /// About the share by which each copy after the second adds to the sweeps.
 const SLOWING_PER_COPY: f64 = 0.05;
 /// Processes cannot trade rows, so their errors along a direction that all rows share cancel in w, and stay in θ. Such
@@ -96,7 +99,10 @@ impl Layout {
             merges,
             exchanges,
             common: if 2 * common < costs.cols && !costs.is_dense { common } else { costs.cols },
-            caution: (1.1 / (groups as f64 * processes)).clamp(LEAST_CAUTION, 1.0),
+            caution: match groups as f64 * processes {
+                1.0 if stiffness <= SOFT => SOFT_CAUTION,
+                copies => (1.1 / copies).clamp(LEAST_CAUTION, 1.0),
+            },
             is_stiff: stiffness >= 4.0,
         }
     }

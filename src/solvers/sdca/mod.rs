@@ -4,7 +4,7 @@
 //! derivative at the margin that results, which costs a dot and an axpy. With λ₁, w is that sum
 //! soft-thresholded. Departures from the paper:
 //!
-//! - Rows come in shuffled sweeps, and a small batch sees the same weights. Its size is held to what
+//! - Rows come in [partly shuffled](schedule) sweeps, and a small batch sees the same weights. Its size is held to what
 //!   the rows' overlap allows, and it is halved if the dual objective ever falls.
 //! - Groups of threads keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
 //!   Processes do the same, and between whole averagings exchange the weights of the common columns.

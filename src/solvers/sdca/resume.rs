@@ -91,7 +91,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
         }
         self.strikes = 0;
         let layout = &mut self.grid.layout;
-        if cx.largest([layout.batch as f64 / layout.caution]) == [1.0] {
+        if cx.largest([layout.batch as f64 / layout.caution.min(1.0)]) == [1.0] {
             return value.is_finite();
         }
         (layout.batch, layout.caution) = (layout.batch.div_ceil(2), 1.0);

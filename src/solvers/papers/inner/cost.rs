@@ -17,6 +17,9 @@ const EXCHANGED: f64 = 3.0;
 const DENSE_ENTRY: f64 = 0.3;
 const SPARSE_ENTRY: f64 = 1.4;
 const MISS: f64 = 3.0;
+/// A step reads its rows twice. Beyond this many entries they leave the core's own cache in between, and each costs more.
+const HELD_ENTRIES: f64 = 16_384.0;
+const READ_AGAIN: f64 = 0.15;
 /// What laziness adds to an entry, without and with the L1 penalty.
 const LAZY_ENTRY: f64 = 0.4;
 const CATCH_UP: f64 = 4.0;
@@ -106,6 +109,7 @@ impl Costs {
             + batch * DRAW
             + rows * ROW * self.outputs.sqrt()
             + entries * self.entry(weights)
+            + (entries - HELD_ENTRIES).max(0.0) * READ_AGAIN
             + upkeep
             + meeting)
     }
