@@ -101,3 +101,28 @@ fn extend<T: Copy + Default + Send + Sync>(all: &mut Vec<T>, used: usize, more: 
     let copies = pieces.filter_map(|from| Some((free.split_off_mut(..from.len())?, from)));
     run_all(if is_shared { threads } else { &Serial }, copies.map(|(to, from)| move || to.copy_from_slice(from)));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::spread::Started;
+
+    #[test]
+    fn appended_rows_follow_in_order_whether_or_not_there_is_room() {
+        let entry = |row: usize, at: usize| ((row + 3 * at) % 7, (10 * row + at) as f64);
+        let piece = |rows: std::ops::Range<usize>| {
+            let offsets = (0..=rows.len() as u64).map(|row| 2 * row).collect();
+            let entries = rows.flat_map(|row| [entry(row, 0), entry(row, 1)]);
+            let (indices, values) = entries.map(|(col, value)| (col as u32, value)).unzip();
+            OwnedMatrix::sparse(7, offsets, indices, values, &Serial)
+        };
+        let mut all = piece(0..2);
+        assert!(all.view().is_sorted());
+        for ends in [&[2, 3][..], &[3, 3, 4], &[4, 50_000, 50_001, 90_000], &[90_000, 90_010], &[90_010, 170_000]] {
+            all.append(ends.windows(2).map(|ends| piece(ends[0]..ends[1])).collect(), &Started(3));
+            let (x, rows) = (all.view(), ends[ends.len() - 1]);
+            assert_eq!((x.rows(), x.nonzeros(), x.is_sorted()), (rows, 2 * rows, rows <= 4));
+            assert!((0..rows).all(|row| x.row(row).eq([entry(row, 0), entry(row, 1)])));
+        }
+    }
+}

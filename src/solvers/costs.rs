@@ -79,6 +79,11 @@ impl Costs {
         self.rows * self.row
     }
 
+    /// A pass with the sum of its gradient over the processes.
+    pub fn reduced_pass(&self) -> f64 {
+        self.pass() + self.exchange(self.cols)
+    }
+
     /// All the work that the meter has seen, over all processes.
     pub fn spent(&self, cx: &Context) -> f64 {
         let counts = cx.meter.counts();
@@ -92,8 +97,8 @@ impl Costs {
 
     /// A sum over the processes of one number for each output and each of `cols` columns. All threads wait for it.
     pub fn exchange(&self, cols: usize) -> f64 {
-        /// Twice a latency of 20 µs for each doubling of the processes, and twice 8 bytes at 3 GB/s for each number.
-        const PER_DOUBLING: f64 = 1.2e5;
+        /// A latency of 20 µs for each doubling of the processes, and twice 8 bytes at 3 GB/s for each number.
+        const PER_DOUBLING: f64 = 6e4;
         const PER_NUMBER: f64 = 16.0;
         let processes = self.processes as f64;
         let wait = PER_DOUBLING * processes.log2() + PER_NUMBER * (cols * self.outputs) as f64;

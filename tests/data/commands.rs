@@ -119,3 +119,19 @@ fn an_endless_line_is_refused_at_the_limit() {
         "line 2: the line is longer than the limit of 128 MiB",
     );
 }
+
+#[test]
+fn a_packed_file_trains_predicts_and_tunes_as_the_text_does() {
+    let folder = Folder::new();
+    stdout(
+        &folder,
+        "svrg generate -o a.svm --rows 300 --cols 500 --density 0.05 && svrg convert a.svm --pack -o a.csr",
+    );
+    let run = |data: &str| {
+        let fit = format!("svrg tune {data} -q --tol 1e-10 -o m.json && svrg predict m.json {data} -q -o -");
+        stdout(&folder, &fit)
+    };
+    let labels = run("a.svm");
+    assert!(labels.lines().count() == 300 && run("a.csr") == labels);
+    assert_fails(&folder, "svrg convert a.csr --pack -o b.svm", 2, "--pack is for mapped files");
+}

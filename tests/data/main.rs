@@ -6,6 +6,7 @@ mod generate;
 mod libsvm;
 mod mapped;
 mod matching;
+mod packed;
 mod properties;
 mod resaved;
 mod several;

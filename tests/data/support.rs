@@ -103,7 +103,11 @@ pub fn rows(data: &Dataset) -> Vec<String> {
 /// Sets words of a mapped file's header, and then the checksum that would give the change away.
 pub fn with_words(mut file: Vec<u8>, words: &[(usize, u64)]) -> Vec<u8> {
     words.iter().for_each(|&(at, word)| file[8 * at..][..8].copy_from_slice(&word.to_le_bytes()));
-    let end = if file[8] == 2 { 296 } else { 248 };
+    let end = match file[8] {
+        2 => 296,
+        3 => 344,
+        _ => 248,
+    };
     let checksum = u64::from(crc32fast::hash(&file[..end]));
     file[end..][..8].copy_from_slice(&checksum.to_le_bytes());
     file

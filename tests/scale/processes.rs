@@ -173,3 +173,23 @@ fn what_cannot_be_shared_is_refused_by_name() {
         assert!(error.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn wide_rows_take_at_most_twice_the_passes_of_one_process() {
+    let problem = Problem::new(Shape { rows: 8000, cols: 40_000, density: 0.003 }, Loss::Logistic);
+    for intercept in [false, true] {
+        let mut settings = settings(Loss::Logistic, 1.0 / 8000.0, 0.0);
+        (settings.method, settings.intercept) = (Method::Sdca, intercept);
+        let alone = solve(&problem.whole(), &settings).unwrap();
+        for deal in [&[50, 100][..], &[25, 50, 75, 100]] {
+            let found = agreed(share(&problem, &settings, deal, None)).unwrap();
+            assert_eq!(problem.fault(&settings, &found, &alone), None);
+            assert!(
+                found.report.passes <= 2.0 * alone.report.passes,
+                "{} on {deal:?}, {} alone",
+                found.report.passes,
+                alone.report.passes
+            );
+        }
+    }
+}

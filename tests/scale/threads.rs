@@ -56,3 +56,10 @@ fn wide_rows() {
     ];
     check(Shape { rows: 10_000, cols: 100_000, density: 0.002 }, &cases);
 }
+
+/// So many weights that the threads share one sum by panels, in Hessian products too.
+#[test]
+fn rows_wider_than_the_caches() {
+    let cases = [(Loss::Logistic, Method::NewtonCg, 0.0), (Loss::Logistic, Method::Auto, 0.0)];
+    check(Shape { rows: 3000, cols: 300_000, density: 0.0006 }, &cases);
+}

@@ -289,7 +289,7 @@ impl<'s> Survey<'s> {
     }
 
     fn in_passes(&self, route: Route, passes: f64) -> Candidate {
-        Candidate { route, work: passes * (self.costs.pass() + self.costs.exchange(self.costs.cols)) }
+        Candidate { route, work: passes * self.costs.reduced_pass() }
     }
 
     /// The passes and the sketches that Newton steps take.
@@ -444,7 +444,7 @@ impl<'s> Survey<'s> {
             });
         }
         // Without kinks in the penalty, conjugate gradients usually spare the factors.
-        let work = if problem.penalty.is_smooth() { direct.min(16.0 * 40.0 * costs.pass()) } else { direct };
+        let work = if problem.penalty.is_smooth() { direct.min(16.0 * 40.0 * costs.reduced_pass()) } else { direct };
         let is_needed = is_kinked
             || self.scope.method == Method::InteriorPoint
             || !(problem.loss.is_quadratic() && problem.penalty.is_smooth());
@@ -454,7 +454,7 @@ impl<'s> Survey<'s> {
             1.01 * self
                 .whole()
                 .map_or(f64::INFINITY, |whole| whole.work)
-                .min(self.newton_counts().0 * ITERATIVE_PASSES * costs.pass())
+                .min(self.newton_counts().0 * ITERATIVE_PASSES * costs.reduced_pass())
         };
         is_needed.then_some(Candidate { route: Route::Interior, work: work.max(last) })
     }

@@ -20,13 +20,15 @@ pub(super) struct Grid<'a, W> {
     pub layout: Layout,
     panels: Panels<'a>,
     pub steppers: Vec<Stepper>,
-    copies: Vec<Vec<W>>,
+    pub copies: Vec<Vec<W>>,
     /// The number of copies over all processes.
     pub copies_in_all: f64,
     /// With λ₁, the weights before soft-thresholding.
     unshrunk: Vec<W>,
     /// The columns that processes exchange between merges, unless that is all.
-    common: Option<Vec<u32>>,
+    pub common: Option<Vec<u32>>,
+    /// With several processes, the point as they last agreed on it.
+    pub agreed: Vec<f64>,
 }
 
 /// One thread's columns of one group's weights, and its part of a batch's margins.
@@ -40,8 +42,11 @@ struct Cell<'c, W> {
 impl<'a, W: Weight> Grid<'a, W> {
     pub fn new(cx: &Context<'a>, layout: Layout, intercepts: &[f64]) -> Self {
         let problem = &cx.problem;
+        let mut agreed = zeros(if cx.processes() > 1 { problem.point_len() } else { 0 });
+        agreed.iter_mut().skip(problem.weight_count()).zip(intercepts).for_each(|(agreed, c)| *agreed = *c);
         Self {
             layout,
+            agreed,
             panels: cx.panels(layout.panels),
             steppers: (0..layout.groups).map(|_| Stepper::new(intercepts)).collect(),
             copies: (0..layout.groups).map(|_| zeros(problem.weight_count())).collect(),
@@ -53,7 +58,7 @@ impl<'a, W: Weight> Grid<'a, W> {
     }
 
     /// The outputs and the columns, if the weights are stored class by class, as `dense` wants them.
-    fn by_class(cx: &Context) -> Option<(usize, usize)> {
+    pub fn by_class(cx: &Context) -> Option<(usize, usize)> {
         (!W::IS_EXACT && cx.problem.x.is_dense()).then_some((cx.problem.outputs, cx.problem.x.cols()))
     }
 
@@ -68,6 +73,7 @@ impl<'a, W: Weight> Grid<'a, W> {
 
     pub fn set_intercepts(&mut self, intercepts: &[f64]) {
         self.steppers.iter_mut().for_each(|stepper| stepper.intercepts.copy_from_slice(intercepts));
+        self.agreed.iter_mut().rev().zip(intercepts.iter().rev()).for_each(|(agreed, c)| *agreed = *c);
     }
 
     /// Writes the weights, or with `unshrunk` what they are before soft-thresholding, times `scale`.
@@ -91,6 +97,10 @@ impl<'a, W: Weight> Grid<'a, W> {
             cx.problem.penalty.strengths.l1 / cx.problem.penalty.strengths.l2,
             cx.team.shares(cx.problem.weight_count()),
         );
+        let shared = self.agreed.len().min(cx.problem.weight_count());
+        cx.team.update(&mut self.agreed[..shared], &|at, agreed| {
+            agreed.iter_mut().zip(&image[at]).for_each(|(agreed, v)| *agreed = W::narrow(scale * v).into());
+        });
         if let Some((k, cols)) = Self::by_class(cx) {
             let weights = (0..k * cols).map(|at| W::narrow(scale * image[at % cols * k + at / cols]));
             return self.copies.fill(weights.collect());
@@ -141,7 +151,7 @@ impl<'a, W: Weight> Grid<'a, W> {
 
     /// Steps on the rows of `order` strictly one after another, in a single process.
     pub fn sweep_serially(&mut self, cx: &Context, rules: &Rules, order: &[u32]) {
-        self.alone(cx, &Rules { copies: 1.0, caution: 1.0, settling: None, ..*rules }, &[order], 1);
+        self.alone(cx, &Rules { lead: 1.0, caution: 1.0, settling: None, ..*rules }, &[order], 1);
         cx.meter.count(order.len(), order.len());
         if let Some((first, others)) = self.copies.split_first_mut() {
             cx.team.each(others, |_, other| other.copy_from_slice(first));
@@ -213,74 +223,10 @@ impl<'a, W: Weight> Grid<'a, W> {
             });
         }
     }
-
-    /// As `merge`, for the common columns and the intercepts alone.
-    fn exchange(&mut self, cx: &Context) {
-        let Some(common) = &self.common else { return self.merge(cx) };
-        let (k, scale) = (cx.problem.outputs, self.copies_in_all.recip());
-        let mut means = vec![0.0; (common.len() + 1) * k];
-        let (per_col, per_output) = Self::by_class(cx).map_or((k, 1), |(_, cols)| (1, cols));
-        let slots =
-            || common.iter().flat_map(|&col| (0..k).map(move |output| col as usize * per_col + output * per_output));
-        for (copy, stepper) in self.copies.iter().zip(&self.steppers) {
-            slots().enumerate().for_each(|(at, slot)| means[at] += scale * copy[slot].into());
-            cx.isa.add_scaled(scale, &stepper.intercepts, &mut means[common.len() * k..]);
-        }
-        cx.share_sums(&mut means);
-        cx.team.each(&mut self.copies, |_, copy| {
-            slots().enumerate().for_each(|(at, slot)| copy[slot] = W::narrow(means[at]))
-        });
-        self.set_intercepts(&means[means.len() - k..]);
-    }
-
-    /// Replaces every copy by the mean of all, over the processes too. A group's changes were
-    /// multiplied by the number of copies, so the mean holds each change once.
-    fn merge(&mut self, cx: &Context) {
-        const BLOCK: usize = 512;
-        if self.copies_in_all == 1.0 {
-            return;
-        }
-        let (isa, count) = (cx.isa, cx.problem.weight_count());
-        let (scale, shares) = (self.copies_in_all.recip(), cx.team.shares(count));
-        let is_shared = cx.processes() > 1;
-        if self.copies.len() > 1 {
-            cx.team.each(&mut by_shares(&mut self.copies, &shares), |part, copies| {
-                for block in blocks(0..shares[part].len(), BLOCK) {
-                    let mut sums = [0.0; BLOCK];
-                    isa.run(
-                        #[inline(always)]
-                        || {
-                            for copy in copies.iter() {
-                                sums.iter_mut().zip(&copy[block.clone()]).for_each(|(sum, &w)| *sum += w.into());
-                            }
-                            let local = (copies.len() as f64).recip();
-                            for copy in copies.iter_mut() {
-                                copy[block.clone()]
-                                    .iter_mut()
-                                    .zip(&sums)
-                                    .for_each(|(w, sum)| *w = W::narrow(local * sum));
-                            }
-                        },
-                    );
-                }
-            });
-        }
-        let mut means = zeros(if is_shared { count } else { 0 } + cx.problem.outputs);
-        let first_intercept = means.len() - cx.problem.outputs;
-        self.steppers
-            .iter()
-            .for_each(|stepper| isa.add_scaled(scale, &stepper.intercepts, &mut means[first_intercept..]));
-        if is_shared {
-            self.read(cx, false, scale * self.copies.len() as f64, &mut means);
-            cx.share_sums(&mut means);
-            self.write(cx, 1.0, &means);
-        }
-        self.set_intercepts(&means[first_intercept..]);
-    }
 }
 
 /// For each share, that part of every copy.
-fn by_shares<'c, W>(copies: &'c mut [Vec<W>], shares: &[Range<usize>]) -> Vec<Vec<&'c mut [W]>> {
+pub(super) fn by_shares<'c, W>(copies: &'c mut [Vec<W>], shares: &[Range<usize>]) -> Vec<Vec<&'c mut [W]>> {
     let mut parts: Vec<Vec<_>> = shares.iter().map(|_| Vec::new()).collect();
     for copy in copies {
         parts.iter_mut().zip(split(copy, shares, 1)).for_each(|(part, share)| part.push(share));

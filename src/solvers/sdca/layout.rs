@@ -20,11 +20,16 @@ const SOFT: f64 = 0.5;
 const SOFT_CAUTION: f64 = 1.5;
 /// About the share by which each copy after the second adds to the sweeps.
 const SLOWING_PER_COPY: f64 = 0.05;
-/// Processes cannot trade rows, so their errors along a direction that all rows share cancel in w, and stay in θ. Such
-/// an error decays only as fast as the copies are brought together: this often, for each process and each unit of
-/// the direction's stiffness. It is a matter of the common columns, so only those are exchanged.
-const EXCHANGES_PER_STIFFNESS: f64 = 0.25;
-const LEAST_ROWS_PER_EXCHANGE: f64 = 32.0;
+/// Processes cannot trade rows, so one's changes are a poor guess at the others'. Each therefore moves its copy only this
+/// much further than its own steps, and their changes are added. That is stable while the copies meet often enough: this
+/// often a sweep, for each unit of the stiffness of all rows along the direction that they share.
+const LEAD: f64 = 1.25;
+const EXCHANGES_PER_STIFFNESS: f64 = 0.6;
+/// Within these bounds on the exchanges: their least number, and the least rows of a process between two.
+const LEAST_EXCHANGES: f64 = 16.0;
+const LEAST_ROWS_PER_EXCHANGE: f64 = 16.0;
+/// However seldom they meet, changes can be added with a gain under 2.
+const SAFE_GAIN: f64 = 1.6;
 /// The common columns are half as many as a process reads entries between two exchanges, within these bounds.
 const COMMON: (usize, usize) = (1024, 8192);
 /// Rows whose steps are worked out together, across the lanes of a vector.
@@ -43,6 +48,8 @@ pub(super) struct Layout {
     /// Between processes, the averagings of the common columns for each of those, and how many columns that is.
     pub exchanges: usize,
     pub common: usize,
+    /// The factor on the copies' mean change: 1 averages them, and the number of processes adds theirs up.
+    pub gain: f64,
     /// The factor on each row's coupling. At 1, adding the copies' changes is provably safe; rows
     /// that are dealt anew in each sweep do with less, which takes fewer sweeps.
     pub caution: f64,
@@ -78,43 +85,57 @@ impl Layout {
         let wanted = if panels > 1 { (2.0 * LEAST_PANEL_BATCH * panels as f64 / row_work) as usize } else { LANES };
         let batch = wanted.clamp(1, 256).min(1 + (safe - 1) / (groups * cx.processes()));
         let batch = if batch > LANES { batch / 4 * 4 } else { batch };
-        // Processes must merge equally often, and over a network seldom.
-        let merges = if cx.processes() > 1 {
-            2
-        } else if groups > 1 {
-            (merges_of(groups) as usize).max(2)
-        } else {
-            1
-        };
-        let (processes, shared) =
-            (cx.processes() as f64, overlap + if cx.problem.intercept { INTERCEPT_SHARE } else { 0.0 });
-        let wanted = EXCHANGES_PER_STIFFNESS * processes * costs.rows * interference * shared / overlap;
-        let most = costs.rows / processes / LEAST_ROWS_PER_EXCHANGE;
-        let exchanges = if processes > 1.0 { (wanted.min(most) as usize).div_ceil(merges).max(1) } else { 1 };
-        let common = (local_entries as usize / (2 * exchanges * merges * costs.outputs)).clamp(COMMON.0, COMMON.1);
-        Self {
+        let layout = Self {
             groups,
             panels,
             batch,
-            merges,
-            exchanges,
-            common: if 2 * common < costs.cols && !costs.is_dense { common } else { costs.cols },
-            caution: match groups as f64 * processes {
-                1.0 if stiffness <= SOFT => SOFT_CAUTION,
-                copies => (1.1 / copies).clamp(LEAST_CAUTION, 1.0),
-            },
+            merges: if groups > 1 { (merges_of(groups) as usize).max(2) } else { 1 },
+            exchanges: 1,
+            common: costs.cols,
+            gain: 1.0,
+            caution: if groups == 1 && stiffness <= SOFT { SOFT_CAUTION } else { caution_for(groups as f64) },
             is_stiff: stiffness >= 4.0,
+        };
+        if costs.processes > 1 { layout.over_processes(cx, costs, stiffness, overlap) } else { layout }
+    }
+
+    /// What it sets is the same in every process. The stiff directions lie among the common columns, so the rest meet
+    /// seldom: no column after the first c has more than 1/c of a row's square.
+    fn over_processes(self, cx: &Context, costs: &Costs, stiffness: f64, overlap: f64) -> Self {
+        let (processes, of_all) = (costs.processes as f64, costs.rows * stiffness / (1.0 + stiffness));
+        let wanted =
+            EXCHANGES_PER_STIFFNESS * of_all * (overlap + if cx.problem.intercept { INTERCEPT_SHARE } else { 0.0 });
+        let meetings = wanted.max(LEAST_EXCHANGES).min(costs.rows / processes / LEAST_ROWS_PER_EXCHANGE).max(2.0);
+        let entries = costs.rows * costs.row_len / processes / meetings;
+        let common = (entries as usize / (2 * costs.outputs)).clamp(COMMON.0, COMMON.1);
+        let merges = (of_all / common as f64).max(2.0).min(meetings) as usize;
+        let gain = (processes / LEAD).min(if meetings < wanted { SAFE_GAIN } else { f64::INFINITY });
+        Self {
+            merges,
+            exchanges: (meetings as usize).div_ceil(merges),
+            common: if 2 * common < costs.cols && !costs.is_dense { common } else { costs.cols },
+            gain,
+            caution: caution_for(self.groups as f64 * processes / gain),
+            ..self
         }
     }
 
     /// What a sweep costs if its steps cost `work`, with the threads that it leaves idle and its exchanges.
     pub fn price(&self, cx: &Context, costs: &Costs, work: f64) -> f64 {
-        let [able] = cx.largest([(self.groups * self.panels) as f64]);
+        let [able, copies] = cx.largest([self.groups * self.panels, self.groups].map(|count| count as f64));
         let exchanges = costs.exchange(costs.cols) + (self.exchanges - 1) as f64 * costs.exchange(self.common);
         // A problem too small for all threads leaves them idle in any engine.
         let idling = (threads_for(cx, costs) as f64 / able).max(1.0);
-        work * idling * (1.0 + SLOWING_PER_COPY * self.groups.saturating_sub(2) as f64) + self.merges as f64 * exchanges
+
+        let lead = costs.processes as f64 / self.gain;
+        let slowing = (1.0 + SLOWING_PER_COPY * (copies - 2.0).max(0.0)) * (lead / LEAD).max(1.0);
+        slowing * (work * idling + self.merges as f64 * exchanges)
     }
+}
+
+/// For copies that each move so many times as far as their own steps.
+fn caution_for(lead: f64) -> f64 {
+    (1.1 / lead).clamp(LEAST_CAUTION, 1.0)
 }
 
 fn threads_for(cx: &Context, costs: &Costs) -> usize {

@@ -7,7 +7,7 @@
 //! - Rows come in [partly shuffled](schedule) sweeps, and a small batch sees the same weights. Its size is held to what
 //!   the rows' overlap allows, and it is halved if the dual objective ever falls.
 //! - Groups of threads keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
-//!   Processes do the same, and between whole averagings exchange the weights of the common columns.
+//!   Processes add their changes up, and stay stable by exchanging the common columns' weights often.
 //! - The intercept is a constant feature whose penalty is recentred on its value after each sweep.
 //! - Rows whose θ rests at a bound, or is tiny, are set aside until the next full sweep.
 //! - Many weights are kept in single precision; the certificate then sums them anew in double.
@@ -16,6 +16,7 @@ mod bundles;
 mod dense;
 mod grid;
 mod layout;
+mod merge;
 mod resume;
 mod schedule;
 mod steps;
@@ -252,7 +253,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             Bend::Smooth(_) => Some(self.tally.map_or(0.0, |tally| 0.3 * tally.total)),
         };
         let (problem, isa, duals, norms, bias) = (&cx.problem, cx.isa, &self.duals, self.norms, self.bias);
-        let (copies, caution, rows) = (self.grid.copies_in_all, self.grid.layout.caution, self.schedule.order.len());
+        let (lead, caution, rows) = (self.grid.lead(), self.grid.layout.caution, self.schedule.order.len());
         let is_watched = self.grid.layout.is_stiff && cx.processes() == 1;
         let straggling = if is_watched { STRAGGLING * self.mean_violation } else { f64::INFINITY };
         let rules = Rules {
@@ -262,7 +263,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             duals,
             norms,
             bias,
-            copies,
+            lead,
             caution,
             settling,
             straggling,

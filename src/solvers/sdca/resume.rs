@@ -91,10 +91,10 @@ impl<'a, W: Weight> Sdca<'a, W> {
         }
         self.strikes = 0;
         let layout = &mut self.grid.layout;
-        if cx.largest([layout.batch as f64 / layout.caution.min(1.0)]) == [1.0] {
+        if cx.largest([layout.batch as f64 * layout.gain / layout.caution.min(1.0)]) == [1.0] {
             return value.is_finite();
         }
-        (layout.batch, layout.caution) = (layout.batch.div_ceil(2), 1.0);
+        (layout.batch, layout.caution, layout.gain) = (layout.batch.div_ceil(2), 1.0, 1.0);
         if !value.is_finite() {
             self.centres.fill(0.0);
         }
