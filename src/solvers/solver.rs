@@ -59,6 +59,11 @@ pub(crate) trait Engine<'a>: Solver<'a> {
     /// A rough figure for (F − F*)/F that costs nothing.
     fn error_estimate(&self) -> f64;
 
+    /// Whether it speeds itself up when it proves slow, so that its early pace says little.
+    fn has_gears(&self) -> bool {
+        false
+    }
+
     /// Its best dual variables, if it keeps any.
     fn duals(&mut self, _cx: &Context<'a>) -> Option<Vec<f64>> {
         None

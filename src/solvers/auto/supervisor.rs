@@ -17,6 +17,8 @@ use crate::solvers::working_set::WorkingSet;
 /// An engine's pace is judged after this many epochs, and this share of the work that the next should take.
 const LEAST_EPOCHS: usize = 6;
 const LEAST_SHARE: f64 = 0.1;
+/// The same share for an engine that can still speed itself up.
+const LEAST_SHARE_IF_GEARED: f64 = 0.5;
 /// It is given up only for one that is predicted to cost this many times less than it still will.
 const ADVANTAGE: f64 = 1.5;
 /// A candidate that may be slow too counts as this many times its predicted work.
@@ -156,8 +158,9 @@ impl<'a> Supervisor<'a> {
             .last()
             .filter(|_| self.history.len() >= LEAST_EPOCHS && !self.candidates[0].route.is_robust(cx))?;
         let (at, work) = self.runner_up(cx)?;
+        let share = if self.engine.has_gears() { LEAST_SHARE_IF_GEARED } else { LEAST_SHARE };
         let is_hopeless =
-            spent > LEAST_SHARE * work.max(self.candidates[0].work) && self.outlook(cx.target) > ADVANTAGE * work;
+            spent > share * work.max(self.candidates[0].work) && self.outlook(cx.target) > ADVANTAGE * work;
         (is_hopeless || spent > PATIENCE * work).then_some(at)
     }
 
@@ -203,6 +206,7 @@ impl<'a> Solver<'a> for Supervisor<'a> {
         }
         let advance = self.engine.advance(&self.running(cx))?;
         let Some((next, _)) = self.runner_up(cx).filter(|_| !cx.workers().is_cancelled()) else { return Ok(advance) };
+
         self.history.push((self.costs.spent(cx) - self.began, self.engine.error_estimate()));
         if advance == Advance::Stalled {
             // Where the steps of an exact system fail, rounding has the last word, and no other engine will do better.

@@ -53,12 +53,12 @@ pub(super) struct Layout {
     /// The factor on each row's coupling. At 1, adding the copies' changes is provably safe; rows
     /// that are dealt anew in each sweep do with less, which takes fewer sweeps.
     pub caution: f64,
-    /// Whether a row's own move outweighs its loss's curvature, so that like rows hinder each other.
-    pub is_stiff: bool,
+    /// A typical row's coupling times its curvature.
+    pub stiffness: f64,
 }
 
 impl Layout {
-    /// `stiffness` is a typical row's coupling times its curvature, and `overlap` what `overlap` gives.
+    /// `overlap` is what the function of that name gives.
     pub fn new(cx: &Context, costs: &Costs, stiffness: f64, overlap: f64) -> Self {
         let x = &cx.problem.x;
         // b rows together overshoot along their common direction by this factor times b − 1.
@@ -94,15 +94,15 @@ impl Layout {
             common: costs.cols,
             gain: 1.0,
             caution: if groups == 1 && stiffness <= SOFT { SOFT_CAUTION } else { caution_for(groups as f64) },
-            is_stiff: stiffness >= 4.0,
+            stiffness,
         };
-        if costs.processes > 1 { layout.over_processes(cx, costs, stiffness, overlap) } else { layout }
+        if costs.processes > 1 { layout.over_processes(cx, costs, overlap) } else { layout }
     }
 
     /// What it sets is the same in every process. The stiff directions lie among the common columns, so the rest meet
     /// seldom: no column after the first c has more than 1/c of a row's square.
-    fn over_processes(self, cx: &Context, costs: &Costs, stiffness: f64, overlap: f64) -> Self {
-        let (processes, of_all) = (costs.processes as f64, costs.rows * stiffness / (1.0 + stiffness));
+    fn over_processes(self, cx: &Context, costs: &Costs, overlap: f64) -> Self {
+        let (processes, of_all) = (costs.processes as f64, costs.rows * self.stiffness / (1.0 + self.stiffness));
         let wanted =
             EXCHANGES_PER_STIFFNESS * of_all * (overlap + if cx.problem.intercept { INTERCEPT_SHARE } else { 0.0 });
         let meetings = wanted.max(LEAST_EXCHANGES).min(costs.rows / processes / LEAST_ROWS_PER_EXCHANGE).max(2.0);

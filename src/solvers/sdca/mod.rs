@@ -10,6 +10,7 @@
 //!   Processes add their changes up, and stay stable by exchanging the common columns' weights often.
 //! - The intercept is a constant feature whose penalty is recentred on its value after each sweep.
 //! - Rows whose θ rests at a bound, or is tiny, are set aside until the next full sweep.
+//! - Sweeps that prove slow get [momentum](momentum).
 //! - Many weights are kept in single precision; the certificate then sums them anew in double.
 
 mod bundles;
@@ -17,6 +18,7 @@ mod dense;
 mod grid;
 mod layout;
 mod merge;
+mod momentum;
 mod resume;
 mod schedule;
 mod steps;
@@ -29,6 +31,7 @@ use svrg_kernels::{Rows, zeros};
 pub(crate) use self::bundles::Bundles;
 use self::grid::Grid;
 use self::layout::Layout;
+use self::momentum::Momentum;
 pub(crate) use self::resume::Remembered;
 use self::schedule::Schedule;
 use self::steps::{Duals, Rules, Tally};
@@ -49,6 +52,8 @@ const GAP_ROWS: (usize, usize) = (400, 8000);
 const STRAGGLING: f64 = 8.0;
 const STRAGGLERS_SHARE: f64 = 0.15;
 const STRAGGLER_ROUNDS: std::ops::RangeInclusive<usize> = 4..=100;
+/// From this stiffness on, a row's own move outweighs its loss's curvature, so that like rows hinder each other.
+const STIFF: f64 = 4.0;
 /// Unsettled rows are swept by themselves while they are under this share of all. That may take so many
 /// full sweeps' work: more where the others rest exactly at bounds than where they are only small.
 const MOST_UNSETTLED: f64 = 0.7;
@@ -62,9 +67,10 @@ struct Sdca<'a, W> {
     grid: Grid<'a, W>,
     schedule: Schedule,
     duals: Duals,
+    momentum: Momentum,
     norms: &'a [f64],
     bias: f64,
-    /// The centre of the intercepts' penalty: c = centre − bias·Σ sθ/(λ₂S).
+    /// The centre of the intercepts' penalty: c = centre − bias·Σ sθ/(ridge·S).
     centres: Vec<f64>,
     /// The current point. The rest is filled by an assessment, with θ in place of the derivatives.
     here: Snapshot,
@@ -114,6 +120,11 @@ pub(crate) fn sweep_cost(cx: &Context, costs: &Costs, coupling: f64, steps: f64)
     let overlap =
         if cx.problem.x.is_transposed() { USUAL_OVERLAP } else { layout::overlap(cx, &mut zeros(costs.cols)) };
     Layout::new(cx, costs, stiffness(cx, coupling), overlap).price(cx, costs, steps)
+}
+
+/// Under a kink, the slow part is finding which rows lie on it, and momentum only hinders that.
+fn takes_momentum(cx: &Context) -> bool {
+    cx.problem.penalty.is_smooth() && !cx.problem.loss.has_kink()
 }
 
 /// Whether weights in single precision can reach the target, for rows of this mean ‖x‖². That rounding moves
@@ -179,6 +190,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             grid: Grid::new(cx, layout, &centres),
             schedule: Schedule::new(cx, layout.batch),
             duals: Duals::zeros(here.margins.len()),
+            momentum: Momentum::new(if takes_momentum(cx) { layout.stiffness } else { 0.0 }),
             norms,
             bias,
             centres,
@@ -199,6 +211,34 @@ impl<'a, W: Weight> Sdca<'a, W> {
         sdca
     }
 
+    /// The λ₂ of the problem on which the steps are taken.
+    fn ridge(&self) -> f64 {
+        self.l2 * self.momentum.multiple
+    }
+
+    /// Readies the weights for an epoch: more exact if an assessment allows it, and moved on by any momentum.
+    fn prepare(&mut self, cx: &Context) {
+        let (is_refreshable, count) = (std::mem::take(&mut self.is_refreshable), cx.problem.weight_count());
+        let (weights, image) = (&mut self.here.point[..count], &self.here.loss_gradient);
+        if is_refreshable && self.momentum.is_on() {
+            self.momentum.to_weights(cx, self.l2, image, weights);
+        } else if is_refreshable {
+            self.grid.write(cx, -self.l2.recip(), image);
+            self.grid.read(cx, false, 1.0, weights);
+        }
+        let growth = self.momentum.adapt(cx, weights, (self.estimate / cx.target.max(1e-15)).ln());
+        if growth > 1.0 {
+            self.centres
+                .iter_mut()
+                .zip(self.grid.intercepts())
+                .for_each(|(centre, c)| *centre = c + (*centre - c) / growth);
+        }
+        if self.momentum.is_on() {
+            self.momentum.extrapolate(cx, weights);
+            self.grid.write(cx, 1.0, weights);
+        }
+    }
+
     fn publish(&mut self, cx: &Context) {
         self.grid.read(cx, false, 1.0, &mut self.here.point);
         self.here.point[cx.problem.weight_count()..].copy_from_slice(self.grid.intercepts());
@@ -210,31 +250,35 @@ impl<'a, W: Weight> Sdca<'a, W> {
         let count = (problem.x.rows() / GAP_THINNING).clamp(GAP_ROWS.0, GAP_ROWS.1);
         let rows: Vec<_> = spread(problem.x.rows(), count, 5 + self.epochs).map(|row| row as u32).collect();
         problem.x.read_sample_ahead(Rows::list(&rows).iter());
-        let sums = cx.team.map(rows.chunks(rows.len().div_ceil(self.passes.parts().len()).max(1)), |rows| {
-            let each = || rows.iter().map(|&row| row as usize);
-            let (mut margins, mut gaps) = (vec![0.0; rows.len() * k], vec![0.0; rows.len()]);
-            problem.margins(isa, Rows::list(rows), point, &mut margins);
-            let (targets, shares): (Vec<_>, Vec<_>) =
-                each().map(|row| (problem.targets[row], problem.share(row))).unzip();
-            let mut thetas: Vec<_> =
-                each().flat_map(|row| row * k..(row + 1) * k).map(|slot| duals.get(slot)).collect();
-            problem.loss.gaps(isa, &margins, &targets, &thetas, &mut gaps);
-            [isa.inner(&shares, &gaps), problem.loss.evaluate(isa, &margins, &targets, Some(&shares), &mut thetas)]
-        });
+        let sums = cx.team.map(
+            rows.chunks(rows.len().div_ceil(self.grid.layout.groups * self.grid.layout.panels).max(1)),
+            |rows| {
+                let each = || rows.iter().map(|&row| row as usize);
+                let (mut margins, mut gaps) = (vec![0.0; rows.len() * k], vec![0.0; rows.len()]);
+                problem.margins(isa, Rows::list(rows), point, &mut margins);
+                let (targets, shares): (Vec<_>, Vec<_>) =
+                    each().map(|row| (problem.targets[row], problem.share(row))).unzip();
+                let mut thetas: Vec<_> =
+                    each().flat_map(|row| row * k..(row + 1) * k).map(|slot| duals.get(slot)).collect();
+                problem.loss.gaps(isa, &margins, &targets, &thetas, &mut gaps);
+                [isa.inner(&shares, &gaps), problem.loss.evaluate(isa, &margins, &targets, Some(&shares), &mut thetas)]
+            },
+        );
         cx.meter.count(rows.len(), rows.len());
         let scale = problem.x.rows() as f64 / rows.len().max(1) as f64;
         let [gap, loss] = cx.summed([0, 1].map(|at| scale * sums.iter().map(|sums| sums[at]).sum::<f64>()));
-        gap / (loss + cx.penalty_at(point))
+        (gap + self.momentum.gap(cx, self.l2, point)) / (loss + cx.penalty_at(point))
     }
 
     /// Writes θ to `here`, and the image v = Σ sθx/S as the weights and the intercepts imply it.
     fn imply_image(&mut self, cx: &Context) {
-        let (duals, image) = (&self.duals, &mut self.here.loss_gradient);
+        let (ridge, duals, image) = (self.ridge(), &self.duals, &mut self.here.loss_gradient);
         cx.team.update(&mut self.here.derivatives, &|slots, out| duals.read(slots.start, out));
         self.grid.read(cx, true, -self.l2, image);
+        self.momentum.to_image(cx, self.l2, image);
         if cx.problem.intercept {
             let imbalances =
-                self.centres.iter().zip(self.grid.intercepts()).map(|(centre, c)| (centre - c) * self.l2 / self.bias);
+                self.centres.iter().zip(self.grid.intercepts()).map(|(centre, c)| (centre - c) * ridge / self.bias);
             image[cx.problem.weight_count()..].iter_mut().zip(imbalances).for_each(|(out, imbalance)| *out = imbalance);
         }
     }
@@ -254,7 +298,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
         };
         let (problem, isa, duals, norms, bias) = (&cx.problem, cx.isa, &self.duals, self.norms, self.bias);
         let (lead, caution, rows) = (self.grid.lead(), self.grid.layout.caution, self.schedule.order.len());
-        let is_watched = self.grid.layout.is_stiff && cx.processes() == 1;
+        let is_watched = self.grid.layout.stiffness >= STIFF && cx.processes() == 1;
         let straggling = if is_watched { STRAGGLING * self.mean_violation } else { f64::INFINITY };
         let rules = Rules {
             problem,
@@ -263,6 +307,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             duals,
             norms,
             bias,
+            ridge: self.ridge(),
             lead,
             caution,
             settling,
@@ -330,18 +375,22 @@ impl<'a, W: Weight> Solver<'a> for Sdca<'a, W> {
     }
 
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
-        if std::mem::take(&mut self.is_refreshable) {
-            self.grid.write(cx, -self.l2.recip(), &self.here.loss_gradient);
-        }
+        self.prepare(cx);
         self.given = None;
         self.schedule.all(cx);
         let tally = self.sweep(cx);
+        self.momentum.note(tally.violations);
         self.sweep_unsettled(cx, tally);
         self.publish(cx);
         self.epochs += 1;
         let estimate = self.sampled_gap(cx);
         let before = std::mem::replace(&mut self.estimate, estimate);
-        if !(0.0..=0.5f64.min(0.7 * before)).contains(&estimate.abs()) && !self.guard(cx) {
+        if self.momentum.has_failed() || self.momentum.is_on() && !estimate.is_finite() {
+            self.drop_momentum(cx);
+        } else if !self.momentum.is_on()
+            && !(0.0..=0.5f64.min(0.7 * before)).contains(&estimate.abs())
+            && !self.guard(cx)
+        {
             return Ok(Advance::Stalled);
         }
         Ok(Advance::Moved)
@@ -360,6 +409,10 @@ impl<'a, W: Weight> Solver<'a> for Sdca<'a, W> {
 impl<'a, W: Weight> Engine<'a> for Sdca<'a, W> {
     fn error_estimate(&self) -> f64 {
         self.estimate * self.optimism
+    }
+
+    fn has_gears(&self) -> bool {
+        self.momentum.is_possible()
     }
 
     fn duals(&mut self, _: &Context<'a>) -> Option<Vec<f64>> {

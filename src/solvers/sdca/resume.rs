@@ -5,6 +5,7 @@ use std::ops::Range;
 use svrg_kernels::zeros;
 
 use super::Sdca;
+use super::momentum::Momentum;
 use super::weight::Weight;
 use crate::objective::{Context, Need, loss_gap};
 use svrg_kernels::soft_threshold;
@@ -74,6 +75,23 @@ impl<'a, W: Weight> Sdca<'a, W> {
         self.dual_value = value;
     }
 
+    /// Goes on with plain sweeps, for good.
+    pub(super) fn drop_momentum(&mut self, cx: &Context<'a>) {
+        self.imply_image(cx);
+        self.momentum = Momentum::new(0.0);
+        if !self.estimate.is_finite() {
+            self.centres.fill(0.0);
+        }
+        self.start_over(cx);
+    }
+
+    /// Sums the weights anew, as those that have been very large have lost digits, and scales θ back to where it does best.
+    fn start_over(&mut self, cx: &Context<'a>) {
+        self.passes.image(cx, &self.here.derivatives, &mut self.here.loss_gradient);
+        self.adopt(cx, &[0.0, 0.5, 0.9, 1.0]);
+        self.publish(cx);
+    }
+
     /// Called when the gap has stopped falling. If the dual objective has fallen, rows overlap more
     /// than the sample showed: steps become more careful, and θ is scaled back to where it does best.
     /// Returns false if the objective is not finite although they could not be more careful.
@@ -98,10 +116,8 @@ impl<'a, W: Weight> Sdca<'a, W> {
         if !value.is_finite() {
             self.centres.fill(0.0);
         }
-        // Weights that have been very large have lost digits, so they are summed anew.
-        self.passes.image(cx, &self.here.derivatives, &mut self.here.loss_gradient);
-        self.adopt(cx, &[0.0, 0.5, 0.9, 1.0]);
-        self.publish(cx);
+        self.momentum.forget_pace();
+        self.start_over(cx);
         true
     }
 }

@@ -45,6 +45,8 @@ pub(super) struct Rules<'r> {
     pub norms: &'r [f64],
     /// The square of the constant feature that stands for the intercept.
     pub bias: f64,
+    /// λ₂, or under momentum a multiple of it.
+    pub ridge: f64,
     /// Each copy of the weights moves this many times as far as its own steps.
     pub lead: f64,
     /// The factor on each row's coupling.
@@ -123,7 +125,7 @@ impl Stepper {
     #[inline(always)]
     fn step_lanes(&mut self, rules: &Rules, rows: &[u32], first: usize, k: usize) {
         let (problem, len) = (rules.problem, rows.len());
-        let rate = rules.lead / (problem.penalty.strengths.l2 * problem.totals.weight);
+        let rate = rules.lead / (rules.ridge * problem.totals.weight);
         let (margins, old, new) =
             (&mut self.numbers[first..][..len * k], &mut self.old[..len * k], &mut self.new[..len * k]);
         let ([mut targets, mut couplings, mut weights], intercepts) = ([[0.0; LANES]; 3], &mut self.intercepts[..k]);

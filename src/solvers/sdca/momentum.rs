@@ -1,0 +1,130 @@
+//! Acceleration for sweeps that prove slow (Shalev-Shwartz and Zhang 2014; Lin, Mairal and Harchaoui 2015).
+//!
+//! The steps are taken on F(w) + (K − 1)·λ₂·‖w − a‖²/2, whose ridge is K times as strong, so that they converge K times
+//! as fast. The weights are then w = (1 − 1/K)·a − v/(K·λ₂). After each epoch the anchor moves by Nesterov's rule, to
+//! a = w + β·(w − w_before) with β near (√K − 1)/(√K + 1), and the anchors need about √K epochs for each factor e.
+//!
+//! The papers take K from the worst case. Here it comes from the pace that is seen, as wide data is far from that case.
+
+use crate::objective::Context;
+use crate::runtime::split;
+
+/// Sweeps that take τ epochs for a factor e of the error do best under K = (this·τ)^⅔, where both limits meet.
+const BALANCE: f64 = 2.15;
+/// One sweep leaves its problem partly solved, and under the whole of Nesterov's β that lag makes the weights ring.
+const RESTRAINT: f64 = 0.8;
+/// K changes only by a factor within these.
+const GROWTH: (f64, f64) = (1.5, 4.0);
+/// After a change, so many epochs and so many times √K more show only its jolt. The pace is taken over as many again.
+const JOLT: (usize, f64) = (1, 0.5);
+const LEAST_WATCHED: usize = 2;
+/// It has failed if the steps have not shrunk for this many epochs times √K.
+const PATIENCE: f64 = 4.0;
+
+pub(super) struct Momentum {
+    /// K. At 1 there is no momentum, and the two vectors are empty.
+    pub multiple: f64,
+    /// The K of the worst case.
+    most: f64,
+    anchor: Vec<f64>,
+    before: Vec<f64>,
+    /// The size of each full sweep's steps under this K.
+    sizes: Vec<f64>,
+}
+
+impl Momentum {
+    /// For rows of this stiffness. At 0 it never starts.
+    pub fn new(stiffness: f64) -> Self {
+        let most = if stiffness > 0.0 { (BALANCE * (1.0 + stiffness)).powf(2.0 / 3.0) } else { 1.0 };
+        Self { multiple: 1.0, most, anchor: Vec::new(), before: Vec::new(), sizes: Vec::new() }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.multiple > 1.0
+    }
+
+    pub fn note(&mut self, size_of_steps: f64) {
+        self.sizes.push(size_of_steps);
+    }
+
+    pub fn is_possible(&self) -> bool {
+        self.most >= GROWTH.0
+    }
+
+    pub fn forget_pace(&mut self) {
+        self.sizes.clear();
+    }
+
+    pub fn has_failed(&self) -> bool {
+        let least = (0..self.sizes.len()).min_by(|&a, &b| self.sizes[a].total_cmp(&self.sizes[b])).unwrap_or(0);
+        self.is_on() && (self.sizes.len() - least) as f64 > PATIENCE * self.multiple.sqrt()
+    }
+
+    /// Raises K if the pace calls for that, with an anchor that leaves the weights where they are. Returns the factor.
+    /// The error has yet to fall by e to the power `to_go`.
+    pub fn adapt(&mut self, cx: &Context, weights: &[f64], to_go: f64) -> f64 {
+        let (old, jolt) = (self.multiple, JOLT.0 + (JOLT.1 * self.multiple.sqrt()) as usize);
+        let watched = jolt.max(LEAST_WATCHED);
+        let Some(&[first, .., last]) = self.sizes.get(jolt..).and_then(|sizes| sizes.rchunks_exact(watched + 1).next())
+        else {
+            return 1.0;
+        };
+        // The error goes as the square of the steps.
+        let epochs_per_e = watched as f64 / (2.0 * (first / last).ln()).max(1e-3);
+        let new = (BALANCE * epochs_per_e * old).powf(2.0 / 3.0).min(GROWTH.1 * old).min(self.most);
+        // The anchor's share of the gap grows as K², which near the end takes longer to work off than is saved.
+        let hoped = (epochs_per_e * old / new).max(0.5 * new.sqrt());
+        let pays = to_go * epochs_per_e > (to_go + 2.0 * (new / old).ln()) * hoped + 2.0 * jolt as f64;
+        if new < GROWTH.0 * old || !pays {
+            return 1.0;
+        }
+        if !self.is_on() {
+            (self.anchor, self.before) = (cx.team.cloned(weights), cx.team.cloned(weights));
+        }
+        cx.team.update(&mut self.anchor, &|at, anchor| {
+            anchor.iter_mut().zip(&weights[at]).for_each(|(a, w)| *a = w + (*a - w) * (old - 1.0) / (new - 1.0));
+        });
+        self.multiple = new;
+        self.sizes.clear();
+        new / old
+    }
+
+    /// Moves the anchor on, and the weights with it.
+    pub fn extrapolate(&mut self, cx: &Context, weights: &mut [f64]) {
+        let (root, pull, shares) = (self.multiple.sqrt(), 1.0 - self.multiple.recip(), cx.team.shares(weights.len()));
+        // An anchor that has overshot, so that the weights move back from it, gets no momentum (O'Donoghue and Candès 2015).
+        let overshoot = |at: usize| (self.anchor[at] - weights[at]) * (weights[at] - self.before[at]);
+        let has_overshot = cx.team.sum(weights.len(), &|at| at.map(overshoot).sum()) > 0.0;
+        let beta = if has_overshot { 0.0 } else { RESTRAINT * (root - 1.0) / (root + 1.0) };
+        let own = split(&mut self.anchor, &shares, 1).into_iter().zip(split(&mut self.before, &shares, 1));
+        cx.team.map(own.zip(split(weights, &shares, 1)), |((anchor, before), weights)| {
+            for ((a, before), w) in anchor.iter_mut().zip(before).zip(weights) {
+                let next = *w + beta * (*w - std::mem::replace(before, *w));
+                *w += pull * (next - std::mem::replace(a, next));
+            }
+        });
+    }
+
+    /// Turns −λ₂·w into the image v that the weights imply.
+    pub fn to_image(&self, cx: &Context, l2: f64, values: &mut [f64]) {
+        let k = self.multiple;
+        cx.team.update(&mut values[..self.anchor.len()], &|at, values| {
+            values.iter_mut().zip(&self.anchor[at]).for_each(|(value, a)| *value += (k - 1.0) * (*value + l2 * a));
+        });
+    }
+
+    /// The weights that an image implies.
+    pub fn to_weights(&self, cx: &Context, l2: f64, image: &[f64], weights: &mut [f64]) {
+        let k = self.multiple;
+        cx.team.update(weights, &|at, weights| {
+            let terms = self.anchor[at.clone()].iter().zip(&image[at]);
+            weights.iter_mut().zip(terms).for_each(|(w, (a, v))| *w = ((k - 1.0) * a - v / l2) / k);
+        });
+    }
+
+    /// What the anchor's pull adds to the gap: λ₂·‖w + v/λ₂‖²/2.
+    pub fn gap(&self, cx: &Context, l2: f64, weights: &[f64]) -> f64 {
+        let square = cx.team.sum(self.anchor.len(), &|at| at.map(|at| (weights[at] - self.anchor[at]).powi(2)).sum());
+        0.5 * l2 * (self.multiple - 1.0).powi(2) * square
+    }
+}
