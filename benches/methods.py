@@ -7,6 +7,7 @@ whole fits, set-up included, at a fixed budget. Prints Markdown tables.
 """
 
 import argparse
+import itertools
 import json
 import subprocess
 import tempfile
@@ -25,9 +26,10 @@ EPOCHS = 10
 class Ours:
     """Runs the command on a mapped copy of the data."""
 
-    def __init__(self, svrg: str, data: str, folder: Path, repeats: int) -> None:
-        self.svrg, self.mapped, self.model, self.repeats = svrg, folder / "data.csr", folder / "model.json", repeats
-        subprocess.run([svrg, "convert", data, "-o", self.mapped], check=True, capture_output=True)
+    def __init__(self, svrg: str, data: str, folder: Path, repeats: int, form: str = "plain") -> None:
+        self.svrg, self.mapped, self.model, self.repeats = svrg, folder / f"{form}.csr", folder / "model.json", repeats
+        self.form, packing = form, ["--pack"] * (form == "packed")
+        subprocess.run([svrg, "convert", data, *packing, "-o", self.mapped], check=True, capture_output=True)
 
     def once(self, options: str) -> dict[str, Any]:
         command = [self.svrg, "train", str(self.mapped), "-o", str(self.model), "--no-intercept", "--json"]
@@ -64,13 +66,13 @@ def methods(ours: Ours, threads: int) -> None:
         row(f"`{method}`", report["batch"], *shares, f"{report['objective']:.8f}")
 
 
-def scaling(ours: Ours, threads: int) -> None:
-    header("threads", "b", "passes a second", "passes to a gap of 1e-6", "seconds to it")
-    for count in sorted({1, threads}):
+def scaling(forms: list[Ours], threads: int) -> None:
+    header("file", "threads", "b", "passes a second", "passes to a gap of 1e-6", "seconds to it")
+    for ours, count in itertools.product(forms, sorted({1, threads})):
         timed = ours.fit(f"--method free-svrg --threads {count} --tol 0 --max-epochs {EPOCHS}")
-        solved = ours.fit(f"--method free-svrg --threads {count}")
+        solved = ours.once(f"--method free-svrg --threads {count}")
         speed = timed["passes"] / timed["seconds"]
-        row(count, timed["batch"], f"{speed:.1f}", f"{solved['passes']:.0f}", f"{solved['seconds']:.2f}")
+        row(ours.form, count, timed["batch"], f"{speed:.1f}", f"{solved['passes']:.0f}", f"{solved['seconds']:.2f}")
 
 
 def peers(ours: Ours, data: str, threads: int) -> None:
@@ -123,7 +125,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         ours, wanted = Ours(args.svrg, args.data, Path(folder), args.repeats), args.only.split(",")
         if "threads" in wanted:
-            scaling(ours, args.threads)
+            scaling([ours, Ours(args.svrg, args.data, Path(folder), args.repeats, "packed")], args.threads)
         if "methods" in wanted:
             methods(ours, args.threads)
         if "peers" in wanted:

@@ -30,11 +30,20 @@ part_sweeps() {
     section sweeps "Threads" "The default problem on newsgroups, with its free intercept, on one core and on all."
 }
 
+part_default_batch() {
+    with_command
+    measure timed python benches/default_batch.py ./svrg ijcnn1.svm 1e-3 a9a.svm 1e-3 w8a.svm 1e-2 dense.csr 1e-3 \
+        long-rows.csr 1e-3 like-real-sim.csr 1e-3
+    section sweeps "The default batch size" "Medians of seven seeds, to 1e-6. The rivals are b = 2, 4, … 256. \`long-rows\` is \
+a generated ridge problem of 10,000 x 2,000, and \`like-real-sim\` has 10,000 generated sparse rows over 20,958 columns."
+}
+
 part_methods() {
     with_command && with_package
     methods() { measure timed python benches/methods.py imdb.svm --svrg ./svrg "$@"; }
-    methods --only threads --repeats 2
-    section methods "Free-SVRG on one thread and two" "Each figure is from the best of two fits."
+    methods --only threads --repeats 5
+    section methods "Free-SVRG on one thread and two" "The rate is the best of five fits of ten epochs. The seconds to \
+the gap are from one fit."
     methods --only methods --repeats 1
     section methods "Every method" "Two threads, default settings and a budget of 20 passes."
     methods --only peers --repeats 2
@@ -117,6 +126,11 @@ part_snapshot() {
     bench timed snapshot
     section engine "A dense snapshot against the memory bandwidth" "The median of nine snapshots of the logistic loss \
 (margins, derivatives, objective and gradient) over 512 MiB of rows, beside the best of eight plain reads of as many bytes."
+    provide imdb.svm && provide kddcup99.svm
+    bench timed snapshot "$PWD/imdb.svm" "$PWD/kddcup99.svm"
+    command+=" -- imdb.svm kddcup99.svm"
+    section engine "A sparse snapshot against the memory bandwidth" "The same on mapped files. The bytes are those of the \
+values and of one numbering of the columns."
 }
 
 part_memory() {
@@ -147,9 +161,10 @@ part_past_memory() {
     section scale "Eight copies of imdb in 400 MB" "The copies are sorted by label, and have 400,000 rows and 124 million \
 nonzeros. Both commands run under a cap of 400 MB on private memory (\`RLIMIT_DATA\`), which is sampled every 10 ms. The \
 excess is the objective's, relative to a fit of one copy to 1e-9 under the same λ₂."
-    measure untimed python benches/scale.py ./svrg memory imdb.svm --copies 10 --cached 0.4
-    section scale "Less page cache than data" "The script stands in for a control group: whenever the fit has more than \
-40% of the file mapped in, it drops all of the file from memory, which is harsher than the kernel's own eviction."
+    measure untimed python benches/scale.py ./svrg memory imdb.svm --copies 16 --cached 0.4
+    section scale "Less memory than data" "The script holds all of the machine's memory but 40% of the file's size, so the \
+kernel evicts by its own rules. The bytes read are the whole command's: with the checks on opening, the fit's set-up and the \
+training metrics, none of which counts as a pass."
 }
 
 part_huge() {

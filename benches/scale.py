@@ -102,7 +102,7 @@ def ranks(args: argparse.Namespace, folder: Path) -> None:
 
 @contextmanager
 def only_free(wanted: int | None) -> Iterator[None]:
-    """Holds all of the machine's available memory but `wanted` bytes, so that the kernel must evict by its own rules."""
+    """Holds all of the machine's available memory but `wanted` bytes, so that the kernel must evict pages."""
     with ExitStack() as held:
         if wanted and memory_figure("SwapTotal"):
             raise SystemExit("--cached needs a machine without swap")

@@ -16,18 +16,18 @@ fn problems() -> Vec<(&'static str, Synthetic, SettingsBuilder)> {
     };
     let (plain, targets) = (Settings::builder, |data| Synthetic { task: Task::Regression, ..data });
     vec![
-        ("ridge, dense", targets(dense(400_000, 400)), plain().loss(Loss::Squared)),
-        ("logistic, dense", dense(2_000_000, 60), plain()),
-        ("logistic, dense and wider", dense(300_000, 600), plain().method(Method::PreconditionedSvrg)),
+        ("ridge, dense", targets(dense(1_000_000, 400)), plain().loss(Loss::Squared)),
+        ("logistic, dense", dense(5_000_000, 60), plain()),
+        ("logistic, dense and wider", dense(600_000, 600), plain().method(Method::PreconditionedSvrg)),
         (
             "50 classes, dense",
-            Synthetic { classes: 50, ..dense(30_000, 256) },
+            Synthetic { classes: 50, ..dense(80_000, 256) },
             plain().loss(Loss::Multinomial).method(Method::NewtonCg),
         ),
         ("logistic, plain text", text(400_000, 100_000), plain()),
         ("logistic, text, by products", text(400_000, 100_000), plain().method(Method::NewtonCg)),
         ("L1 logistic, text", text(400_000, 100_000), plain().l1(2e-5)),
-        ("hinge, dense", dense(400_000, 60), plain().loss(Loss::Hinge)),
+        ("hinge, dense", dense(2_000_000, 60), plain().loss(Loss::Hinge)),
         ("256 labels, text", Synthetic { task: Task::Multilabel, classes: 256, ..text(10_000, 20_000) }, plain()),
     ]
 }

@@ -13,8 +13,12 @@ fn set_checksum(file: &mut [u8], at: usize, start: usize, length: usize) {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut file = bytes.to_vec();
-    // The word that holds the header's checksum, in version 2 or 1.
-    let last = if file.get(8) == Some(&2) { 37 } else { 31 };
+    // The word that holds the header's checksum, by the version.
+    let last = match file.get(8) {
+        Some(2) => 37,
+        Some(3) => 43,
+        _ => 31,
+    };
     if file.len() > 8 * last + 7 {
         // The description is the rest of the file, so that it can grow and shrink.
         let description = file.len().saturating_sub(word(bytes, last - 3)) as u64;

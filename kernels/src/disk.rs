@@ -8,6 +8,8 @@ use crate::matrix::{Ints, Matrix, Values};
 const RESIDENT_BYTES: usize = 1 << 30;
 /// A page that is missed brings about this much with it. A sample that is denser reads everything anyway.
 const READ_AROUND_BYTES: usize = 32 << 10;
+/// A sample of more than one row in this many might not stay in memory until it is read.
+const THINNING: usize = 16;
 
 #[doc(hidden)]
 impl Matrix<'_> {
@@ -42,7 +44,7 @@ impl Matrix<'_> {
     /// Asks for scattered rows of a vast matrix, and for no more. Unasked, each would bring up to megabytes around it,
     /// and a small sample the whole file.
     pub fn read_sample_ahead(&self, rows: impl ExactSizeIterator<Item = usize>) {
-        if self.is_vast() && rows.len() < self.bytes() / READ_AROUND_BYTES {
+        if self.is_vast() && rows.len() < (self.bytes() / READ_AROUND_BYTES).min(self.rows / THINNING) {
             rows.for_each(|row| self.read_ahead(row..row + 1));
         }
     }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::matrix::{Ints, Matrix, Window};
+use crate::matrix::{Ints, Matrix, Sparse, Window};
 use crate::spread::{Spread, run_all};
 
 /// Rows looked at to balance the panels.
@@ -36,13 +36,16 @@ impl<'a> PanelCache<'a> {
         Self { x, known: Mutex::default() }
     }
 
-    /// As [`Panels::new`].
-    pub fn panels(&self, count: usize, threads: &dyn Spread) -> Panels<'a> {
+    /// As [`Panels::new`]. Only rows of the very structure that this cache was made for are cut just once.
+    pub fn panels<'x>(&self, x: Matrix<'x>, count: usize, threads: &dyn Spread) -> Panels<'x> {
+        if !is_same_structure(&self.x, &x) {
+            return Panels::new(x, count, threads);
+        }
         let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, cuts)) = known.iter().find(|(asked, _)| *asked == count) {
-            return Panels { x: self.x, cuts: cuts.clone() };
+            return Panels { x, cuts: cuts.clone() };
         }
-        let panels = Panels::new(self.x, count, threads);
+        let panels = Panels::new(x, count, threads);
         known.push((count, panels.cuts.clone()));
         panels
     }
@@ -99,6 +102,20 @@ impl<'a> Panels<'a> {
     }
 }
 
+/// Both are borrowed, so arrays at one address are the same arrays.
+fn is_same_structure(a: &Matrix, b: &Matrix) -> bool {
+    let address = |ints: Ints| match ints {
+        Ints::U32(ints) => (ints.as_ptr().addr(), 4),
+        Ints::U64(ints) => (ints.as_ptr().addr(), 8),
+    };
+    let identity = |x: &Matrix| {
+        let is_whole = |sparse: &Sparse| sparse.window.from.is_none() && sparse.window.to.is_none();
+        let sparse = x.sparse.filter(|sparse| is_whole(sparse) && !x.is_transposed)?;
+        Some((x.rows, x.cols, x.first_col, address(sparse.offsets), address(sparse.indices)))
+    };
+    identity(a).is_some() && identity(a) == identity(b)
+}
+
 fn balanced_bounds(x: &Matrix, count: usize) -> Vec<usize> {
     let mut sample = Vec::new();
     if !x.is_dense() && count > 1 {
@@ -133,5 +150,22 @@ fn find_cuts<I: Copy + Into<u64>>(x: &Matrix, indices: &[I], first: usize, bound
             cut += row[cut..].iter().take(15).filter(|&&col| col.into() < bound as u64).count();
             cuts[at] = cut as u32;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Serial, Values};
+
+    #[test]
+    fn a_cache_keeps_the_cuts_of_its_own_matrix_and_of_no_other() {
+        let (own, other) = (Vec::from_iter(0..64), Vec::from_iter(40..104));
+        let of = |indices| Matrix::sparse(104, Ints::U32(&[0, 64]), Ints::U32(indices), Values::Ones, 1).unwrap();
+        let (own, other) = (of(&own), of(&other));
+        let cache = PanelCache::new(own);
+        let [first, again, foreign] = [own, own, other].map(|x| cache.panels(x, 2, &Serial));
+        assert!(Arc::ptr_eq(&first.cuts, &again.cuts));
+        assert_eq!([&first, &foreign].map(|panels| panels.columns(0)), [0..32, 0..72]);
     }
 }

@@ -75,9 +75,9 @@ impl<'a> Design<'a> {
         }
     }
 
-    /// `x`, which is this matrix or its copy by rows, cut into up to `count` ranges of columns.
-    pub fn panels(&self, team: &Team, x: Matrix<'a>, count: usize) -> Panels<'a> {
-        if self.x.is_transposed() { Panels::new(x, count, team) } else { self.panels.panels(count, team) }
+    /// `x` cut into up to `count` ranges of columns. The cuts of this matrix itself are kept.
+    pub fn panels<'x>(&self, team: &Team, x: Matrix<'x>, count: usize) -> Panels<'x> {
+        self.panels.panels(x, count, team)
     }
 
     /// Each row's ‖x‖², without the intercept's 1.
@@ -114,7 +114,7 @@ impl<'a> Design<'a> {
                 workers,
                 x,
                 Rows::range(0..x.rows()),
-                &weights.map_or_else(|| vec![1.0; x.rows()].into(), std::borrow::Cow::from),
+                &weights.map_or_else(|| workers.team.collect(x.rows(), |_| 1.0).into(), std::borrow::Cow::from),
                 Precision::Double,
             )
         };

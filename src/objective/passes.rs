@@ -128,24 +128,47 @@ impl Passes {
     /// For a separable loss, the gradient and each output's mean loss where all weights are 0.
     pub fn at_intercepts(&mut self, cx: &Context, intercepts: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
-        let (mut derivatives, mut image, parts) =
-            (zeros(problem.x.rows() * k), zeros(problem.point_len()), self.row_parts(cx));
-        let sums = cx.team.map(parts.iter().zip(split(&mut derivatives, &parts, k)), |(part, out)| {
-            let (mut sums, plain) = (vec![0.0; k], intercepts.repeat(256));
-            for (rows, out) in blocks(part.clone(), 256).zip(out.chunks_mut(256 * k)) {
-                let mut margins = plain[..out.len()].to_vec();
-                problem
-                    .offsets
-                    .into_iter()
-                    .for_each(|offsets| isa.add_scaled(1.0, &offsets[rows.clone()], &mut margins));
-                problem.add_losses(isa, rows, &margins, out, &mut sums);
+        let (sharing, block) =
+            (self.sharing, if problem.x.is_transposed() && self.sharing.is_fused { self.block } else { 256 });
+        // A fused pass need not keep the derivatives.
+        let (mut kept, mut image) =
+            (zeros(if sharing.is_fused { 0 } else { problem.x.rows() * k }), zeros(problem.point_len()));
+        let pass = || {
+            self.sums.clear(cx, sharing, &mut image);
+            let outs: Vec<_> =
+                if sharing.is_fused { self.sums.each(&mut image).collect() } else { split(&mut kept, &self.parts, k) };
+            let of_parts = cx.team.map(self.parts.iter().zip(outs), |(part, out)| {
+                let (mut losses, plain, mut own, mut buffer) =
+                    (vec![0.0; k], intercepts.repeat(block), vec![0.0; block * k], Vec::new());
+                for rows in blocks(part.clone(), block) {
+                    let (mut margins, derivatives) = (plain[..rows.len() * k].to_vec(), &mut own[..rows.len() * k]);
+                    problem
+                        .offsets
+                        .into_iter()
+                        .for_each(|offsets| isa.add_scaled(1.0, &offsets[rows.clone()], &mut margins));
+                    problem.add_losses(isa, rows.clone(), &margins, derivatives, &mut losses);
+                    if sharing.is_fused {
+                        problem.add_rows(
+                            isa,
+                            Rows::range(rows.clone()),
+                            problem.weighted(rows, derivatives, &mut buffer),
+                            out,
+                        );
+                    } else {
+                        out[(rows.start - part.start) * k..][..derivatives.len()].copy_from_slice(derivatives);
+                    }
+                }
+                losses
+            });
+            if !sharing.is_fused {
+                self.add_rows(cx, &self.parts.clone(), &kept, &mut image);
             }
-            sums
-        });
-        let mut losses = vec![0.0; k];
-        sums.iter().for_each(|sums| isa.add_scaled(problem.totals.weight.recip(), sums, &mut losses));
+            self.sums.reduce(cx, problem.totals.weight.recip(), &mut image);
+            cx.workers().add_up(of_parts)
+        };
+        let mut losses = cx.meter.pass(problem.x.rows(), pass);
+        losses.iter_mut().for_each(|loss| *loss /= problem.totals.weight);
         cx.share_sums(&mut losses);
-        self.image(cx, &derivatives, &mut image);
         (image, losses)
     }
 

@@ -79,3 +79,20 @@ fn a_few_copies_among_orthogonal_rows() {
         solve_on_threads(&mut trial, &Known { case, ..known });
     }
 }
+
+/// Rows that outnumber the columns under a weak penalty. The least L1 penalty keeps the sweeps plain.
+#[test]
+fn slow_sweeps_get_momentum() {
+    let mut trial = Trial::default();
+    for (at, loss) in [Loss::Squared, Loss::Logistic, Loss::SquaredHinge, Loss::Multinomial].into_iter().enumerate() {
+        for variant in 0..2 {
+            let known = Known::new(Case::random(400, 30, 0.3, loss, at as u64).penalised(1e-4, 0.0).variant(variant));
+            let mut settings = known.case.settings(Method::Sdca);
+            settings.tol = 1e-8;
+            let passes = trial.solves(&known, &settings).report.passes;
+            settings.penalty = svrg::Penalty::Lambda { l2: 1e-4, l1: 1e-15 };
+            let plain = known.case.solve(&settings).report.passes;
+            assert!(2.0 * passes < plain, "{loss}, variant {variant}: {passes} passes, and {plain} without momentum");
+        }
+    }
+}

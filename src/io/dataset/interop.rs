@@ -53,7 +53,7 @@ pub fn from_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(view: CsMatView
 
 /// Views a sparse matrix through `sprs`, if it is stored with these types and its indices are sorted.
 ///
-/// A [`Dataset`](crate::Dataset) has `u32` indices and `u64` offsets, and is `f64` if it was read with
+/// A [`Dataset`](crate::Dataset) has `u32` indices and `u64` offsets, is sorted unless its file is packed, and is `f64` if it was read with
 /// [`force_f64`](crate::ReadOptions::force_f64). [`to_sprs`] copies any matrix.
 pub fn as_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(x: Matrix<'a>) -> Option<CsMatViewI<'a, N, I, P>> {
     if x.is_transposed() {

@@ -45,7 +45,7 @@ pub(super) struct Layout {
     pub batch: usize,
     /// Averagings in a sweep over all rows.
     pub merges: usize,
-    /// Between processes, the averagings of the common columns for each of those, and how many columns that is.
+    /// Between processes, how often the common columns meet for each of those, and how many they are.
     pub exchanges: usize,
     pub common: usize,
     /// The factor on the copies' mean change: 1 averages them, and the number of processes adds theirs up.
@@ -126,7 +126,6 @@ impl Layout {
         let exchanges = costs.exchange(costs.cols) + (self.exchanges - 1) as f64 * costs.exchange(self.common);
         // A problem too small for all threads leaves them idle in any engine.
         let idling = (threads_for(cx, costs) as f64 / able).max(1.0);
-
         let lead = costs.processes as f64 / self.gain;
         let slowing = (1.0 + SLOWING_PER_COPY * (copies - 2.0).max(0.0)) * (lead / LEAD).max(1.0);
         slowing * (work * idling + self.merges as f64 * exchanges)

@@ -5,7 +5,7 @@
 //! in the file, which may be alike, never share a batch.
 //!
 //! Each sweep's order comes from the last one's, by a shuffle that moves no run forward by over half the sweep. A step on
-//! a row that has only just had one gains little, so this takes up to a third fewer sweeps than independent orders do.
+//! a row that has only just had one gains little, so this takes fewer sweeps than independent orders do.
 //! An order that changed still less would crawl along the directions that rows share.
 
 use std::ops::Range;
