@@ -30,6 +30,8 @@ const BY_CLASS_PASSES: f64 = 30.0;
 /// The sweeps of dual ascent on independent rows, and the cost of a row's turn beyond its entries.
 const LEAST_SWEEPS: f64 = 7.0;
 const PER_DUAL_STEP: f64 = 100.0;
+/// Each digit costs dual ascent as much as the last, so full precision takes this many times the sweeps.
+const SWEEPS_TO_POLISH: f64 = 4.0;
 
 /// What is asked of the planner, beside the problem.
 #[derive(Clone, Copy, Debug)]
@@ -410,7 +412,8 @@ impl<'s> Survey<'s> {
         // fast in a pass only because many share each load of the weights.
         let (costs, unblocked) = (&self.costs, if self.costs.is_dense { 1.6 } else { 1.3 });
         let steps = (unblocked + PER_DUAL_STEP * costs.outputs as f64 / costs.row) * costs.pass();
-        let work = self.sweeps() * sdca::sweep_cost(self.cx, costs, self.coupling(), steps);
+        let sweeps = self.sweeps() * if self.is_polished() { SWEEPS_TO_POLISH } else { 1.0 };
+        let work = sweeps * sdca::sweep_cost(self.cx, costs, self.coupling(), steps);
         work.is_finite().then_some(Candidate { route: Route::Dual, work })
     }
 

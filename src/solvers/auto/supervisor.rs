@@ -18,7 +18,7 @@ use crate::solvers::working_set::WorkingSet;
 const LEAST_EPOCHS: usize = 6;
 const LEAST_SHARE: f64 = 0.1;
 /// The same share for an engine that can still speed itself up.
-const LEAST_SHARE_IF_GEARED: f64 = 0.5;
+const LEAST_SHARE_IF_GEARED: f64 = 0.25;
 /// It is given up only for one that is predicted to cost this many times less than it still will.
 const ADVANTAGE: f64 = 1.5;
 /// A candidate that may be slow too counts as this many times its predicted work.

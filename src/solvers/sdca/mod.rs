@@ -227,7 +227,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             self.grid.read(cx, false, 1.0, weights);
         }
         let growth = self.momentum.adapt(cx, weights, (self.estimate / cx.target.max(1e-15)).ln());
-        if growth > 1.0 {
+        if growth != 1.0 {
             self.centres
                 .iter_mut()
                 .zip(self.grid.intercepts())

@@ -2,30 +2,49 @@
 //!
 //! The steps are taken on F(w) + (K − 1)·λ₂·‖w − a‖²/2, whose ridge is K times as strong, so that they converge K times
 //! as fast. The weights are then w = (1 − 1/K)·a − v/(K·λ₂). After each epoch the anchor moves by Nesterov's rule, to
-//! a = w + β·(w − w_before) with β near (√K − 1)/(√K + 1), and the anchors need about √K epochs for each factor e.
+//! a = w + β·(w − w_before) with 1 − β of the order of 1/√K, and the anchors need about √K epochs for each factor e.
 //!
 //! The papers take K from the worst case. Here it comes from the pace that is seen, as wide data is far from that case.
+
+use std::ops::Range;
 
 use crate::objective::Context;
 use crate::runtime::split;
 
-/// Sweeps that take τ epochs for a factor e of the error do best under K = (this·τ)^⅔, where both limits meet.
-const BALANCE: f64 = 2.15;
-/// One sweep leaves its problem partly solved, and under the whole of Nesterov's β that lag makes the weights ring.
-const RESTRAINT: f64 = 0.8;
-/// K changes only by a factor within these.
-const GROWTH: (f64, f64) = (1.5, 4.0);
+/// Nesterov's β has 1 in place of this. One sweep leaves its problem partly solved, and that lag would make the weights ring.
+const RESTRAINT: f64 = 2.2;
+/// The factors by which K may rise at a time.
+const GROWTHS: [f64; 4] = [1.5, 2.0, 3.0, 4.0];
+/// Columns hold most weights better than the ridge alone, so the anchors should take this share of their worst pace.
+const HOPE: f64 = 0.7;
+/// A pace within these multiples of the anchors' worst is taken to be theirs. K is then halved, if it is at least the
+/// second figure and the error has the third to go.
+const HELD_BACK: Range<f64> = 0.6..1.3;
+const LEAST_HALVED: f64 = 4.0;
+const FAR_OFF: f64 = 5.0;
 /// After a change, so many epochs and so many times √K more show only its jolt. The pace is taken over as many again.
 const JOLT: (usize, f64) = (1, 0.5);
 const LEAST_WATCHED: usize = 2;
 /// It has failed if the steps have not shrunk for this many epochs times √K.
 const PATIENCE: f64 = 4.0;
 
+fn beta(multiple: f64) -> f64 {
+    (multiple.sqrt() - 1.0) / (multiple.sqrt() + RESTRAINT)
+}
+
+/// The epochs in which the anchors gain a factor e of the error, if the sweeps are exact and only the ridge holds the weights.
+fn anchors_pace(multiple: f64) -> f64 {
+    0.5 * multiple * (1.0 - beta(multiple))
+}
+
 pub(super) struct Momentum {
     /// K. At 1 there is no momentum, and the two vectors are empty.
     pub multiple: f64,
-    /// The K of the worst case.
+    /// The K at which a row's own move no longer outweighs its loss's curvature.
     most: f64,
+    /// Once K has fallen and risen again, it falls no more below that.
+    least: f64,
+    has_fallen: bool,
     anchor: Vec<f64>,
     before: Vec<f64>,
     /// The size of each full sweep's steps under this K.
@@ -35,8 +54,16 @@ pub(super) struct Momentum {
 impl Momentum {
     /// For rows of this stiffness. At 0 it never starts.
     pub fn new(stiffness: f64) -> Self {
-        let most = if stiffness > 0.0 { (BALANCE * (1.0 + stiffness)).powf(2.0 / 3.0) } else { 1.0 };
-        Self { multiple: 1.0, most, anchor: Vec::new(), before: Vec::new(), sizes: Vec::new() }
+        let most = 1.0 + stiffness;
+        Self {
+            multiple: 1.0,
+            most,
+            least: 1.0,
+            has_fallen: false,
+            anchor: Vec::new(),
+            before: Vec::new(),
+            sizes: Vec::new(),
+        }
     }
 
     pub fn is_on(&self) -> bool {
@@ -48,7 +75,7 @@ impl Momentum {
     }
 
     pub fn is_possible(&self) -> bool {
-        self.most >= GROWTH.0
+        self.most >= GROWTHS[0]
     }
 
     pub fn forget_pace(&mut self) {
@@ -60,7 +87,7 @@ impl Momentum {
         self.is_on() && (self.sizes.len() - least) as f64 > PATIENCE * self.multiple.sqrt()
     }
 
-    /// Raises K if the pace calls for that, with an anchor that leaves the weights where they are. Returns the factor.
+    /// Changes K if the pace calls for that, with an anchor that leaves the weights where they are. Returns the factor.
     /// The error has yet to fall by e to the power `to_go`.
     pub fn adapt(&mut self, cx: &Context, weights: &[f64], to_go: f64) -> f64 {
         let (old, jolt) = (self.multiple, JOLT.0 + (JOLT.1 * self.multiple.sqrt()) as usize);
@@ -71,13 +98,24 @@ impl Momentum {
         };
         // The error goes as the square of the steps.
         let epochs_per_e = watched as f64 / (2.0 * (first / last).ln()).max(1e-3);
-        let new = (BALANCE * epochs_per_e * old).powf(2.0 / 3.0).min(GROWTH.1 * old).min(self.most);
-        // The anchor's share of the gap grows as K², which near the end takes longer to work off than is saved.
-        let hoped = (epochs_per_e * old / new).max(0.5 * new.sqrt());
-        let pays = to_go * epochs_per_e > (to_go + 2.0 * (new / old).ln()) * hoped + 2.0 * jolt as f64;
-        if new < GROWTH.0 * old || !pays {
-            return 1.0;
+        // A change jolts, and the anchor's share of the gap grows as K². Near the end that costs more than is saved.
+        let epochs_under = |new: f64| {
+            let pace = (epochs_per_e * old / new).max(HOPE * anchors_pace(new));
+            (to_go + 2.0 * (new / old).ln()) * pace + 2.0 * jolt as f64
+        };
+        let choices = GROWTHS.iter().map(|growth| growth * old).filter(|&new| new <= self.most);
+        let best = choices.min_by(|&a, &b| epochs_under(a).total_cmp(&epochs_under(b)));
+        let is_held_back =
+            HELD_BACK.contains(&(epochs_per_e / anchors_pace(old))) && to_go > FAR_OFF && old >= LEAST_HALVED;
+        let new = match best {
+            _ if is_held_back && old / 2.0 >= self.least => old / 2.0,
+            Some(new) if !is_held_back && epochs_under(new) < to_go * epochs_per_e => new,
+            _ => return 1.0,
+        };
+        if new > old && self.has_fallen {
+            self.least = new;
         }
+        self.has_fallen |= new < old;
         if !self.is_on() {
             (self.anchor, self.before) = (cx.team.cloned(weights), cx.team.cloned(weights));
         }
@@ -91,11 +129,11 @@ impl Momentum {
 
     /// Moves the anchor on, and the weights with it.
     pub fn extrapolate(&mut self, cx: &Context, weights: &mut [f64]) {
-        let (root, pull, shares) = (self.multiple.sqrt(), 1.0 - self.multiple.recip(), cx.team.shares(weights.len()));
+        let (pull, shares) = (1.0 - self.multiple.recip(), cx.team.shares(weights.len()));
         // An anchor that has overshot, so that the weights move back from it, gets no momentum (O'Donoghue and Candès 2015).
         let overshoot = |at: usize| (self.anchor[at] - weights[at]) * (weights[at] - self.before[at]);
         let has_overshot = cx.team.sum(weights.len(), &|at| at.map(overshoot).sum()) > 0.0;
-        let beta = if has_overshot { 0.0 } else { RESTRAINT * (root - 1.0) / (root + 1.0) };
+        let beta = if has_overshot { 0.0 } else { beta(self.multiple) };
         let own = split(&mut self.anchor, &shares, 1).into_iter().zip(split(&mut self.before, &shares, 1));
         cx.team.map(own.zip(split(weights, &shares, 1)), |((anchor, before), weights)| {
             for ((a, before), w) in anchor.iter_mut().zip(before).zip(weights) {
