@@ -25,7 +25,7 @@ pub struct Args {
     /// What to write, mapped or libsvm [default: libsvm if FILE ends in .svm, .libsvm or .txt, otherwise mapped]
     #[arg(long, value_name = "KIND")]
     to: Option<Output>,
-    /// Also number the sparse columns by how common they are. Fits of wide text gain a tenth or more, and the file grows by 4 bytes a nonzero
+    /// Also number the sparse columns by how common they are. Fits of wide text gain up to a fifth, and the file grows by 4 bytes a nonzero
     #[arg(long)]
     pack: bool,
     /// Put the rows in a random order
