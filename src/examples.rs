@@ -55,12 +55,20 @@ pub struct Examples<'a> {
     pub weights: Option<&'a [f64]>,
     /// One number a row that is added to its margin, such as the logarithm of an exposure. For one output only.
     pub offsets: Option<&'a [f64]>,
+    /// Whether values in single precision stand for the short decimals of a file.
+    pub(crate) has_decimals: bool,
+    pub(crate) names: Option<&'a dyn ColumnNames>,
+}
+
+/// What a file calls its columns.
+pub(crate) trait ColumnNames: std::fmt::Debug + Sync + std::panic::RefUnwindSafe {
+    fn all(&self) -> Vec<String>;
 }
 
 impl<'a> Examples<'a> {
     /// Rows of equal weight.
     pub fn new(x: Matrix<'a>, targets: Targets<'a>) -> Self {
-        Self { x, targets, weights: None, offsets: None }
+        Self { x, targets, weights: None, offsets: None, has_decimals: false, names: None }
     }
 
     /// The same rows with these weights.

@@ -155,7 +155,10 @@ impl<'py> Arrays<'py> {
                 Targets::Labels { offsets: starts.as_slice()?, ids: ids.as_slice()?, count: *count }
             }
         };
-        let mut examples = Examples::new(self.rows.matrix(py, threads)?, targets);
+        let mut examples = match &self.rows {
+            Rows::File(dataset) => dataset.get().0.examples(targets),
+            Rows::Arrays(_) => Examples::new(self.rows.matrix(py, threads)?, targets),
+        };
         examples.weights = self.weights.as_ref().map(|weights| weights.as_slice()).transpose()?;
         examples.offsets = self.offsets.as_ref().map(|offsets| offsets.as_slice()).transpose()?;
         Ok(examples)

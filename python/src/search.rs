@@ -44,13 +44,15 @@ struct Outcome {
     gap: Option<f64>,
     status: Status,
     epochs: usize,
+    notes: Vec<String>,
 }
 
 impl Fits {
     fn of(Solution { coefficients, report, standard_errors, .. }: Solution, value: f64, keep: bool) -> Self {
         let weights = coefficients.weights.into_iter().filter(|_| keep).map(Weights::compact).collect();
         let standard_errors = standard_errors.map(|errors| errors.weights.concat()).unwrap_or_default();
-        let outcomes = vec![Outcome { value, gap: report.gap, status: report.status, epochs: report.epochs }];
+        let outcomes =
+            vec![Outcome { value, gap: report.gap, status: report.status, epochs: report.epochs, notes: report.notes }];
         Self { weights, intercepts: coefficients.intercepts, standard_errors, outcomes }
     }
 
@@ -72,6 +74,7 @@ impl Fits {
             "gaps" => PyArray1::from_iter(py, outcomes().map(|fit| fit.gap.unwrap_or(f64::NAN))),
             "statuses" => Vec::from_iter(outcomes().map(|fit| fit.status.name())),
             "epochs" => PyArray1::from_iter(py, outcomes().map(|fit| fit.epochs as i64)),
+            "notes" => outcomes().map(|fit| fit.notes.clone()).rfind(|notes| !notes.is_empty()).unwrap_or_default(),
         })
     }
 }

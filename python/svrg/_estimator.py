@@ -41,7 +41,7 @@ SHARED_DOC = """fit_intercept : bool, default=True
         Whether to print a line after each epoch, or to count the labels, targets or fits of a search."""
 
 FITTED_DOC = """gap_ : float or None
-        A proven bound on (F − F*)/F at `coef_` and `intercept_`; None without a penalty.
+        A proven bound on (F − F*)/F at `coef_` and `intercept_`; None where the objective is not convex.
     gaps_ : ndarray or None
         The same for each output that is a problem of its own.
     trace_ : dict of arrays
@@ -111,7 +111,7 @@ class Estimator(_Record):
     def _run(self, examples: Examples, options: Options, start: Start | None) -> Solution:
         solution = run(examples, options, start, printer(examples.targets, options) if self.verbose else None)
         if solution.status != "converged":
-            reached = "no certificate" if solution.gap is None else f"a relative duality gap of {solution.gap:.2e}"
+            reached = f"a relative duality gap of {solution.gap:.2e}"
             advice = ["Raise max_iter or tol."] if solution.status == "budget" else []
             outcome = f"{type(self).__name__} did not reach tol={self.tol}: it ended ({solution.status})"
             sentences = [f"{outcome} after {solution.epochs} epochs with {reached}.", *advice, *solution.notes]

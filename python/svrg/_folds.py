@@ -157,7 +157,7 @@ class Folds:
         fits = examples.lend(
             _native.cross_validate, options, ordered, self.splits, metric, keep or not metric, progress
         )
-        warn_unless_converged(name, fits["statuses"], fits["gaps"], options["tol"])
+        warn_unless_converged(name, fits["statuses"], fits["gaps"], options["tol"], fits["notes"])
         places = np.argsort(order)
         table = Table(
             scores=sign * fits["values"].reshape(shape)[:, places],

@@ -31,7 +31,9 @@ class PathResult:
     weights : ndarray of shape (n_lambdas, n_outputs, n_features)
     intercepts : ndarray of shape (n_lambdas, n_outputs)
     objectives, gaps, statuses, epochs : ndarray of shape (n_lambdas,)
-        As in `Solution`; a gap is NaN where there is no certificate.
+        As in `Solution`.
+    notes : list of str
+        Why the last step that fell short did.
     classes : ndarray or None
     standard_errors : ndarray or None
         Shaped as `weights`, if they were asked for.
@@ -46,6 +48,7 @@ class PathResult:
     epochs: NDArray[np.int64]
     classes: NDArray[Any] | None
     standard_errors: Floats | None = None
+    notes: Sequence[str] = ()
 
 
 def walk(
@@ -63,15 +66,16 @@ def walk(
         epochs=fits["epochs"],
         classes=examples.targets.classes,
         standard_errors=errors.reshape(shape) if errors.size else None,
+        notes=fits["notes"],
     )
 
 
-def warn_unless_converged(name: str, statuses: Sequence[str], gaps: Floats, tol: float) -> None:
+def warn_unless_converged(name: str, statuses: Sequence[str], gaps: Floats, tol: float, notes: Sequence[str]) -> None:
     """One warning for all the fits of a path or a search."""
     if (short := gaps[np.array(statuses) != "converged"]).size:
-        reached = "" if np.isnan(short).all() else f"; the largest relative duality gap is {np.nanmax(short):.2e}"
+        outcome = f"{len(short)} of the {len(gaps)} fits of {name} did not reach a gap of {tol:g}"
         warn(
-            f"{len(short)} of the {len(gaps)} fits of {name} did not reach a gap of {tol:g}{reached}.",
+            " ".join([f"{outcome}; the largest relative duality gap is {short.max():.2e}.", *notes]),
             ConvergenceWarning,
         )
 
@@ -161,7 +165,8 @@ def enet_path(
         None if coef_init is None else (np.array(coef_init, np.float64, ndmin=2), np.zeros(examples.targets.outputs))
     )
     found = walk(examples, options, [elastic_net(alpha, l1_ratio) for alpha in strengths], start, verbose)
-    warn_unless_converged("the path", found.statuses.tolist(), found.gaps, params.get("tol") or _native.DEFAULT_TOL)
+    tol = params.get("tol") or _native.DEFAULT_TOL
+    warn_unless_converged("the path", found.statuses.tolist(), found.gaps, tol, found.notes)
     coefs = np.moveaxis(found.weights[:, 0] if is_vector else found.weights, 0, -1)
     return strengths, coefs, found.gaps * found.objectives, *([found.epochs.tolist()] if return_n_iter else [])
 

@@ -35,10 +35,9 @@ class Solution:
     status : {"converged", "budget", "stalled", "diverged"}
     objective : float
         The mean loss plus the penalty, at these weights.
-    gap : float or None
-        A proven bound on (F − F*)/F. Without a penalty there is none, and
-        `estimated_error` holds the estimate on which the fit stopped.
-    gaps : ndarray or None
+    gap : float
+        A proven bound on (F − F*)/F. Every fit has one, so `estimated_error` is always None.
+    gaps : ndarray
         The same for each output that is a problem of its own. `gap` is the largest.
     standard_errors, intercept_standard_errors : ndarray or None
         Shaped as `weights` and `intercepts`, if they were asked for.

@@ -187,7 +187,7 @@ def test_logistic_regression_without_a_penalty(no_penalty):
     X, y = classification()
     ours = svrg.LogisticRegression(tol=1e-13, **no_penalty).fit(X, y)
     assert_same_model(ours, linear_model.LogisticRegression(C=np.inf, solver="newton-cg", tol=1e-12).fit(X, y), 1e-5)
-    assert ours.gap_ is None
+    assert ours.gap_ <= 1e-13
 
 
 def test_the_older_penalty_parameter_sets_l1_ratio():

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::report::number;
 use super::trial::Trial;
 use crate::error::{Error, Result};
-use crate::fit::{Control, Examples, Plan, Report, Settings, Status, Targets, plan, solve_with};
+use crate::fit::{Control, Examples, Plan, Settings, Status, Targets, plan, solve_with};
 use crate::objective::Loss;
 use crate::solvers::{Method, Tuning};
 use crate::theory::Constants;
@@ -16,8 +16,6 @@ const TIGHTEST_GAP: f64 = 1e-14;
 const REFERENCE_PASSES: f64 = 5000.0;
 /// An optimum below this share of the starting objective counts as 0.
 const NEGLIGIBLE: f64 = 1e-12;
-/// An unpenalised fit that stalls below this share of its start has separated the classes.
-const SEPARATED: f64 = 2e-3;
 
 pub(super) struct Case<'a> {
     pub examples: Examples<'a>,
@@ -71,7 +69,7 @@ impl<'a> Case<'a> {
         }
         let start = Settings { max_epochs: Some(0), ..exact };
         let start = solve_with(&examples, &start, Control::default())?.report.objective;
-        let floor = floor(&report, start);
+        let floor = report.objective * (1.0 - report.gap.unwrap_or(1.0));
         let x = examples.x;
         let facts = Facts {
             id,
@@ -100,13 +98,6 @@ impl<'a> Case<'a> {
     /// What the theory and the cost model say of a trial.
     pub fn plan(&self, trial: &Trial) -> Result<Plan> {
         plan(&self.examples, &Settings { method: trial.method, tuning: trial.tuning.clone(), ..self.settings.clone() })
-    }
-}
-
-fn floor(report: &Report, start: f64) -> f64 {
-    match report.gap {
-        None if report.status != Status::Converged && report.objective < SEPARATED * start => 0.0,
-        gap => report.objective * (1.0 - gap.or(report.estimated_error).unwrap_or(1.0)),
     }
 }
 
@@ -146,11 +137,10 @@ impl Facts {
 
     /// The size of the data, and what is known of the optimum.
     pub fn describe(&self, epsilon: f64) -> String {
-        let proof = match self.optimum_gap {
+        let proof = match self.optimum_gap.unwrap_or(1.0) {
             _ if self.is_interpolated() => "Its lower bound is next to 0, so errors are relative to F(0).".into(),
-            Some(gap) if gap < epsilon => format!("Its relative duality gap is {gap:.1e}."),
-            Some(gap) => format!("Its relative duality gap is only {gap:.1e}: a smaller ε shows as missed."),
-            None => "Without a penalty it has no certificate, so errors are estimates.".into(),
+            gap if gap < epsilon => format!("Its relative duality gap is {gap:.1e}."),
+            gap => format!("Its relative duality gap is only {gap:.1e}: a smaller ε shows as missed."),
         };
         let Self { rows, columns, nonzeros, optimum, .. } = self;
         let intercept = if self.intercept { "a free" } else { "no" };

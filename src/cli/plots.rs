@@ -28,10 +28,7 @@ pub fn draw_trace(path: &Path, Trained { model, report, .. }: &Trained) -> svrg:
         Chart::new(format!("{title}: {}, {} loss", report.method, report.loss), Axis::linear("passes over the data"), y)
             .with(problems.iter().take(MOST_DRAWN).map(line))
     };
-    let progress = match report.gap {
-        Some(_) => chart("Certificate", Axis::log("relative duality gap"), |epoch| epoch.gap),
-        None => chart("Gradient", Axis::log("norm of the gradient"), |epoch| epoch.gradient_norm),
-    };
+    let progress = chart("Certificate", Axis::log("relative duality gap"), |epoch| epoch.gap);
     write_stacked(path, [progress, chart("Objective", Axis::linear("objective"), |epoch| epoch.objective)])
 }
 

@@ -189,11 +189,7 @@ pub fn warn(report: &Report, settings: &Settings, quiet: bool) {
 }
 
 pub fn gap(report: &Report) -> String {
-    match (report.gap, report.estimated_error) {
-        (Some(gap), _) => format!("{gap:.1e}"),
-        (None, Some(error)) => format!("unproven (estimated error {error:.1e})"),
-        (None, None) => "unproven".into(),
-    }
+    format!("{:.1e}", report.gap.unwrap_or(1.0))
 }
 
 /// The first few of some names.

@@ -7,7 +7,10 @@ mod coarse;
 mod gram;
 mod sample;
 mod select;
+mod sizes;
+mod span;
 mod statistics;
+mod store;
 mod units;
 
 use std::sync::OnceLock;
@@ -18,7 +21,10 @@ pub(crate) use coarse::Coarse;
 pub(crate) use gram::{gram, row_gram};
 pub(crate) use sample::{balanced_rows, spread};
 pub(crate) use select::{columns_of, select, transposed_rows};
+pub(crate) use sizes::{square_sum_of, typical_sizes};
+pub(crate) use span::{Mirror, RowSpan};
 pub(crate) use statistics::ColumnStatistics;
+pub(crate) use store::Store;
 pub(crate) use units::{Centring, Units};
 
 use crate::runtime::{Factor, Team, Workers, split};
@@ -34,14 +40,9 @@ pub(crate) struct Design<'a> {
     gram: OnceLock<Option<Vec<f64>>>,
     by_rows: OnceLock<OwnedMatrix>,
     square_norms: OnceLock<Vec<f64>>,
+    square_sum: OnceLock<f64>,
     coarse: OnceLock<Coarse>,
     span: OnceLock<Option<RowSpan>>,
-}
-
-/// With XXᵀ = RRᵀ, the rows of R have the same inner products as those of X, in only n columns.
-pub(crate) struct RowSpan {
-    pub factor: Factor,
-    pub rows: OwnedMatrix,
 }
 
 impl<'a> Design<'a> {
@@ -53,6 +54,7 @@ impl<'a> Design<'a> {
             gram: OnceLock::new(),
             by_rows: OnceLock::new(),
             square_norms: OnceLock::new(),
+            square_sum: OnceLock::new(),
             coarse: OnceLock::new(),
             span: OnceLock::new(),
         }
@@ -92,6 +94,26 @@ impl<'a> Design<'a> {
                 .each(&mut shares, |part, out| isa.square_norms(&x, Rows::range(parts[part].clone()), None, out));
             norms
         })
+    }
+
+    pub fn has_square_sum(&self) -> bool {
+        self.square_sum.get().is_some() || self.square_norms.get().is_some()
+    }
+
+    /// Keeps Σ x² as a power of 2 above it, which is the same however the threads have divided the sum.
+    pub fn learn_square_sum(&self, sum: f64) -> f64 {
+        *self.square_sum.get_or_init(|| (1.01 * sum).log2().ceil().exp2())
+    }
+
+    /// A bound on Σ x² over all entries.
+    pub fn square_sum(&self, Workers { isa, team, .. }: Workers) -> f64 {
+        let x = if self.x.is_dense() { self.x } else { self.x.stored() };
+        let parts = || balanced_rows(&x, team.parts_for(x.nonzeros(), 4 * LEAST_WORK));
+        match (self.square_sum.get(), self.square_norms.get()) {
+            (Some(&sum), _) => sum,
+            (_, Some(norms)) => self.learn_square_sum(isa.sum(norms)),
+            _ => self.learn_square_sum(team.map(parts(), |rows| square_sum_of(isa, &x, rows)).iter().sum()),
+        }
     }
 
     /// A dense matrix rounded to one byte an entry.

@@ -45,6 +45,10 @@ impl ColumnStatistics {
         }
         sum(&mut means);
         sum(&mut coverage);
+        // A sum of equal shares is rounded, and a constant column must be its own mean.
+        (0..cols)
+            .filter(|&col| ranges[col] == 0.0 && !sums.has_gaps(col))
+            .for_each(|col| means[col] = sums.highest[col]);
 
         // Deviations are squared in units of the range, where they neither overflow nor vanish.
         let mut deviations = vec![0.0; cols];

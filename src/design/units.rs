@@ -5,22 +5,20 @@
 //! date, whose mean dwarfs its spread. Dense columns are shifted as they are read. Sparse ones are
 //! shifted only if every row stores them, in a copy of the values that shares the matrix's indices.
 
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use svrg_kernels::{Ints, Matrix, Real, Rows, zeros};
 
-use memmap2::Mmap;
-use svrg_kernels::{Ints, Matrix, Real, Rows, Values, zeros};
-
-use super::{ColumnStatistics, LEAST_WORK, balanced_rows, spread};
-use crate::error::{Error, Result};
+use super::store::{MOST_VALUES_IN_MEMORY, Store};
+use super::{ColumnStatistics, LEAST_WORK, spread};
+use crate::error::Result;
 use crate::examples::Examples;
-use crate::runtime::{Cluster, Workers, even_parts, split};
+use crate::runtime::{Cluster, Workers, even_parts};
 
-/// A larger copy goes to a temporary file, which the system can page out.
-const MOST_VALUES_IN_MEMORY: usize = 1 << 25;
-/// Such a file is written only for a column whose centre is this many of its spreads from 0.
+/// A copy in a temporary file is written only for a column whose centre is this many of its spreads from 0.
 const FAR_OFF_CENTRE: f64 = 1e3;
 /// A column with less spread is left as it is, since its weight could overflow on the way back.
 const LEAST_DEVIATION: f64 = 1e-290;
+/// A centre this many times some value would take half of its digits.
+const DWARFING: f64 = 1e8;
 /// Rows from which a centre is taken. More would bring it nearer the mean, which is not needed.
 const SAMPLED_ROWS: usize = 32;
 
@@ -42,11 +40,6 @@ pub(crate) struct Units {
     values: Option<Store>,
 }
 
-enum Store {
-    Memory(Vec<f64>),
-    File(Mmap),
-}
-
 impl Units {
     /// To be standardized, the examples must be stored by rows.
     pub fn new(
@@ -60,11 +53,14 @@ impl Units {
             let ColumnStatistics { means, deviations, full, .. } = ColumnStatistics::of(examples, cluster);
             // A value that is not finite leaves its column as it is, for the solver to name.
             let usable = |sigma: f64| sigma.is_finite() && sigma >= LEAST_DEVIATION;
-            let is_shifted = |col: usize| centring != Centring::Never && full[col] && means[col].is_finite();
+            let is_shifted = |col: usize| centring == Centring::WithScaling && full[col] && means[col].is_finite();
             units.scales = deviations.iter().map(|&sigma| if usable(sigma) { sigma } else { 1.0 }).collect();
             units.shifts = (0..x.cols()).map(|col| if is_shifted(col) { means[col] } else { 0.0 }).collect();
-        } else if centring == Centring::Always {
-            units.shifts = centres(workers, examples, cluster);
+        }
+        if centring == Centring::Always {
+            // A lone vast value would take a mean so far out that the other values lost their digits to it.
+            let centres = centres(workers, examples, standardize, cluster);
+            units.shifts = if centres.is_empty() && standardize { zeros(x.cols()) } else { centres };
         }
         if standardize || (!x.is_dense() && !units.shifts.is_empty()) {
             units.values = Some(units.copy(workers, x, MOST_VALUES_IN_MEMORY)?);
@@ -73,29 +69,9 @@ impl Units {
     }
 
     fn copy(&self, workers: Workers, given: &Matrix, most_in_memory: usize) -> Result<Store> {
-        let (x, is_transposed) = (given.stored(), given.is_transposed());
-        let convert = |line: usize, index: usize, value: f64| {
-            let col = if is_transposed { line } else { index };
-            (value - self.shifts[col]) / self.scales.get(col).copied().unwrap_or(1.0)
-        };
-        // A view of some rows keeps its places in the arrays of the whole matrix.
-        let (first, length) = (if x.rows() == 0 { 0 } else { x.span(0).start }, stored_length(&x));
-        if length > most_in_memory {
-            let values =
-                (0..x.rows()).flat_map(|line| x.row(line).map(move |(index, value)| convert(line, index, value)));
-            return Ok(Store::File(spill(values, first, length).map_err(Error::io(std::env::temp_dir()))?));
-        }
-        let (mut values, parts) = (zeros(length), balanced_rows(&x, workers.team.parts_for(length, LEAST_WORK)));
-        let spans: Vec<_> = parts.iter().map(|part| x.entries_before(part.start)..x.entries_before(part.end)).collect();
-        workers.team.each(&mut split(&mut values[first..], &spans, 1), |part, out| {
-            let mut out = out.iter_mut();
-            for line in parts[part].clone() {
-                x.each_entry(line, |index, value| {
-                    out.next().into_iter().for_each(|out| *out = convert(line, index, value))
-                });
-            }
-        });
-        Ok(Store::Memory(values))
+        let convert =
+            |col: usize, value: f64| (value - self.shifts[col]) / self.scales.get(col).copied().unwrap_or(1.0);
+        Store::new(workers, given, convert, most_in_memory)
     }
 
     /// The matrix that these units were made from, as the fit sees it.
@@ -103,14 +79,17 @@ impl Units {
         Ok(match &self.values {
             None if self.shifts.is_empty() => x,
             None => x.shifted(&self.shifts),
-            Some(Store::Memory(values)) => x.with_values(Values::F64(values))?,
-            Some(Store::File(map)) => x.with_values(Values::F64(bytemuck::cast_slice(map)))?,
+            Some(store) => store.view(x)?,
         })
     }
 
     /// What a column's weight is multiplied by on the way into the fit.
     pub fn scale(&self, col: usize) -> f64 {
         self.scales.get(col).copied().unwrap_or(1.0)
+    }
+
+    pub fn is_shifted(&self) -> bool {
+        self.shifts.iter().any(|&shift| shift != 0.0)
     }
 
     pub fn shift(&self, col: usize) -> f64 {
@@ -143,7 +122,7 @@ impl Units {
 
 /// For each column, the sampled value that is nearest the sample's mean. Being a value of the column,
 /// it moves exactly as the column does, so a shifted column is centred to the very same bits.
-fn centres(workers: Workers, examples: &Examples, cluster: Option<&dyn Cluster>) -> Vec<f64> {
+fn centres(workers: Workers, examples: &Examples, is_copied: bool, cluster: Option<&dyn Cluster>) -> Vec<f64> {
     let x = &examples.x;
     let counts = |&row: &usize| examples.weights.is_none_or(|weights| weights[row] > 0.0);
     let candidates: Vec<_> = spread(x.rows(), 8 * SAMPLED_ROWS, 7).filter(counts).collect();
@@ -177,12 +156,21 @@ fn centres(workers: Workers, examples: &Examples, cluster: Option<&dyn Cluster>)
                 (if distance < nearest.0 { (distance, *value) } else { *nearest }, farthest.max(distance));
         }
     }
+    // Where fill values are the commonest, a shift by one would round the real values away.
+    for line in lines() {
+        let is_dwarfed = |value: f64, centre: f64| value != 0.0 && DWARFING * value.abs() < centre.abs();
+        nearest
+            .iter_mut()
+            .zip(line)
+            .filter(|(nearest, value)| is_dwarfed(**value, nearest.1))
+            .for_each(|(nearest, _)| nearest.1 = 0.0);
+    }
     let is_far = nearest
         .iter()
         .zip(&farthest)
         .any(|(nearest, spread)| nearest.1.abs() > FAR_OFF_CENTRE * spread && *spread > 0.0);
     let is_wanted = nearest.iter().any(|nearest| nearest.1 != 0.0)
-        && (x.is_dense() || is_far || x.nonzeros() <= MOST_VALUES_IN_MEMORY);
+        && (x.is_dense() || is_copied || is_far || x.nonzeros() <= MOST_VALUES_IN_MEMORY);
     let mut shifts = zeros(if is_wanted || cluster.is_some() { x.cols() } else { 0 });
     cols.iter().zip(nearest).filter(|_| is_wanted).for_each(|(&col, (_, value))| shifts[col] = value);
     if let Some(cluster) = cluster {
@@ -233,28 +221,9 @@ fn full_columns(workers: Workers, x: &Matrix) -> Vec<usize> {
     cols
 }
 
-fn stored_length(x: &Matrix) -> usize {
-    match x.structure() {
-        Some((_, Ints::U32(indices))) => indices.len(),
-        Some((_, Ints::U64(indices))) => indices.len(),
-        _ => x.nonzeros(),
-    }
-}
-
-/// Writes through the file and not through a map, so that a full disk is an error and no signal.
-fn spill(mut values: impl Iterator<Item = f64>, first: usize, length: usize) -> io::Result<Mmap> {
-    let mut out = BufWriter::with_capacity(1 << 20, tempfile::tempfile()?);
-    out.seek(SeekFrom::Start(8 * first as u64))?;
-    values.try_for_each(|value| out.write_all(&value.to_ne_bytes()))?;
-    let file = out.into_inner().map_err(io::IntoInnerError::into_error)?;
-    file.set_len(8 * length as u64)?;
-    // SAFETY: the file has no name, so nothing else can change it while it is mapped.
-    unsafe { Mmap::map(&file) }
-}
-
 #[cfg(test)]
 mod tests {
-    use svrg_kernels::Isa;
+    use svrg_kernels::{Isa, Values};
 
     use super::*;
     use crate::examples::Targets;
@@ -267,7 +236,7 @@ mod tests {
         let whole = Matrix::sparse(3, offsets, indices, Values::F32(&[9.0, 1.0, 4.0, 0.1, 5.0, 0.1]), 1).unwrap();
         let examples = Examples::new(whole.slice_rows(1..3), Targets::Real(&[0.0, 1.0]));
         let workers = Workers { isa: Isa::fastest(), team: &Team::new(1, false), meter: None };
-        let mut units = Units::new(workers, &examples, (true, Centring::Always), None).unwrap();
+        let mut units = Units::new(workers, &examples, (true, Centring::WithScaling), None).unwrap();
         for limit in [0, 100] {
             units.values = Some(units.copy(workers, &examples.x, limit).unwrap());
             assert_eq!(matches!(units.values, Some(Store::File(_))), limit == 0);

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use super::task::Task;
 use super::workspace::{Runner, Workspace};
-use super::{Coefficients, CompactSolution, Progress, Report, Settings, Timing};
+use super::{Coefficients, CompactSolution, Progress, Report, Timing};
 use crate::model::Weights;
 use crate::objective::ElasticNet;
-use crate::solvers::{Description, Ending, Epoch, Shortfall, Status};
+use crate::solvers::{Description, Ending, Epoch, Status};
 
 /// One finished problem: one separate output, or all the outputs of a joint fit.
 pub(super) struct Finished {
@@ -16,13 +16,16 @@ pub(super) struct Finished {
     /// Its point has been taken.
     pub ending: Ending,
     pub outputs: Vec<(usize, Weights, f64)>,
+    pub note: Option<String>,
+    /// Whether the rounding of the data's decimals alone keeps it from the tolerance.
+    pub needs_decimals: bool,
     /// `None` if it was never begun.
     pub description: Option<Description>,
     pub timing: Timing,
 }
 
-pub(super) struct Gathering<'g> {
-    settings: &'g Settings,
+pub(super) struct Gathering {
+    pub needs_decimals: bool,
     solution: CompactSolution,
     /// The problem whose entries go into the trace now, the work of those before it, and all that waits for its turn.
     current: usize,
@@ -32,28 +35,17 @@ pub(super) struct Gathering<'g> {
 
 pub(super) type Observer<'o, 'f> = &'o mut Option<&'f mut dyn FnMut(&Progress)>;
 
-impl<'g> Gathering<'g> {
-    pub fn new(workspace: &'g Workspace, task: &Task, strengths: ElasticNet, runner: Runner) -> Self {
-        let is_proven =
-            strengths.l1 + strengths.l2 > 0.0 || workspace.shapes.as_ref().is_some_and(|(shape, _)| shape.has_bounds());
+impl Gathering {
+    pub fn new(workspace: &Workspace, task: &Task, strengths: ElasticNet, runner: Runner) -> Self {
         let report = Report {
             status: Status::Converged,
             loss: task.loss,
             l2: strengths.l2,
             l1: strengths.l1,
             objective: 0.0,
-            gap: is_proven.then_some(0.0),
-            gaps: vec![
-                0.0;
-                if !is_proven {
-                    0
-                } else if task.is_joint {
-                    1
-                } else {
-                    task.fixed_scores.len()
-                }
-            ],
-            estimated_error: (!is_proven).then_some(0.0),
+            gap: Some(0.0),
+            gaps: vec![0.0; if task.is_joint { 1 } else { task.fixed_scores.len() }],
+            estimated_error: None,
             method: workspace.settings.method.name(),
             batch: 0,
             loop_length: None,
@@ -74,7 +66,7 @@ impl<'g> Gathering<'g> {
         task.fitted.iter().for_each(|&output| intercepts[output] = 0.0);
         let weights = vec![Weights::zeros(workspace.examples.x.cols()); intercepts.len()];
         let solution = CompactSolution { weights, intercepts, report, standard_errors: None };
-        Self { settings: workspace.settings, solution, current: 0, before: (0.0, 0, 0), waiting: BTreeMap::new() }
+        Self { needs_decimals: false, solution, current: 0, before: (0.0, 0, 0), waiting: BTreeMap::new() }
     }
 
     /// Outputs that have yet to finish are shown at their start.
@@ -109,6 +101,7 @@ impl<'g> Gathering<'g> {
             self.solution.weights[*output] = std::mem::replace(weights, Weights::zeros(0));
             self.solution.intercepts[*output] = *intercept;
         }
+        self.needs_decimals |= finished.needs_decimals;
         let problem = finished.problem;
         self.waiting.entry(problem).or_default().1 = Some(finished);
         while let Some((_, Some(finished))) = self.waiting.remove(&self.current) {
@@ -125,19 +118,15 @@ impl<'g> Gathering<'g> {
         }
     }
 
-    fn book(&mut self, Finished { ending, outputs, description, timing, .. }: Finished) {
-        let (report, larger) = (&mut self.solution.report, |so_far: Option<f64>, new: Option<f64>| {
-            new.zip(so_far).map(|(new, old)| new.max(old))
-        });
+    fn book(&mut self, Finished { ending, outputs, note, description, timing, .. }: Finished) {
+        let report = &mut self.solution.report;
         if ending.status > report.status || report.notes.is_empty() {
-            let lost = outputs.iter().map(|(.., intercept)| intercept.abs() * f64::EPSILON / 2.0).fold(0.0, f64::max);
-            report.notes = explain(&ending, self.settings, lost).into_iter().collect();
+            report.notes = note.into_iter().collect();
         }
         (report.status, report.epochs) = (report.status.max(ending.status), report.epochs.max(ending.epochs));
-        (report.gap, report.estimated_error) =
-            (larger(report.gap, ending.gap), larger(report.estimated_error, ending.estimate));
+        report.gap = report.gap.map(|gap| gap.max(ending.gap));
         let place = if report.gaps.len() == 1 { 0 } else { outputs[0].0 };
-        report.gaps.get_mut(place).zip(ending.gap).into_iter().for_each(|(own, gap)| *own = gap);
+        report.gaps[place] = ending.gap;
         report.objective += ending.objective;
         (report.timing.setup, report.timing.snapshots) =
             (report.timing.setup + timing.setup, report.timing.snapshots + timing.snapshots);
@@ -161,27 +150,4 @@ impl<'g> Gathering<'g> {
         report.timing = Timing { setup, snapshots, inner: (seconds - setup - snapshots).max(0.0) };
         self.solution
     }
-}
-
-/// Why a fit ended short of the tolerance, and what to try. `lost` is the rounding of its intercept.
-fn explain(ending: &Ending, settings: &Settings, lost: f64) -> Option<String> {
-    let (kind, error) = ending.gap.map_or(("estimated error", ending.estimate.unwrap_or(1.0)), |gap| ("gap", gap));
-    let short = format!("the {kind} is {error:.1e}, above the tolerance of {:.0e}", settings.tol);
-    Some(match (ending.status, ending.shortfall) {
-        (Status::Diverged, _) if settings.tuning.step.is_some() => "the objective blew up: try a smaller step, or leave the step to the method".into(),
-        (Status::Diverged, _) => "the objective blew up: try the method auto, or standardise the columns".into(),
-        (_, Some(Shortfall::Separable)) => "the data is separable, so without a penalty there is no optimum and the weights would grow without end: add a penalty".into(),
-        (Status::Budget, _) if settings.tol > 0.0 => format!("the budget ran out while {short}"),
-        (Status::Stalled, Some(Shortfall::Rounding)) => format!(
-            "progress has stopped while {short}: no step improves these weights in double precision, but the penalty is so weak \
-             beside the rounding of the gradient that this cannot be proven. Use them as they are, or standardize the columns, \
-             strengthen the penalty or raise the tolerance"
-        ),
-        (Status::Stalled, _) => format!("progress has stopped while {short}"),
-        _ if lost * lost > settings.tol.max(1e-8) * ending.objective && ending.objective > 1e-20 => format!(
-            "a column lies so far from 0 that the intercept, and so every prediction, is rounded by up to {lost:.0e}, which the gap \
-             does not count: subtract a constant from that column"
-        ),
-        _ => return None,
-    })
 }

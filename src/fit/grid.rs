@@ -147,7 +147,10 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
         {
             let strong = [Penalty::Lambda { l2: 0.0, l1: OVERWHELMING * largest_gradient }];
             Walk::new(workspace, task).run(runner, &strong, &mut None, &mut |fitted| {
-                largest_gradient = largest_at(Some(&fitted));
+                if let Some(note) = super::shortfall::no_optimum(&fitted.report) {
+ return Err(Error::Input(format!("no strength of the penalty holds the free weights, so {note}. To fit it all the same, list the strengths")));
+ }
+ largest_gradient = largest_at(Some(&fitted));
                 Ok(ControlFlow::Continue(()))
             })?;
         }

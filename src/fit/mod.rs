@@ -3,6 +3,7 @@
 mod checks;
 mod control;
 mod cross_validation;
+mod faithful;
 mod folds;
 mod gathering;
 mod grid;
@@ -11,6 +12,7 @@ mod outcome;
 pub(crate) mod plan;
 mod settings;
 mod shape;
+mod shortfall;
 mod solve;
 mod standard_errors;
 mod task;

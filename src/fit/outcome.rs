@@ -41,11 +41,11 @@ pub struct Report {
     pub l1: f64,
     /// The objective F at the weights returned.
     pub objective: f64,
-    /// A proven bound on (F − F*)/F. Without a penalty there is none.
+    /// A proven bound on (F − F*)/F. Every fit has one.
     pub gap: Option<f64>,
     /// The same for each separate output, in their order. It has one entry if the outputs are fitted as one.
     pub gaps: Vec<f64>,
-    /// Without a penalty, the estimate of (F − F*)/F on which the fit stopped.
+    /// Always `None`, as every fit has a gap.
     pub estimated_error: Option<f64>,
     /// The method that really ran: for `auto`, the engine that it ended with.
     pub method: &'static str,

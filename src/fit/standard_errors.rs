@@ -55,6 +55,11 @@ pub(super) fn of(
     else {
         return Ok(None);
     };
+    // Separated rows have no curvature left, which is then why the Hessian is singular.
+    let blame = |error: Error| match super::shortfall::no_optimum(&solution.report) {
+        Some(note) => Error::Input(format!("there are no standard errors, because {note}")),
+        None => error,
+    };
     let (cols, outputs) = (workspace.examples.x.cols(), solution.intercepts.len());
     let mut errors =
         Coefficients { weights: vec![vec![f64::INFINITY; cols]; outputs], intercepts: vec![f64::INFINITY; outputs] };
@@ -64,7 +69,7 @@ pub(super) fn of(
         let point = workspace.enter(
             outputs.iter().map(|&output| (solution.weights[output].clone().into_dense(), solution.intercepts[output])),
         );
-        let Some(covariance) = covariance(&cx, point, kind, task.loss)? else { return Ok(None) };
+        let Some(covariance) = covariance(&cx, point, kind, task.loss).map_err(blame)? else { return Ok(None) };
         let (k, order) = (outputs.len(), cx.problem.point_len());
         for (position, &output) in outputs.iter().enumerate() {
             let entry = |a: usize, b: usize| covariance[(a * k + position) * order + b * k + position];
@@ -133,7 +138,7 @@ fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -
     };
     let is_empty = (0..problem.weight_count()).any(|at| bread[at * order + at] + extra(at) == 0.0);
     let Some(factor) = Factor::new(cx.workers(), bread, extra, Precision::Double) else { return Ok(None) };
-    if is_empty || factor.has_pivot_below(SINGULAR) {
+    if is_empty || factor.least_pivot() < SINGULAR {
         return Err(Error::Input(
             "the Hessian is singular, so some coefficients have no standard error: a column is constant or a sum of others, as all the \
              values of a text column are beside an intercept. Drop one, or add an L2 penalty"

@@ -3,15 +3,14 @@
 use std::ops::{ControlFlow, Range};
 
 use super::gathering::{Finished, Gathering, Observer};
-use super::standard_errors;
 use super::task::Task;
 use super::workspace::{Posed, Runner, Workspace};
-use super::{Coefficients, CompactSolution, Penalty, Timing};
+use super::{Coefficients, CompactSolution, Penalty, Timing, faithful, shortfall, standard_errors};
 use crate::error::{Error, Result};
 use crate::model::Weights;
-use crate::objective::{Context, ElasticNet, Passes};
+use crate::objective::{Context, ElasticNet, LEAST_GAP, Passes};
 use crate::runtime::{Job, blocks, side_by_side};
-use crate::solvers::{self, Ending, Epoch, Limits, Solver, Status, Watcher, drive};
+use crate::solvers::{self, Ending, Epoch, Limits, Shortfall, Solver, Status, Watcher, drive};
 
 /// Jobs run side by side only while their work arrays together stay under about this many bytes.
 const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
@@ -83,6 +82,12 @@ impl<'w> Walk<'w> {
                 start.filter(|_| observer.is_some()).into_iter().for_each(|start| gathering.start_from(task, start));
                 self.fit_separately(runner, (strengths, fits), start, &mut gathering, observer)?;
             }
+            if gathering.needs_decimals {
+                drop((solver, gathering));
+                return workspace.with_decimals(runner, &mut |workspace| {
+                    Walk { workspace, ..*self }.run(runner, &penalties[step..], observer, each)
+                });
+            }
             let mut solution = gathering.finish(runner.meter.seconds());
             solution.standard_errors = standard_errors::of(workspace, task, strengths, runner, &solution)?;
             let is_interrupted = solution.report.status == Status::Interrupted;
@@ -100,8 +105,13 @@ impl<'w> Walk<'w> {
     }
 
     fn outputs_of(&self, point: Vec<f64>, outputs: &[usize]) -> Vec<(usize, Weights, f64)> {
-        let found = self.workspace.leave(point, self.task.function.couples_outputs()).into_iter().zip(outputs);
+        self.stored(self.workspace.leave(point, self.task.function.couples_outputs()), outputs)
+    }
+
+    fn stored(&self, found: Vec<(Vec<f64>, f64)>, outputs: &[usize]) -> Vec<(usize, Weights, f64)> {
         found
+            .into_iter()
+            .zip(outputs)
             .map(|((weights, intercept), &output)| {
                 (
                     output,
@@ -158,22 +168,48 @@ impl<'w> Walk<'w> {
             self.workspace.check_values(runner)?;
         }
         let each = if cx.problem.is_separable() { 1 } else { outputs.len() };
-        let finished =
-            |(at, (mut ending, outputs)): (usize, (Ending, &[usize]))| match std::mem::take(&mut ending.point) {
-                point if point.is_empty() => {
-                    Err(Error::Input("the objective overflows at the starting point: scale the data down".into()))
+        let finished = |(at, (mut ending, outputs)): (usize, (Ending, &[usize]))| {
+            let point = std::mem::take(&mut ending.point);
+            if point.is_empty() {
+                return Err(Error::Input("the objective overflows at the starting point: scale the data down".into()));
+            }
+            let is_apart = each < cx.problem.outputs;
+            let targets: Vec<_> = cx
+                .problem
+                .targets
+                .iter()
+                .skip(at)
+                .step_by(cx.problem.outputs)
+                .take_while(|_| is_apart)
+                .copied()
+                .collect();
+            let cx = &Context { problem: if is_apart { cx.problem.alone(&targets) } else { cx.problem }, ..*cx };
+            let (workspace, mut note) = (self.workspace, shortfall::explain(self.workspace, cx, &ending, &point));
+            let found = workspace.leave(point.clone(), self.task.function.couples_outputs());
+            let (objective, tol, mut needs_decimals) = (ending.objective, workspace.settings.tol, false);
+            if ending.gap > 0.0 {
+                let of_decimals = faithful::cost_of_rounded_decimals(workspace, cx, &found, objective);
+                let gap =
+                    faithful::gap_after_shifts(workspace, cx, (&point, &found), (objective, ending.gap * objective));
+                ending.gap = ((gap + of_decimals) / objective).clamp(ending.gap, 1.0);
+                if ending.status == Status::Converged && self.goal.is_none() && ending.gap > tol.max(LEAST_GAP) {
+                    (ending.status, note) =
+                        (Status::Stalled, Some(shortfall::of_rounded_intercept(workspace, &ending, &found)));
                 }
-                point => {
-                    let timing = if at == 0 { timing } else { Timing::default() };
-                    Ok(Finished {
-                        problem: first + at,
-                        ending,
-                        outputs: self.outputs_of(point, outputs),
-                        description: Some(description),
-                        timing,
-                    })
-                }
-            };
+                needs_decimals = workspace.is_rounded
+                    && ending.status == Status::Stalled
+                    && ending.shortfall != Some(Shortfall::Separable);
+            }
+            Ok(Finished {
+                problem: first + at,
+                ending,
+                outputs: self.stored(found, outputs),
+                note,
+                needs_decimals,
+                description: Some(description),
+                timing: if at == 0 { timing } else { Timing::default() },
+            })
+        };
         endings.into_iter().zip(outputs.chunks(each)).enumerate().map(finished).collect()
     }
 
@@ -279,16 +315,17 @@ impl<'w> Walk<'w> {
     fn never_begun(&self, runner: Runner, problem: usize, strengths: ElasticNet) -> Finished {
         let (task, posed) = (self.task, Posed::new(self.task, runner, &self.task.fitted[problem..=problem]));
         let cx = self.workspace.context(task, &posed, strengths, runner);
-        let (rows, cols, is_proven) = (cx.problem.x.rows(), cx.problem.x.cols(), !cx.problem.penalty.is_none());
+        let (rows, cols) = (cx.problem.x.rows(), cx.problem.x.cols());
         let objective = match task.loss.is_classification() {
             true => task.function.evaluate(cx.isa, &[0.0], &[1.0], None, &mut [0.0]),
             false => Passes::new(&cx).derivatives(&cx, &vec![0.0; rows], &mut vec![0.0; rows]),
         };
         let status = if runner.meter.is_interrupted() { Status::Interrupted } else { Status::Budget };
-        let (gap, estimate) = (is_proven.then_some(1.0), (!is_proven).then_some(1.0));
-        let ending = Ending { status, point: Vec::new(), objective, gap, estimate, epochs: 0, shortfall: None };
+        let ending = Ending { status, point: Vec::new(), objective, gap: 1.0, epochs: 0, shortfall: None };
         Finished {
             problem,
+            note: shortfall::explain(self.workspace, &cx, &ending, &[]),
+            needs_decimals: false,
             ending,
             outputs: vec![(task.fitted[problem], Weights::zeros(cols), 0.0)],
             description: None,

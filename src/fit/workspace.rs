@@ -3,13 +3,13 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use svrg_kernels::{Isa, Matrix};
+use svrg_kernels::{Isa, Matrix, Values};
 
 use super::checks::{check_rows, check_values, together};
 use super::shape::{in_units, shape_of};
 use super::task::Task;
 use super::{Examples, Settings};
-use crate::design::{Centring, Design, Units, select};
+use crate::design::{Centring, Design, Store, Units, select};
 use crate::error::{Error, Result};
 use crate::model::chosen_isa;
 use crate::objective::{Context, ElasticNet, Problem, Regulariser, Shape};
@@ -19,6 +19,11 @@ use crate::solvers::Method;
 /// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision, which takes microseconds.
 const TINY: usize = 8192;
 const FULL_PRECISION: f64 = 1e-24;
+/// Decimals that are stored in single precision are had back before a fit if they are this few, or the tolerance is
+/// below the second figure. Otherwise the third is the share of the tolerance that is left to their rounding.
+const FEW_DECIMALS: usize = 1 << 17;
+const LEAST_ROUNDED_TOL: f64 = 3e-7;
+const ROUNDED_SHARE: f64 = 0.3;
 
 /// The part that threads share.
 pub(super) struct Workspace<'a> {
@@ -30,7 +35,12 @@ pub(super) struct Workspace<'a> {
     pub isa: Isa,
     /// The penalty's shape in the data's own units, and in those of the fit.
     pub shapes: Option<(Shape, Shape)>,
-    given: Matrix<'a>,
+    /// The matrix in the data's own units.
+    pub given: Matrix<'a>,
+    /// Whether the matrix of any process holds decimals that are rounded to single precision, and the decimals
+    /// themselves once a fit has needed them.
+    pub is_rounded: bool,
+    decimals: OnceLock<std::result::Result<Store, String>>,
     /// The data's own number for each of the fit's columns. Empty unless the rows are packed.
     order: &'a [u32],
     /// What is wrong with a value of the matrix, once they have been read to see.
@@ -70,7 +80,32 @@ pub(super) fn with_workspace<T>(
     together(cluster, check_rows(examples))?;
     let (meter, isa, team) =
         (Meter::new(settings.max_seconds, interrupt), chosen_isa()?, Team::new(settings.thread_count(), settings.pin));
-    let (task, workers) = (Task::new(examples, settings, cluster, false)?, Workers { isa, team: &team, meter: None });
+    let (task, runner) =
+        (Task::new(examples, settings, cluster, false)?, Runner { team: &team, meter: &meter, cluster });
+    let has_decimals = examples.has_decimals && matches!(examples.x.values(), Values::F32(_));
+    let is_quick = task.totals.nonzeros <= FEW_DECIMALS || (settings.tol > 0.0 && settings.tol < LEAST_ROUNDED_TOL);
+    let decimals =
+        (has_decimals && is_quick).then(|| Store::of_decimals(Workers { isa, team: &team, meter: None }, &examples.x));
+    let decimals = together(cluster, decimals.transpose())?;
+    let x = decimals.as_ref().map_or(Ok(examples.x), |decimals| decimals.view(examples.x))?;
+    let examples = Examples { x, has_decimals: has_decimals && !is_quick, ..*examples };
+    lend(&examples, settings, (isa, runner), |workspace| {
+        // On large data `auto` spares this pass: a bad value keeps it from converging, and is found then.
+        if settings.method != Method::Auto || Workspace::is_tiny(&task) {
+            workspace.check_values(runner)?;
+        }
+        work(workspace, &task, runner)
+    })
+}
+
+fn lend<T>(
+    examples: &Examples,
+    settings: &Settings,
+    (isa, Runner { team, cluster, .. }): (Isa, Runner),
+    work: impl FnOnce(&Workspace) -> Result<T>,
+) -> Result<T> {
+    let (workers, mut is_rounded) = (Workers { isa, team, meter: None }, [f64::from(examples.has_decimals)]);
+    cluster.into_iter().for_each(|cluster| cluster.max(&mut is_rounded));
     let shape = shape_of(settings, examples.x.cols(), examples.targets.outputs())?;
 
     let is_engine = settings.method.given(&settings.tuning).is_engine();
@@ -98,17 +133,30 @@ pub(super) fn with_workspace<T>(
         order,
         units: &units,
         given: examples.x,
+        is_rounded: is_rounded == [1.0],
+        decimals: OnceLock::new(),
         fault: OnceLock::new(),
     };
-    let runner = Runner { team: &team, meter: &meter, cluster };
-    // On large data `auto` spares this pass: a bad value keeps it from converging, and is found then.
-    if settings.method != Method::Auto || Workspace::is_tiny(&task) {
-        workspace.check_values(runner)?;
-    }
-    work(&workspace, &task, runner)
+    work(&workspace)
 }
 
 impl Workspace<'_> {
+    /// Lends out the same workspace on the decimals themselves.
+    pub fn with_decimals<T>(&self, runner: Runner, work: &mut dyn FnMut(&Workspace) -> Result<T>) -> Result<T> {
+        let workers = Workers { isa: self.isa, team: runner.team, meter: None };
+        let restored = || {
+            let restore = || Store::of_decimals(workers, &self.given).map_err(|error| error.to_string());
+            self.decimals.get_or_init(restore).as_ref().map_err(|cause| Error::Limit(cause.clone()))?.view(self.given)
+        };
+        let x = together(runner.cluster, if self.examples.has_decimals { restored() } else { Ok(self.given) })?;
+        lend(&Examples { x, has_decimals: false, ..self.examples }, self.settings, (self.isa, runner), work)
+    }
+
+    /// The data's own number for one of the fit's columns.
+    pub fn plain_column(&self, col: usize) -> usize {
+        self.order.get(col).map_or(col, |&col| col as usize)
+    }
+
     fn is_tiny(task: &Task) -> bool {
         task.totals.nonzeros.saturating_mul(if task.is_joint { task.fitted.len() } else { 1 }) <= TINY
     }
@@ -148,7 +196,7 @@ impl Workspace<'_> {
         let target = if settings.method == Method::Auto && Self::is_tiny(task) {
             settings.tol.min(FULL_PRECISION)
         } else {
-            settings.tol
+            settings.tol * if self.is_rounded { 1.0 - ROUNDED_SHARE } else { 1.0 }
         };
         Context {
             problem,

@@ -44,6 +44,7 @@ pub use options::{Missing, ReadOptions, TextFormat};
 pub use pipeline::each_piece;
 pub use read::read_weights;
 pub use spelling::moment::{DateOrder, Unit};
+pub(crate) use spelling::precision::short_decimal;
 pub use table::heading::Kind;
 pub use table::row::Value;
 pub use table::typed::{Column, Frame};

@@ -1,7 +1,7 @@
 //! The objective: losses, penalties, passes over the rows, and the certificate.
 
-mod balance;
 mod certificate;
+mod conjugate;
 mod context;
 mod hessian;
 mod listed;
@@ -13,8 +13,11 @@ mod problem;
 mod snapshot;
 mod sums;
 
-pub(crate) use balance::balanced_by_scaling;
-pub(crate) use certificate::{Assessment, Dual, Need, Primal, certify, loss_gap};
+pub(crate) use certificate::{
+    Assessment, Doubt, Dual, LEAST_GAP, Need, Primal, balanced_by_scaling, certify, loss_gap, rounding_of_sum,
+    separating_columns,
+};
+pub(crate) use conjugate::{Stop, conjugate_gradients};
 pub(crate) use context::Context;
 pub(crate) use hessian::RowHessians;
 pub(crate) use listed::ListedPass;
@@ -22,6 +25,6 @@ pub use loss::Loss;
 pub(crate) use loss::{Bend, LossFunction, Piecewise, Ramp};
 pub(crate) use null_model::{null_derivatives, null_intercepts, rough_intercepts, typical_curvature};
 pub(crate) use passes::{Passes, block_rows};
-pub(crate) use penalty::{ElasticNet, Regulariser, Shape, Stretch, Term};
+pub(crate) use penalty::{ElasticNet, Regulariser, Sensitivity, Shape, Stretch, Term};
 pub(crate) use problem::{Problem, Totals};
 pub(crate) use snapshot::Snapshot;

@@ -6,7 +6,7 @@ use svrg_kernels::{Rows, zeros};
 
 use super::Context;
 use super::sums::{Sharing, Sums};
-use crate::design::balanced_rows;
+use crate::design::{balanced_rows, square_sum_of};
 use crate::runtime::{Near, blocks, even_parts, share, split};
 
 /// What a row costs beyond its entries, in entries.
@@ -31,6 +31,8 @@ pub(crate) struct Passes {
     block: usize,
     sharing: Sharing,
     sums: Sums,
+    /// What an imbalance along the free weights last added to a gap, over its squared length.
+    pub(super) price_of_imbalance: f64,
 }
 
 /// The rows of a block. With several outputs a block is a matrix product, which needs more of them.
@@ -57,7 +59,7 @@ impl Passes {
         } else {
             (block_rows(x.bytes() / x.rows().max(1) + 16 * k, k), Sharing::new(cx, x.rows(), parts))
         };
-        Self { parts: balanced_rows(&x, parts), block, sharing, sums: Sums::default() }
+        Self { parts: balanced_rows(&x, parts), block, sharing, sums: Sums::default(), price_of_imbalance: 0.0 }
     }
 
     /// The ranges of rows, one a thread.
@@ -79,8 +81,10 @@ impl Passes {
         let (is_by_columns, k) = (self.is_by_columns(cx), problem.outputs);
         let block = if is_by_columns { 256 } else { self.block };
         let rounds = if problem.x.is_vast() && !sharing.is_fused { problem.x.bytes() / ROUND_BYTES } else { 1 };
+        // The first pass over dense rows measures them while they are in the cache.
+        let measures = problem.x.is_dense() && !is_by_columns && !problem.design.has_square_sum();
         let pass = |point: Near| {
-            let mut loss = 0.0;
+            let (mut loss, mut square_sum) = (0.0, 0.0);
             if is_by_columns {
                 self.write_margins(cx, &point, margins);
             }
@@ -92,7 +96,8 @@ impl Passes {
                 let losses = cx.team.map(
                     rows.map(|rows| (rows, sums.next())).enumerate(),
                     |(part, ((margins, derivatives), mut sum))| {
-                        let (mut loss, mut buffer, first) = (0.0, Vec::new(), self.parts[part].start);
+                        let (mut loss, mut square_sum, mut buffer, first) =
+                            (0.0, 0.0, Vec::new(), self.parts[part].start);
                         for rows in blocks(parts[part].clone(), block) {
                             let slots = problem.slots(&(rows.start - first..rows.end - first));
                             let (margins, derivatives) = (&mut margins[slots.clone()], &mut derivatives[slots]);
@@ -100,6 +105,9 @@ impl Passes {
                                 problem.margins(isa, Rows::range(rows.clone()), point.to(part), margins);
                             }
                             loss += rule(rows.clone(), margins, derivatives);
+                            if measures {
+                                square_sum += square_sum_of(isa, &problem.x, rows.clone());
+                            }
                             if let Some(sum) = &mut sum {
                                 problem.add_rows(
                                     isa,
@@ -109,16 +117,20 @@ impl Passes {
                                 );
                             }
                         }
-                        loss
+                        (loss, square_sum)
                     },
                 );
                 drop(sums);
-                loss += losses.iter().sum::<f64>();
+                loss += losses.iter().map(|sums| sums.0).sum::<f64>();
+                square_sum += losses.iter().map(|sums| sums.1).sum::<f64>();
                 if !sharing.is_fused {
                     self.add_rows(cx, &parts, derivatives, image);
                 }
             }
             self.sums.reduce(cx, problem.totals.weight.recip(), image);
+            if measures {
+                problem.design.learn_square_sum(square_sum);
+            }
             loss
         };
         let loss = cx.meter.pass(problem.x.rows(), || cx.near(point, problem.x.rows(), pass));

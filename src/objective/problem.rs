@@ -131,6 +131,19 @@ impl<'a> Problem<'a> {
         }
     }
 
+    /// See [`LossFunction::escape`].
+    #[inline]
+    pub fn escape(&self, row: usize, output: usize) -> f64 {
+        let each = self.targets_per_row();
+        self.loss.escape(self.targets[row * each + output.min(each - 1)], output)
+    }
+
+    /// Whether a θ of 0 has no room to move.
+    pub fn has_edge_at_zero(&self, row: usize, output: usize) -> bool {
+        let is_on_edge = |pieces: super::Piecewise| pieces.room(0.0, self.targets[row * self.outputs + output]) == 0.0;
+        self.loss.pieces().map_or_else(|| self.escape(row, output) != 0.0, is_on_edge)
+    }
+
     #[inline]
     pub fn offset(&self, row: usize) -> f64 {
         self.offsets.map_or(0.0, |offsets| offsets[row])

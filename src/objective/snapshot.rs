@@ -19,6 +19,8 @@ pub(crate) struct Snapshot {
     /// The gradient of the mean loss, without the penalty's.
     pub loss_gradient: Vec<f64>,
     pub objective: f64,
+    /// How many times further off the margins and the gradient may be than those of one pass.
+    pub drift: f64,
 }
 
 impl Snapshot {
@@ -26,7 +28,7 @@ impl Snapshot {
     pub fn new(cx: &Context, point: Vec<f64>) -> Self {
         let slots = cx.problem.x.rows() * cx.problem.outputs;
         let loss_gradient = zeros(point.len());
-        Self { point, margins: zeros(slots), derivatives: zeros(slots), loss_gradient, objective: f64::NAN }
+        Self { point, margins: zeros(slots), derivatives: zeros(slots), loss_gradient, objective: f64::NAN, drift: 1.0 }
     }
 
     /// Brings everything in line with `point`, in one pass.
@@ -43,6 +45,7 @@ impl Snapshot {
             visit(rows, margins, out);
             loss
         };
+        self.drift = 1.0;
         let rows = (self.margins.as_mut_slice(), self.derivatives.as_mut_slice());
         self.objective =
             passes.fused(cx, &self.point, &rule, rows, &mut self.loss_gradient) + cx.penalty_at(&self.point);
@@ -60,7 +63,7 @@ impl Snapshot {
         let own = |output: usize| {
             let [point, margins, derivatives, loss_gradient] =
                 parts.each_mut().map(|part| std::mem::take(&mut part[output]));
-            Self { point, margins, derivatives, loss_gradient, objective: f64::NAN }
+            Self { point, margins, derivatives, loss_gradient, objective: f64::NAN, drift: 1.0 }
         };
         (0..outputs).map(own).collect()
     }
@@ -85,14 +88,21 @@ impl Snapshot {
         (cx.team.sum(count, &|range| range.map(square).sum()) + cx.isa.inner(intercepts, intercepts)).sqrt()
     }
 
-    /// The certificate that takes the derivatives as the dual point. Without a penalty it has
-    /// neither gap nor estimate, and the caller supplies the latter.
+    /// The certificate that takes the derivatives as the dual point.
     pub fn assess(&self, cx: &Context, passes: &mut Passes, need: Need) -> Assessment {
-        let dual = Dual { values: &self.derivatives, image: &self.loss_gradient, is_derivative: true };
-        certify(cx, passes, self.primal(), dual, need)
+        certify(cx, passes, self.primal(), self.derivative(), need)
     }
 
     pub fn primal(&self) -> Primal<'_> {
-        Primal { point: &self.point, margins: &self.margins, objective: self.objective }
+        Primal { point: &self.point, margins: &self.margins, objective: self.objective, drift: self.drift }
+    }
+
+    /// The dual point that an engine has put in place of the derivatives.
+    pub fn dual(&self) -> Dual<'_> {
+        Dual { values: &self.derivatives, image: &self.loss_gradient, is_derivative: false, drift: self.drift }
+    }
+
+    pub fn derivative(&self) -> Dual<'_> {
+        Dual { is_derivative: true, ..self.dual() }
     }
 }

@@ -186,12 +186,11 @@ impl Factor {
         if a >= b && self.scales[a] > 0.0 { self.lower[b * self.order() + a] / self.scales[a] } else { 0.0 }
     }
 
-    /// Whether the unknowns before some unknown leave less than this share of its diagonal entry unexplained.
-    pub fn has_pivot_below(&self, share: f64) -> bool {
-        let is_mended = |pivot: f64| (pivot / Self::jitter(Precision::Double).sqrt() - 1.0).abs() < 1e-9;
-        (0..self.order())
-            .map(|j| self.lower[j * self.order() + j].powi(2))
-            .any(|pivot| pivot < share || is_mended(pivot))
+    /// The least share of its diagonal entry that the unknowns before some unknown leave unexplained.
+    pub fn least_pivot(&self) -> f64 {
+        let jitter = Self::jitter(Precision::Double);
+        let unmended = |pivot: f64| if (pivot / jitter.sqrt() - 1.0).abs() < 1e-9 { jitter } else { pivot };
+        (0..self.order()).map(|j| unmended(self.lower[j * self.order() + j].powi(2))).fold(1.0, f64::min)
     }
 }
 

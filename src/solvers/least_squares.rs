@@ -4,10 +4,12 @@
 //! is f₀ + v₀·Δ + ΔᵀGΔ/2. So one reading of the data serves every target and every penalty, and the
 //! certificate too, for as long as the rounding of that sum is far below the objective.
 
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{MatMut, MatRef, Precision, Real};
 
 use crate::error::Result;
-use crate::objective::{Assessment, Context, Need, Passes, Snapshot, rough_intercepts};
+use crate::objective::{Assessment, Context, Doubt, Need, Passes, Snapshot, rough_intercepts, rounding_of_sum};
 use crate::runtime::Factor;
 use crate::solvers::costs::Costs;
 use crate::solvers::method::Method;
@@ -20,6 +22,8 @@ const MOST_CANCELLATION: f64 = 1e4;
 const MAX_SOLVES: usize = 3;
 /// Keeps a step finite along columns that repeat one another, as a share of their mean squares.
 const DAMPING: f64 = 1e-13;
+/// G stands for the rows if its least eigenvalue is this many times its damping and its rounding.
+const RESOLVED: f64 = 100.0;
 
 pub(crate) struct LeastSquares {
     costs: Costs,
@@ -27,6 +31,8 @@ pub(crate) struct LeastSquares {
     model: Option<ExplicitModel>,
     /// Under a smooth penalty, the factor that all outputs share.
     factor: Option<Factor>,
+    /// Without a penalty, a bound under the least eigenvalue of G scaled to a unit diagonal, if that is far above rounding.
+    least_curvature: Option<f64>,
     /// The null model, its gradient, and the loss of each output there.
     origin: Vec<f64>,
     first_gradient: Vec<f64>,
@@ -74,6 +80,7 @@ impl LeastSquares {
             costs,
             model,
             factor: None,
+            least_curvature: None,
             origin,
             gradient: first_gradient.clone(),
             first_gradient,
@@ -108,23 +115,25 @@ impl LeastSquares {
         let change: Vec<_> = point.iter().zip(origin).map(|(point, origin)| point - origin).collect();
         let loss = self.first_losses[output] + 0.5 * (isa.inner(&first, &change) + isa.inner(&image, &change));
         let objective = loss + penalty.value(isa, 0..penalty.block_count(), &point);
-        let sizes: Vec<_> = (0..point.len()).map(|at| model.curvature(at).sqrt()).collect();
+        let sizes = sizes(model);
         let terms: Vec<_> = sizes
             .iter()
             .zip(&change)
             .map(|(size, change)| size * change.abs())
             .chain([(2.0 * self.first_losses[output]).sqrt()])
             .collect();
-        let (squares, rounding) = (isa.inner(&terms, &terms), f64::EPSILON * (8.0 + self.costs.rows.sqrt() / 32.0));
-        if squares > MOST_CANCELLATION * objective || objective.is_nan() || penalty.is_none() {
+        let (squares, rounding) = (isa.inner(&terms, &terms), rounding_of_gram(cx));
+        if squares > MOST_CANCELLATION * objective || objective.is_nan() {
             return None;
         }
-        // The image may be off either way by its rounding. A free unknown's must be no more than that.
-        let unit = rounding * isa.sum(&terms);
+        // The image may be off either way by its rounding. An intercept's must be no more than that.
+        let (unit, blur) = (rounding * isa.sum(&terms), rounding * squares);
+        let found = Assessment { blur, ..Assessment::of(objective) };
+        if !penalty.unpenalised(&point, &image).is_empty() {
+            return Some(Assessment { gap: Some(self.decrement(cx, &image, unit)? + blur), ..found });
+        }
         let slacks: Vec<_> = sizes.iter().map(|size| unit * size).collect();
-        let free =
-            penalty.unpenalised(&point, &image).into_iter().chain(cx.problem.intercept.then_some(point.len() - 1));
-        let is_balanced = free.into_iter().all(|at| image[at].abs() <= 4.0 * slacks[at]);
+        let is_balanced = !cx.problem.intercept || image[point.len() - 1].abs() <= 4.0 * slacks[point.len() - 1];
         let images =
             [1.0, -1.0].map(|sign| Vec::from_iter(image.iter().zip(&slacks).map(|(v, slack)| v + sign * slack)));
         let blocks = 0..penalty.block_count();
@@ -135,8 +144,21 @@ impl LeastSquares {
             .recip();
         let of_weights: f64 =
             images.iter().map(|image| penalty.gap(isa, blocks.clone(), (&point, image), scale).abs()).sum();
-        let gap = of_weights + (1.0 - scale).powi(2) * loss.abs() + rounding * squares;
-        Some(Assessment { objective, gap: is_balanced.then_some(gap), estimate: None })
+        let gap = of_weights + (1.0 - scale).powi(2) * loss.abs() + blur;
+        // Beside a column of large values this bound can be mostly rounding, where the rows give a better one.
+        let is_blurred = self.solves > 0 && gap > cx.target * objective && {
+            let error = isa.inner(&slacks, &slacks).sqrt();
+            Doubt::of_image(error, penalty.sensitivity(), (objective, 0.0)).widen(0.0) > 0.1 * gap
+        };
+        (!is_blurred).then_some(Assessment { gap: is_balanced.then_some(gap), ..found })
+    }
+
+    /// Without a penalty F − F* is vᵀG⁻¹v/2. Each entry of v may be off by `unit` times its column's size.
+    fn decrement(&self, cx: &Context, image: &[f64], unit: f64) -> Option<f64> {
+        let (least, mut step) = (self.least_curvature?, image.to_vec());
+        self.factor.as_ref()?.solve(cx.isa, &mut step);
+        let root = cx.isa.inner(&step, image).abs().sqrt() + unit * (image.len() as f64 / least).sqrt();
+        Some(0.5 * (1.0 + 2.0 / RESOLVED) * root * root)
     }
 
     /// The same from the rows.
@@ -146,15 +168,46 @@ impl LeastSquares {
         let alone = Context { problem: cx.problem.alone(&targets), ..*cx };
         let (mut passes, mut snapshot) = (Passes::new(&alone), Snapshot::new(&alone, own(&self.point)));
         snapshot.evaluate(&alone, &mut passes);
-        let mut found = snapshot.assess(&alone, &mut passes, need);
-        if let Some(factor) = self.factor.as_ref().filter(|_| cx.problem.penalty.is_none()) {
-            let mut step = snapshot.loss_gradient.clone();
-            factor.solve(cx.isa, &mut step);
-            found.estimate = Some(2.0 * cx.isa.inner(&step, &snapshot.loss_gradient).abs())
-                .filter(|_| !factor.has_pivot_below(1e4 * DAMPING));
-        }
-        found
+        let by_factor = self.model.as_ref().and_then(|model| {
+            let (objective, problem) = (snapshot.objective, &alone.problem);
+            let unit = rounding_of_sum(problem.totals.rows as f64) * (2.0 * objective).sqrt();
+            let decrement = self.decrement(cx, &snapshot.loss_gradient, unit)?;
+            let [offset] = cx.largest([problem.offsets.map_or(0.0, |offsets| cx.isa.largest_size(offsets))]);
+            let terms: f64 = sizes(model).iter().zip(&snapshot.point).map(|(size, w)| size * w.abs()).sum();
+            let doubt = Doubt::of_margins(&alone, &[], rounding_of_sum(problem.x.cols() as f64) * (terms + offset));
+            let (blur, gap) = (doubt.widen(objective) - objective, doubt.widen(decrement));
+            let is_telling = gap <= cx.target * objective || gap <= 2.0 * decrement;
+            is_telling.then_some(Assessment { blur, gap: Some(gap), ..Assessment::of(objective) })
+        });
+        by_factor.unwrap_or_else(|| snapshot.assess(&alone, &mut passes, need))
     }
+}
+
+/// The root of each column's mean square.
+fn sizes(model: &ExplicitModel) -> Vec<f64> {
+    (0..model.order()).map(|at| model.curvature(at).sqrt()).collect()
+}
+
+/// The rounding of an entry of G, and of a product with it, as a share of its columns' sizes.
+fn rounding_of_gram(cx: &Context) -> f64 {
+    f64::EPSILON * (8.0 + (cx.problem.totals.rows as f64).sqrt() / 32.0)
+}
+
+/// By inverse iteration, which nears the eigenvalue from above, and within a few steps comes within the margin.
+fn least_curvature(cx: &Context, factor: &Factor, sizes: &[f64]) -> Option<f64> {
+    const STEPS: usize = 4;
+    const MARGIN: f64 = 8.0;
+    let (mut random, mut growth) = (Pcg64Mcg::seed_from_u64(0), 0.0);
+    let mut vector: Vec<_> = sizes.iter().map(|_| random.random::<f64>() - 0.5).collect();
+    for _ in 0..STEPS {
+        vector.iter_mut().zip(sizes).for_each(|(value, size)| *value *= size);
+        factor.solve(cx.isa, &mut vector);
+        vector.iter_mut().zip(sizes).for_each(|(value, size)| *value *= size);
+        growth = cx.isa.inner(&vector, &vector).sqrt();
+        vector.iter_mut().for_each(|value| *value /= growth);
+    }
+    let noise = DAMPING + rounding_of_gram(cx) * (sizes.len() as f64).sqrt();
+    Some((MARGIN * growth).recip()).filter(|&least| least > RESOLVED * noise && least.is_finite())
 }
 
 impl<'a> Solver<'a> for LeastSquares {
@@ -187,6 +240,9 @@ impl<'a> Solver<'a> for LeastSquares {
             let entries = || (0..order).flat_map(|col| model.column(col)).copied().collect();
             self.factor = self.factor.take().or_else(|| Factor::new(cx.workers(), entries(), extra, Precision::Double));
             let Some(factor) = &self.factor else { return Ok(Advance::Stalled) };
+            if problem.penalty.is_none() && self.solves == 1 {
+                self.least_curvature = least_curvature(cx, factor, &sizes(model));
+            }
             let mut step = self.gradient.clone();
             cx.add_ridge(1.0, &self.point, &mut step);
             factor.solve(cx.isa, &mut step);
@@ -215,7 +271,7 @@ impl<'a> Solver<'a> for LeastSquares {
     }
 
     fn retarget(&mut self, _: &Context<'a>) -> bool {
-        (self.factor, self.solves) = (None, 0);
+        (self.factor, self.least_curvature, self.solves) = (None, None, 0);
         true
     }
 }

@@ -184,7 +184,15 @@ fn degenerate_data_gives_the_optimum() {
         for rows in [&awkward, &vec![[0.0; 20].as_slice(); 13], &vec![[].as_slice(); 13]] {
             for (variant, (l2, l1)) in (at..).zip([(0.02, 0.0), (0.0, 0.02), (0.02, 0.02), (0.02, 0.0), (0.0, 0.0)]) {
                 let case = Case::given(rows, &targets, loss).penalised(l2, l1).variant(variant % 2);
-                trial.all_solve(&Known::new(case.stored([Storage::Sparse, Storage::Dense][variant / 2 % 2])));
+                let known = Known::new(case.stored([Storage::Sparse, Storage::Dense][variant / 2 % 2]));
+                if !(loss == Loss::Multinomial && l1 + l2 == 0.0 && rows == &awkward && known.case.intercept) {
+                    trial.all_solve(&known);
+                    continue;
+                }
+                // The intercept less the second column sets the last row apart, and so there is no optimum.
+                let (settings, solution) = (known.case.settings(Method::Auto), known.case.auto());
+                trial.honest(&known, &settings, &solution);
+                assert!(solution.report.gap <= Some(1e-6) && solution.report.notes[0].contains("no optimum"));
             }
         }
     }

@@ -1,4 +1,5 @@
-//! With a free intercept, a constant added to a column changes nothing but the intercept.
+//! With a free intercept, a constant added to a column changes nothing but the intercept. The gap counts the
+//! digits that this then loses.
 
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -6,11 +7,12 @@ use rand_pcg::Pcg64Mcg;
 use svrg::{Loss, Solution, Status};
 
 use crate::case::{Case, Storage};
+use crate::oracle::{objective, point_of};
 
 const COLS: usize = 6;
 
 #[test]
-fn neither_the_weights_nor_the_passes_nor_the_gap_change() {
+fn neither_the_weights_nor_the_passes_change_and_the_gap_only_by_the_rounded_intercept() {
     let mut random = Pcg64Mcg::seed_from_u64(0);
     let storages = [Storage::Dense, Storage::Sparse, Storage::DenseColumns, Storage::SparseColumns];
     for (at, &loss) in Loss::ALL.iter().cycle().take(60).enumerate() {
@@ -30,8 +32,32 @@ fn neither_the_weights_nor_the_passes_nor_the_gap_change() {
             "{plain}, {shifts:?}: {} and {} passes, gaps {:?} and {:?}",
             before.passes, after.passes, before.gap, after.gap
         );
-        assert_eq!((before.status, after.status), (Status::Converged, Status::Converged), "{told}");
-        assert!(before.passes == after.passes && before.gap == after.gap && a.weights == b.weights, "{told}");
+        assert!(
+            before.status == Status::Converged && before.passes == after.passes && a.weights == b.weights,
+            "{told}"
+        );
+        // The shifted model on the plain rows. Its terms' rounding is carried along, so that the intercept is exact.
+        let mut unshifted = b.clone();
+        for (intercept, weights) in unshifted.intercepts.iter_mut().zip(&b.weights) {
+            let mut lost = 0.0;
+            for (w, shift) in weights.iter().zip(shifts) {
+                let (term, next) = (w * shift, *intercept + w * shift);
+                let taken = next - *intercept;
+                lost += w.mul_add(shift, -term) + (*intercept - (next - taken)) + (term - taken);
+                *intercept = next;
+            }
+            *intercept += lost;
+        }
+        let [best, found] = [&a, &unshifted].map(|model| objective(&plain, &point_of(model)));
+        let (loss_of_digits, gap) = (1.0 - best / found, after.gap.unwrap());
+        assert!(loss_of_digits <= gap + 1e-14, "{told}: the intercept costs {loss_of_digits}");
+        match after.status {
+            Status::Converged => assert!(gap <= 1e-6, "{told}"),
+            _ => assert!(
+                loss_of_digits + before.gap.unwrap() > 0.99e-6 && after.notes[0].contains("so far from 0"),
+                "{told}"
+            ),
+        }
         for (weights, (before, after)) in a.weights.iter().zip(a.intercepts.iter().zip(&b.intercepts)) {
             let terms = || weights.iter().zip(shifts).map(|(w, shift)| w * shift);
             let size = 1.0 + terms().map(f64::abs).sum::<f64>();

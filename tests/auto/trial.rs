@@ -76,7 +76,7 @@ impl Trial {
             ("not converged", has_converged || !must_converge),
             ("a wrong objective", (report.objective / objective - 1.0).abs() < ROUNDING),
             ("below the oracle", error > -ORACLE_ERROR),
-            ("a false gap", report.gap.map_or(case.l2 + case.l1 == 0.0, |gap| covers(gap, objective))),
+            ("a false gap", report.gap.is_some_and(|gap| covers(gap, objective))),
             (
                 "a false gap in the trace",
                 epochs.all(|epoch| epoch.gap.zip(epoch.objective).is_none_or(|(gap, f)| covers(gap, f))),
@@ -93,7 +93,7 @@ impl Trial {
                 "{} {} after {} epochs, {:.0} passes",
                 report.method, report.status, report.epochs, report.passes
             );
-            let gap = report.gap.or(report.estimated_error).unwrap_or(f64::NAN);
+            let gap = report.gap.unwrap_or(f64::NAN);
             self.faults
                 .push(format!("{fault}: {}, {case}: {ending}, gap {gap:.1e}, error {error:.1e}", settings.method));
         }

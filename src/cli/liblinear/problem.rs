@@ -48,7 +48,10 @@ pub fn read_options(threads: usize) -> ReadOptions {
 
 impl Problem {
     pub fn read(arguments: &Train, solver: Solver, threads: usize) -> Result<Self, Failure> {
-        let dataset = Dataset::read(&[&arguments.data], &read_options(threads))?;
+        let (mut options, has_bias) = (read_options(threads), arguments.bias > 0.0 && !arguments.free_bias);
+        // A copy of the rows would not know that single precision stands for decimals.
+        options.force_f64 = has_bias;
+        let dataset = Dataset::read(&[&arguments.data], &options)?;
         let refuse = |cause: String| Failure::Failed(format!("{}: {cause}", arguments.data.display()));
         let features = numbered_features(&dataset).map_err(refuse)?;
         let targets = dataset.require_labels()?.reals()?.to_vec();
@@ -61,7 +64,7 @@ impl Problem {
             }
         }
         // With -R the bias is our own free intercept, and a bias of 0 keeps the weight 0.
-        let rows = if arguments.bias > 0.0 && !arguments.free_bias {
+        let rows = if has_bias {
             Rows::WithBias(Extended::new(dataset.matrix(), arguments.bias)?)
         } else {
             Rows::AsRead(Box::new(dataset))
@@ -76,6 +79,13 @@ impl Problem {
         }
     }
 
+    fn examples<'a>(&'a self, x: Matrix<'a>, targets: Targets<'a>) -> Examples<'a> {
+        match &self.rows {
+            Rows::AsRead(dataset) => dataset.examples(targets),
+            Rows::WithBias(_) => Examples::new(x, targets),
+        }
+    }
+
     /// Calls `fit` for each list of weights that the model has, with that list's problem.
     ///
     /// Against the rest, only the positive class's weight counts: all other rows get plain C.
@@ -86,7 +96,7 @@ impl Problem {
     ) -> Result<(), Failure> {
         let x = self.matrix(settings.thread_count())?;
         if self.labels.is_empty() {
-            return fit(0, &Examples::new(x, Targets::Real(&self.targets)), settings);
+            return fit(0, &self.examples(x, Targets::Real(&self.targets)), settings);
         }
         let is_pair = self.labels.len() == 2;
         (0..if is_pair { 1 } else { self.labels.len() }).try_for_each(|output| {
@@ -96,7 +106,7 @@ impl Problem {
             if factors != [1.0; 2] {
                 settings.class_weight = ClassWeight::Given(factors.into());
             }
-            fit(output, &Examples::new(x, Targets::Classes { ids: &ids, count: 2 }), &settings)
+            fit(output, &self.examples(x, Targets::Classes { ids: &ids, count: 2 }), &settings)
         })
     }
 }

@@ -39,6 +39,12 @@ impl Features {
     }
 }
 
+impl crate::examples::ColumnNames for Features {
+    fn all(&self) -> Vec<String> {
+        self.names()
+    }
+}
+
 /// The index that a file writes for each column, ascending.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Indices {

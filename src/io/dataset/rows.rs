@@ -210,8 +210,10 @@ impl Dataset {
         }))
     }
 
-    fn examples<'a>(&'a self, targets: Targets<'a>) -> Examples<'a> {
-        Examples { x: self.matrix(), targets, weights: self.weights(), offsets: self.offsets() }
+    /// The rows with any targets, ready to fit.
+    pub fn examples<'a>(&'a self, targets: Targets<'a>) -> Examples<'a> {
+        let (has_decimals, names) = (self.form() == Form::DecimalF32, Some(self.features() as _));
+        Examples { x: self.matrix(), targets, weights: self.weights(), offsets: self.offsets(), has_decimals, names }
     }
 }
 

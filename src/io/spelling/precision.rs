@@ -82,11 +82,14 @@ impl Precision {
     }
 }
 
+/// The decimal exponent or one less, as 1233/4096 is log₁₀ 2.
+fn decimal_exponent(value: f64) -> i32 {
+    (((value.abs().to_bits() >> 52) as i32 - 1023) * 1233) >> 12
+}
+
 /// A quick test that most decimals of up to six digits pass, and no other number does.
 fn has_six_digits(value: f64) -> bool {
-    let size = value.abs();
-    // 1233/4096 is log₁₀ 2, so this is the decimal exponent or one less.
-    let exponent = (((size.to_bits() >> 52) as i32 - 1023) * 1233) >> 12;
+    let (size, exponent) = (value.abs(), decimal_exponent(value));
     let has_places = |places: i32| {
         POWERS_OF_TEN.get(places as usize).is_some_and(|power| {
             let digits = (size * power + 0.5) as i64;
@@ -97,10 +100,21 @@ fn has_six_digits(value: f64) -> bool {
 }
 
 /// The decimal of the fewest digits, from six to nine, that rounds to `single`.
-fn short_decimal(single: f32) -> f64 {
+pub(crate) fn short_decimal(single: f32) -> f64 {
     let value = f64::from(single);
     if !single.is_normal() {
         return value;
+    }
+    // At most one decimal of six digits rounds to it. Most have one, which is found without a logarithm.
+    let exponent = decimal_exponent(value);
+    let with_places = |places: i32| {
+        let power = POWERS_OF_TEN.get(places as usize)?;
+        let digits = (value.abs() * power + 0.5) as i64;
+        (digits < 1_000_000).then(|| (digits as f64 / power).copysign(value))
+    };
+    let quick = with_places(5 - exponent).or_else(|| with_places(4 - exponent));
+    if let Some(decimal) = quick.filter(|&decimal| decimal as f32 == single) {
+        return decimal;
     }
     (6..=9).map(|digits| round_to_digits(value, digits)).find(|&decimal| decimal as f32 == single).unwrap_or(value)
 }

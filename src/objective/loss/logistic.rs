@@ -36,7 +36,7 @@ impl LossFunction for Logistic {
         2.0 * mean.clamp(-1.0 + 1e-15, 1.0 - 1e-15).atanh()
     }
 
-    fn rewards_separation(&self) -> bool {
-        true
+    fn escape(&self, y: f64, _: usize) -> f64 {
+        y
     }
 }

@@ -79,10 +79,15 @@ pub(crate) trait LossFunction: Sync {
         false
     }
 
-    /// Whether the loss falls without end as a row moves to its right side, so that separable data
-    /// has no optimum without a penalty.
-    fn rewards_separation(&self) -> bool {
-        false
+    /// The side, ±1, towards which an output's margin lowers this target's loss without ever reaching a least
+    /// value, or 0 if there is none. For coupled outputs it is the margin's side against the row's own class.
+    fn escape(&self, _target: f64, _output: usize) -> f64 {
+        0.0
+    }
+
+    /// Whether every row has such a side.
+    fn separates_every_row(&self) -> bool {
+        self.escape(1.0, 0) != 0.0
     }
 
     /// Its pieces, if it is piecewise quadratic.

@@ -45,8 +45,8 @@ impl LossFunction for Multinomial {
         true
     }
 
-    fn rewards_separation(&self) -> bool {
-        true
+    fn escape(&self, class: f64, output: usize) -> f64 {
+        if output == class as usize { 0.0 } else { -1.0 }
     }
 }
 
@@ -96,14 +96,17 @@ fn gaps(isa: Isa, margins: &[f64], targets: &[f64], duals: &[f64], out: &mut [f6
     for (row, out) in out.iter_mut().enumerate() {
         let (margins, duals, class) = (&margins[row * k..][..k], &duals[row * k..][..k], targets[row] as usize);
         shifted_exps(isa, margins, k, &mut model);
-        let total = isa.sum(&model);
-        let (top, log_total) = (largest(margins), total.ln());
+        // The row's own class is worked out from what the others have, so that a tiny gap keeps its digits.
+        let own = std::mem::take(&mut model[class]);
+        let (top, others) = (largest(margins), isa.sum(&model));
+        let (total, log_total) = (own + others, if own == 1.0 { others.ln_1p() } else { (own + others).ln() });
         logs.copy_from_slice(duals);
-        logs[class] += 1.0;
+        logs[class] = 1.0;
         isa.log(&mut logs);
+        logs[class] = if duals[class] > -1.0 { duals[class].ln_1p() } else { 0.0 };
         let term = |c: usize| {
-            let p = duals[c] + f64::from(u8::from(c == class));
-            (p * (logs[c] - (margins[c] - top - log_total)) - p + model[c] / total).max(0.0)
+            let (p, rest) = if c == class { (1.0 + duals[c], -others) } else { (duals[c], model[c]) };
+            (p * (logs[c] - (margins[c] - top - log_total)) - duals[c] + rest / total).max(0.0)
         };
         *out = (0..k).map(term).sum();
     }

@@ -113,6 +113,13 @@ impl Piecewise {
         (self.low < theta) & (theta < self.high) & ((theta != 0.0) | !(self.is_one_sided | (self.width > 0.0)))
     }
 
+    /// How far θ is from an end of its interval, or from 0 if a flat part lies there.
+    #[inline]
+    pub fn room(self, theta: f64, y: f64) -> f64 {
+        let (low, high) = self.interval(y);
+        (theta - low).min(high - theta).min(if self.width > 0.0 { theta.abs() } else { OPEN }).max(0.0)
+    }
+
     /// Whether a margin lies on a quadratic piece.
     pub fn is_curved(self, z: f64, y: f64) -> bool {
         self.gamma > 0.0 && self.is_free(self.derivative(z, y))

@@ -45,6 +45,10 @@ impl LossFunction for Poisson {
         mean.ln()
     }
 
+    fn escape(&self, y: f64, _: usize) -> f64 {
+        if y == 0.0 { -1.0 } else { 0.0 }
+    }
+
     fn unmet_demand(&self, y: f64) -> Option<&'static str> {
         (y < 0.0).then_some("0 or more")
     }

@@ -13,7 +13,7 @@ use svrg_kernels::Isa;
 
 pub(crate) use elastic_net::ElasticNet;
 pub(crate) use shape::Shape;
-pub(crate) use term::{Stretch, Term};
+pub(crate) use term::{Sensitivity, Stretch, Term};
 
 /// The penalty on the weights of a point, which holds `outputs` numbers for each of `cols` columns.
 #[derive(Clone, Copy, Debug)]
@@ -98,6 +98,31 @@ impl Regulariser<'_> {
             cols.iter().flat_map(|&col| outputs.clone().map(move |output| col as usize * self.outputs + output)),
         );
         shape.term(self.strengths, cols[0] as usize, cols.len())
+    }
+
+    /// The term of a column, were it in no group.
+    pub fn term_of(&self, col: usize) -> Term {
+        self.shape.map_or_else(|| self.block(0, &mut Vec::new()), |shape| shape.term(self.strengths, col, 1))
+    }
+
+    /// The most of any block.
+    pub fn sensitivity(&self) -> Sensitivity {
+        let cols = if self.shape.is_some() { self.cols } else { 1 };
+        let each = (0..cols).map(|col| self.term_of(col).sensitivity());
+        each.fold(Sensitivity::default(), |all, own| Sensitivity {
+            ridge: all.ridge.max(own.ridge),
+            threshold: all.threshold.max(own.threshold),
+            width: all.width + own.width * self.outputs as f64,
+        })
+    }
+
+    /// Of the images for which this point is optimal, the nearest to `image`.
+    pub fn optimal_image(&self, point: &[f64], image: &[f64]) -> Vec<f64> {
+        let mut optimal = svrg_kernels::zeros(point.len());
+        self.each_block(0..self.block_count(), (point, image), |_, term, members, w, v| {
+            members.iter().zip(term.optimal_image(w, v)).for_each(|(&at, v)| optimal[at] = v)
+        });
+        optimal
     }
 
     /// Calls `visit` with each block's number, term and members, and with their values in two points.

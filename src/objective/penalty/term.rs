@@ -21,6 +21,17 @@ pub(crate) struct Stretch {
     pub to: f64,
 }
 
+/// What decides the cost of an error in a block's image. At most one is above 0, and none for a free weight.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Sensitivity {
+    /// 1/l2.
+    pub ridge: f64,
+    /// Without l2, 1/l1.
+    pub threshold: f64,
+    /// Without either, the distance between two bounds.
+    pub width: f64,
+}
+
 fn norm(values: &[f64]) -> f64 {
     if let [value] = values { value.abs() } else { values.iter().map(|value| value * value).sum::<f64>().sqrt() }
 }
@@ -154,6 +165,38 @@ impl Term {
         let runs_off = if v > 0.0 { is_open(self.lower) } else { is_open(self.upper) };
         let is_inside = self.stretch(w).is_some() && (is_open(self.lower) || is_open(self.upper));
         self.l1 == 0.0 && self.l2 == 0.0 && (runs_off || is_inside)
+    }
+
+    pub fn sensitivity(self) -> Sensitivity {
+        let (none, width) = (Sensitivity::default(), self.upper - self.lower);
+        match (self.l2, self.l1) {
+            (0.0, 0.0) => Sensitivity { width: if width.is_finite() { width } else { 0.0 }, ..none },
+            (0.0, l1) => Sensitivity { threshold: l1.recip(), ..none },
+            (l2, _) => Sensitivity { ridge: l2.recip(), ..none },
+        }
+    }
+
+    /// The nearest image to `v` that is minus a subgradient at `w`.
+    pub fn optimal_image<'v>(self, w: &'v [f64], v: &'v [f64]) -> impl Iterator<Item = f64> + 'v {
+        let (size, pull, is_alone) = (norm(w), norm(v), w.len() == 1);
+        w.iter().zip(v).map(move |(&w, &v)| match size > 0.0 {
+            _ if is_alone => {
+                let left = if w <= self.lower {
+                    f64::NEG_INFINITY
+                } else {
+                    self.l2 * w + if w > 0.0 { self.l1 } else { -self.l1 }
+                };
+                let right = if w >= self.upper {
+                    f64::INFINITY
+                } else {
+                    self.l2 * w + if w < 0.0 { -self.l1 } else { self.l1 }
+                };
+                v.max(-right).min(-left)
+            }
+            true => -(self.l2 + self.l1 / size) * w,
+            false if pull > self.l1 => v * self.l1 / pull,
+            false => v,
+        })
     }
 
     /// By how many times the image `v` exceeds the threshold in a direction that the block can take

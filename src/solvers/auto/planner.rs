@@ -1,6 +1,6 @@
 //! Which routes can solve a problem, cheapest first by the cost model.
 
-use svrg_kernels::{BUNDLE, Rows};
+use svrg_kernels::{BUNDLE, Matrix, Rows};
 
 use super::reduction::Reduction;
 use crate::design::spread;
@@ -32,6 +32,15 @@ const LEAST_SWEEPS: f64 = 7.0;
 const PER_DUAL_STEP: f64 = 100.0;
 /// Each digit costs dual ascent as much as the last, so full precision takes this many times the sweeps.
 const SWEEPS_TO_POLISH: f64 = 4.0;
+
+/// Rows are lopsided if their squared lengths are this many times both the ridge's and those of typical entries.
+const LOPSIDED: f64 = 1e6;
+
+/// An interior point takes this many times the steps where the loss is not piecewise quadratic.
+const SMOOTH_INTERIOR: f64 = 2.0;
+
+/// Beyond this coupling, a factor over the columns of wide data has lost the ridge to rounding.
+const HIDDEN_RIDGE: f64 = 1e10;
 
 /// What is asked of the planner, beside the problem.
 #[derive(Clone, Copy, Debug)]
@@ -72,9 +81,9 @@ impl Route {
     pub fn is_robust(self, cx: &Context) -> bool {
         match self {
             Route::Newton(_) if matches!(cx.problem.loss.bend(), Bend::Jumping(_)) => false,
-            Route::Newton(Recipe { metric, .. }) => {
-                metric == Metric::Whole || (metric == Metric::Iterative && cx.problem.outputs == 1)
-            }
+            // Where the columns outnumber the rows, only the penalty holds most directions, and rounding hides a weak one.
+            Route::Newton(Recipe { metric: Metric::Whole, .. }) => cx.problem.x.cols() < cx.problem.totals.rows,
+            Route::Newton(Recipe { metric, .. }) => metric == Metric::Iterative && cx.problem.outputs == 1,
             Route::Gram | Route::Interior | Route::Reduction | Route::RowSpace => true,
             Route::WorkingSet | Route::Dual | Route::Bundles(_) => false,
         }
@@ -145,8 +154,8 @@ pub(super) fn lack(cx: &Context, method: Method) -> Option<&'static str> {
             Some("needs a smooth loss and a smooth penalty: use the method auto")
         }
         Method::QuasiNewton if problem.loss.has_kink() => Some("needs a smooth loss: use the method auto"),
-        Method::InteriorPoint if problem.loss.pieces().is_none() || is_joined => {
-            Some("needs one output and a piecewise quadratic loss: use the method auto")
+        Method::InteriorPoint if problem.loss.couples_outputs() || is_joined => {
+            Some("needs one output: use the method auto")
         }
         Method::Gram if !problem.loss.is_quadratic() || is_joined => {
             Some("needs the squared loss: use the method auto")
@@ -171,6 +180,9 @@ struct Survey<'s> {
     scope: Scope,
     costs: Costs,
     mean_norm: f64,
+    /// Whether a few columns of vast values make up the rows' lengths, so that rows are all alike to any method that
+    /// works with their products.
+    is_lopsided: bool,
 }
 
 impl Plan {
@@ -199,6 +211,18 @@ pub(super) fn outputs_at_once(cx: &Context, scope: Scope, outputs: usize) -> usi
     survey.together(outputs, survey.costs.threads, alone).map_or(1, |(_, size)| size)
 }
 
+/// The mean ‖x‖² of some rows, were all their entries as large as the median one that is not 0.
+fn typical_norm(x: &Matrix, rows: &[u32]) -> f64 {
+    let entries = rows.iter().flat_map(|&row| x.row(row as usize));
+    let mut sizes: Vec<_> = entries.map(|(_, value)| value.abs()).filter(|&size| size > 0.0).collect();
+    let count = sizes.len();
+    if count == 0 {
+        0.0
+    } else {
+        sizes.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1.powi(2) * count as f64 / rows.len() as f64
+    }
+}
+
 impl<'s> Survey<'s> {
     fn new(cx: &'s Context<'s>, scope: Scope) -> Self {
         /// The entries that are read to find a mean row's length.
@@ -217,7 +241,10 @@ impl<'s> Survey<'s> {
         lines.read_sample_ahead(Rows::list(&rows).iter());
         cx.isa.square_norms(&lines, Rows::list(&rows), None, &mut norms);
         let [total, count] = cx.summed([share * cx.isa.sum(&norms), rows.len() as f64]);
-        Self { cx, scope, costs, mean_norm: total / count }
+        let mean_norm = total / count;
+        let is_stiff = mean_norm > LOPSIDED * penalty.strengths.l2 * costs.rows && !rows.is_empty();
+        let is_lopsided = is_stiff && mean_norm > LOPSIDED * typical_norm(&lines, &rows) * share;
+        Self { cx, scope, costs, mean_norm, is_lopsided: cx.largest([f64::from(is_lopsided)]) == [1.0] }
     }
 
     fn coupling(&self) -> f64 {
@@ -249,7 +276,19 @@ impl<'s> Survey<'s> {
             Method::WorkingSet => vec![sparse_or_iterative, self.interior()],
             Method::PreconditionedSvrg if !is_smooth => vec![whole.or(sparse_or_iterative), self.interior()],
             Method::PreconditionedSvrg => vec![whole, self.shared(), sparse_or_iterative, self.interior()],
-            _ if is_small && whole.is_some() => vec![whole, self.gram(1), self.interior()],
+            _ if self.coupling() > HIDDEN_RIDGE && self.row_space().is_some() => {
+                let last = |other: Candidate| Candidate { work: f64::MAX, ..other };
+                vec![self.row_space(), whole.map(last), self.interior().map(last)]
+            }
+            _ if is_small && whole.is_some() => {
+                // It goes first, whatever the others cost.
+                let others = [self.row_space(), self.interior(), sparse_or_iterative.filter(|_| !is_smooth)];
+                let later = |other: Candidate| Candidate {
+                    work: other.work.max(1.01 * whole.map_or(0.0, |whole| whole.work)),
+                    ..other
+                };
+                [whole, self.gram(1)].into_iter().chain(others.map(|other| other.map(later))).collect()
+            }
             _ => vec![
                 whole,
                 self.gram(1),
@@ -407,7 +446,7 @@ impl<'s> Survey<'s> {
     }
 
     fn dual(&self) -> Option<Candidate> {
-        self.cx.problem.penalty.plain_ridge().filter(|_| !self.scope.is_nested)?;
+        self.cx.problem.penalty.plain_ridge().filter(|_| !self.scope.is_nested && !self.is_lopsided)?;
         // A row in random order costs a miss of the cache and a step, however short it is. Dense rows are
         // fast in a pass only because many share each load of the weights.
         let (costs, unblocked) = (&self.costs, if self.costs.is_dense { 1.6 } else { 1.3 });
@@ -423,7 +462,9 @@ impl<'s> Survey<'s> {
         let factorisation = costs.factorisation(n as usize);
         let span = if self.cx.problem.design.has_span() { 0.0 } else { costs.row_products(n) + factorisation };
         let narrow = (sketches + 1.0) * 2.0 * factorisation + passes * 1.5 * n * n * costs.outputs as f64;
-        let is_small = n < 0.6 * costs.cols as f64 && n < LARGEST_ORDER as f64;
+        // With nearly as many rows as columns it saves nothing, but still copes with a ridge that rounding hides.
+        let narrow = if n < 0.6 * costs.cols as f64 { narrow } else { 2.0 * narrow + self.whole()?.work };
+        let is_small = n <= costs.cols as f64 && n < LARGEST_ORDER as f64 && !self.is_lopsided;
         is_small.then_some(Candidate {
             route: Route::RowSpace,
             work: 3.0 * costs.pass() + span / self.scope.fits as f64 + narrow,
@@ -433,8 +474,9 @@ impl<'s> Survey<'s> {
     /// For a loss without a kink it is the last resort, unless it is asked for.
     fn interior(&self) -> Option<Candidate> {
         let (problem, costs) = (&self.cx.problem, &self.costs);
-        let pieces = problem.loss.pieces().filter(|_| problem.outputs == 1)?;
-        let is_kinked = problem.loss.has_kink() || Reduction::is_nearly_kinked(self.cx, pieces);
+        let pieces = (problem.outputs == 1).then(|| problem.loss.pieces())?;
+        let is_kinked =
+            problem.loss.has_kink() || pieces.is_some_and(|pieces| Reduction::is_nearly_kinked(self.cx, pieces));
         let direct = Interior::cost(costs, costs.rows, costs.cols);
         if is_kinked && !self.scope.is_nested && Reduction::can_shrink(self.cx) {
             let stages = self
@@ -448,9 +490,11 @@ impl<'s> Survey<'s> {
         }
         // Without kinks in the penalty, conjugate gradients usually spare the factors.
         let work = if problem.penalty.is_smooth() { direct.min(16.0 * 40.0 * costs.reduced_pass()) } else { direct };
+        let work = if pieces.is_some() { work } else { SMOOTH_INTERIOR * work };
         let is_needed = is_kinked
             || self.scope.method == Method::InteriorPoint
-            || !(problem.loss.is_quadratic() && problem.penalty.is_smooth());
+            || !problem.penalty.is_smooth()
+            || matches!(problem.loss.bend(), Bend::Jumping(_));
         let last = if is_kinked {
             0.0
         } else {

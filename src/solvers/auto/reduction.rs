@@ -12,8 +12,8 @@ use super::supervisor::{Supervisor, null_point};
 use crate::design::{Design, select, spread};
 use crate::error::Result;
 use crate::objective::{
-    Assessment, Context, Dual, ListedPass, LossFunction, Need, Passes, Piecewise, Problem, Regulariser, Snapshot,
-    Totals, certify, loss_gap,
+    Assessment, Context, ListedPass, LossFunction, Need, Passes, Piecewise, Problem, Regulariser, Snapshot, Totals,
+    certify, loss_gap,
 };
 use crate::solvers::costs::Costs;
 use crate::solvers::driver::{Limits, Status, drive_quietly};
@@ -36,6 +36,9 @@ const BAND: f64 = 1.0;
 const ROWS_PER_WEIGHT: usize = 4;
 /// It takes the columns whose urge is above this.
 const NEARING: f64 = 0.75;
+/// A solve that proves nothing is repeated so many times, and at last on the whole if that costs under so many passes.
+const MAX_REPEATS: usize = 2;
+const WHOLE_PASSES: f64 = 1e4;
 /// Rows are merged by the signs of their derivative and of their target.
 const KINDS: usize = 6;
 
@@ -50,6 +53,8 @@ pub(super) struct Reduction {
     stages: usize,
     rough_work: f64,
     small: Option<Small>,
+    /// Whether the last point has a gap that only polishing would want to improve on.
+    is_proven: bool,
     description: Description,
 }
 
@@ -61,6 +66,9 @@ struct Small {
     blocks: Vec<bool>,
     start: Vec<f64>,
     error: f64,
+    /// The share of the target to which it is solved, and the solves that were repeated on the same rows and columns.
+    accuracy: f64,
+    repeats: usize,
     has_grown: bool,
 }
 
@@ -97,7 +105,18 @@ impl Reduction {
         let is_warm = cx.isa.largest_size(&here.point[..cx.problem.weight_count()]) > 0.0;
         let reach = mean_miss(cx, |row| here.margins[row]) * if is_warm { 1.0 } else { SHARPENING.recip() };
         let description = Description::of_engine(Method::InteriorPoint, costs.rows as usize);
-        Self { costs, pieces, passes, here, reach, stages: 0, rough_work: 0.0, small: None, description }
+        Self {
+            costs,
+            pieces,
+            passes,
+            here,
+            reach,
+            stages: 0,
+            rough_work: 0.0,
+            small: None,
+            is_proven: false,
+            description,
+        }
     }
 
     fn kind(&self, problem: &Problem, row: usize) -> u8 {
@@ -170,11 +189,12 @@ impl Reduction {
         let error = if is_rough {
             Interior::COLD
         } else {
-            (3.0 * loss_gap(cx, &self.passes, &self.here.margins, &self.here.derivatives, 1.0) / self.here.objective)
+            (3.0 * loss_gap(cx, &self.passes, (&self.here.margins, None), &self.here.derivatives, 1.0)
+                / self.here.objective)
                 .clamp(ROUGH_TARGET, 1.0)
         };
         let start = if is_rough { null_point(cx) } else { self.here.point.clone() };
-        self.small = Some(Small { distances, kinds, blocks, start, error, has_grown: true });
+        self.small = Some(Small { distances, kinds, blocks, start, error, accuracy: 0.5, repeats: 0, has_grown: true });
         Ok(())
     }
 
@@ -229,12 +249,11 @@ impl Reduction {
         let penalty = Regulariser { shape: shape.as_ref(), ..reduced.penalty };
         let reduced =
             Problem { weights: Some(&shares), offsets: problem.offsets.map(|_| &offsets[..]), penalty, ..reduced };
-        let reduced = Context { problem: reduced, target: (0.5 * cx.target).max(1e-14), ..*cx };
+        let reduced = Context { problem: reduced, target: (small.accuracy * cx.target).max(1e-14), ..*cx };
         let places_in_point = || cols.iter().map(|&col| col as usize).chain([problem.x.cols()]);
         let mut solver = Interior::new(
             &reduced,
             Costs::new(&reduced),
-            self.pieces,
             places_in_point().map(|at| small.start[at]).collect(),
             small.error,
         );
@@ -307,25 +326,32 @@ impl Solver<'_> for Reduction {
         if need == Need::Worthwhile && !is_exact && cx.target < ROUGH_TARGET {
             return None;
         }
-        let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
-        let found = certify(cx, &mut self.passes, self.here.primal(), dual, need);
-        let unproven = || {
-            loss_gap(cx, &self.passes, &self.here.margins, dual.values, 1.0)
-                + 2.0 * cx.inner(dual.image, &self.here.point).abs()
-        };
-        Some(Assessment {
-            estimate: if cx.problem.penalty.is_none() && is_exact && self.small.is_some() {
-                Some(unproven())
-            } else {
-                found.estimate
-            },
-            ..found
-        })
+        let need =
+            if is_exact && self.small.as_ref().is_some_and(|small| !small.has_grown) { Need::Certain } else { need };
+        let found = certify(cx, &mut self.passes, self.here.primal(), self.here.dual(), need);
+        self.is_proven = found.gap.is_some_and(|gap| gap <= 1e-11 * found.objective);
+        Some(found)
     }
 
     fn advance(&mut self, cx: &Context) -> Result<Advance> {
         let Some(mut small) = self.small.take() else { return self.roughen(cx).map(|()| Advance::Moved) };
-        let found = if small.has_grown { self.solve(cx, &small)? } else { None };
+        if !small.has_grown {
+            // The right rows and columns gave no proof. Either the start was too near the edges, or what the solve left
+            // of its infeasibility weighs more on the whole. Last, merging rows may itself have lost digits.
+            (small.start, small.error, small.accuracy) = (null_point(cx), Interior::COLD, 1e-3 * small.accuracy);
+            small.repeats += 1;
+            let is_affordable =
+                Interior::cost(&self.costs, self.costs.rows, self.costs.cols) < WHOLE_PASSES * self.costs.pass();
+            if small.repeats == MAX_REPEATS && is_affordable {
+                small.kinds.fill(None);
+                small.blocks.fill(true);
+            }
+        }
+        let found = if small.repeats <= MAX_REPEATS && (small.has_grown || !self.is_proven) {
+            self.solve(cx, &small)?
+        } else {
+            None
+        };
         let advance = if let Some((point, duals)) = found {
             self.here.point = point;
             self.here.evaluate_and(cx, &mut self.passes, &|rows, _, out| out.copy_from_slice(&duals[rows]));

@@ -8,7 +8,7 @@ use svrg_kernels::zeros;
 
 use super::planner::Scope;
 use super::supervisor::Supervisor;
-use crate::design::Design;
+use crate::design::{Design, Mirror};
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Dual, Need, Passes, Problem, Snapshot, Totals, certify};
 use crate::solvers::costs::Costs;
@@ -49,7 +49,7 @@ impl Solver<'_> for RowSpace {
         here.evaluate_and(cx, &mut self.passes, &|rows, _, out| {
             self.duals.iter().for_each(|duals| out.copy_from_slice(&duals[problem.slots(&rows)]))
         });
-        let dual = Dual { values: &here.derivatives, image: &here.loss_gradient, is_derivative: self.duals.is_none() };
+        let dual = Dual { is_derivative: self.duals.is_none(), ..here.dual() };
         Some(certify(cx, &mut self.passes, here.primal(), dual, if self.is_solved { Need::Certain } else { need }))
     }
 
@@ -75,9 +75,12 @@ impl Solver<'_> for RowSpace {
             self.passes.margins(&bare, &self.here.point, &mut start);
             span.factor.whiten(isa, &mut start);
         }
-        start.extend(&self.here.point[problem.weight_count()..]);
+        let mirror = problem.intercept.then(|| Mirror::new(isa, span));
+        let mut intercepts = self.here.point[problem.weight_count()..].to_vec();
+        mirror.iter().for_each(|mirror| mirror.enter(&mut start, &mut intercepts));
+        start.extend(intercepts);
 
-        let design = Design::new(span.rows.view());
+        let design = Design::new(mirror.as_ref().map_or(&span.rows, |mirror| &mirror.rows).view());
         let narrow = problem.on(&design, problem.targets, Totals { nonzeros: n * n, ..problem.totals });
         let target = if cx.target > 0.0 { (TARGET_SHARE * cx.target).max(1e-15) } else { 1e-15 };
         let narrow = Context {
@@ -95,7 +98,19 @@ impl Solver<'_> for RowSpace {
         self.is_solved = true;
         if !found.is_empty() {
             let intercepts = found.split_off(n * k);
+            mirror.iter().for_each(|mirror| mirror.reflect(&mut found, k));
             span.factor.colour(isa, &mut found);
+            // A close fit's residuals are mostly rounding, but w = −Σ sθx/(λ₂S) gives them too.
+            let implied = |at: usize| {
+                if problem.share(at) > 0.0 {
+                    -problem.penalty.strengths.l2 * found[at] / problem.share(at)
+                } else {
+                    0.0
+                }
+            };
+            if self.duals.is_none() && problem.loss.is_quadratic() && k == 1 {
+                self.duals = Some((0..n).map(implied).collect());
+            }
             self.passes.image(&bare, &found, &mut self.here.point);
             self.here.point[problem.weight_count()..].copy_from_slice(&intercepts);
         }

@@ -79,10 +79,10 @@ fn launch<'a>(
         (Route::Bundles(alone), _) => Box::new(Bundles::new(cx, costs, start, alone)),
         (Route::RowSpace, _) => Box::new(RowSpace::new(cx, start)),
         (Route::Reduction, Some(pieces)) => Box::new(Reduction::new(cx, costs, pieces, start)),
-        (Route::Interior, Some(pieces)) => {
-            Box::new(Interior::new(cx, costs, pieces, null_point(cx), Interior::COLD).standing_at(cx, start))
+        (Route::Reduction, None) => unreachable!("it is planned only for a loss that has pieces"),
+        (Route::Interior, _) => {
+            Box::new(Interior::new(cx, costs, null_point(cx), Interior::COLD).standing_at(cx, start))
         }
-        (Route::Reduction | Route::Interior, None) => unreachable!("they are planned only for a loss that has pieces"),
     }
 }
 

@@ -36,9 +36,8 @@ pub(crate) struct Ending {
     /// The best point. It is empty if no objective was finite.
     pub point: Vec<f64>,
     pub objective: f64,
-    /// Relative errors: proven, or without a penalty estimated.
-    pub gap: Option<f64>,
-    pub estimate: Option<f64>,
+    /// A proven bound on (F − F*)/F.
+    pub gap: f64,
     pub epochs: usize,
     pub shortfall: Option<Shortfall>,
 }
@@ -92,7 +91,7 @@ pub(crate) fn drive<'a>(
             });
             let reached = entry.objective.filter(|&objective| limits.goal.is_some_and(|goal| objective <= goal));
             if let Some(objective) = reached.filter(|_| latest[output].is_none()) {
-                record.note(cx, epoch, Assessment { objective, gap: None, estimate: None }, solver.point());
+                record.note(cx, epoch, Assessment::of(objective), solver.point());
             }
             statuses[output] =
                 verdicts[output].or(forced).or(reached.map(|_| Status::Converged)).map(|status| (status, epoch));

@@ -3,10 +3,8 @@
 use svrg_kernels::zeros;
 
 use super::{Ending, Status};
-use crate::objective::{Assessment, Context};
+use crate::objective::{Assessment, Context, LEAST_GAP};
 
-/// The objective's own relative rounding error, below which no gap is claimed.
-const ROUNDING: f64 = 1e-15;
 /// An objective this many times the first has diverged.
 const BLOW_UP: f64 = 1e8;
 /// An error counts as a gain once it is below this share of the least so far.
@@ -22,9 +20,12 @@ const NOISE: f64 = 1e-9;
 const NOISY_PATIENCE: usize = 300;
 /// Past the tolerance, or once steps promise only rounding, a fit goes on only while each few epochs gain.
 const LAST_PATIENCE: usize = 3;
-/// Objectives below these shares of the loss at a margin of 0 count as 0, with and without a penalty.
-const NEGLIGIBLE: f64 = 1e-29;
-const NEGLIGIBLE_UNPENALISED: f64 = 1e-24;
+/// An objective counts as 0 once the residuals are below the first share of the targets, which is their rounding.
+/// Without a penalty, so it does below the second share of their spread, as the rounding of the weights leaves more.
+const ROUNDED_RESIDUAL: f64 = 3e-15;
+const EXACT_RESIDUAL: f64 = 1e-12;
+/// A few vast targets may raise the loss's scale to this many times its median.
+const MOST_SKEW: f64 = 1e8;
 /// The rows from which that loss is taken, over all outputs.
 const SCALE_ROWS: usize = 1024;
 /// With an objective below this share of the lightest row's, every row is on its right side.
@@ -35,7 +36,7 @@ pub(super) fn relative(error: f64, objective: f64) -> f64 {
     if objective == 0.0 {
         0.0
     } else if error < objective {
-        (error / objective).max(ROUNDING)
+        (error / objective).max(LEAST_GAP)
     } else {
         1.0
     }
@@ -44,7 +45,7 @@ pub(super) fn relative(error: f64, objective: f64) -> f64 {
 /// Why a fit stalled, where that is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Shortfall {
-    /// There is no optimum.
+    /// Free weights separate some rows, so there is no optimum.
     Separable,
     /// No step can improve the point, but rounding keeps the gap from showing it.
     Rounding,
@@ -56,17 +57,20 @@ pub(super) struct Record {
     /// Its output, and how many separate ones the solver's point holds.
     place: (usize, usize),
     objective: f64,
-    /// F − F* at the best point: proven, or without a penalty estimated.
+    blur: f64,
+    /// A proven bound on F − F* at the best point.
     error: f64,
     /// The greatest proven lower bound on F*.
     floor: f64,
-    is_proven: bool,
     tol: f64,
     can_diverge: bool,
     /// The loss at a margin of 0, or a figure of that size.
     scale: f64,
-    /// An objective below which the data is separated, if the loss then has no minimum.
-    separated: Option<f64>,
+    /// An objective that counts as 0.
+    negligible: f64,
+    /// An objective that shows every row to be separated, if it is reached, and whether some have been found to be.
+    separating: f64,
+    is_separated: bool,
     first: Option<f64>,
     has_blown_up: bool,
     /// The least error, proven or not, the least proven one, and the epoch of the last gain of any kind.
@@ -75,31 +79,48 @@ pub(super) struct Record {
     last_gain: usize,
 }
 
+/// The mean of some losses, unless a few of them make it.
+fn typical(cx: &Context, mut losses: Vec<f64>) -> f64 {
+    let [total, count] = cx.summed([losses.iter().sum(), losses.len() as f64]);
+    losses.retain(|&loss| loss > 0.0);
+    let middle = losses.len() / 2;
+    let median = if losses.is_empty() { 0.0 } else { *losses.select_nth_unstable_by(middle, f64::total_cmp).1 };
+    (total / count.max(1.0)).min(MOST_SKEW * cx.largest([median])[0])
+}
+
 impl Record {
     pub fn new(cx: &Context, place: (usize, usize), tol: f64, can_diverge: bool) -> Self {
-        let (problem, is_proven) = (&cx.problem, !cx.problem.penalty.is_none());
-        let scale = problem.loss.pieces().map_or(1.0, |pieces| {
-            let rows = crate::design::spread(problem.x.rows(), SCALE_ROWS.div_ceil(place.1).max(32), 0)
-                .filter(|&row| problem.share(row) > 0.0);
-            let losses = rows.map(|row| pieces.gap(0.0, problem.targets_of(row..row + 1)[place.0], 0.0));
-            let [total, count] = cx.summed(losses.fold([0.0; 2], |[total, count], loss| [total + loss, count + 1.0]));
-            total / count.max(1.0)
-        });
-        let separated = (!is_proven && problem.loss.rewards_separation()).then(|| {
+        let (problem, pieces) = (&cx.problem, cx.problem.loss.pieces());
+        let rows = crate::design::spread(problem.x.rows(), SCALE_ROWS.div_ceil(place.1).max(32), 0);
+        let counted = rows.filter(|&row| pieces.is_some() && problem.share(row) > 0.0);
+        let targets: Vec<_> = counted.map(|row| problem.targets_of(row..row + 1)[place.0]).collect();
+        let typical_loss = |margin: f64| {
+            pieces.map_or(1.0, |pieces| typical(cx, targets.iter().map(|&y| pieces.gap(margin, y, 0.0)).collect()))
+        };
+        let (scale, power) = (typical_loss(0.0), if problem.loss.has_kink() { 1 } else { 2 });
+        let mut negligible = scale * ROUNDED_RESIDUAL.powi(power);
+        let mut separating = 0.0;
+        if problem.penalty.is_none() {
+            let spread = typical_loss(targets.first().copied().unwrap_or(0.0)).min(scale);
+            negligible = negligible.max(spread * EXACT_RESIDUAL.powi(power));
+        }
+        if problem.penalty.is_none() && problem.loss.separates_every_row() {
             let shares = (0..problem.x.rows()).map(|row| problem.share(row)).filter(|&share| share > 0.0);
-            -cx.largest([-shares.fold(1.0, f64::min)])[0] * SEPARATED
-        });
+            separating = -cx.largest([-shares.fold(1.0, f64::min)])[0] * SEPARATED;
+        }
         Self {
             point: Vec::new(),
             place,
             objective: f64::INFINITY,
+            blur: f64::INFINITY,
             error: f64::INFINITY,
             floor: 0.0,
-            is_proven,
             tol,
             can_diverge,
             scale,
-            separated,
+            negligible,
+            separating,
+            is_separated: false,
             first: None,
             has_blown_up: false,
             least_error: f64::INFINITY,
@@ -119,26 +140,30 @@ impl Record {
             self.has_blown_up = true;
             return;
         }
-        let (gap, is_lower) =
-            (found.gap.unwrap_or(f64::INFINITY), found.objective < self.objective * (1.0 - 10.0 * ROUNDING));
-        let seen = gap.min(found.estimate.unwrap_or(gap).max(if self.is_proven {
-            0.1 * ROUNDING * found.objective
-        } else {
-            0.0
-        }));
-        let has_gained = if self.is_proven && !self.can_diverge && found.objective < VANISHING * self.scale {
-            gap < VANISHING_GAIN * self.least_gap
-        } else {
-            seen < GAIN * self.least_error || gap < GAIN * self.least_gap || is_lower
-        };
+        let gap = found.gap.filter(|gap| !gap.is_nan()).unwrap_or(f64::INFINITY);
+        let is_lower = found.objective < self.objective * (1.0 - 10.0 * LEAST_GAP);
+        let seen = gap.min(found.estimate.unwrap_or(gap).max(0.1 * LEAST_GAP * found.objective));
+        let has_gained =
+            if !self.can_diverge && !cx.problem.penalty.is_none() && found.objective < VANISHING * self.scale {
+                gap < VANISHING_GAIN * self.least_gap
+            } else {
+                seen < GAIN * self.least_error || gap < GAIN * self.least_gap || is_lower
+            };
         if has_gained {
             (self.least_error, self.least_gap, self.last_gain) =
                 (self.least_error.min(seen), self.least_gap.min(gap), epoch);
         }
-        let error = if self.is_proven { found.gap } else { found.estimate };
-        let error = error.filter(|error| !error.is_nan()).unwrap_or(f64::INFINITY);
+        self.is_separated |= found.is_separated || found.objective < self.separating;
+        // A gap bounds a difference, and keeps digits that the objective itself has lost. So a bound on F* that is to
+        // serve other points pays for the blur of both objectives.
+        let blur = found.blur + 4.0 * LEAST_GAP * found.objective;
+        self.floor = self.floor.max(found.objective - blur - gap);
+        self.error = self.error.min(self.objective + self.blur - self.floor);
+        let error = gap.min(found.objective + blur - self.floor);
         // Where objectives tie to rounding, the error tells which point is the nearer.
-        if is_lower || (found.objective <= self.objective * (1.0 + 1e3 * ROUNDING) && error <= self.error) {
+        let tie = 1e3 * LEAST_GAP * self.objective + if error < self.error { 2.0 * blur } else { 0.0 };
+        let loses_proof = self.meets_tolerance() && relative(error, found.objective) > self.tol;
+        if (is_lower && !loses_proof) || (found.objective <= self.objective + tie && error <= self.error) {
             if self.place.1 > 1 {
                 self.point = self.own_part(point).collect();
             } else {
@@ -147,16 +172,12 @@ impl Record {
                 }
                 cx.team.copy(point, &mut self.point);
             }
-            (self.objective, self.error) = (found.objective, error);
-        }
-        if self.is_proven {
-            self.floor = self.floor.max(found.objective * (1.0 - 4.0 * ROUNDING) - error);
-            self.error = self.error.min((self.objective - self.floor).max(4.0 * ROUNDING * self.objective));
+            (self.objective, self.blur, self.error) = (found.objective, blur, error);
         }
     }
 
     fn is_negligible(&self) -> bool {
-        self.objective <= self.scale * if self.is_proven { NEGLIGIBLE } else { NEGLIGIBLE_UNPENALISED }
+        self.objective <= self.negligible
     }
 
     /// (F − F*)/F at the best point.
@@ -170,28 +191,29 @@ impl Record {
     }
 
     fn shortfall(&self) -> Option<Shortfall> {
-        if self.separated.is_some_and(|bound| self.objective < bound) {
+        if self.is_separated {
             return Some(Shortfall::Separable);
         }
-        (self.is_proven && self.least_error <= 100.0 * ROUNDING * self.objective && !self.point.is_empty())
+        (self.least_error <= 100.0 * LEAST_GAP * self.objective && !self.point.is_empty())
             .then_some(Shortfall::Rounding)
     }
 
     fn meets_tolerance(&self) -> bool {
-        let is_known = !self.point.is_empty() && self.shortfall() != Some(Shortfall::Separable);
-        is_known && self.tol > 0.0 && self.relative_error() <= self.tol.max(ROUNDING)
+        !self.point.is_empty() && self.tol > 0.0 && self.relative_error() <= self.tol.max(LEAST_GAP)
     }
 
     pub fn verdict(&self, cx: &Context, epoch: usize) -> Option<Status> {
         let idle = epoch - self.last_gain;
         if self.has_blown_up {
             return Some(Status::Diverged);
+        } else if self.is_separated && self.tol > 0.0 && (self.meets_tolerance() || self.objective < self.separating) {
+            // The other weights are as they would be without the separated rows, and nothing else is to be had.
+            return Some(Status::Stalled);
         } else if self.meets_tolerance() {
             let is_polished = self.error <= cx.target * self.objective || self.is_negligible();
             return (is_polished || cx.target >= self.tol || idle >= LAST_PATIENCE).then_some(Status::Converged);
         }
         let patience = match self.shortfall() {
-            Some(Shortfall::Separable) => 0,
             Some(Shortfall::Rounding) if !self.can_diverge => LAST_PATIENCE,
             _ if self.can_diverge && self.least_error > NOISE * self.objective => NOISY_PATIENCE.max(self.last_gain),
             _ => PATIENCE.max(self.last_gain),
@@ -200,9 +222,9 @@ impl Record {
     }
 
     pub fn end(self, status: Status, epochs: usize) -> Ending {
-        let status = if self.meets_tolerance() && status != Status::Diverged { Status::Converged } else { status };
-        let (error, shortfall) = (self.relative_error(), self.shortfall().filter(|_| status != Status::Converged));
-        let (gap, estimate) = (self.is_proven.then_some(error), (!self.is_proven).then_some(error));
-        Ending { status, point: self.point, objective: self.objective, gap, estimate, epochs, shortfall }
+        let is_done = self.meets_tolerance() && !self.is_separated && status != Status::Diverged;
+        let status = if is_done { Status::Converged } else { status };
+        let (gap, shortfall) = (self.relative_error(), self.shortfall().filter(|_| status != Status::Converged));
+        Ending { status, point: self.point, objective: self.objective, gap, epochs, shortfall }
     }
 }

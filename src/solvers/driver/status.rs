@@ -57,7 +57,7 @@ pub struct Epoch {
     pub objective: Option<f64>,
     /// A bound on (F − F*)/F, if one was computed.
     pub gap: Option<f64>,
-    /// An unproven figure for the same, where the bound would have cost more or there is none.
+    /// An unproven figure for the same, where the bound would have cost more.
     pub estimated_error: Option<f64>,
     /// The norm of the smallest subgradient, in a full trace.
     pub gradient_norm: Option<f64>,

@@ -2,9 +2,9 @@
 
 use svrg_kernels::{OwnedMatrix, Rows, zeros};
 
-use super::Interior;
 use super::cones::ConeMove;
 use super::ramps::{Aims, Barrier, Move};
+use super::{Interior, typical_slope};
 use crate::objective::{Context, Problem, RowHessians};
 use crate::solvers::quadratic::{Goal, System, Usage};
 
@@ -14,11 +14,19 @@ const MODEL_GAP: f64 = 0.02;
 /// in rounding. This share of the loss's curvature is then added to each column's, which keeps such steps short.
 const PROXIMITY: f64 = 1e-12;
 
+/// Compressed rows that hold this share of all entries are copied as dense ones.
+const DENSE_SHARE: f64 = 0.25;
+
+/// Far from the optimum, a smooth loss's curvature is taken to be at least this share of its slope.
+const LEAST_BEND: f64 = 0.25;
+
 pub(super) struct Direction {
     pub step: Vec<f64>,
     /// Those of the rows' barriers, and then of the columns'.
     pub moves: Vec<Move>,
     pub of_cones: Vec<ConeMove>,
+    /// The changes of the rows' weighted dual variables.
+    pub responses: Vec<f64>,
     /// The longest step that stays inside.
     pub longest: f64,
     pub is_singular: bool,
@@ -41,6 +49,11 @@ impl Linearised {
     pub fn effort(&self) -> f64 {
         self.system.effort
     }
+
+    /// The second-order part of the change of the loss along a direction.
+    pub fn bending(&self, cx: &Context, direction: &Direction) -> f64 {
+        cx.summed([direction.responses.iter().zip(&self.weights).map(|(y, weight)| 0.5 * y * y / weight).sum()])[0]
+    }
 }
 
 impl Interior {
@@ -51,6 +64,26 @@ impl Interior {
             (vec![0.0; self.rows.len()], Vec::from_iter((0..cols).map(|col| problem.penalty.ridge(col))));
         for (index, (barrier, stiffness)) in self.barriers.iter().zip(&stiffnesses).enumerate() {
             *if index < self.of_rows { &mut weights[barrier.at] } else { &mut diagonal[barrier.at] } += stiffness;
+        }
+        if problem.loss.pieces().is_none() {
+            let mut hessians = RowHessians::of_all(cx, (&self.here.margins, &self.here.derivatives));
+            // A row that is far on its wrong side has a slope but no curvature, and would ask for a step without end.
+            let floor = LEAST_BEND * (self.decrement / self.here.objective).min(1.0);
+            let slopes = self.rows.iter().map(|&row| self.here.derivatives[row as usize].abs());
+            hessians
+                .curvatures
+                .iter_mut()
+                .zip(slopes)
+                .for_each(|(curvature, slope)| *curvature = curvature.max(floor * slope));
+            weights = hessians.weights(cx).into_iter().map(|weight| weight.max(1e-200)).collect();
+        }
+        // A column whose rows all lie off their kinks has next to no curvature, and the rounding of its gradient would
+        // send a free weight off along any columns that repeat it. This holds such a step to a hundred units of margin.
+        let bend = typical_slope(cx, self.here.objective).powi(2) / self.here.objective;
+        for (entry, size) in
+            diagonal.iter_mut().zip(&self.sizes).filter(|(entry, _)| **entry == 0.0 && bend.is_finite())
+        {
+            *entry = 0.01 * f64::EPSILON * bend * size * size;
         }
         if self.is_singular {
             let of_loss = RowHessians::diagonal(cx, &self.rows, &weights);
@@ -79,6 +112,7 @@ impl Interior {
 
     fn widen(&self, cx: &Context) -> OwnedMatrix {
         let (x, cols, width) = (&cx.problem.x, cx.problem.x.cols(), cx.problem.x.cols() + self.cones.len());
+        let is_dense = x.is_dense() || DENSE_SHARE * ((x.rows() * cols) as f64) < x.nonzeros() as f64;
         let mut axes = vec![(0, 0.0); cols];
         for (added, cone) in (cols..).zip(&self.cones) {
             cone.cols.iter().zip(cone.diagonals(0.0).2).for_each(|(&col, &v)| axes[col] = (added, v));
@@ -86,7 +120,7 @@ impl Interior {
         let (mut offsets, mut indices, mut values, mut extra) = (vec![0], Vec::new(), Vec::new(), Vec::new());
         for row in 0..x.rows() {
             let first = values.len();
-            if x.is_dense() {
+            if is_dense {
                 values.resize(first + width, 0.0);
                 svrg_kernels::Real::pack(cx.isa, x, Rows::range(row..row + 1), None, &mut values[first..]);
                 axes.iter().enumerate().for_each(|(col, &(added, v))| values[first + added] += v * values[first + col]);
@@ -104,7 +138,7 @@ impl Interior {
             }
             offsets.push(values.len() as u64);
         }
-        if x.is_dense() {
+        if is_dense {
             OwnedMatrix::dense(x.rows(), width, values)
         } else {
             OwnedMatrix::sparse(width, offsets, indices, values, cx.team)
@@ -175,6 +209,7 @@ impl Interior {
             step,
             moves,
             of_cones,
+            responses: found.responses,
             longest,
             is_singular: found.is_singular,
         })

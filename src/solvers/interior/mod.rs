@@ -1,10 +1,11 @@
-//! A primal-dual interior-point method for one output, a piecewise quadratic loss and any penalty.
+//! A primal-dual interior-point method for one output and any penalty.
 //!
-//! The loss, the L1 norm and the bounds are all sums of ramps, each a maximum over a dual variable in an
+//! A piecewise loss, the L1 norm and the bounds are all sums of ramps, each a maximum over a dual variable in an
 //! interval. Newton's method follows the optimality conditions with each dual variable held off its ends by
 //! μ, while μ falls to 0 (Mehrotra 1992, with the correctors of Gondzio 1996). That takes 10 to 30 steps
 //! however the problem is conditioned. The point that is reported is the one that a step to μ = 0 predicts,
-//! with each weight that is bound for a kink or a bound put exactly there.
+//! with each weight that is bound for a kink or a bound put exactly there. Any other loss is replaced by its
+//! quadratic model at each step, which goes only as far as that model holds.
 
 mod cones;
 mod direction;
@@ -15,7 +16,8 @@ use self::direction::{Direction, Linearised};
 use self::ramps::{Aims, Barrier};
 use crate::error::Result;
 use crate::objective::{
-    Assessment, Context, Dual, Need, Passes, Piecewise, Primal, Ramp, RowHessians, Snapshot, certify,
+    Assessment, Context, Dual, Need, Passes, Primal, Problem, Ramp, RowHessians, Snapshot, certify, loss_gap,
+    typical_curvature,
 };
 use crate::solvers::costs::Costs;
 use crate::solvers::method::Method;
@@ -30,9 +32,6 @@ const DEAR_PASSES: f64 = 30.0;
 const BAND: f64 = 10.0;
 /// The point is assessed once the products sum to under this many times the target.
 const NEARING: f64 = 3.0;
-/// A column's dual variable is kept inside ±λ₁ by this share of the largest gradient that the column can have, so
-/// that rounding cannot take its image outside. It costs about the same share of the objective.
-const CLEARANCE: f64 = 1e-13;
 /// While it is unclear which weights are 0, the method goes on to this share of the target.
 const FURTHER: f64 = 1e-3;
 /// A point with a gap below this is not given up for one whose zeros are unclear.
@@ -41,6 +40,12 @@ const PROVEN: f64 = 1e-9;
 const ROUNDING: f64 = 1e-14;
 const SHORTEST: f64 = 1e-3;
 const MAX_FAILURES: usize = 4;
+/// The products are aimed at no less than this share of what a smooth loss has still to gain.
+const LAG: f64 = 0.1;
+/// A start that was thought good has jammed after `MAX_FAILURES` steps in a row that are shorter than this.
+const JAMMED: f64 = 0.05;
+/// The margins over which the first μ rounds off the L1 norm, under such a loss.
+const FIRST_REACH: f64 = 30.0;
 /// What one solve costs for each barrier, in the units of the cost model.
 const PER_BARRIER: f64 = 120.0;
 
@@ -53,6 +58,10 @@ pub(crate) struct Interior {
     barriers: Vec<Barrier>,
     of_rows: usize,
     cones: Vec<Cone>,
+    /// The root of each column's mean square.
+    sizes: Vec<f64>,
+    /// Where the loss has no pieces, what its own model has still to gain.
+    decrement: f64,
     /// The number of products, over all processes, and their mean.
     products: f64,
     mu: f64,
@@ -72,7 +81,16 @@ pub(crate) struct Interior {
     effort: f64,
     /// Whether a system has been singular to rounding.
     is_singular: bool,
+    is_warm: bool,
     failures: usize,
+}
+
+/// About the size of the loss's derivative where the objective is this.
+fn typical_slope(cx: &Context, objective: f64) -> f64 {
+    match cx.problem.loss.pieces() {
+        Some(pieces) => (objective / pieces.gamma).sqrt().min(pieces.span()),
+        None => (objective * typical_curvature(cx)).sqrt(),
+    }
 }
 
 impl Interior {
@@ -94,37 +112,50 @@ impl Interior {
     }
 
     /// `error` is about how far the objective at `start` is above the least, as a share of itself.
-    pub fn new(cx: &Context, costs: Costs, pieces: Piecewise, start: Vec<f64>, error: f64) -> Self {
+    pub fn new(cx: &Context, costs: Costs, start: Vec<f64>, error: f64) -> Self {
         let (problem, mut passes, mut here) = (&cx.problem, Passes::new(cx), Snapshot::new(cx, start));
         here.evaluate(cx, &mut passes);
         let (rows, shares): (Vec<u32>, Vec<f64>) =
             (0..problem.x.rows()).map(|row| (row as u32, problem.share(row))).filter(|&(_, share)| share > 0.0).unzip();
+        let (pieces, squares) = (problem.loss.pieces(), RowHessians::diagonal(cx, &rows, &shares));
         let of_rows: Vec<_> = rows
             .iter()
             .enumerate()
-            .flat_map(|(at, &row)| pieces.ramps(problem.targets[row as usize]).map(move |ramp| (at, ramp)))
+            .flat_map(|(at, &row)| {
+                pieces
+                    .into_iter()
+                    .flat_map(move |pieces| pieces.ramps(problem.targets[row as usize]))
+                    .map(move |ramp| (at, ramp))
+            })
             .collect();
         let (mut of_cols, mut groups, mut members) = (Vec::new(), Vec::new(), Vec::new());
         for block in 0..problem.penalty.block_count() {
             let term = problem.penalty.block(block, &mut members);
             match members[..] {
+                // Nothing would hold the weight of an empty column against the push of its bounds.
+                [col] if squares[col] + term.ridge() + term.threshold() == 0.0 => {}
                 [col] => of_cols.extend(term.ramps().map(|ramp| (col, ramp))),
                 _ => groups.extend((term.threshold() > 0.0).then(|| (members.clone(), term.threshold()))),
             }
         }
         let count = |ramps: &[(usize, _)]| ramps.iter().map(|&(_, ramp)| Barrier::product_count(ramp)).sum::<f64>();
         let products = (cx.summed([count(&of_rows)])[0] + count(&of_cols) + groups.len() as f64).max(1.0);
-        let mu = (error * here.objective / products).max(1e-280);
+        // Beyond a few units of margin a smooth loss is nothing like its model, so μ must not let the weights stray so far.
+        let straying = FIRST_REACH * problem.penalty.strengths.l1 / (cx.isa.sum(&squares) - 1.0).sqrt();
+        let most = if pieces.is_none() && straying > 0.0 { straying } else { f64::MAX };
+        let mu = (error * here.objective / products).min(most).max(1e-280);
 
-        // A bound's dual variable starts at a tenth of the largest gradient that its column can have.
-        let squares = RowHessians::diagonal(cx, &rows, &shares);
-        let slope = (here.objective / pieces.gamma).sqrt().min(pieces.span());
+        let (sizes, slope) =
+            (Vec::from_iter(squares.iter().map(|square| square.sqrt())), typical_slope(cx, here.objective));
         let of_row =
             |&(at, ramp): &(usize, _)| Barrier::new(at, (ramp, shares[at]), here.margins[rows[at] as usize], mu, 0.0);
         let of_col = |&(col, ramp): &(usize, Ramp)| {
-            let steepest = slope * squares[col].sqrt();
-            let kept = 1.0 - (CLEARANCE * steepest / (ramp.high - ramp.low)).min(0.5);
-            Barrier::new(col, (ramp, kept), here.point[col], mu, (0.1 * steepest).max(1e-100))
+            let (term, w) = (problem.penalty.term_of(col), here.point[col]);
+            // On its bound a weight is held by a tenth of the largest gradient that it can meet, and further in by less.
+            let pressure = 0.1 * (slope * sizes[col] + term.threshold() + (here.objective * term.ridge()).sqrt());
+            let width = term.sensitivity().width;
+            let slack = (mu / pressure.max(1e-100)).min(if width > 0.0 { width } else { f64::MAX });
+            Barrier::new(col, (ramp, 1.0), w, mu, mu / ((w - ramp.knot).abs() + slack))
         };
         let barriers = of_rows.iter().map(of_row).chain(of_cols.iter().map(of_col)).collect();
         let cones = groups.into_iter().map(|(cols, radius)| Cone::new(cols, radius, &here.point, mu)).collect();
@@ -136,9 +167,10 @@ impl Interior {
             barriers,
             of_rows,
             cones,
+            sizes,
+            decrement: if pieces.is_some() { 0.0 } else { here.objective },
             products,
             mu,
-            here,
             candidate,
             is_clear: false,
             is_proven: false,
@@ -147,7 +179,9 @@ impl Interior {
             predicted: None,
             effort: 0.0,
             is_singular: false,
+            is_warm: error < Self::COLD,
             failures: 0,
+            here,
         }
     }
 
@@ -171,11 +205,19 @@ impl Interior {
             duals[row] /= problem.share(row);
             problem.confine(row, &[0.0], &mut duals[row..=row]);
         }
-        here.evaluate_and(cx, &mut self.passes, &|rows, _, out| out.copy_from_slice(&duals[rows]));
+        let has_pieces = problem.loss.pieces().is_some();
+        here.evaluate_and(cx, &mut self.passes, &|rows, _, out| {
+            if has_pieces {
+                out.copy_from_slice(&duals[rows])
+            }
+        });
         self.predicted = self.affine_direction(cx);
         if !self.is_singular && self.predicted.as_ref().is_some_and(|(_, direction)| direction.is_singular) {
             (self.is_singular, self.predicted) = (true, None);
             self.predicted = self.affine_direction(cx);
+        }
+        if let Some((linearised, direction)) = self.predicted.as_ref().filter(|_| !has_pieces) {
+            self.decrement = linearised.bending(cx, direction);
         }
         let last = std::mem::replace(&mut self.candidate, self.here.point.clone());
         (self.is_clear, self.given) = (false, None);
@@ -191,7 +233,11 @@ impl Interior {
                 .zip(&direction.of_cones)
                 .map(|(cone, step)| (cone.vanishes(step), &cone.cols[..], 0.0));
             self.is_clear = true;
+            let allowed = self.error_estimate().sqrt() * self.here.objective / typical_slope(cx, self.here.objective);
             for (is_pinned, cols, knot) in of_barriers.chain(of_cones) {
+                // Beside a column of vast values the penalty's pull is lost in μ, and every weight looks bound for 0.
+                let cost: f64 = cols.iter().map(|&col| (self.candidate[col] - knot).abs() * self.sizes[col]).sum();
+                let is_pinned = is_pinned.filter(|&is_pinned| !is_pinned || cost <= allowed);
                 self.is_clear &= is_pinned.is_some();
                 cols.iter().filter(|_| is_pinned == Some(true)).for_each(|&col| self.candidate[col] = knot);
             }
@@ -207,6 +253,48 @@ impl Interior {
         let mut linearised = self.linearise(cx)?;
         let direction = self.direction(cx, &mut linearised, &vec![[0.0; 2]; self.barriers.len()], 0.0)?;
         Some((linearised, direction))
+    }
+
+    /// Cuts a length back until a loss without pieces bends over it at most twice as much as its model does.
+    fn trusted_length(&self, cx: &Context, (direction, bending): (&Direction, f64), mut length: f64) -> f64 {
+        const MAX_CUTS: usize = 30;
+        if cx.problem.loss.pieces().is_some() {
+            return length;
+        }
+        let (here, mut margins) = (&self.here, self.here.margins.clone());
+        let moves = {
+            let mut moves = margins.clone();
+            self.passes.margins(
+                &Context { problem: Problem { offsets: None, ..cx.problem }, ..*cx },
+                &direction.step,
+                &mut moves,
+            );
+            moves
+        };
+        for _ in 0..MAX_CUTS {
+            margins.copy_from_slice(&here.margins);
+            cx.add_scaled(length, &moves, &mut margins);
+            // The gap of the old derivatives is the loss less its tangent.
+            let bent = loss_gap(cx, &self.passes, (&margins, None), &here.derivatives, 1.0);
+            if bent <= 2.0 * length * length * bending + ROUNDING * here.objective + 0.01 * self.mu * self.products {
+                break;
+            }
+            length *= 0.6;
+        }
+        length
+    }
+
+    /// Where the loss has no pieces: the derivatives that its model gives at the predicted point, and their image.
+    fn predicted_duals(&mut self, cx: &Context) -> Option<(Vec<f64>, Vec<f64>)> {
+        let (_, direction) = self.predicted.as_ref().filter(|_| cx.problem.loss.pieces().is_none())?;
+        let (mut duals, mut image) = (self.here.derivatives.clone(), self.here.loss_gradient.clone());
+        for (row, response) in self.rows.iter().map(|&row| row as usize).zip(&direction.responses) {
+            let mut change = [response / cx.problem.share(row)];
+            cx.problem.confine(row, &duals[row..=row], &mut change);
+            duals[row] += change[0];
+        }
+        self.passes.image(cx, &duals, &mut image);
+        Some((duals, image))
     }
 
     /// The mean product after a step.
@@ -226,6 +314,8 @@ impl Interior {
         let share = (self.mean_product(cx, predicted, predicted.longest.min(1.0)) / self.mu).clamp(0.0, 1.0);
         // Cones have no second-order term, and need more centring in its place.
         let aim = self.mu * if self.cones.is_empty() { share.powi(3).max(1e-6) } else { share.powi(2).max(1e-2) };
+        // μ must not outrun the loss's own convergence, or the steps jam against edges that the optimum is not on.
+        let aim = aim.max((LAG * self.decrement / self.products).min(self.mu));
         let mut aims: Vec<Aims> = predicted.moves.iter().map(|&step| Barrier::corrected_aims(step, aim)).collect();
         let mut best = self.direction(cx, linearised, &aims, aim)?;
         if best.longest < 0.5 * predicted.longest.min(1.0) {
@@ -264,7 +354,7 @@ impl Solver<'_> for Interior {
         if self.given.is_some() || (need == Need::Worthwhile && !is_due && !is_first && self.failures == 0) {
             return self.given;
         }
-        let mut margins = self.here.margins.clone();
+        let (predicted, mut margins) = (self.predicted_duals(cx), self.here.margins.clone());
         if !is_first {
             self.passes.margins(cx, &self.candidate, &mut margins);
         }
@@ -272,45 +362,50 @@ impl Solver<'_> for Interior {
             point: &self.candidate,
             margins: &margins,
             objective: self.passes.objective(cx, &self.candidate, &margins),
+            drift: 1.0,
         };
-        let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
+        let dual =
+            predicted.as_ref().map_or(self.here.dual(), |(values, image)| Dual { values, image, ..self.here.dual() });
         let found = certify(cx, &mut self.passes, primal, dual, if is_due { Need::Certain } else { need });
         if let Some(gap) = found.gap {
+            let has_worsened =
+                |(bound, _): &(f64, _)| gap > 10.0 * (found.objective - bound).abs().max(ROUNDING * found.objective);
+            if self.is_proven && self.best_duals.as_ref().is_some_and(has_worsened) {
+                self.failures = MAX_FAILURES;
+            }
             self.is_proven |= self.is_clear && gap <= PROVEN * found.objective;
             if self.best_duals.as_ref().is_none_or(|(bound, _)| found.objective - gap > *bound) {
                 self.best_duals = Some((found.objective - gap, dual.values.to_vec()));
             }
         }
 
-        // Without a penalty, what θ lacks in feasibility is priced at the distance that the point has still to go.
-        let unproven = |(_, direction): &(Linearised, Direction)| {
-            crate::objective::loss_gap(cx, &self.passes, &margins, dual.values, 1.0)
-                + 2.0 * (cx.inner(dual.image, &direction.step).abs() + cx.inner(dual.image, &self.candidate).abs())
-        };
-        let estimate = if cx.problem.penalty.is_none() {
-            self.predicted.as_ref().map(unproven)
-        } else {
-            Some(error * primal.objective).filter(|_| !is_first)
-        };
-        Some(Assessment { estimate, ..found })
+        Some(Assessment { estimate: Some(error * primal.objective).filter(|_| !is_first), ..found })
     }
 
     fn advance(&mut self, cx: &Context) -> Result<Advance> {
-        if self.predicted.is_none() {
+        if self.failures >= MAX_FAILURES {
+            return Ok(Advance::Stalled);
+        } else if self.predicted.is_none() {
             self.predict(cx);
         }
         let Some((mut linearised, predicted)) = self.predicted.take() else { return Ok(Advance::Stalled) };
         let Some(direction) = self.corrected(cx, &mut linearised, &predicted) else { return Ok(Advance::Stalled) };
         self.effort = linearised.effort();
+        let length = self.trusted_length(
+            cx,
+            (&direction, linearised.bending(cx, &direction)),
+            (DARING * direction.longest).min(1.0),
+        );
         drop(linearised);
-        let length = (DARING * direction.longest).min(1.0);
         self.mu = self.mean_product(cx, &direction, length).max(1e-280);
         self.barriers.iter_mut().zip(&direction.moves).for_each(|(barrier, &step)| barrier.take(step, length));
         self.cones.iter_mut().zip(&direction.of_cones).for_each(|(cone, step)| cone.take(step, length));
         cx.add_scaled(length, &direction.step, &mut self.here.point);
         cx.meter.charge(self.costs.shared_by(1.0, 3.0 * PER_BARRIER * self.products / 2.0));
         self.predict(cx);
-        self.failures = if length < SHORTEST && self.error_estimate() < 1e-3 { self.failures + 1 } else { 0 };
+        let is_jammed = self.is_warm && length < JAMMED && self.error_estimate() > cx.target;
+        self.failures =
+            if is_jammed || (length < SHORTEST && self.error_estimate() < 1e-3) { self.failures + 1 } else { 0 };
         Ok(if self.failures < MAX_FAILURES && self.error_estimate() > ROUNDING {
             Advance::Moved
         } else {
@@ -329,7 +424,7 @@ impl Solver<'_> for Interior {
 
 impl Engine<'_> for Interior {
     fn error_estimate(&self) -> f64 {
-        self.mu * self.products / self.here.objective
+        (self.mu * self.products + self.decrement) / self.here.objective
     }
 
     fn duals(&mut self, _: &Context) -> Option<Vec<f64>> {

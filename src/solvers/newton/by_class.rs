@@ -14,11 +14,11 @@ use super::class_product::Product;
 use super::curvature::Occasion;
 use super::model::{MAX_STEPS, add_diagonal, leaves_within};
 use crate::design::{gram, spread};
-use crate::objective::{Context, RowHessians};
+use crate::objective::{Context, RowHessians, Stop, conjugate_gradients};
 use crate::runtime::{Factor, Team, Workers, even_parts};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 use crate::solvers::damping::drift;
-use crate::solvers::quadratic::{Goal, Stop, conjugate_gradients};
+use crate::solvers::quadratic::Goal;
 
 /// A class has at most this many rows of its own. More save few steps, and each step reads them twice.
 const MOST_ROWS: usize = 192;

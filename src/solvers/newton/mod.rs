@@ -33,8 +33,6 @@ use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
 /// Each failed step in a row is answered by a larger and more precise sketch, up to this many.
 const MAX_FAILURES: usize = 3;
-/// Without a penalty, the error is taken to be this many decrements: a sketch or damping may hide some of it.
-const CAUTION: f64 = 4.0;
 /// No step gains this many times less than the one before it, so the next is not worked out to see.
 const MOST_SHRINKING: f64 = 1e6;
 /// The passes that a step under the old sketch is thought to waste after a step that was cut to under
@@ -155,6 +153,22 @@ impl Newton {
         })
     }
 
+    /// Without a penalty a gap takes a balanced θ and an audit, so it waits until the decrement says that it may do.
+    fn assess_unpenalised(&mut self, cx: &Context, need: Need) -> Assessment {
+        let (objective, decrement) = (self.here.objective, self.prepare(cx, false).decrement().max(0.0));
+        let estimate = self.curvature.model.is_ready().then_some(decrement);
+        if need == Need::Worthwhile && self.looseness * decrement > cx.target * objective {
+            return Assessment { estimate, ..Assessment::of(objective) };
+        }
+        let found = self.here.assess(cx, &mut self.passes, Need::Certain);
+        self.learn_looseness(found.gap.unwrap_or(objective), decrement);
+        Assessment { estimate, ..found }
+    }
+
+    fn learn_looseness(&mut self, gap: f64, decrement: f64) {
+        self.looseness = (0.5 * gap / decrement).min(10.0 * self.looseness).clamp(1.0, 1e3);
+    }
+
     /// The corrected dual variables and their image, where the model allows them.
     fn corrected_duals(&mut self, cx: &Context) -> Option<(Vec<f64>, Vec<f64>)> {
         let Curvature { model, sketch, .. } = &mut self.curvature;
@@ -166,15 +180,10 @@ impl Newton {
 impl Solver<'_> for Newton {
     fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
         let (objective, enough) = (self.here.objective, cx.target * self.here.objective);
-        let unknown = Assessment { objective, gap: None, estimate: None };
         if !objective.is_finite() {
-            return Some(unknown);
+            return Some(Assessment::of(objective));
         } else if cx.problem.penalty.is_none() {
-            let decrement = self.prepare(cx, false).decrement().max(0.0);
-            return Some(Assessment {
-                estimate: self.curvature.model.is_ready().then_some(CAUTION * decrement),
-                ..unknown
-            });
+            return Some(self.assess_unpenalised(cx, need));
         }
         let plain = self.here.assess(cx, &mut self.passes, need);
         if plain.gap.is_some_and(|gap| gap <= enough)
@@ -198,18 +207,15 @@ impl Solver<'_> for Newton {
             return Some(Assessment { estimate: Some(decrement), ..plain });
         }
         let Some((values, image)) = self.corrected_duals(cx) else { return Some(plain) };
-        let corrected = certify(
-            cx,
-            &mut self.passes,
-            self.here.primal(),
-            Dual { values: &values, image: &image, is_derivative: false },
-            need,
-        );
+        // The image is a sum of two, whose rounding stays even where they cancel.
+        let [given, own] = cx.summed([&self.here.derivatives, &values].map(|duals| cx.inner(duals, duals)));
+        let drift = (1.0 + self.here.drift) * (given / own).sqrt().max(1.0);
+        let dual = Dual { values: &values, image: &image, is_derivative: false, drift };
+        let corrected = certify(cx, &mut self.passes, self.here.primal(), dual, need);
         if let Some(gap) = corrected.gap.or(corrected.estimate) {
-            self.looseness = (0.5 * gap / decrement).min(10.0 * self.looseness).clamp(1.0, 1e3);
+            self.learn_looseness(gap, decrement);
         }
-        let gap = [plain.gap, corrected.gap].into_iter().flatten().reduce(f64::min);
-        Some(Assessment { objective, gap, estimate: Some(decrement).filter(|error| error.is_finite()) })
+        Some(Assessment { estimate: Some(decrement).filter(|error| error.is_finite()), ..plain.or_better(corrected) })
     }
 
     fn advance(&mut self, cx: &Context) -> Result<Advance> {

@@ -6,10 +6,10 @@ use super::Metric;
 use super::by_class::ByClass;
 use super::curvature::{Occasion, Sketch};
 use super::secants::{Secant, Secants};
-use crate::objective::{Context, ListedPass, RowHessians};
+use crate::objective::{Context, ListedPass, RowHessians, Stop, conjugate_gradients};
 use crate::runtime::Factor;
 use crate::solvers::costs::Costs;
-use crate::solvers::quadratic::{Blocks, ExplicitModel, Goal, Stop, System, Usage, conjugate_gradients, minimise};
+use crate::solvers::quadratic::{Blocks, ExplicitModel, Goal, System, Usage, minimise};
 
 /// Steps of conjugate gradients under a preconditioner that is never improved.
 pub(super) const MAX_STEPS: usize = 400;

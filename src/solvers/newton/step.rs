@@ -170,14 +170,20 @@ impl Newton {
     /// Makes `there` the snapshot at `length` times the step. A quadratic's needs no pass at all.
     fn move_to(&mut self, cx: &Context, length: f64) {
         let (here, there) = (&self.here, &mut self.there);
+        let sizes = |at: &Snapshot| [cx.inner(&at.point, &at.point).sqrt(), at.objective.sqrt()];
+        let whole = sizes(there);
         interpolate(cx, &here.point, &mut there.point, length);
-        interpolate(cx, &here.margins, &mut there.margins, length);
-        there.evaluate_margins(cx, &self.passes);
-        if cx.problem.loss.is_quadratic() {
-            interpolate(cx, &here.loss_gradient, &mut there.loss_gradient, length);
-        } else {
-            self.passes.image(cx, &there.derivatives, &mut there.loss_gradient);
+        if !cx.problem.loss.is_quadratic() {
+            return there.evaluate(cx, &mut self.passes);
         }
+        interpolate(cx, &here.margins, &mut there.margins, length);
+        interpolate(cx, &here.loss_gradient, &mut there.loss_gradient, length);
+        there.evaluate_margins(cx, &self.passes);
+        // Each end brings its own rounding, which goes by its own weights and residuals.
+        let beside =
+            |[weights, residuals]: [f64; 2], [own, left]: [f64; 2]| (weights / own).max(residuals / left).max(1.0);
+        let mixed = sizes(there);
+        there.drift = (1.0 - length).abs() * here.drift * beside(sizes(here), mixed) + length * beside(whole, mixed);
     }
 }
 

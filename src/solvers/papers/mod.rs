@@ -9,7 +9,6 @@ mod ada_hybrid;
 mod ada_scaling;
 mod ada_svrg;
 mod adagrad;
-mod decrement;
 mod forecast;
 mod free_svrg;
 mod gd;

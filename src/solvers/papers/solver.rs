@@ -3,7 +3,6 @@
 use rand::Rng;
 use svrg_kernels::zeros;
 
-use super::decrement::Decrement;
 use super::setup::Setup;
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Need, Passes, Snapshot};
@@ -57,8 +56,6 @@ pub(crate) struct PaperSolver<'a> {
     /// The paper's output where that is not the snapshot, and whether it is the point last assessed.
     answer: Option<Snapshot>,
     shows_answer: bool,
-    /// Where there is no penalty to give a gap.
-    decrement: Option<Decrement>,
     epoch: usize,
     /// The epoch and the error of the last assessment, and the epoch of the next that is worth a pass.
     assessed: Option<(usize, f64)>,
@@ -80,7 +77,6 @@ impl<'a> PaperSolver<'a> {
                 Some((super::recipe(method).build)(&setup, worker.portion(), &start[worker.portion().span.clone()]));
         });
         let snapshot = Snapshot::new(cx, start);
-        let decrement = (cx.problem.penalty.is_none() && setup.is_smooth).then(|| Decrement::new(setup.constants.l));
         let has_answer = setup.tuning.average || super::recipe(method).returns_iterate;
         Ok(Self {
             answer: has_answer.then(|| Snapshot::new(cx, zeros(next.len()))),
@@ -91,7 +87,6 @@ impl<'a> PaperSolver<'a> {
             snapshot,
             is_evaluated: false,
             next,
-            decrement,
             epoch: 0,
             assessed: None,
             due: 0,
@@ -115,7 +110,7 @@ impl<'a> PaperSolver<'a> {
                 .run(cx, &mut answer.point, &|_, rule, out| rule.iter_mut().for_each(|rule| rule.write_iterate(out)));
         }
         answer.evaluate(cx, &mut self.passes);
-        let found = certified(cx, &mut self.passes, answer, self.decrement.as_mut(), need);
+        let found = answer.assess(cx, &mut self.passes, need);
         self.schedule(cx, found);
         Some(found)
     }
@@ -131,7 +126,7 @@ impl<'a> PaperSolver<'a> {
         } else {
             (!cx.isa.sum(point).is_finite()).then_some(f64::NAN)?
         };
-        Some(Assessment { objective, gap: None, estimate: None })
+        Some(Assessment::of(objective))
     }
 
     /// Puts the next assessment halfway to the epoch at which the last two say the target is met.
@@ -163,17 +158,6 @@ impl<'a> PaperSolver<'a> {
     }
 }
 
-fn certified<'a>(
-    cx: &Context<'a>,
-    passes: &mut Passes,
-    at: &Snapshot,
-    decrement: Option<&mut Decrement>,
-    need: Need,
-) -> Assessment {
-    let found = at.assess(cx, passes, need);
-    Assessment { estimate: decrement.map_or(found.estimate, |decrement| decrement.estimate(cx, passes, at)), ..found }
-}
-
 fn meets_target(cx: &Context, found: Assessment) -> bool {
     found.gap.or(found.estimate).is_some_and(|error| cx.target > 0.0 && error <= cx.target * found.objective)
 }
@@ -194,7 +178,7 @@ impl<'a> Solver<'a> for PaperSolver<'a> {
             }
         }
         self.evaluate(cx);
-        let found = certified(cx, &mut self.passes, &self.snapshot, self.decrement.as_mut(), need);
+        let found = self.snapshot.assess(cx, &mut self.passes, need);
         self.schedule(cx, found);
         // The snapshot's certificate is free, so the iterate gets a pass of its own only when the fit is about to end.
         let last = if has_answer && meets_target(cx, found) { self.assess_answer(cx, need) } else { None };

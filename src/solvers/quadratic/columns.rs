@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Precision, Real, Rows, zeros};
 
+use super::Quadratic;
 use super::descent::{Update, sweep_in_turn};
 use super::face::Face;
 use super::shards::Shards;
-use super::{Quadratic, Stop, conjugate_gradients};
 use crate::design::{gram, transposed_rows};
-use crate::objective::Context;
+use crate::objective::{Context, Stop, conjugate_gradients};
 use crate::runtime::{Workers, even_parts, split};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 

@@ -129,8 +129,10 @@ pub(crate) fn minimise(
     if model.pivots() && face_cost <= 4.0 * sweep_cost {
         gained += step_on_face(cx, model, blocks, x, accuracy);
     }
+    // A group's sweep is only a gradient step, whose gain says little of what is left where its columns are unlike.
+    let distrusts_sweeps = model.pivots() && blocks.len() < blocks.slots.len();
     for _ in 0..MAX_ROUNDS {
-        let (mut spent, mut last) = (0.0, f64::INFINITY);
+        let (mut spent, mut last, mut has_settled) = (0.0, f64::INFINITY, false);
         loop {
             let (before, gain) = (support(x), sweeper.sweep(cx, model, blocks, x));
             let (sweep_cost, face_cost) = model.costs(support(x));
@@ -141,11 +143,12 @@ pub(crate) fn minimise(
             // One sweep does not show the rate, and a slow one is assumed.
             let rate = if last.is_finite() { gain / last } else { 0.99 };
             let is_slight = gain <= accuracy * gained * (1.0 - rate).max(0.0);
-            if gain.is_nan() || (is_slight && !has_entered) {
+            if gain.is_nan() || (is_slight && !has_entered && !distrusts_sweeps) {
                 return true;
             } else if cx.meter.counts().other_work - began > budget || cx.should_stop() {
                 return false;
             } else if is_slight {
+                has_settled = distrusts_sweeps;
                 break;
             }
             // Sweeps go on while they would end sooner than a step on the face.
@@ -161,7 +164,7 @@ pub(crate) fn minimise(
         }
         let gain = step_on_face(cx, model, blocks, x, accuracy);
         gained += gain;
-        if gain > 0.0 && gain <= 0.01 * accuracy * gained {
+        if (gain > 0.0 || has_settled) && gain <= 0.01 * accuracy * gained {
             return true;
         }
     }

@@ -12,6 +12,10 @@ const MAX_BOLD_SOLVES: usize = 8;
 const MAX_SINGLE_DROPS: usize = 40;
 /// Lengths that a projected step tries, each this share of the last.
 const MAX_TRIALS: usize = 5;
+/// A group's norm has no curvature along its own weights, so a step can be too long by far more.
+const MAX_CURVED_TRIALS: usize = 16;
+/// Steps that the other groups get to make up for one that is dropped.
+const STEPS_WITHOUT: usize = 2;
 const BACKTRACK: f64 = 0.3;
 
 /// The free slots, and the penalty's Hessian on them: `diagonal`, less bbᵀ on each of the `bends`' positions.
@@ -84,6 +88,8 @@ struct Walk<'w> {
     start: Vec<f64>,
     first_slopes: Vec<f64>,
     here: Vec<f64>,
+    /// The slots of the groups that turned round at the last length that was too long.
+    blocking: Vec<usize>,
 }
 
 /// Returns the decrease, which is 0 if the point was left where it is.
@@ -94,13 +100,38 @@ pub(super) fn step_on_face(
     x: &mut [f64],
     accuracy: f64,
 ) -> f64 {
-    let face = Face::of(blocks, x);
-    if face.slots.is_empty() {
-        return 0.0;
+    let (gain, blocking) = step_once(cx, model, blocks, x, accuracy);
+    if blocking.is_empty() {
+        return gain;
     }
-    let (start, first_slopes) = (Vec::from_iter(face.slots.iter().map(|&slot| x[slot])), model.slopes(cx, &face.slots));
-    let mut walk = Walk { model, here: start.clone(), face, start, first_slopes };
+    // Steps that are cut short by a group that would turn round only creep towards its kink. So it is put there, and
+    // the others get their steps without it.
+    let mut walk = Walk::new(cx, model, blocks, x);
+    let slots = walk.face.slots.iter().zip(&walk.start);
+    let dropped = slots.map(|(slot, &value)| if blocking.contains(slot) { 0.0 } else { value }).collect();
+    let (cost, mut moved) = (walk.change_at(cx, dropped), x.to_vec());
+    blocking.iter().for_each(|&slot| moved[slot] = 0.0);
+    let regained: f64 = (0..STEPS_WITHOUT).map(|_| step_once(cx, walk.model, blocks, &mut moved, accuracy).0).sum();
+    if regained > cost {
+        x.copy_from_slice(&moved);
+        return gain + regained - cost;
+    }
+    walk.here = walk.face.slots.iter().map(|&slot| moved[slot]).collect();
+    walk.go_to(cx, walk.start.clone());
+    gain
+}
+
+/// Returns the decrease, and the slots of the groups that stood in the way.
+fn step_once(
+    cx: &Context,
+    model: &mut dyn Quadratic,
+    blocks: &Blocks,
+    x: &mut [f64],
+    accuracy: f64,
+) -> (f64, Vec<usize>) {
+    let mut walk = Walk::new(cx, model, blocks, x);
     let gain = match walk.model.pivots() && walk.face.bends.is_empty() {
+        _ if walk.face.slots.is_empty() => return (0.0, Vec::new()),
         true => walk.drop_boldly(cx).or_else(|| walk.drop_one_by_one(cx)),
         false => walk.project(cx, accuracy),
     };
@@ -108,10 +139,17 @@ pub(super) fn step_on_face(
         walk.go_to(cx, walk.start.clone());
     }
     walk.face.slots.iter().zip(walk.here).for_each(|(&slot, value)| x[slot] = value);
-    gain.unwrap_or(0.0)
+    (gain.unwrap_or(0.0), walk.blocking)
 }
 
-impl Walk<'_> {
+impl<'w> Walk<'w> {
+    fn new(cx: &Context, model: &'w mut dyn Quadratic, blocks: &Blocks, x: &[f64]) -> Self {
+        let face = Face::of(blocks, x);
+        let (start, first_slopes) =
+            (Vec::from_iter(face.slots.iter().map(|&slot| x[slot])), model.slopes(cx, &face.slots));
+        Self { model, here: start.clone(), face, start, first_slopes, blocking: Vec::new() }
+    }
+
     fn go_to(&mut self, cx: &Context, there: Vec<f64>) {
         let changes: Vec<_> = there.iter().zip(&self.here).map(|(there, here)| there - here).collect();
         self.model.shift_all(cx, &self.face.slots, &changes);
@@ -123,6 +161,10 @@ impl Walk<'_> {
         if !there.iter().all(|value| value.is_finite()) {
             return None;
         }
+        Some(-self.change_at(cx, there)).filter(|&gain| gain > 0.0)
+    }
+
+    fn change_at(&mut self, cx: &Context, there: Vec<f64>) -> f64 {
         self.go_to(cx, there);
         let moved: Vec<_> = self.here.iter().zip(&self.start).map(|(here, start)| here - start).collect();
         let mut slopes = self.model.slopes(cx, &self.face.slots);
@@ -132,8 +174,7 @@ impl Walk<'_> {
             term.change(&self.start[span.clone()], moved)
                 + 0.5 * term.ridge() * moved.iter().map(|step| step * step).sum::<f64>()
         };
-        let change = 0.5 * cx.isa.inner(&slopes, &moved) + self.face.terms.iter().map(of_term).sum::<f64>();
-        (change < 0.0).then_some(-change)
+        0.5 * cx.isa.inner(&slopes, &moved) + self.face.terms.iter().map(of_term).sum::<f64>()
     }
 
     /// Minus the objective's gradient at some positions, whose weights are still at the start.
@@ -193,8 +234,9 @@ impl Walk<'_> {
         let pull: Vec<_> = self.first_slopes.iter().zip(&self.face.pulls).map(|(slope, pull)| -slope - pull).collect();
         let step = self.model.solve(cx, &self.face, &pull, accuracy)?;
         let first = (0..step.len()).map(|at| self.face.reach(at, self.start[at], step[at]).0).fold(1.0, f64::min);
-        let lengths = std::iter::successors(Some(1.0), |length| Some(BACKTRACK * length)).take(MAX_TRIALS);
         let is_curved = !self.face.bends.is_empty();
+        let trials = if is_curved && self.model.pivots() { MAX_CURVED_TRIALS } else { MAX_TRIALS };
+        let lengths = std::iter::successors(Some(1.0), |length| Some(BACKTRACK * length)).take(trials);
         lengths
             .filter(|&length| is_curved || length > first)
             .chain([first].into_iter().filter(|_| !is_curved))
@@ -202,13 +244,19 @@ impl Walk<'_> {
                 let within = |(at, stretch): (usize, &Stretch)| {
                     (self.start[at] + length * step[at]).clamp(stretch.from, stretch.to)
                 };
-                let mut there: Vec<_> = self.face.stretches.iter().enumerate().map(within).collect();
+                let (mut there, mut turned) =
+                    (Vec::from_iter(self.face.stretches.iter().enumerate().map(within)), Vec::new());
                 for (span, _) in &self.face.bends {
                     if cx.isa.inner(&there[span.clone()], &self.start[span.clone()]) <= 0.0 {
                         there[span.clone()].fill(0.0);
+                        turned.extend_from_slice(&self.face.slots[span.clone()]);
                     }
                 }
-                self.try_at(cx, there)
+                let gain = self.try_at(cx, there);
+                if gain.is_none() && !turned.is_empty() && self.model.pivots() {
+                    self.blocking = turned;
+                }
+                gain
             })
     }
 }

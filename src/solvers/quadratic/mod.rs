@@ -5,7 +5,6 @@
 //! [`Quadratic`], whether that is an explicit matrix or columns of the data.
 
 mod columns;
-mod conjugate;
 mod descent;
 mod explicit;
 mod face;
@@ -15,7 +14,6 @@ mod system;
 mod updated_factor;
 
 pub(crate) use columns::{ColumnModel, Slot};
-pub(crate) use conjugate::{Stop, conjugate_gradients};
 pub(crate) use descent::{Blocks, Quadratic, minimise};
 pub(crate) use explicit::ExplicitModel;
 pub(crate) use system::{Goal, System, Usage};

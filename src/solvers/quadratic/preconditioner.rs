@@ -167,12 +167,6 @@ impl Survey {
         cx.team.sum(self.costs.cols, &|cols| cols.map(term).sum())
     }
 
-    /// What those without a diagonal could gain, each by itself.
-    pub fn gap_of_free(&self, residual: &[f64]) -> f64 {
-        let free = (0..residual.len()).filter(|&col| self.diagonal[col] == 0.0);
-        free.map(|col| 0.5 * residual[col].powi(2) / self.of_loss[col]).sum()
-    }
-
     /// (δᵀDδ + yᵀW⁻¹y)/2.
     pub fn energy(&self, cx: &Context, step: &[f64], responses: &[f64]) -> f64 {
         let of_columns = cx

@@ -9,8 +9,7 @@
 use svrg_kernels::zeros;
 
 use super::preconditioner::{Plan, Preconditioner, Survey};
-use super::{Stop, conjugate_gradients};
-use crate::objective::{Context, ListedPass};
+use crate::objective::{Context, ListedPass, Stop, conjugate_gradients};
 use crate::solvers::costs::Costs;
 
 /// The work that the first preconditioner may take, in passes, and its growth from one to the next.
@@ -142,9 +141,7 @@ impl System {
         }
         let is_met = |residual: &[f64], size: f64, gained: f64| {
             let is_spent = size <= (if is_exact { goal.share } else { 0.0 }).max(1e-26) * (first_gain + gained);
-            let is_small =
-                size <= goal.gap || (is_exact && goal.gap > 0.0 && survey.gap_of_free(residual) <= 1e-6 * goal.gap);
-            is_spent || (is_small && survey.gap_of_columns(cx, residual) <= goal.gap)
+            is_spent || (size <= goal.gap && survey.gap_of_columns(cx, residual) <= goal.gap)
         };
         let mut responses = std::mem::take(&mut pass.responses);
         let times = |vector: &[f64], out: &mut [f64]| {

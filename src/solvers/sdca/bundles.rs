@@ -11,7 +11,7 @@ use svrg_kernels::{BUNDLE, Bundle, Rows, prefetch};
 use super::schedule::reshuffle;
 use super::{fits_single, intercept_feature, mean_norm};
 use crate::error::Result;
-use crate::objective::{Assessment, Context, Dual, Need, Passes, Snapshot, certify};
+use crate::objective::{Assessment, Context, Need, Passes, Snapshot, certify};
 use crate::solvers::costs::{Costs, PER_MARGIN};
 use crate::solvers::method::Method;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
@@ -255,10 +255,11 @@ impl<'a> Solver<'a> for Bundles<'a> {
             let alone = Context { problem: problem.alone(&targets), ..*cx };
             let mut passes = Some(Passes::new(&alone)).filter(|_| open[output])?;
             own.objective = passes.objective(&alone, &own.point, &own.margins) + 0.0 * isa.sum(&own.loss_gradient);
-            let dual = Dual { values: &own.derivatives, image: &own.loss_gradient, is_derivative: false };
+
             // What balancing reads of the rows is one output's share of a pass.
-            let found =
-                cx.meter.charging(self.costs.row / k as f64, || certify(&alone, &mut passes, own.primal(), dual, need));
+            let found = cx
+                .meter
+                .charging(self.costs.row / k as f64, || certify(&alone, &mut passes, own.primal(), own.dual(), need));
             let pace = &mut self.paces[output];
             if let Some(gap) = found.gap.or(found.estimate).filter(|_| self.epochs > 0 && pace.error() > 0.0) {
                 pace.multiple = (pace.multiple * 1.5 * gap / found.objective / pace.error()).clamp(0.1, 1e6);

@@ -365,7 +365,9 @@ impl<'a, W: Weight> Solver<'a> for Sdca<'a, W> {
             self.here.evaluate_and(cx, &mut self.passes, &|rows, _, out| duals.read(problem.slots(&rows).start, out));
             self.is_refreshable = true;
         }
-        let dual = Dual { values: &self.here.derivatives, image: &self.here.loss_gradient, is_derivative: false };
+        // An implied image holds the rounding of every step so far.
+        let drift = if W::IS_EXACT { 8.0 * (1.0 + self.epochs as f64).sqrt() * self.momentum.multiple } else { 1.0 };
+        let dual = Dual { drift, ..self.here.dual() };
         let found = certify(cx, &mut self.passes, self.here.primal(), dual, need);
         if let Some(gap) = found.gap.or(found.estimate) {
             let ratio = 0.7 * gap / found.objective / self.estimate;

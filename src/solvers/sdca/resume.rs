@@ -46,7 +46,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
         let conjugates = loss_gap(
             cx,
             &self.passes,
-            &cx.problem.offsets.map_or_else(|| zeros(duals.len()), <[f64]>::to_vec),
+            (&cx.problem.offsets.map_or_else(|| zeros(duals.len()), <[f64]>::to_vec), None),
             duals,
             scale,
         );

@@ -14,6 +14,8 @@ use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss
 /// renew, up to the second share.
 const DRIFT_PER_STEP: f64 = 0.03;
 const MOST_DRIFT: f64 = 0.25;
+/// It is also renewed once steps that fail to halve the gap have cost this share of that.
+const IDLE_SHARE: f64 = 0.1;
 /// The readings of the members' columns that a step on them is first thought to take, and may take at most.
 pub(super) const FIRST_READINGS: f64 = 20.0;
 const MOST_READINGS: f64 = 1500.0;
@@ -30,6 +32,9 @@ const EXPLICIT_READINGS: f64 = 6.0;
 pub(super) struct Explicit {
     model: ExplicitModel,
     curvatures: Curvatures,
+    /// The steps that it has taken since the gap last halved, and that gap.
+    idle: usize,
+    gap: f64,
 }
 
 /// One output after another: sᵢ·h/S, and if the outputs are coupled h itself.
@@ -76,7 +81,7 @@ impl WorkingSet {
         cx: &Context,
         blocks: &Blocks,
         (x, slopes): (&mut [f64], &[f64]),
-        (accuracy, distance): (f64, f64),
+        (accuracy, gap, goal): (f64, f64, f64),
     ) -> bool {
         let (costs, slots, order) = (self.costs, self.members.slots.as_slice(), self.members.slots.len());
         let (now, reading) = (self.curvatures(cx), ColumnModel::reading(cx, &costs, &self.columns.copy, slots));
@@ -94,8 +99,16 @@ impl WorkingSet {
             f64::INFINITY
         };
         let tolerated = (DRIFT_PER_STEP * anew / each_step).min(MOST_DRIFT);
-        let is_fit =
-            |old: &Explicit| drift(cx, &old.curvatures.weights, &now.weights) <= tolerated && self.damping.is_slight();
+        if let Some(old) = &mut self.explicit {
+            (old.idle, old.gap) = if gap < 0.5 * old.gap { (0, gap) } else { (old.idle + 1, old.gap) };
+        }
+        // Rows of slight curvature hardly count in the drift, but can be all that holds a rare column.
+        let is_idle =
+            |old: &Explicit| !cx.problem.loss.is_quadratic() && old.idle as f64 > 1.0 + IDLE_SHARE * anew / each_step;
+        let has_idled = self.explicit.as_ref().is_some_and(is_idle);
+        let is_fit = |old: &Explicit| {
+            drift(cx, &old.curvatures.weights, &now.weights) <= tolerated && self.damping.is_slight() && !has_idled
+        };
         self.explicit =
             self.explicit.take().filter(|old| anew.is_finite() && each_step <= 4.0 * on_columns && is_fit(old));
 
@@ -104,7 +117,7 @@ impl WorkingSet {
         let saved = match cx.problem.loss.is_quadratic() {
             true => self.excess_work,
             false if self.decrement < SETTLED * self.here.objective => {
-                self.excess_work.max((distance.log(GAIN_PER_STEP) - 0.5).clamp(0.0, 3.0) * (on_columns - each_step))
+                self.excess_work.max(((gap / goal).log(GAIN_PER_STEP) - 0.5).clamp(0.0, 3.0) * (on_columns - each_step))
             }
             false => 0.0,
         };
@@ -112,7 +125,7 @@ impl WorkingSet {
         let (damping, columns, penalty, k) = (&self.damping, &self.columns, cx.problem.penalty, cx.problem.outputs);
         let damping =
             |slot: usize| damping.along(columns.mean_squares[slots[slot].column], penalty.ridge(slots[slot].at / k));
-        if self.explicit.is_none() && anew + each_step > on_columns + saved {
+        if self.explicit.is_none() && anew + each_step > on_columns + saved && !(has_idled && anew.is_finite()) {
             let (began, budget) = (
                 cx.meter.counts().other_work,
                 (anew + each_step - saved).clamp(FIRST_READINGS * reading, MOST_READINGS * reading),
@@ -124,9 +137,12 @@ impl WorkingSet {
             self.excess_work += (work - if cx.problem.loss.is_quadratic() { each_step } else { 0.0 }).max(0.0);
             return false;
         }
-        let Explicit { model, curvatures } = self
-            .explicit
-            .get_or_insert_with(|| Explicit { model: ExplicitModel::new(costs, Vec::new(), |_| 0.0), curvatures: now });
+        let Explicit { model, curvatures, .. } = self.explicit.get_or_insert_with(|| Explicit {
+            model: ExplicitModel::new(costs, Vec::new(), |_| 0.0),
+            curvatures: now,
+            idle: 0,
+            gap,
+        });
         let old = model.order();
         if old == 0 && !cx.problem.loss.is_quadratic() {
             self.excess_work = 0.0;
@@ -150,19 +166,19 @@ impl WorkingSet {
         )
     }
 
-    /// One step from the members' `slopes`, where the gap is `distance` times its goal. Returns its first-order change
+    /// One step from the members' `slopes`, where their gap and its goal are as given. Returns its first-order change
     /// and whether it solved the members' problem outright, or `None` if it made no progress.
     pub(super) fn step(
         &mut self,
         cx: &Context,
         blocks: &Blocks,
         slopes: &[f64],
-        (accuracy, distance): (f64, f64),
+        (accuracy, gap, goal): (f64, f64, f64),
     ) -> Option<(f64, bool)> {
         let (problem, isa, old) = (&cx.problem, cx.isa, self.members.gather(&self.here.point));
         let mut new = old.clone();
         let is_exact =
-            self.minimise_model(cx, blocks, (&mut new, slopes), (accuracy, distance)) && problem.loss.is_quadratic();
+            self.minimise_model(cx, blocks, (&mut new, slopes), (accuracy, gap, goal)) && problem.loss.is_quadratic();
         let direction: Vec<_> = new.iter().zip(&old).map(|(new, old)| new - old).collect();
         let change =
             Some(isa.inner(slopes, &direction) + blocks.sum((&old, &direction), |term, w, step| term.change(w, step)))
@@ -182,7 +198,7 @@ impl WorkingSet {
             };
             length = root(slope, change, 1.0);
             interpolate(cx, &old, &mut new, length);
-            interpolate(cx, &self.here.margins, &mut margins, length);
+            margins = self.margins_at(cx, &new);
             objective = self.passes.derivatives(cx, &margins, &mut self.here.derivatives) + penalty_at(&new);
             self.explicit = self.explicit.take().filter(|_| problem.loss.is_quadratic());
         }

@@ -13,7 +13,7 @@ use self::columns::{Columns, Members};
 use self::inner::{Explicit, FIRST_READINGS, by_output};
 use self::screen::Screen;
 use crate::error::Result;
-use crate::objective::{Assessment, Context, Dual, Need, Passes, Snapshot, balanced_by_scaling, certify};
+use crate::objective::{Assessment, Context, Dual, Need, Passes, Problem, Snapshot, balanced_by_scaling, certify};
 use crate::solvers::costs::Costs;
 use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
@@ -41,6 +41,12 @@ const FINAL_SHARE: f64 = 0.3;
 const MAX_STEPS: usize = 20;
 const MOST_PASSES: f64 = 60.0;
 const MAX_FAILURES: usize = 3;
+/// A penalty this many times too weak to hold the start would let in far more weights than stay, and those leave
+/// slowly. It is then approached from above, falling each epoch to the second share of the greatest urge at rest, and
+/// at least to the third share of itself.
+const FAR_TOO_WEAK: f64 = 200.0;
+const EASING: f64 = 0.25;
+const LEAST_EASING: f64 = 0.7;
 
 pub(crate) struct WorkingSet {
     costs: Costs,
@@ -67,6 +73,8 @@ pub(crate) struct WorkingSet {
     error: f64,
     decrement: f64,
     failures: usize,
+    /// How many times the true penalty the last epoch had. It is infinite before the first.
+    multiple: f64,
 }
 
 impl WorkingSet {
@@ -93,6 +101,28 @@ impl WorkingSet {
             error: 1.0,
             decrement: f64::INFINITY,
             failures: 0,
+            multiple: f64::INFINITY,
+        }
+    }
+
+    fn next_multiple(&self, cx: &Context) -> f64 {
+        let (penalty, here) = (cx.problem.penalty, (&self.here.point[..], &self.here.loss_gradient[..]));
+        if self.multiple == 1.0 || penalty.strengths.l1 == 0.0 {
+            return 1.0;
+        }
+        let urges = cx.team.map(cx.team.shares(penalty.block_count()), |blocks| {
+            penalty
+                .urges(blocks, here, 0.9)
+                .into_iter()
+                .map(|(_, urge)| urge)
+                .filter(|&urge| urge < 1e100)
+                .fold(0.0, f64::max)
+        });
+        let urge = urges.into_iter().fold(0.0, f64::max);
+        if self.multiple.is_infinite() && urge < FAR_TOO_WEAK {
+            1.0
+        } else {
+            (EASING * urge).min(LEAST_EASING * self.multiple).max(1.0)
         }
     }
 
@@ -161,39 +191,8 @@ impl WorkingSet {
             + (1.0 - fatal.recip()).powi(2)
     }
 
-    /// The gradient over all columns.
-    fn look(&mut self, cx: &Context) {
-        let here = &mut self.here;
-        let Some((screen, duals)) = &mut self.screen else {
-            return self.passes.image(cx, &here.derivatives, &mut here.loss_gradient);
-        };
-        // The bound would not survive a later change of θ, so θ is balanced first.
-        *duals = if cx.problem.intercept {
-            balanced_by_scaling(cx, &self.passes, &here.derivatives)
-        } else {
-            here.derivatives.clone()
-        };
-        screen.image(cx, &mut self.passes, (&self.columns, &self.members), duals, &mut here.loss_gradient);
-    }
-}
-
-impl Solver<'_> for WorkingSet {
-    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
-        let found = match &self.screen {
-            Some((screen, duals)) if !duals.is_empty() => certify(
-                cx,
-                &mut self.passes,
-                self.here.primal(),
-                Dual { values: duals, image: &screen.bound, is_derivative: false },
-                need,
-            ),
-            _ => self.here.assess(cx, &mut self.passes, need),
-        };
-        let hint = Some(self.decrement).filter(|_| self.failures > 0 || self.error <= 1e-13);
-        Some(Assessment { estimate: hint.or(found.estimate), ..found })
-    }
-
-    fn advance(&mut self, cx: &Context) -> Result<Advance> {
+    /// Renews the members, steps on them, and looks at all the columns.
+    fn run_epoch(&mut self, cx: &Context) -> Advance {
         let (began, is_final) = (cx.meter.counts().other_work, self.choose(cx));
         self.is_final = is_final;
         let (blocks, reading) =
@@ -222,7 +221,7 @@ impl Solver<'_> for WorkingSet {
             } else {
                 gap.sqrt().clamp(1e-3, 0.05)
             };
-            let Some((change, is_solved)) = self.step(cx, &blocks, &slopes, (accuracy, gap / goal)) else {
+            let Some((change, is_solved)) = self.step(cx, &blocks, &slopes, (accuracy, gap, goal)) else {
                 self.decrement = 0.0;
                 break;
             };
@@ -240,7 +239,56 @@ impl Solver<'_> for WorkingSet {
         if has_moved {
             self.look(cx);
         }
-        Ok(if self.failures < MAX_FAILURES { Advance::Moved } else { Advance::Stalled })
+        if self.failures < MAX_FAILURES { Advance::Moved } else { Advance::Stalled }
+    }
+
+    /// The gradient over all columns.
+    fn look(&mut self, cx: &Context) {
+        let here = &mut self.here;
+        let Some((screen, duals)) = &mut self.screen else {
+            return self.passes.image(cx, &here.derivatives, &mut here.loss_gradient);
+        };
+        // The bound would not survive a later change of θ, so θ is balanced first.
+        *duals = if cx.problem.intercept {
+            balanced_by_scaling(cx, &self.passes, &here.derivatives)
+        } else {
+            here.derivatives.clone()
+        };
+        screen.image(cx, &mut self.passes, (&self.columns, &self.members), duals, &mut here.loss_gradient);
+    }
+}
+
+impl Solver<'_> for WorkingSet {
+    fn assess(&mut self, cx: &Context, need: Need) -> Option<Assessment> {
+        let found = match &self.screen {
+            Some((screen, duals)) if !duals.is_empty() => certify(
+                cx,
+                &mut self.passes,
+                self.here.primal(),
+                Dual { values: duals, image: &screen.bound, ..self.here.dual() },
+                need,
+            ),
+            _ => self.here.assess(cx, &mut self.passes, need),
+        };
+        let hint = Some(self.decrement).filter(|_| self.failures > 0 || self.error <= 1e-13);
+        Some(Assessment { estimate: hint.or(found.estimate), ..found })
+    }
+
+    fn advance(&mut self, cx: &Context) -> Result<Advance> {
+        self.multiple = self.next_multiple(cx);
+        if self.multiple == 1.0 {
+            return Ok(self.run_epoch(cx));
+        }
+        let eased = Context {
+            problem: Problem { penalty: cx.problem.penalty.times(self.multiple), ..cx.problem },
+            target: ROUGH_SHARE,
+            ..*cx
+        };
+        self.here.objective = self.passes.objective(&eased, &self.here.point, &self.here.margins);
+        self.run_epoch(&eased);
+        (self.here.objective, self.failures) = (self.passes.objective(cx, &self.here.point, &self.here.margins), 0);
+        (self.error, self.decrement) = (1.0, f64::INFINITY);
+        Ok(Advance::Moved)
     }
 
     fn point(&self) -> &[f64] {
@@ -268,6 +316,6 @@ impl Solver<'_> for WorkingSet {
 
 impl Engine<'_> for WorkingSet {
     fn error_estimate(&self) -> f64 {
-        self.error.min(1.0)
+        self.error.min(1.0) * self.multiple.sqrt().min(1e3)
     }
 }

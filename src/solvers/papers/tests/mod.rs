@@ -102,7 +102,7 @@ impl Case {
         let ids: Vec<u32> = self.targets.iter().map(|&class| class as u32).collect();
         let classes = Targets::Classes { ids: &ids, count: if self.loss == Loss::Multinomial { 3 } else { 2 } };
         let targets = if self.loss.is_classification() { classes } else { Targets::Real(&self.targets) };
-        work(&Examples { x: x.unwrap(), targets, weights: self.weights.as_deref(), offsets: None })
+        work(&Examples { weights: self.weights.as_deref(), ..Examples::new(x.unwrap(), targets) })
     }
 
     fn try_solve(&self, settings: &Settings) -> crate::Result<Solution> {

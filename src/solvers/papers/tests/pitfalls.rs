@@ -121,9 +121,8 @@ fn separable_data_without_a_penalty_ends_with_finite_weights() {
         let max_passes = if method == Method::AdaSvrgMultistage { 1e5 } else { 1e4 };
         let solution = case.solve(&Settings { max_passes, ..case.settings(method, Tuning::default()) });
         assert!(is_finite(&solution) && solution.report.status != Status::Converged, "{method}");
-        // SGD's falling step does not get far enough to tell.
         let notes = solution.report.notes;
-        assert!(notes[0].contains(if method == Method::Sgd { "budget" } else { "separable" }), "{method}: {notes:?}");
+        assert!(notes[0].contains("separable"), "{method}: {notes:?}");
     }
 }
 

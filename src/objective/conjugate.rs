@@ -5,7 +5,7 @@
 
 use svrg_kernels::zeros;
 
-use crate::objective::Context;
+use super::Context;
 
 /// When to stop.
 pub(crate) struct Stop<'s> {

@@ -4,20 +4,25 @@
 //! 1 − hᵢ. In the eigenvectors of the centred Gram matrix both are sums over one set of rotated rows, so one
 //! decomposition serves every strength and every target. Wide data is first reduced to the span of its rows.
 
-use svrg_kernels::{MatMut, MatRef, Precision, Real, Rows, eigen, zeros};
+mod basis;
+mod lone_rows;
 
+use svrg_kernels::{MatMut, MatRef, Real, Rows, zeros};
+
+use self::basis::{Basis, centred_rows};
+use self::lone_rows::{Fitted, lone_residuals};
 use super::workspace::{Posed, with_workspace};
 use super::{Examples, Settings};
-use crate::design::Design;
+use crate::design::{Design, Mirror, RowSpan};
 use crate::error::{Error, Result};
 use crate::objective::{Context, ElasticNet, Loss, Passes, Problem, Totals, rough_intercepts};
-use crate::runtime::{Factor, blocks, ensure_memory, even_parts, split};
+use crate::runtime::{blocks, ensure_memory, even_parts, split};
 
 /// The most rows or columns, whichever are fewer.
 const LARGEST_ORDER: usize = 8192;
 /// With this few strengths a factor for each is as quick as eigenvectors.
 const FEW_STRENGTHS: usize = 3;
-/// Eigenvalues are good to some 1e-16 of the largest, which must be this far below the least that matters.
+/// The products of the rows stand for them while the ridge, or what sets a row apart, is this share of the longest.
 const LEAST_RESOLVED: f64 = 1e-9;
 /// Rows that are rotated at once.
 const BLOCK: usize = 128;
@@ -41,7 +46,8 @@ pub fn leave_one_out(
         )));
     }
     let Settings { intercept, threads, standardize, .. } = *settings;
-    let settings = Settings { loss: Some(Loss::Squared), intercept, threads, standardize, ..Settings::default() };
+    let settings =
+        Settings { loss: Some(Loss::Squared), intercept, threads, standardize, tol: 1e-12, ..Settings::default() };
     with_workspace(examples, &settings, (interrupt, None), |workspace, task, runner| {
         ensure_memory(
             8 * rows as u128 * task.fitted.len() as u128 * alphas.len() as u128,
@@ -51,29 +57,50 @@ pub fn leave_one_out(
         let posed = Posed::new(task, runner, &task.fitted);
         let cx = workspace.context(task, &posed, ElasticNet { l2: 0.0, l1: 0.0 }, runner);
         let cx = if cx.problem.x.is_dense() { cx } else { cx.by_rows() };
-        if cols <= rows {
-            return Ok(residuals(&cx, alphas));
-        }
-        Ok(workspace.design.span(cx.workers()).and_then(|span| {
-            let (design, whole) = (Design::new(span.rows.view()), cx.problem);
-            let narrow = whole.on(&design, whole.targets, Totals { nonzeros: rows * rows, ..whole.totals });
-            residuals(
-                &Context { problem: Problem { weights: whole.weights, offsets: whole.offsets, ..narrow }, ..cx },
-                alphas,
-            )
-        }))
+        let least = alphas.iter().copied().fold(f64::MAX, f64::min)
+            / cx.problem.weights.map_or(1.0, |weights| cx.isa.largest_size(weights));
+        let span = if cols > rows { workspace.design.span(cx.workers()) } else { None };
+        let is_resolved = |span: &&RowSpan| {
+            let longest = cx.isa.largest_size(workspace.design.square_norms(cx.workers()));
+            (0..rows).all(|row| span.factor.root(row, row).powi(2) + least >= LEAST_RESOLVED * longest)
+        };
+        let found = match span.filter(is_resolved) {
+            None if cx.workers().is_cancelled() => None,
+            None if cols > LARGEST_ORDER => return Err(Error::Input("some columns are so large beside the least alpha that leaving one row out would give only rounding: standardize the columns, raise that alpha, or use folds".into())),
+            None => all_residuals(&cx, alphas),
+            Some(span) => {
+            let mirror = intercept.then(|| Mirror::new(cx.isa, span));
+let (design, whole) = (Design::new(mirror.as_ref().map_or(&span.rows, |mirror| &mirror.rows).view()), cx.problem);
+                let narrow = whole.on(&design, whole.targets, Totals { nonzeros: rows * rows, ..whole.totals });
+                all_residuals(&Context { problem: Problem { weights: whole.weights, offsets: whole.offsets, ..narrow }, ..cx },
+                    alphas,
+                )
+            }
+        };
+        Ok(found)
     })
 }
 
-/// Directions by columns, and for some alphas, by their positions, the inverse curvature along each.
-struct Basis {
-    directions: Vec<f64>,
-    inverses: Vec<(usize, Vec<f64>)>,
+/// A row that no formula serves is really left out, by a weight of 0.
+fn all_residuals(cx: &Context, alphas: &[f64]) -> Option<Vec<f64>> {
+    let (problem, each) = (&cx.problem, cx.problem.outputs * alphas.len());
+    let (mut out, mut unresolved) = residuals(cx, alphas, true)?;
+    unresolved.sort_unstable();
+    unresolved.dedup();
+    for row in unresolved.into_iter().map(|row| row as usize) {
+        let mut weights = problem.weights.map_or_else(|| vec![1.0; problem.x.rows()], <[f64]>::to_vec);
+        weights[row] = 0.0;
+        let totals = Totals { weight: cx.isa.sum(&weights), ..problem.totals };
+        let without = Context { problem: Problem { weights: Some(&weights), totals, ..*problem }, ..*cx };
+        out[row * each..][..each].copy_from_slice(&residuals(&without, alphas, false)?.0[row * each..][..each]);
+    }
+    Some(out)
 }
 
-fn residuals(cx: &Context, alphas: &[f64]) -> Option<Vec<f64>> {
-    let (problem, isa, k, cols, total) =
-        (&cx.problem, cx.isa, cx.problem.outputs, cx.problem.x.cols(), cx.problem.totals.weight);
+/// With the rows whose residuals are still rounding, if it `minds_lone_rows`.
+fn residuals(cx: &Context, alphas: &[f64], minds_lone_rows: bool) -> Option<(Vec<f64>, Vec<u32>)> {
+    let mut unresolved = Vec::new();
+    let (problem, k, cols, total) = (&cx.problem, cx.problem.outputs, cx.problem.x.cols(), cx.problem.totals.weight);
     let intercepts = if problem.intercept { rough_intercepts(cx) } else { vec![0.0; k] };
     // Minus the mean of the centred targets times the rows.
     let (slopes, _) = Passes::new(cx).at_intercepts(cx, &intercepts);
@@ -84,60 +111,48 @@ fn residuals(cx: &Context, alphas: &[f64]) -> Option<Vec<f64>> {
         .map(|at| whole[at / cols * (cols + 1) + at % cols] - total * means[at / cols] * means[at % cols])
         .collect();
 
-    let least = alphas.iter().copied().fold(f64::MAX, f64::min);
-    let is_resolved =
-        |(values, _): &(Vec<f64>, Vec<f64>)| values[0].max(0.0) + least >= LEAST_RESOLVED * values[cols - 1];
     let by_eigenvectors =
-        (alphas.len() > FEW_STRENGTHS && cols > 0).then(|| eigen(&centred, cols)).flatten().filter(is_resolved).map(
-            |(values, directions)| {
-                let inverses =
-                    alphas.iter().map(|alpha| values.iter().map(|value| (value.max(0.0) + alpha).recip()).collect());
-                Basis { directions, inverses: inverses.enumerate().collect() }
-            },
-        );
-    // A Cholesky factor keeps its digits however the columns are scaled.
-    let by_factor = |at: usize| {
-        let mut by_rows =
-            Vec::from_iter((0..cols * cols).map(|place| f64::from(u8::from(place / cols == place % cols))));
-        Factor::new(cx.workers(), centred.clone(), |_| alphas[at], Precision::Double)?.whiten(isa, &mut by_rows);
-        Some(Basis { directions: by_rows, inverses: vec![(at, vec![1.0; cols])] })
-    };
+        (alphas.len() > FEW_STRENGTHS && cols > 0).then(|| Basis::of_eigenvectors(&centred, alphas)).flatten();
+    let by_factor = |at: usize| Basis::of_factor(cx, (&centred, &means), at, alphas[at]);
     let (mut out, count) =
         (zeros(problem.x.rows() * k * alphas.len()), if by_eigenvectors.is_some() { 0 } else { alphas.len() });
     for basis in by_eigenvectors.map(Some).into_iter().chain((0..count).map(by_factor)) {
-        add_residuals(cx, &basis?, (&means, &intercepts, &slopes[..cols * k]), &mut out)?;
+        let (basis, null) = (basis?, (&means[..], &intercepts[..]));
+        let weights = basis.weights(&slopes[..cols * k], -total, k);
+        let lone = add_residuals(cx, &basis, (null, &weights), &mut out)?;
+        for (at, &(alpha, _)) in basis.inverses.iter().enumerate().filter(|_| minds_lone_rows) {
+            let rows: Vec<_> = lone.iter().filter(|lone| lone.1 == at).map(|lone| lone.0).collect();
+            let fitted = Fitted { basis: &basis, at, alpha: alphas[alpha], null, weights: &weights };
+            for rows in rows.chunks(BLOCK) {
+                for (&row, found) in rows.iter().zip(lone_residuals(cx, &fitted, rows)) {
+                    unresolved.extend(found.is_none().then_some(row));
+                    let places = out[row as usize * k * alphas.len() + alpha..].iter_mut().step_by(alphas.len());
+                    places.zip(found.into_iter().flatten()).for_each(|(place, residual)| *place = residual);
+                }
+                (!cx.workers().is_cancelled()).then_some(())?;
+            }
+        }
     }
-    Some(out)
+    Some((out, unresolved))
 }
 
+/// Returns the rows whose leverage is too near 1 for this way, each with the position of its alpha in the basis.
 fn add_residuals(
     cx: &Context,
-    Basis { directions, inverses }: &Basis,
-    (means, intercepts, slopes): (&[f64], &[f64], &[f64]),
+    Basis { directions, inverses, least_rest }: &Basis,
+    ((means, intercepts), weights): ((&[f64], &[f64]), &[f64]),
     out: &mut [f64],
-) -> Option<()> {
+) -> Option<Vec<(u32, usize)>> {
     /// Entries of rotated rows, times the columns, between two looks at the clock.
     const WORK_PER_LOOK: usize = 1 << 31;
     let (problem, isa, k, cols, total) =
         (&cx.problem, cx.isa, cx.problem.outputs, means.len(), cx.problem.totals.weight);
     let (directions, each, count) =
         (MatRef::from_column_major_slice(directions, cols, cols), out.len() / problem.x.rows(), inverses.len());
-    let mut rotated = vec![0.0; cols * k];
-    f64::add_product(
-        MatMut::from_row_major_slice_mut(&mut rotated, cols, k),
-        -total,
-        directions.transpose(),
-        MatRef::from_row_major_slice(slopes, cols, k),
-    );
-    // By direction: the weights of each target under each alpha, and the inverse curvatures.
-    let weights: Vec<_> = (0..cols * k)
-        .flat_map(|at| inverses.iter().map(move |(_, inverse)| (at, inverse[at / k])))
-        .map(|(at, inverse)| rotated[at] * inverse)
-        .collect();
     let softness: Vec<_> = (0..cols).flat_map(|at| inverses.iter().map(move |(_, inverse)| inverse[at])).collect();
     let of_block = |rows: std::ops::Range<usize>, out: &mut [f64]| {
-        let [mut block, mut turned, mut fits, mut leverages] =
-            [cols, cols, k * count, count].map(|width| vec![0.0; rows.len() * width]);
+        let [mut turned, mut fits, mut leverages] = [cols, k * count, count].map(|width| vec![0.0; rows.len() * width]);
+        let (block, mut lone) = (centred_rows(isa, &problem.x, Rows::range(rows.clone()), means), Vec::new());
         let product = |left: &[f64], right: MatRef<f64>, out: &mut [f64]| {
             f64::add_product(
                 MatMut::from_row_major_slice_mut(out, rows.len(), right.ncols()),
@@ -146,10 +161,8 @@ fn add_residuals(
                 right,
             );
         };
-        f64::pack(isa, &problem.x, Rows::range(rows.clone()), None, &mut block);
-        block.chunks_exact_mut(cols.max(1)).for_each(|row| isa.add_scaled(-1.0, means, row));
         product(&block, directions, &mut turned);
-        product(&turned, MatRef::from_row_major_slice(&weights, cols, k * count), &mut fits);
+        product(&turned, MatRef::from_row_major_slice(weights, cols, k * count), &mut fits);
         turned.iter_mut().for_each(|value| *value *= *value);
         product(&turned, MatRef::from_row_major_slice(&softness, cols, count), &mut leverages);
         for (position, (row, out)) in rows.clone().zip(out.chunks_exact_mut(each)).enumerate() {
@@ -163,20 +176,24 @@ fn add_residuals(
                     - intercepts[target]
                     - fits[(position * k + target) * count + at];
                 out[target * (each / k) + alpha] = residual / (1.0 - leverage);
+                lone.extend((target == 0 && 1.0 - leverage < *least_rest).then_some((row as u32, at)));
             }
         }
+        lone
     };
+    let mut lone = Vec::new();
     let per_look = cx.team.threads() * (WORK_PER_LOOK / (cols * (cols + k * count)).max(1)).max(BLOCK);
     for (round, out) in blocks(0..problem.x.rows(), per_look).zip(out.chunks_mut(per_look.saturating_mul(each).max(1)))
     {
         let parts = even_parts(round.len(), cx.team.parts_for(round.len() * (cols + 8) * (cols + 8), 1 << 20));
-        cx.team.each(&mut split(out, &parts, each), |part, out| {
-            let rows = round.start + parts[part].start..round.start + parts[part].end;
-            blocks(rows, BLOCK).zip(out.chunks_mut(BLOCK * each)).for_each(|(rows, out)| of_block(rows, out));
+        let of_parts = cx.team.map(parts.iter().zip(split(out, &parts, each)), |(part, out)| {
+            let rows = blocks(round.start + part.start..round.start + part.end, BLOCK);
+            Vec::from_iter(rows.zip(out.chunks_mut(BLOCK * each)).flat_map(|(rows, out)| of_block(rows, out)))
         });
+        lone.extend(of_parts.concat());
         if cx.workers().is_cancelled() {
             return None;
         }
     }
-    Some(())
+    Some(lone)
 }

@@ -1,0 +1,60 @@
+//! How large the entries are.
+
+use std::ops::Range;
+
+use svrg_kernels::{Isa, Matrix, Rows, Values};
+
+use super::spread;
+use crate::runtime::blocks;
+
+/// The rows in which a column's typical entry is looked for.
+const SAMPLED_ROWS: usize = 31;
+
+/// Σ x² over some rows, which must not be those of compressed columns.
+pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
+    let by_rows = |x: &Matrix, rows: Range<usize>| {
+        let mut norms = [0.0; 256];
+        let of_block = |rows: Range<usize>| {
+            isa.square_norms(x, Rows::range(rows.clone()), None, &mut norms[..rows.len()]);
+            isa.sum(&norms[..rows.len()])
+        };
+        blocks(rows, 256).map(of_block).sum()
+    };
+    if x.is_dense() || rows.is_empty() {
+        return by_rows(x, rows);
+    }
+    // The values of compressed rows lie together, and are read as one long row.
+    let span = x.span(rows.start).start..x.span(rows.end - 1).end;
+    let values = match x.values() {
+        Values::F64(values) => Values::F64(&values[span.clone()]),
+        Values::F32(values) => Values::F32(&values[span.clone()]),
+        _ => return span.len() as f64,
+    };
+    Matrix::dense(1, span.len(), values).map_or(f64::INFINITY, |line| by_rows(&line, 0..1))
+}
+
+/// For each column, the median size of the entries that are not 0 in a few rows, or 0 if it has none there.
+pub(crate) fn typical_sizes(x: &Matrix) -> Vec<f64> {
+    let (mut sizes, rows) = (svrg_kernels::zeros(x.cols()), Vec::from_iter(spread(x.rows(), SAMPLED_ROWS, 9)));
+    let median = |sample: &mut [f64]| match sample.len() {
+        0 => 0.0,
+        count => *sample.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1,
+    };
+    let mut sample = Vec::new();
+    if x.is_dense() {
+        for (col, size) in sizes.iter_mut().enumerate() {
+            sample.clear();
+            sample.extend(rows.iter().map(|&row| x.get(row, col).abs()).filter(|&size| size > 0.0));
+            *size = median(&mut sample);
+        }
+        return sizes;
+    }
+    let mut entries: Vec<_> = rows.iter().flat_map(|&row| x.row(row)).filter(|entry| entry.1 != 0.0).collect();
+    entries.sort_unstable_by_key(|entry| entry.0);
+    for column in entries.chunk_by(|a, b| a.0 == b.0) {
+        sample.clear();
+        sample.extend(column.iter().map(|entry| entry.1.abs()));
+        sizes[column[0].0] = median(&mut sample);
+    }
+    sizes
+}
