@@ -103,7 +103,7 @@ def test_the_gap_is_true_and_a_fit_that_stops_short_says_why(index, program, tmp
     shape = (options.get("penalty_factor", np.ones(cols)), options.get("groups", np.arange(cols)), options.get("lower"))
     exact = Exact(X, y, options["loss"], options["l2"], options["l1"], *shape)
     own, least = exact.value(decimals(np.vstack([weights.T, intercepts]))), exact.least(len(intercepts))
-    told = f"{kind} {X.shape} {X.dtype} {options}: {status}, gap {gap}, {own:.9e} against {least:.9e}, {notes}"
+    told = f"{kind} {X.shape} {X.dtype} {options}: {status}, gap {gap}, {own:.17e} against {least:.17e}, {notes}"
 
     claim = gap if gap is not None else 1e-4 if status == "converged" else 1
     # An objective that is the rounding of the targets counts as 0.

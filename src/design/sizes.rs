@@ -10,7 +10,10 @@ use crate::runtime::blocks;
 /// The rows in which a column's typical entry is looked for.
 const SAMPLED_ROWS: usize = 31;
 
-/// Σ x² over some rows, which must not be those of compressed columns.
+/// Shifts of up to this length loosen the bound on Σ x² too little to matter.
+const SLIGHT_SHIFTS: f64 = 1e3;
+
+/// A bound on Σ x² over some rows, which must not be those of compressed columns.
 pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
     let by_rows = |x: &Matrix, rows: Range<usize>| {
         let mut norms = [0.0; 256];
@@ -20,17 +23,23 @@ pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
         };
         blocks(rows, 256).map(of_block).sum()
     };
-    if x.is_dense() || rows.is_empty() {
+    let lines = if x.is_transposed() { 0..x.cols() } else { rows.clone() };
+    if lines.is_empty() {
+        return 0.0;
+    }
+    // Values that lie together are read as one long row, which is quicker.
+    let span = x.span(lines.start).start..x.span(lines.end - 1).end;
+    let shifts = if x.is_shifted() { (0..x.cols()).map(|col| x.shift(col).powi(2)).sum() } else { 0.0 };
+    if x.is_dense() && (span.len() != rows.len() * x.cols() || shifts > SLIGHT_SHIFTS * SLIGHT_SHIFTS) {
         return by_rows(x, rows);
     }
-    // The values of compressed rows lie together, and are read as one long row.
-    let span = x.span(rows.start).start..x.span(rows.end - 1).end;
     let values = match x.values() {
         Values::F64(values) => Values::F64(&values[span.clone()]),
         Values::F32(values) => Values::F32(&values[span.clone()]),
         _ => return span.len() as f64,
     };
-    Matrix::dense(1, span.len(), values).map_or(f64::INFINITY, |line| by_rows(&line, 0..1))
+    let unshifted = Matrix::dense(1, span.len(), values).map_or(f64::INFINITY, |line| by_rows(&line, 0..1));
+    (unshifted.sqrt() + (rows.len() as f64 * shifts).sqrt()).powi(2)
 }
 
 /// For each column, the median size of the entries that are not 0 in a few rows, or 0 if it has none there.

@@ -270,9 +270,23 @@ impl Passes {
         let (rows, columns) = (0..problem.x.rows(), balanced_rows(&problem.x.stored(), self.parts.len()));
         let factors = problem.weighted(rows.clone(), factors, &mut buffer);
         let (weights, intercepts) = image.split_at_mut(problem.weight_count());
-        cx.team.each(&mut split(weights, &columns, k), |part, sum| {
-            isa.axpys(&problem.x.slice_cols(columns[part].clone()), Rows::range(rows.clone()), factors, k, sum);
+        let measures = problem.x.is_dense() && !problem.design.has_square_sum();
+        let width = if measures {
+            (COLUMN_BLOCK_BYTES / (8 * rows.len()).max(1)).next_multiple_of(8).max(8)
+        } else {
+            problem.x.cols().max(1)
+        };
+        let square_sums = cx.team.map(columns.iter().zip(split(weights, &columns, k)), |(part, sum)| {
+            let of_block = |(cols, sum): (Range<usize>, &mut [f64])| {
+                let x = problem.x.slice_cols(cols);
+                isa.axpys(&x, Rows::range(rows.clone()), factors, k, sum);
+                if measures { square_sum_of(isa, &x, rows.clone()) } else { 0.0 }
+            };
+            blocks(part.clone(), width).zip(sum.chunks_mut(width * k)).map(of_block).sum::<f64>()
         });
+        if measures {
+            problem.design.learn_square_sum(square_sums.iter().sum());
+        }
         problem.add_to_intercepts(isa, factors, intercepts);
     }
 }

@@ -5,21 +5,25 @@
 //! each entry of the image may move towards its optimal value by what the last digits of its terms leave open. The
 //! gap is then exact for a matrix that differs from the data only in those digits.
 
-use svrg_kernels::{Real, Rows, zeros};
+use std::ops::Range;
+
+use svrg_kernels::{Isa, Matrix, Real, Rows, Values, zeros};
 
 use super::balance::Rooms;
 use super::rounding::{Doubt, add_exactly, rounding_of_sum};
 use crate::design::{balanced_rows, typical_sizes};
-use crate::objective::{Context, Passes, block_rows};
+use crate::objective::{Context, Passes, Problem, block_rows};
 use crate::runtime::{blocks, split};
 
 /// The share of each term of an image that is left open: its last two digits of sixteen.
 pub(super) const LAST_DIGITS: f64 = 64.0 * f64::EPSILON;
 /// The share by which a compensated sum may be off: the products' rounding, the shift's and the threads' sums'.
-const SUMMING: f64 = 2.0 * f64::EPSILON;
+const SUMMING: f64 = 3.0 * f64::EPSILON;
+/// The rows that are summed before their rounding is carried along.
+const MOST_ROWS: usize = 64;
 /// An entry counts as at most this many times a typical one of its column. The last digits of a fill value would
 /// otherwise cover all that the other rows have to say.
-pub(super) const OUTLYING: f64 = 1e8;
+const OUTLYING: f64 = 1e8;
 /// The least entries that are worth a thread.
 const LEAST_WORK: usize = 1 << 14;
 
@@ -35,102 +39,120 @@ pub(super) struct Audit {
     pub allowances: Vec<f64>,
 }
 
-/// For one output, an entry for each column and then the intercept.
-#[derive(Clone)]
-struct Sums {
+/// One thread's sums, laid out as points.
+struct Sums<'s> {
+    problem: &'s Problem<'s>,
+    isa: Isa,
+    /// The most that an entry of each column counts as, and the sizes of the point's numbers.
+    caps: &'s [f64],
+    sizes: &'s [f64],
     image: Vec<f64>,
     lost: Vec<f64>,
     allowances: Vec<f64>,
 }
 
-/// One row's factors: share·θ, and what is left open of that and of its room.
-#[derive(Clone, Copy)]
+/// For some rows and each output: share·θ, what is left open of that and of its room, and what rounding takes of it.
 struct Factors {
-    dual: f64,
-    open: f64,
+    duals: Vec<f64>,
+    open: Vec<f64>,
+    rounded: Vec<f64>,
+}
+
+impl Sums<'_> {
+    #[inline(always)]
+    fn add_entry(&mut self, at: usize, (factors, slot): (&Factors, usize), value: f64, cap: f64) {
+        add_exactly(&mut self.image[at], &mut self.lost[at], factors.duals[slot] * value);
+        self.allowances[at] += factors.open[slot] * value.abs().min(cap) + factors.rounded[slot] * value.abs();
+    }
+
+    /// Adds some rows, and to `terms` the sizes of their margins' terms.
+    fn add(&mut self, rows: Range<usize>, factors: &Factors, terms: &mut [f64]) {
+        let (problem, k, count) = (self.problem, self.problem.outputs, self.problem.weight_count());
+        if problem.x.is_dense() {
+            self.add_dense(rows.clone(), factors, terms);
+        }
+        for (row, output) in rows.clone().flat_map(|row| (0..k).map(move |output| (row, output))) {
+            let slot = (row - rows.start) * k + output;
+            if !problem.x.is_dense() {
+                problem.x.each_entry(row, |col, value| {
+                    self.add_entry(col * k + output, (factors, slot), value, self.caps[col]);
+                    terms[slot] += value.abs() * self.sizes[col * k + output];
+                });
+            }
+            self.add_entry(count + output, (factors, slot), f64::from(problem.intercept), 1.0);
+            terms[slot] += self.sizes[count + output] + problem.offset(row).abs();
+        }
+    }
+
+    /// So few rows are summed plainly, by the kernels.
+    fn add_dense(&mut self, rows: Range<usize>, factors: &Factors, terms: &mut [f64]) {
+        let (isa, x, k, all) = (self.isa, &self.problem.x, self.problem.outputs, Rows::range(0..rows.len()));
+        let (mut block, mut image) = (vec![0.0; rows.len() * x.cols()], vec![0.0; x.cols() * k]);
+        let with = |block: &[f64], work: &mut dyn FnMut(&Matrix)| {
+            Matrix::dense(rows.len(), x.cols(), Values::F64(block)).iter().for_each(work)
+        };
+        f64::pack(isa, x, Rows::range(rows.clone()), None, &mut block);
+        with(&block, &mut |values| isa.axpys(values, all, &factors.duals, k, &mut image));
+        let sums = self.image.iter_mut().zip(&mut self.lost).zip(image);
+        isa.run(|| sums.for_each(|((sum, lost), term)| add_exactly(sum, lost, term)));
+        isa.run(|| block.iter_mut().for_each(|value| *value = value.abs()));
+        with(&block, &mut |sizes| {
+            isa.dots(sizes, all, self.sizes, k, terms);
+            isa.axpys(sizes, all, &factors.rounded, k, &mut self.allowances);
+        });
+        for row in block.chunks_exact_mut(x.cols().max(1)) {
+            row.iter_mut().zip(self.caps).for_each(|(size, &cap)| *size = if *size < cap { *size } else { cap });
+        }
+        with(&block, &mut |capped| isa.axpys(capped, all, &factors.open, k, &mut self.allowances));
+    }
 }
 
 impl Factors {
-    #[inline(always)]
-    fn add(self, (value, cap): (f64, f64), (image, lost, allowance): (&mut f64, &mut f64, &mut f64)) {
-        let (term, size) = (self.dual * value, value.abs());
-        add_exactly(image, lost, term);
-        *allowance += self.open * if size < cap { size } else { cap } - SUMMING * term.abs();
-    }
-}
-
-impl Sums {
-    #[inline(always)]
-    fn add(&mut self, col: usize, factors: Factors, entry: (f64, f64)) {
-        factors.add(entry, (&mut self.image[col], &mut self.lost[col], &mut self.allowances[col]));
-    }
-
-    #[inline(always)]
-    fn add_dense(&mut self, factors: Factors, values: &[f64], caps: &[f64]) {
-        let sums = self.image.iter_mut().zip(&mut self.lost).zip(&mut self.allowances);
-        for (((image, lost), allowance), (&value, &cap)) in sums.zip(values.iter().zip(caps)) {
-            factors.add((value, cap), (image, lost, allowance));
+    fn new(problem: &Problem, isa: Isa, rows: Range<usize>, thetas: &[f64], rooms: Rooms) -> Self {
+        let (k, mut open) = (problem.outputs, vec![0.0; thetas.len()]);
+        if !problem.loss.couples_outputs() {
+            rooms.write(problem, isa, rows.clone(), thetas, &mut open);
         }
+        let mut duals = thetas.to_vec();
+        for (row, (duals, open)) in rows.zip(duals.chunks_exact_mut(k).zip(open.chunks_exact_mut(k))) {
+            let share = problem.share(row);
+            for (dual, open) in duals.iter_mut().zip(open) {
+                let size = dual.abs() + open.min(rooms.typical);
+                (*dual, *open) = if share > 0.0 { (share * *dual, LAST_DIGITS * share * size) } else { (0.0, 0.0) };
+            }
+        }
+        Self { rounded: duals.iter().map(|dual| -SUMMING * dual.abs()).collect(), duals, open }
     }
 }
 
 impl Audit {
     pub fn new(cx: &Context, point: &[f64], duals: &[f64], rooms: Rooms) -> Self {
         let cx = &if cx.problem.x.is_dense() { *cx } else { cx.by_rows() };
-        let (problem, isa, x, k, cols) = (&cx.problem, cx.isa, &cx.problem.x, cx.problem.outputs, cx.problem.x.cols());
-        let mut caps = typical_sizes(x);
+        let (problem, isa, x, k) = (&cx.problem, cx.isa, &cx.problem.x, cx.problem.outputs);
+        let (mut caps, sizes) = (typical_sizes(x), Vec::from_iter(point.iter().map(|w| w.abs())));
         cx.cluster.into_iter().for_each(|cluster| cluster.max(&mut caps));
         caps.iter_mut().for_each(|cap| *cap = if *cap > 0.0 { OUTLYING * *cap } else { f64::MAX });
-        let sizes: Vec<Vec<_>> =
-            (0..k).map(|output| point[output..].iter().step_by(k).map(|w| w.abs()).collect()).collect();
 
         let [mut margins, mut margin_errors] = [(); 2].map(|()| zeros(duals.len()));
-        let parts = balanced_rows(x, cx.team.parts_for(x.nonzeros() + x.rows(), LEAST_WORK.max(8 * cols)));
+        let parts = balanced_rows(x, cx.team.parts_for(x.nonzeros() + x.rows(), LEAST_WORK.max(8 * x.cols())));
         let outs = split(&mut margins, &parts, k).into_iter().zip(split(&mut margin_errors, &parts, k));
-        let height = block_rows(8 * (x.nonzeros() / x.rows().max(1) + 1), 1);
+        let height = block_rows(8 * (x.nonzeros() / x.rows().max(1) + 1), 1).min(MOST_ROWS);
         let of_parts = cx.team.map(parts.iter().zip(outs), |(part, (margins, errors))| {
-            let empty = Sums { image: zeros(cols + 1), lost: zeros(cols + 1), allowances: zeros(cols + 1) };
-            let (mut sums, mut room, mut errors) = (vec![empty; k], vec![0.0; k], errors.iter_mut());
-            let (mut block, mut entries) = (Vec::new(), Vec::new());
-            for (rows, margins) in blocks(part.clone(), height).zip(margins.chunks_mut(height * k)) {
+            let [image, lost, allowances] = [(); 3].map(|()| zeros(point.len()));
+            let mut sums = Sums { problem, isa, caps: &caps, sizes: &sizes, image, lost, allowances };
+            let outs = margins.chunks_mut(height * k).zip(errors.chunks_mut(height * k));
+            for (rows, (margins, errors)) in blocks(part.clone(), height).zip(outs) {
                 problem.margins(isa, Rows::range(rows.clone()), point, margins);
-                if x.is_dense() {
-                    block.resize(rows.len() * cols, 0.0);
-                    f64::pack(isa, x, Rows::range(rows.clone()), None, &mut block);
-                    entries.clear();
-                    entries.extend(block.iter().map(|value| value.abs()));
-                }
-                for (position, row) in rows.enumerate() {
-                    let (thetas, share, span) =
-                        (&duals[row * k..][..k], problem.share(row), position * cols..(position + 1) * cols);
-                    if !problem.loss.couples_outputs() {
-                        rooms.write(problem, isa, row, thetas, &mut room);
-                    }
-                    for (output, (sums, error)) in sums.iter_mut().zip(errors.by_ref().take(k)).enumerate() {
-                        let (theta, room) =
-                            if share > 0.0 { (thetas[output], room[output].min(rooms.typical)) } else { (0.0, 0.0) };
-                        let factors = Factors { dual: share * theta, open: LAST_DIGITS * share * (theta.abs() + room) };
-                        let (sizes, mut terms) = (&sizes[output], problem.offset(row).abs());
-                        if x.is_dense() {
-                            isa.run(
-                                #[inline(always)]
-                                || sums.add_dense(factors, &block[span.clone()], &caps),
-                            );
-                            terms += isa.inner(&entries[span.clone()], &sizes[..cols]);
-                        } else {
-                            x.each_entry(row, |col, value| {
-                                sums.add(col, factors, (value, caps[col]));
-                                terms += value.abs() * sizes[col];
-                            });
-                        }
-                        sums.add(cols, factors, (f64::from(problem.intercept), 1.0));
-                        *error = rounding_of_sum(x.row_len(row) as f64) * (terms + sizes[cols]);
-                    }
-                }
+                sums.add(
+                    rows.clone(),
+                    &Factors::new(problem, isa, rows.clone(), &duals[problem.slots(&rows)], rooms),
+                    errors,
+                );
+                let rounding = rounding_of_sum(rows.map(|row| x.row_len(row)).fold(0, usize::max) as f64);
+                errors.iter_mut().for_each(|terms| *terms *= rounding);
             }
-            let laid_out =
-                |of: &dyn Fn(&Sums, usize) -> f64| Vec::from_iter((0..point.len()).map(|at| of(&sums[at % k], at / k)));
-            (laid_out(&|sums, col| sums.image[col] + sums.lost[col]), laid_out(&|sums, col| sums.allowances[col]))
+            isa.add_scaled(1.0, &sums.lost, &mut sums.image);
+            (sums.image, sums.allowances)
         });
         let (images, allowances) = of_parts.into_iter().unzip();
         let [mut excess, allowances] = [images, allowances].map(|parts| {
@@ -154,12 +176,16 @@ impl Audit {
         (0..self.optimal.len()).map(|at| self.optimal[at] + left(at)).collect()
     }
 
-    /// What is left open beyond the allowances.
+    /// What is left open beyond the allowances, and what has been taken of them where a penalty should have had its say.
     pub fn doubt(&self, cx: &Context, point: &[f64], objective: f64) -> Doubt {
         let (mut doubt, penalty) = (Doubt::default(), cx.problem.penalty);
-        penalty.each_block(0..penalty.block_count(), (point, &self.allowances), |_, term, _, w, allowances| {
-            for (w, allowance) in w.iter().zip(allowances).filter(|(_, allowance)| **allowance < 0.0) {
-                doubt = doubt.and(Doubt::of_image(-allowance, term.sensitivity(), (objective, w.abs())));
+        penalty.each_block(0..penalty.block_count(), (point, &self.allowances), |_, term, members, w, allowances| {
+            for ((&at, w), &allowance) in members.iter().zip(w).zip(allowances) {
+                doubt = doubt.and(match allowance < 0.0 {
+                    true => Doubt::of_image(-allowance, term.sensitivity(), (objective, w.abs())),
+                    false if term.threshold() > 0.0 => Doubt::outright(self.excess[at].abs().min(allowance) * w.abs()),
+                    false => Doubt::default(),
+                });
             }
         });
         doubt

@@ -4,6 +4,8 @@
 //! small change of θ on some of the rows makes it so to rounding: θᵢ moves by its room times x̃ᵢ·δ, where x̃ has
 //! those columns alone and δ solves a linear system.
 
+use std::ops::Range;
+
 use svrg_kernels::{Isa, zeros};
 
 use super::audit::LAST_DIGITS;
@@ -50,18 +52,20 @@ pub(super) struct Rooms<'r> {
 }
 
 impl Rooms<'_> {
-    /// Writes a row's curvature, or for a piecewise loss a typical θ, but no more than its θ is from an edge of the
+    /// Writes each row's curvature, or for a piecewise loss a typical θ, but no more than its θ is from an edge of the
     /// domain or from a corner of loss*. For coupled outputs it writes the Hessian itself.
     #[inline]
-    pub fn write(self, problem: &Problem, isa: Isa, row: usize, thetas: &[f64], out: &mut [f64]) {
-        let targets = problem.targets_of(row..row + 1);
+    pub fn write(self, problem: &Problem, isa: Isa, rows: Range<usize>, thetas: &[f64], out: &mut [f64]) {
+        let (targets, k) = (problem.targets_of(rows.clone()), problem.outputs);
         if let Some(pieces) = problem.loss.pieces() {
             let each = out.iter_mut().zip(thetas.iter().zip(targets));
             return each.for_each(|(out, (&theta, &y))| *out = pieces.room(theta, y).min(self.typical));
         }
-        problem.loss.curvatures(isa, &self.margins[problem.slots(&(row..row + 1))], targets, thetas, out);
-        for (output, (out, theta)) in out.iter_mut().zip(thetas).enumerate() {
-            *out = out.max(0.0).min(if problem.escape(row, output) == 0.0 { f64::MAX } else { theta.abs() });
+        problem.loss.curvatures(isa, &self.margins[problem.slots(&rows)], targets, thetas, out);
+        for (row, (out, thetas)) in rows.zip(out.chunks_exact_mut(k).zip(thetas.chunks_exact(k))) {
+            for (output, (out, theta)) in out.iter_mut().zip(thetas).enumerate() {
+                *out = out.max(0.0).min(if problem.escape(row, output) == 0.0 { f64::MAX } else { theta.abs() });
+            }
         }
     }
 
@@ -73,7 +77,7 @@ impl Rooms<'_> {
             let (mut rows, mut rooms, mut room) = (Vec::new(), Vec::new(), vec![0.0; k]);
             for first in (part.start.next_multiple_of(stride)..part.end).step_by(stride) {
                 let has_room = |&row: &usize| {
-                    self.write(problem, isa, row, &duals[row * k..][..k], &mut room);
+                    self.write(problem, isa, row..row + 1, &duals[row * k..][..k], &mut room);
                     problem.share(row) > 0.0 && RowHessians::summary(&room, is_coupled) > 0.0
                 };
                 if let Some(row) = (first..n.min(first + stride)).find(has_room) {

@@ -31,13 +31,13 @@ impl DualSums {
             let (mut buffer, mut sizes) = (Vec::new(), Vec::new());
             for rows in blocks(part, 256) {
                 let values = problem.weighted(rows.clone(), &duals[problem.slots(&rows)], &mut buffer);
+                sums[k + 1] += isa.inner(values, values);
                 of_block.fill(0.0);
                 problem.add_to_intercepts(isa, values, &mut of_block);
                 (0..k).for_each(|output| add_exactly(&mut sums[output], &mut lost[output], of_block[output]));
                 sizes.clear();
                 sizes.extend(values.iter().map(|value| value.abs()));
                 sums[k] += isa.sum(&sizes);
-                sums[k + 1] += isa.inner(values, values);
             }
             isa.add_scaled(1.0, &lost, &mut sums[..k]);
             sums
@@ -106,6 +106,10 @@ impl Doubt {
             Self::of_margins(cx, dual.values, of_margins),
             Self::of_image(of_image, problem.penalty.sensitivity(), (primal.objective, length)),
         ]
+    }
+
+    pub fn outright(error: f64) -> Self {
+        Self { curved: 0.0, straight: error }
     }
 
     pub fn and(self, other: Self) -> Self {

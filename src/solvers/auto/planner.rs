@@ -277,7 +277,10 @@ impl<'s> Survey<'s> {
             Method::PreconditionedSvrg if !is_smooth => vec![whole.or(sparse_or_iterative), self.interior()],
             Method::PreconditionedSvrg => vec![whole, self.shared(), sparse_or_iterative, self.interior()],
             _ if self.coupling() > HIDDEN_RIDGE && self.row_space().is_some() => {
-                let last = |other: Candidate| Candidate { work: f64::MAX, ..other };
+                let last = |other: Candidate| Candidate {
+                    work: other.work + self.row_space().map_or(0.0, |first| first.work),
+                    ..other
+                };
                 vec![self.row_space(), whole.map(last), self.interior().map(last)]
             }
             _ if is_small && whole.is_some() => {

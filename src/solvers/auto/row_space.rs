@@ -108,7 +108,7 @@ impl Solver<'_> for RowSpace {
                     0.0
                 }
             };
-            if self.duals.is_none() && problem.loss.is_quadratic() && k == 1 {
+            if problem.loss.is_quadratic() && k == 1 {
                 self.duals = Some((0..n).map(implied).collect());
             }
             self.passes.image(&bare, &found, &mut self.here.point);

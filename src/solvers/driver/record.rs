@@ -210,7 +210,13 @@ impl Record {
             // The other weights are as they would be without the separated rows, and nothing else is to be had.
             return Some(Status::Stalled);
         } else if self.meets_tolerance() {
-            let is_polished = self.error <= cx.target * self.objective || self.is_negligible();
+            // Under L1 alone a gap is of the first order in the error, and so reaches its own rounding only at the very end.
+            let least = if cx.problem.penalty.strengths.l1 > 0.0 && cx.problem.penalty.strengths.l2 == 0.0 {
+                2.0 * LEAST_GAP
+            } else {
+                0.0
+            };
+            let is_polished = self.error <= cx.target.max(least) * self.objective || self.is_negligible();
             return (is_polished || cx.target >= self.tol || idle >= LAST_PATIENCE).then_some(Status::Converged);
         }
         let patience = match self.shortfall() {

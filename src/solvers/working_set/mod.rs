@@ -107,7 +107,8 @@ impl WorkingSet {
 
     fn next_multiple(&self, cx: &Context) -> f64 {
         let (penalty, here) = (cx.problem.penalty, (&self.here.point[..], &self.here.loss_gradient[..]));
-        if self.multiple == 1.0 || penalty.strengths.l1 == 0.0 {
+        // Sparse columns share few rows, and so do not crowd in.
+        if self.multiple == 1.0 || penalty.strengths.l1 == 0.0 || 4.0 * self.costs.row_len < self.costs.cols as f64 {
             return 1.0;
         }
         let urges = cx.team.map(cx.team.shares(penalty.block_count()), |blocks| {
