@@ -12,6 +12,8 @@ const SAMPLED_ROWS: usize = 31;
 
 /// Shifts of up to this length loosen the bound on Σ x² too little to matter.
 const SLIGHT_SHIFTS: f64 = 1e3;
+/// A matrix of so few entries may be fitted to the last digit, where any loosening counts.
+const FEW_ENTRIES: usize = 1 << 16;
 
 /// A bound on Σ x² over some rows, which must not be those of compressed columns.
 pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
@@ -30,7 +32,8 @@ pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
     // Values that lie together are read as one long row, which is quicker.
     let span = x.span(lines.start).start..x.span(lines.end - 1).end;
     let shifts = if x.is_shifted() { (0..x.cols()).map(|col| x.shift(col).powi(2)).sum() } else { 0.0 };
-    if x.is_dense() && (span.len() != rows.len() * x.cols() || shifts > SLIGHT_SHIFTS * SLIGHT_SHIFTS) {
+    let is_quick = shifts <= SLIGHT_SHIFTS * SLIGHT_SHIFTS && x.rows() * x.cols() > FEW_ENTRIES;
+    if x.is_dense() && !(is_quick && span.len() == rows.len() * x.cols()) {
         return by_rows(x, rows);
     }
     let values = match x.values() {
