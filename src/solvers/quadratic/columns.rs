@@ -242,7 +242,7 @@ impl<'m> ColumnModel<'m> {
     ) -> Vec<f64> {
         /// New columns in one piece of work. Later pieces are longer, so they go round the threads in turn.
         const PIECE: usize = 64;
-        let (n, order) = (cx.problem.x.rows(), slots.len());
+        let (isa, n, order) = (cx.isa, cx.problem.x.rows(), slots.len());
         let mut out = zeros((order - first) * order);
         let piece = PIECE.min((order - first).div_ceil(cx.team.threads())).max(1);
         let mut pieces: Vec<_> = (first..).step_by(piece).zip(out.chunks_mut((piece * order).max(1))).collect();
@@ -266,6 +266,10 @@ impl<'m> ColumnModel<'m> {
                 for (out, products) in out.chunks_exact_mut(order).zip(products.chunks_exact(height)) {
                     out.iter_mut().zip(needed).for_each(|(out, slot)| *out = products[slot.column]);
                 }
+            });
+        } else if columns.view().is_dense() {
+            cx.team.each(&mut pieces, |_, (first, out)| {
+                dense_piece(isa, (columns, slots), (weights, probabilities), *first, out)
             });
         } else {
             let picked: Vec<_> = slots.iter().map(|slot| slot.column as u32).collect();
@@ -305,6 +309,50 @@ impl<'m> ColumnModel<'m> {
         }
         cx.share_sums(&mut out);
         out
+    }
+}
+
+/// Some of the Hessian's columns for dense rows and several outputs. Between coupled outputs an entry is
+/// −Σ (x·p)(x·weight), which is a matrix product.
+fn dense_piece(
+    isa: Isa,
+    (columns, slots): (&OwnedMatrix, &[Slot]),
+    (weights, probabilities): (&[f64], Option<&[f64]>),
+    first: usize,
+    out: &mut [f64],
+) {
+    /// The earlier slots that are scaled at once.
+    const BAND: usize = 64;
+    let (n, order, count) = (columns.cols(), slots.len(), out.len() / slots.len());
+    let scaled = |slots: &[Slot], by_output: &[f64]| {
+        let mut all = Vec::with_capacity(slots.len() * n);
+        for slot in slots {
+            all.extend(columns.row(slot.column).1.iter().zip(&by_output[slot.output * n..]).map(|(x, by)| x * by));
+        }
+        all
+    };
+    let (needed, mut right) = (&slots[..first + count], scaled(&slots[first..first + count], weights));
+    if let Some(probabilities) = probabilities {
+        for (start, band) in (0..).step_by(BAND).zip(needed.chunks(BAND)) {
+            let left = scaled(band, probabilities);
+            f64::add_product(
+                MatMut::from_column_major_slice_mut(out, order, count).subrows_mut(start, band.len()),
+                -1.0,
+                MatRef::from_row_major_slice(&left, band.len(), n),
+                MatRef::from_column_major_slice(&right, n, count),
+            );
+        }
+    }
+    for (at, (own, out)) in needed[first..].iter().zip(out.chunks_exact_mut(order)).enumerate() {
+        // Within an output, 1 − p is taken row by row, where it loses no digits.
+        let right = &mut right[at * n..][..n];
+        right
+            .iter_mut()
+            .zip(probabilities.map_or(&[][..], |all| &all[own.output * n..]))
+            .for_each(|(x, p)| *x *= 1.0 - p);
+        for (out, other) in out.iter_mut().zip(needed).filter(|(_, other)| other.output == own.output) {
+            *out = isa.inner(columns.row(other.column).1, right);
+        }
     }
 }
 
