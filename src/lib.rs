@@ -77,7 +77,7 @@ pub mod internal {
     pub use crate::io::{Column, Frame, Kind, Unit, Value};
     pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
     pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, each_piece, write_atomically};
-    pub use crate::io::{class_named, is_standard_output, kept_as, spare_names};
+    pub use crate::io::{classes_named, is_standard_output, kept_as, spare_names, with_mapped_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
     pub use crate::model::{Tally, Truth, decide, has_probabilities, probabilities, score_rows};

@@ -30,6 +30,8 @@ const LAYERS: &[&str] = &[
     "io",
     "io::arrow",
     "io::table",
+    "io::table::bases",
+    "io::table::totals",
     "io::table::remarks",
     "io::table::survey",
     "io::table::encode",

@@ -107,6 +107,13 @@ impl Dataset {
         })
     }
 
+    /// Whole labels of which some are beyond a double's digits: each row's place among them, and their values.
+    fn long_labels<'py>(&self, py: Python<'py>) -> Option<(Bound<'py, PyArray1<u32>>, Vec<i128>)> {
+        let (names, ids) = self.0.labels().filter(|labels| labels.kind() == LabelKind::Whole)?.classes().ok()?;
+        let values: Vec<i128> = names.iter().map(|name| name.parse().ok()).collect::<Option<_>>()?;
+        values.iter().any(|value| value.unsigned_abs() > 1 << 53).then(|| (PyArray1::from_slice(py, ids), values))
+    }
+
     /// The values, indices and offsets of CSR, with the indices as the file wrote them, or a table's from 0.
     fn csr<'py>(&self, py: Python<'py>) -> PyResult<Csr<'py>> {
         let indices = match self.0.features() {
@@ -137,6 +144,9 @@ fn apply(options: &mut ReadOptions, given: &Given) -> PyResult<()> {
         "exposure" => options.exposure = Some(given.column()?),
         "no_offset" => options.no_offset = given.flag()?,
         "drop_first" => options.drop_first = given.flag()?,
+        "keep_first_column" => options.keep_first_column = given.flag()?,
+        "base" => options.base = given.by_column()?,
+        "first_year" => options.first_year = Some(given.value.extract().map_err(|_| given.wrong("a year"))?),
         "no_label" => options.no_label = given.flag()?,
         "weight_column" => options.weight_column = Some(given.column()?),
         "drop" => options.drop = given.columns()?,

@@ -74,6 +74,7 @@ fn hold<'py>((form, array, extra): &Described<'py>) -> PyResult<Box<dyn Held + '
             Box::new(Numbers { kind: Kind::Moments(unit), items: array.extract()?, nulls: None, value })
         }
         "strings" => Box::new(Coded { kind: Kind::Strings, codes: array.extract()?, values: extra.extract()? }),
+        "digits" => Box::new(Coded { kind: Kind::Numbers, codes: array.extract()?, values: extra.extract()? }),
         "categories" => Box::new(Coded { kind: Kind::Categories, codes: array.extract()?, values: extra.extract()? }),
         "sparse" => Box::new(Sparse { values: array.extract()?, rows: extra.extract()? }),
         _ => Box::new(Unusable(extra.extract()?)),
@@ -143,11 +144,23 @@ struct Coded<'py> {
     values: Vec<String>,
 }
 
+struct CodedCells<'a>(ArrayView1<'a, i32>, Vec<&'a str>);
+
 impl Held for Coded<'_> {
     fn column(&self) -> (Kind, Arc<dyn Column + '_>, Option<usize>) {
-        let (codes, values) = (self.codes.as_array(), Vec::from_iter(self.values.iter().map(|text| text.trim())));
-        let cells = by_row(move |row| values.get(codes[row] as usize).map_or(Value::Null, |&text| Value::Text(text)));
-        (self.kind.clone(), cells, Some(codes.len()))
+        let cells = CodedCells(self.codes.as_array(), self.values.iter().map(|text| text.trim()).collect());
+        let rows = cells.0.len();
+        (self.kind.clone(), Arc::new(cells), Some(rows))
+    }
+}
+
+impl Column for CodedCells<'_> {
+    fn read<'a>(&'a self, rows: Range<usize>, out: &mut Vec<Value<'a>>) {
+        out.extend(rows.map(|row| self.1.get(self.0[row] as usize).map_or(Value::Null, |&text| Value::Text(text))));
+    }
+
+    fn categories(&self) -> Vec<String> {
+        self.1.iter().map(|&text| text.to_owned()).collect()
     }
 }
 

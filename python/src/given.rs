@@ -33,10 +33,13 @@ impl Given<'_, '_> {
     }
 
     pub fn numbers(&self, expected: &str) -> PyResult<Vec<f64>> {
-        match self.value.extract::<PyReadonlyArray1<f64>>() {
-            Ok(array) => Ok(array.as_array().to_vec()),
-            Err(_) => self.value.extract().map_err(|_| self.wrong(expected)),
-        }
+        // A field of a record array has a stride that no view of numbers can take.
+        let whole = self
+            .value
+            .extract::<PyReadonlyArray1<f64>>()
+            .ok()
+            .and_then(|array| array.as_slice().ok().map(<[f64]>::to_vec));
+        whole.map_or_else(|| self.value.extract().map_err(|_| self.wrong(expected)), Ok)
     }
 
     pub fn count(&self) -> PyResult<usize> {
@@ -92,6 +95,15 @@ impl Given<'_, '_> {
             Ok(values) => values.iter().map(|value| Given { name: self.name, value }.column()).collect(),
             Err(_) => Ok(vec![self.column()?]),
         }
+    }
+
+    /// A value for each of some columns.
+    pub fn by_column(&self) -> PyResult<Vec<(String, String)>> {
+        let pairs = self.value.cast::<PyDict>().map_err(|_| self.wrong("a dict of columns and their values"))?;
+        let pair = |(column, value): (Bound<PyAny>, Bound<PyAny>)| {
+            Ok((Given { name: self.name, value: &column }.column()?, value.str()?.to_string()))
+        };
+        pairs.iter().map(pair).collect()
     }
 
     pub fn unknown(&self) -> PyErr {

@@ -71,18 +71,19 @@ fn loss_of(options: &Bound<PyDict>) -> PyResult<Loss> {
     settings(options)?.loss.ok_or_else(|| PyValueError::new_err("a model needs a loss"))
 }
 
-/// `loss` holds the options that name the loss and set its parameter, and `kind` says what `names` are.
+/// `loss` holds the options that name the loss and set its parameter, and `outputs` their kind, their names and
+/// whether those are text. `features` come with whether they count an array's columns from 1.
 #[pyfunction]
 pub fn save_model(
     path: PathBuf,
     loss: &Bound<PyDict>,
-    kind: &str,
-    names: Vec<String>,
-    features: FeatureArrays,
+    outputs: (String, Vec<String>, bool),
+    features: (FeatureArrays, bool),
     weights: &Bound<PyAny>,
     intercepts: Vec<f64>,
 ) -> PyResult<()> {
-    let (outputs, lists) = match (kind, lists(weights)?) {
+    let ((kind, names, are_text), (features, from_one)) = (outputs, features);
+    let (outputs, lists) = match (kind.as_str(), lists(weights)?) {
         ("number", lists) => (Outputs::Number, lists),
         ("classes", lists) => (Outputs::Classes(names), lists),
         (_, lists) => {
@@ -91,8 +92,9 @@ pub fn save_model(
             (outputs, lists.into_iter().map(compact).collect())
         }
     };
-    let model =
+    let mut model =
         Model::with_outputs(loss_of(loss)?, outputs, features_from(features)?, lists, intercepts).map_err(raise)?;
+    (model.has_text_classes, model.counts_array_from_one) = (are_text, from_one);
     loss.py().detach(|| model.save(path)).map_err(raise)
 }
 
@@ -113,6 +115,8 @@ pub fn load_model(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> 
     Ok(dict! { py;
         "loss" => loss,
         "kind" => kind,
+        "text_classes" => model.has_text_classes,
+        "from_array" => model.counts_array_from_one,
         "names" => model.outputs().names(),
         "features" => features_to(py, model.features())?,
         "weights" => of_outputs(py, lists, model.features().len())?,

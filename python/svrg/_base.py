@@ -13,7 +13,7 @@ from ._dataset import Dataset, Features, aligned
 from ._frames import is_block, is_frame, names_of, table_of
 from ._margins import Indicator, margins, positives
 from ._messages import warn_of
-from ._options import Options
+from ._options import Options, public_csr
 from ._rows import Floats, MatrixLike, Rows, coded
 from ._solution import dense
 
@@ -25,6 +25,8 @@ class LinearModel(BaseEstimator):
     intercept_: Any
     n_features_in_: int
     _features: Features | None = None
+    _counts_array_from_one = False
+    """Whether it was saved from an array whose first column it calls 1, so that no file for it has an index 0."""
     _keeps_order = False
     """Whether it was fitted on a frame of plain numbers, whose reordering scikit-learn's checks want refused."""
 
@@ -72,6 +74,8 @@ class LinearModel(BaseEstimator):
         weights, intercepts = self._coefficients()
         features = self._known_features()
         if isinstance(X, Dataset):
+            if self._counts_array_from_one and X._features.indices is not None and 0 in X._features.indices[:1]:
+                raise ValueError("the file's indices start at 0; save the model with zero_based=True")
             X, weights = aligned(X, features, weights)
         elif features and features.names is not None and is_frame(X):
             block = None if features.has_offsets() else self._as_block(X, features)
@@ -81,7 +85,7 @@ class LinearModel(BaseEstimator):
                     if np.isfinite(rows.X.sum()):
                         return rows, weights, intercepts
             # The coder also fills a block's gaps, or names the first.
-            X = coded(table_of(X), self, features, no_offset)
+            X = coded(table_of(X), self, features, no_offset=no_offset)
             warn_of(X.cautions)
         return self._checked_rows(X), weights, intercepts
 
@@ -135,7 +139,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
     def sparsify(self: Model) -> Model:
         """Store `coef_` as a sparse matrix."""
-        self.coef_ = sp.csr_matrix(self._coefficients()[0])
+        self.coef_ = public_csr(self._coefficients()[0])
         return self
 
     def densify(self: Model) -> Model:

@@ -1,5 +1,6 @@
 """LogisticRegression and LinearSVC."""
 
+import functools
 import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
@@ -120,7 +121,23 @@ class _OnePenalty(ManyLabels):
         return epochs
 
 
+def _penalty_first(kind: type[Fitted]) -> type[Fitted]:
+    """Take a first argument that is a word for the penalty, as scikit-learn does. A number is C."""
+    construct = kind.__init__
+
+    @functools.wraps(construct)
+    def either(self: Fitted, *arguments: Any, **keywords: Any) -> None:
+        if arguments and (arguments[0] is None or isinstance(arguments[0], str)):
+            named = dict(zip(("penalty", "loss")[: len(arguments)], arguments, strict=True))
+            return construct(self, **named, **keywords)
+        return construct(self, *arguments, **keywords)
+
+    kind.__init__ = either  # type: ignore[method-assign]
+    return kind
+
+
 @documented
+@_penalty_first
 @dataclass(eq=False, repr=False)
 class LogisticRegression(Probabilities, _OnePenalty):
     """Logistic regression; multinomial with more than two classes.
@@ -178,6 +195,7 @@ def l1_share(penalty: str | None, l1_ratio: float | None) -> float:
 
 
 @documented
+@_penalty_first
 @dataclass(eq=False, repr=False)
 class LinearSVC(_OnePenalty):
     """A linear support vector machine; one class against the rest with more than two.

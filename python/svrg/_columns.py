@@ -14,11 +14,18 @@ _UNNAMED = {"penalty_factor": 1.0, "lower": -math.inf, "upper": math.inf}
 
 def by_feature(settings: Options, rows: Rows) -> Options:
     """Those of the settings that must be translated, as the library takes them."""
-    named = (name for name in _UNNAMED if isinstance(settings.get(name), Mapping))
-    found: Options = {name: _in_order(name, settings[name], rows) for name in named}
+    named = {name: _by_name(settings.get(name)) for name in _UNNAMED}
+    found: Options = {name: _in_order(name, given, rows) for name, given in named.items() if given is not None}
     if settings.get("groups") is not None:
         found["groups"] = _group_numbers(settings["groups"], rows)
     return found
+
+
+def _by_name(given: Any) -> Mapping[str, Any] | None:
+    """A dict, or a pandas Series whose index is of names."""
+    if hasattr(given, "to_dict") and any(isinstance(key, str) for key in getattr(given, "index", ())):
+        return given.to_dict()
+    return given if isinstance(given, Mapping) else None
 
 
 def _names(rows: Rows, setting: str) -> tuple[list[str], list[str]]:
@@ -40,6 +47,11 @@ def _in_order(setting: str, given: Mapping[str, Any], rows: Rows) -> Floats:
 def _group_numbers(groups: Any, rows: Rows) -> list[int]:
     if isinstance(groups, str) and groups == "columns":
         groups = _names(rows, "groups")[1]
+    elif (named := _by_name(groups)) is not None:
+        pairs = list(zip(*_names(rows, "groups"), strict=True))
+        if lacking := [own for own, column in pairs if own not in named and column not in named]:
+            raise ValueError(f"groups gives {lacking[0]!r} no group")
+        groups = [named.get(own, named.get(column)) for own, column in pairs]
     try:
         labels = np.asarray(groups)
         if labels.ndim == 1 and not np.any(labels != labels):

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 from . import _native
 from ._frames import Table, is_frame, is_pandas, table_of
 from ._messages import warn_of
-from ._options import Options
+from ._options import Options, public_csr
 from ._threads import threads
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -145,6 +145,9 @@ class Dataset:
 
         Several label columns give a matrix, and lists of labels a sparse indicator matrix.
         """
+        if long := self._rows.long_labels():
+            ids, numbers = long
+            return _whole_numbers(numbers)[ids]
         values, names, starts = self._labels
         if names is None or values.ndim == 2:
             return values
@@ -153,6 +156,19 @@ class Dataset:
             return sp.csr_array(parts, shape=(self.shape[0], len(names)))
         truths = None if self._arguments[1].get("text_labels") else as_truths(names)
         return (np.array(names) if truths is None else truths)[values]
+
+    def _allow_other_labels(self, y: Any) -> None:
+        """A column that only its name made the label, and that nobody has looked at, may be meant as a feature."""
+        if "y" in vars(self) or self.is_mapped or self._arguments[1].get("label") is not None:
+            return
+        columns = json.loads(self._features.coding)["columns"] if self._features.coding else []
+        name = next((column["name"] for column in columns if column["role"] == "label"), None)
+        if name is not None and not np.array_equal(self.y, y):
+            del self.y  # Only the caller's look counts.
+            raise ValueError(
+                f"y was given, but {self._name} has its column {name!r} as the label and not as a feature; "
+                f"open it with no_label=True to keep that column, or with label={name!r} to leave it out"
+            )
 
     @property
     def outputs(self) -> NDArray[Any] | None:
@@ -211,6 +227,12 @@ def as_truths(names: list[str]) -> NDArray[np.bool_] | None:
     return np.array(words) == "true" if words in (["false"], ["true"], ["false", "true"]) else None
 
 
+def _whole_numbers(numbers: list[Any]) -> NDArray[Any]:
+    """NumPy would round those that no one type of integer holds."""
+    array = np.array(numbers)
+    return np.array(numbers, object) if numbers and array.dtype.kind == "f" else array
+
+
 def as_labels(names: list[str]) -> NDArray[Any]:
     """Numbers if every name is a different one, and otherwise text, but for the two truth values."""
     if (truths := as_truths(names)) is not None:
@@ -221,7 +243,7 @@ def as_labels(names: list[str]) -> NDArray[Any]:
         except ValueError:
             continue
         if len(set(numbers)) == len(names) and not any("_" in name or name.isalpha() for name in names):
-            return np.array(numbers)
+            return _whole_numbers(numbers) if kind is int else np.array(numbers)
     return np.array(names)
 
 
@@ -251,8 +273,8 @@ def open(
         Threads for reading and checking.
     **options
         As the command's flags of the same names: ``weight_column``, ``offset``, ``exposure``,
-        ``no_offset``, ``drop``, ``drop_first``, ``categorical``,
-        ``missing``, ``delimiter``, ``decimal``, ``date_order``, ``header``, ``skip_lines``,
+        ``no_offset``, ``drop``, ``drop_first``, ``base`` (a dict), ``categorical``, ``missing``,
+        ``delimiter``, ``decimal``, ``date_order``, ``first_year``, ``header``, ``skip_lines``,
         ``encoding``, ``format``, ``f64``, ``text_labels``, ``no_label`` and ``no_verify``.
     """
     return Dataset(path, {"label": label, "n_jobs": n_jobs} | options)
@@ -337,7 +359,7 @@ def load_svmlight_file(
     if n_features is not None and n_features < needed:
         raise ValueError(f"n_features was set to {n_features}, but the file contains {needed} features")
     indices -= first
-    return sp.csr_matrix((values.astype(dtype, copy=False), indices, offsets), (len(y), n_features or needed)), y
+    return public_csr((values.astype(dtype, copy=False), indices, offsets), (len(y), n_features or needed)), y
 
 
 def _read(f: FilePath | IO[bytes], options: Options) -> _native.Dataset:

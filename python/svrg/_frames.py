@@ -53,10 +53,20 @@ def names_of(frame: Any) -> list[str] | None:
 
 def table_of(frame: Any) -> Table:
     if not is_pandas(frame):
-        rows, columns = _native.arrow_columns(frame)
+        rows, columns = _native.arrow_columns(_in_arrow_types(frame))
         return Table(rows, [(name, Column("arrow", column)) for name, column in columns])
     names = names_of(frame) or [""] * frame.shape[1]
     return Table(len(frame), [(name, _column(series)) for name, (_, series) in zip(names, frame.items(), strict=True)])
+
+
+def _in_arrow_types(frame: Any) -> Any:
+    """polars exports its 128-bit integers and its columns of nulls in forms that only it reads."""
+    polars = sys.modules.get("polars")
+    if polars is None or not isinstance(frame, polars.DataFrame):
+        return frame
+    plain = {"Null": polars.Float64, "Int128": polars.Decimal(38, 0), "UInt128": polars.Decimal(38, 0)}
+    casts = {name: plain[str(kind)] for name, kind in frame.schema.items() if str(kind) in plain}
+    return frame.cast(casts) if casts else frame
 
 
 def _column(series: Any) -> Column:
@@ -71,7 +81,8 @@ def _column(series: Any) -> Column:
         if is_frame(table):
             return table_of(table).columns[0][1]
     if kind.kind in "mM" and hasattr(series.array, "asi8"):
-        return Column("days" if kind.kind == "M" else "hours", series.array.asi8, _TICKS_PER_SECOND[series.array.unit])
+        ticks = _native_numbers(series.array.asi8)
+        return Column("days" if kind.kind == "M" else "hours", ticks, _TICKS_PER_SECOND[series.array.unit])
     if kind.kind in "biuf":
         if isinstance(kind, np.dtype):
             return Column("numbers", _native_numbers(series.to_numpy()))
@@ -107,8 +118,9 @@ def _objects(series: Any) -> Column:
     if inferred in _INFERRED_TYPES:
         try:
             return _column(series.astype(_INFERRED_TYPES[inferred]))
-        except (TypeError, OverflowError):  # Whole numbers beyond 64 bits.
-            inferred = "floating"
+        except (TypeError, OverflowError):  # Whole numbers beyond 64 bits keep their digits as text.
+            codes, values = pandas.factorize(series.map(str, na_action="ignore"))
+            return Column("digits", np.asarray(codes, np.int32), list(values))
     if inferred in _INFERRED_NUMBERS:
         return Column("numbers", series.to_numpy(object, na_value=np.nan).astype(np.float64))
     try:

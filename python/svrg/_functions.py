@@ -31,6 +31,8 @@ from ._targets import (
     with_own,
 )
 
+_NO_PENALTY: Penalty = ("lambda", 0.0, 0.0)
+
 
 def solve(
     X: MatrixLike,
@@ -82,6 +84,7 @@ def solve(
         Whether a feature's weights for all outputs are in one group.
     standard_errors : bool or "robust", default=False
         Whether to work out `Solution.standard_errors`, from the model's variance or by the sandwich.
+        There is then no penalty unless one is given.
     **settings
         The problem: ``fit_intercept``, ``class_weight``, ``standardize``, ``delta`` (Huber),
         ``epsilon``, ``power`` (Tweedie), ``quantile``.
@@ -91,8 +94,13 @@ def solve(
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """
-    examples, options = _problem(X, y, loss, sample_weight, settings)
-    options["penalty"] = _penalty(l2, l1, C, l1_ratio)
+    penalty, has_errors = _penalty(l2, l1, C, l1_ratio), bool(settings.get("standard_errors"))
+    penalty = penalty or (_NO_PENALTY if has_errors else None)
+    # All the values of a text column sum to the intercept's column, and only a penalty can tell them apart.
+    needs_bases = has_errors and penalty is not None and (penalty == _NO_PENALTY or penalty[1] == np.inf)
+    rows = Rows(X, drop_first=needs_bases, keep_first_column=settings.get("fit_intercept") in (False, 0))
+    examples, options = _problem(rows, y, loss, sample_weight, settings)
+    options["penalty"] = penalty
 
     def observe(trace: Trace) -> None:
         assert callback is not None
@@ -186,11 +194,20 @@ def _problem(
         targets = as_reals(y, rows.count)
     else:
         targets = as_indicator(y, rows) if is_matrix(y) else as_classes(y, rows.count, fractions=True)
+        if loss == "logistic" and targets.classes is not None and _are_rates(targets.classes):
+            raise ValueError(
+                "y holds rates from 0 to 1, and the logistic loss would make a class of each: give the "
+                "successes and the failures a weighted row each, or give the classes as text"
+            )
     factors = class_factors(settings.get("class_weight"), targets.classes)
     # The loss comes first, as its parameter applies to it.
     options = {"loss": loss} | translated(settings) | by_feature(settings, rows) | {"class_weight": factors}
     rows.offset_by(options.pop("offset", None))
     return Examples(rows, targets, weights), options
+
+
+def _are_rates(classes: Any) -> bool:
+    return len(classes) > 2 and not isinstance(classes[0], (str, bytes)) and classes[0] >= 0 and classes[-1] <= 1
 
 
 def _default_loss(y: Any) -> str:
@@ -200,7 +217,7 @@ def _default_loss(y: Any) -> str:
     values = distinct(y)
     if len(values) <= 2:
         return "logistic"
-    if values.dtype.kind not in "iuf" and not isinstance(values[0], numbers.Real):
+    if values.dtype.kind not in "iuf" and not isinstance(values[0], numbers.Number):
         return "multinomial"
     if np.any(values != np.round(values.astype(float))):
         return "squared"

@@ -134,7 +134,7 @@ class LogisticRegressionCV(Probabilities, Search):
         return scorer(plain, X, y, **metadata.score)
 
     def _scoring(self) -> Scoring:
-        return "accuracy" if self.scoring is None else self.scoring
+        return "accuracy" if self.scoring in (None, "warn") else self.scoring
 
     def _stand_in(self, penalty: Penalty) -> LinearModel:
         model = LogisticRegression(*penalty[1:], fit_intercept=self.fit_intercept, n_jobs=self.n_jobs)
@@ -143,7 +143,9 @@ class LogisticRegressionCV(Probabilities, Search):
 
     def _grid(self) -> tuple[Floats, Floats]:
         Cs = grid("Cs", np.logspace(-4, 4, max(int(self.Cs), 0)) if isinstance(self.Cs, numbers.Integral) else self.Cs)
-        if self.penalty in ("l2", "l1") or self.l1_ratios is None:
+        # "warn" is how scikit-learn's own estimators spell a default.
+        is_default = self.l1_ratios is None or (isinstance(self.l1_ratios, str) and self.l1_ratios == "warn")
+        if self.penalty in ("l2", "l1") or is_default:
             return Cs, np.array([l1_share(self.penalty, None)])
         return Cs, np.array([l1_share(self.penalty, ratio) for ratio in grid("l1_ratios", self.l1_ratios)])
 

@@ -75,7 +75,8 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
         If it was fitted on a `Dataset` or a data frame, the file lists those features.
     path : str or path
     zero_based : bool, default=False
-        For a model fitted on an array: whether column 0 is LIBSVM index 0, or else index 1.
+        For a model fitted on an array: whether column 0 is LIBSVM index 0. Otherwise it is index 1,
+        and the model refuses a file that has an index 0.
     """
     if isinstance(model, Solution):
         weights, intercepts, classes, features = model.weights, model.intercepts, model.classes, model._features
@@ -91,8 +92,10 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
     names = getattr(model, "_target_names", None) or output_names(classes, features, outputs)
     # Dense weights keep a model of classes readable by the first release.
     weights = dense(weights) if kind in ("classes", "number") and outputs * width < _MOST_DENSE else weights
+    from_one = not zero_based if features is None else getattr(model, "_counts_array_from_one", False)
     features = features or _consecutive(first_index(zero_based, False), width)
-    _native.save_model(path, loss, kind, names, features, weights, intercepts.tolist())
+    are_text = classes is not None and isinstance(classes[0], str) and as_labels(names).dtype.kind != "U"
+    _native.save_model(path, loss, (kind, names, are_text), (features, from_one), weights, intercepts.tolist())
 
 
 def load_model(path: FilePath, *, n_features: int | None = None, zero_based: ZeroBased = "auto") -> Model:
@@ -118,14 +121,14 @@ def load_model(path: FilePath, *, n_features: int | None = None, zero_based: Zer
     model: Model
     if stored["kind"] in ("classes", "labels"):
         model = _Probabilities() if stored["loss"]["loss"] in ("logistic", "multinomial") else _Classifier()
-        model.classes_ = as_labels(stored["names"])
+        model.classes_ = np.array(stored["names"]) if stored["text_classes"] else as_labels(stored["names"])
         model._indicator = Indicator(np.dtype(np.int8), sp.csr_array) if stored["kind"] == "labels" else None
     else:
         model = _Means() if Family.of(stored["loss"]) else _Regressor()
         model._target_names = stored["names"]
     wanted = 0 if stored["kind"] == "number" else slice(None)
     model.coef_, model.intercept_ = weights[0] if wanted == 0 else weights, stored["intercepts"][wanted]
-    model._loss_options = stored["loss"]
+    model._loss_options, model._counts_array_from_one = stored["loss"], stored["from_array"]
     model._name_features(features, weights.shape[1])
     return model
 

@@ -5,7 +5,9 @@ import numbers
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
+from sklearn import get_config
 
 from ._threads import threads
 
@@ -69,3 +71,8 @@ def grid(name: str, values: ArrayLike) -> NDArray[np.float64]:
     if not found.size:
         raise ValueError(f"{name} must not be empty")
     return found
+
+
+def public_csr(*arguments: Any) -> Any:
+    """A sparse result, as the kind of object that scikit-learn is set to give."""
+    return (sp.csr_array if get_config().get("sparse_interface") == "sparray" else sp.csr_matrix)(*arguments)

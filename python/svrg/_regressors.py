@@ -4,13 +4,12 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import UNUSED
 
 from ._base import LinearRegressor
 from ._estimator import Estimator, documented, outputs_of
-from ._options import Options, Penalty, elastic_net, positivity, strength
+from ._options import Options, Penalty, elastic_net, positivity, public_csr, strength
 from ._paths import enet_path
 from ._rows import MatrixLike
 from ._solution import Solution, Start
@@ -158,7 +157,7 @@ class _Net(_OnePenalty, WithDualGap):
     @property
     def sparse_coef_(self) -> Any:
         """`coef_` as a sparse matrix."""
-        return sp.csr_matrix(self.coef_)
+        return public_csr(np.atleast_2d(self.coef_))
 
     def _penalties(self, examples: Examples) -> list[Penalty]:
         return [elastic_net(self.alpha, self.l1_ratio)]

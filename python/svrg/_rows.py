@@ -18,7 +18,7 @@ from sklearn.utils import check_array
 from . import _native
 from ._dataset import Dataset, Features, read_frame
 from ._frames import Table, is_block, is_frame, names_of, table_of
-from ._threads import threads
+from ._threads import threads, unbound
 
 MatrixLike: TypeAlias = Any
 """An array, a list of rows, a data frame, a SciPy sparse matrix or array, or a `Dataset`."""
@@ -67,22 +67,22 @@ def is_plain(X: MatrixLike) -> bool:
 class Rows:
     """X, ready to be lent to the functions of `_native`."""
 
-    def __init__(self, X: MatrixLike, estimator: object = None, *, training: bool = True) -> None:
-        """Rows that are not for `training` have the columns of a model already, and are never coded."""
+    def __init__(self, X: MatrixLike, estimator: object = None, *, training: bool = True, **coding: Any) -> None:
+        """Rows that are not for `training` have a model's columns already. Others are coded with these options."""
         self.dataset = X if isinstance(X, Dataset) else None
         self.features = self.dataset._features if self.dataset else None
         self.cautions: list[str] = []
         self.X: Any = self.dataset._rows if self.dataset else X
         self.was_converted = not (isinstance(self.X, _native.Dataset) or is_plain(X))
         if training and self.was_converted and is_frame(X):
-            self._take_frame(X, estimator)
+            self._take_frame(X, estimator, coding)
         elif self.was_converted:
             self.X = _converted(X, estimator)
         self.count: int = self.X.shape[0]
         self.width: int = self.X.shape[1]
         self.offset: Floats | None = self.X.offsets() if self.is_native else None
 
-    def _take_frame(self, frame: Any, estimator: object) -> None:
+    def _take_frame(self, frame: Any, estimator: object, coding: dict[str, Any]) -> None:
         if is_block(frame):
             block, names = frame.to_numpy(_block_type(frame)), names_of(frame)
             self.X = block if is_plain(block) else _converted(block, estimator)
@@ -95,7 +95,7 @@ class Rows:
         table = table_of(frame)
         if not table.columns:
             raise ValueError("the frame has no columns")
-        self.X, self.was_converted = coded(table, estimator, None), False
+        self.X, self.was_converted = coded(table, estimator, None, **coding), False
         self.features, self.cautions = Features(*self.X.features()), self.X.cautions
         if not any(name for name, _ in table.columns) and self.features.are_numbers():
             self.features = None
@@ -120,6 +120,7 @@ class Rows:
         if given is not None:
             self.offset = for_each_row("offset", given, self.count)
 
+    @unbound()
     def lend(self, work: Callable[[Any], T]) -> T:
         """Call `work` on the matrix or, if it is sparse and repeats an entry, on a copy that sums them."""
         try:
@@ -131,9 +132,9 @@ class Rows:
         return work(self.X)
 
 
-def coded(table: Table, estimator: object, like: Features | None, no_offset: bool = False) -> _native.Dataset:
+def coded(table: Table, estimator: object, like: Features | None, **options: Any) -> _native.Dataset:
     """A frame whose columns are all features, under a coding of its own or a model's."""
-    options = {"no_label": True, "no_offset": no_offset, "n_jobs": threads(getattr(estimator, "n_jobs", None))}
+    options |= {"no_label": True, "n_jobs": threads(getattr(estimator, "n_jobs", None))}
     try:
         return read_frame(table, options, like)
     except ValueError as error:

@@ -66,7 +66,12 @@ class Examples(NamedTuple):
 
 def with_own(rows: Rows, y: Any, sample_weight: ArrayLike | None) -> tuple[Any, Floats | None]:
     """The targets and the weights given, or else those of a `Dataset`."""
+    nulls = getattr(y, "null_count", 0) if hasattr(y, "type") else 0  # NumPy fills those of Arrow's dictionaries.
+    if nulls:
+        raise ValueError(f"the labels in y are missing in places: {nulls} are null")
     if rows.dataset:
+        if y is not None:
+            rows.dataset._allow_other_labels(y)
         y = rows.dataset.y if y is None else y
         sample_weight = rows.dataset.sample_weight if sample_weight is None else sample_weight
     return y, for_each_row("sample_weight", sample_weight, rows.count)
@@ -166,6 +171,11 @@ def class_factors(class_weight: ClassWeight, classes: NDArray[Any] | None) -> li
     if classes.dtype == bool:  # A file's True and False may be given as it spells them.
         spelt = {"false": False, "true": True}
         class_weight = {spelt.get(str(key).lower(), key): factor for key, factor in class_weight.items()}
+    if classes.dtype.kind in "OU":  # As in scikit-learn, a whole number stands for the text that spells it.
+        whole = {
+            int(label): label for label in labels if isinstance(label, str) and label.removeprefix("-").isdecimal()
+        }
+        class_weight = {whole.get(key, key): factor for key, factor in class_weight.items()}
     missing = [label for label in labels if label not in class_weight]
     if missing and len(labels) - len(missing) != len(class_weight):
         raise ValueError(f"The classes, {missing}, are not in class_weight, whose keys are {list(class_weight)}")

@@ -1,6 +1,10 @@
 """How many threads a fit takes when `n_jobs` does not say."""
 
+import ctypes
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 
 import threadpoolctl  # type: ignore[import-untyped]
 
@@ -16,8 +20,35 @@ def threads(n_jobs: int | None) -> int | None:
 
 def _from_environment() -> int | None:
     """joblib sets the variable in its workers, so that the fits of a parallel search share the cores."""
-    limit = os.environ.get("OMP_NUM_THREADS", "")
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # A list is for nested levels.
     return int(limit) if limit.isdecimal() and int(limit) > 0 else None
+
+
+@cache
+def _openmp_cores() -> set[int]:
+    """The cores among which OpenMP places its threads, if it is set to bind them."""
+    cores: set[int] = set()
+    if hasattr(os, "sched_setaffinity") and os.environ.keys() & {"OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY"}:
+        for runtime in threadpoolctl.ThreadpoolController().select(internal_api="openmp").lib_controllers:
+            for place in range(runtime.dynlib.omp_get_num_places()):
+                ids = (ctypes.c_int * runtime.dynlib.omp_get_place_num_procs(place))()
+                runtime.dynlib.omp_get_place_proc_ids(place, ids)
+                cores.update(ids)
+    return cores
+
+
+@contextmanager
+def unbound() -> Iterator[None]:
+    """OpenMP binds the thread that loads it to one place, to which the threads of a fit would then be held too."""
+    if not _openmp_cores():
+        yield
+        return
+    own = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, own | _openmp_cores())
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, own)
 
 
 class _Controller(threadpoolctl.LibController):

@@ -191,3 +191,11 @@ def test_verbose_prints_a_line_an_epoch(capsys):
 def test_a_bad_parameter_is_named(estimator, cause):
     with pytest.raises(ValueError, match=cause):
         estimator.fit(*classification())
+
+
+def test_calls_written_for_scikit_learn_run():
+    X, y = np.eye(10), np.array(["0", "1"] * 5)
+    assert (svrg.LinearSVC("l1", "hinge").penalty, svrg.LogisticRegression(None, C=2).penalty) == ("l1", None)
+    weighted = (svrg.LogisticRegression(class_weight={key: 5}).fit(X, y).coef_ for key in (1, "1"))
+    assert np.array_equal(*weighted)
+    assert svrg.LogisticRegressionCV(l1_ratios="warn", scoring="warn").fit(X, y).l1_ratios_ == [0]

@@ -108,3 +108,8 @@ def test_the_limits_of_threadpoolctl_hold_until_they_are_lifted(user_api, monkey
         assert [each["num_threads"] for each in threadpool_info() if each["internal_api"] == "svrg"] == [1]
     monkeypatch.setenv("OMP_NUM_THREADS", "5")
     assert svrg.solve(X, y).threads == 5
+
+
+def test_a_list_of_openmp_threads_gives_its_first(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
+    assert svrg.solve([[0.0], [1.0], [2.0]], [0, 1, 0]).threads == 3

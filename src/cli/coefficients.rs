@@ -19,7 +19,7 @@ const TOL: f64 = 1e-9;
 #[command(next_help_heading = "Standard errors")]
 pub struct InferenceOptions {
     /// Print each coefficient with its standard error and an interval. For the logistic, multinomial, squared,
-    /// poisson, gamma and tweedie losses, without L1 or bounds; add --l2 0 for the classical ones
+    /// poisson, gamma and tweedie losses, without L1 or bounds. There is then no penalty unless one is given
     #[arg(long, value_name = "model|robust", num_args = 0..=1, require_equals = true, default_missing_value = "model")]
     standard_errors: Option<StandardErrors>,
     /// The same as --standard-errors=robust: from the residuals, so that they hold if the loss's variance is wrong
@@ -53,10 +53,10 @@ impl InferenceOptions {
         self.coefficients.as_deref()
     }
 
-    /// The table, if the fit has one. It is written to its file too.
+    /// The table, if the fit has one. It is written to its file too, where none leaves no older table.
     pub fn tabulate(&self, trained: &Trained) -> Result<Option<CoefficientTable>, Failure> {
         let table = trained.coefficient_table(self.confidence())?;
-        self.file().zip(table.as_ref()).map(|(path, table)| write(path, table.rows())).transpose()?;
+        self.file().map(|path| write(path, table.as_ref().map_or(&[], CoefficientTable::rows))).transpose()?;
         Ok(table)
     }
 

@@ -24,10 +24,13 @@ pub struct InputArgs {
     /// A table's column whose logarithm is added, such as the years that a count was taken over
     #[arg(long, value_name = "COLUMN")]
     exposure: Option<String>,
-    /// Give the first value of each text column no feature, and measure the others against it [default: only
-    /// for --standard-errors without a penalty]
+    /// Give one value of each text column no feature, and measure the others against it [default: only for
+    /// --standard-errors without a penalty]
     #[arg(long)]
     drop_first: bool,
+    /// That value, for some columns [default: the first declared category, the least number or the first word]
+    #[arg(long, value_name = "COLUMN=VALUE", value_parser = column_and_value)]
+    base: Vec<(String, String)>,
     /// Columns to leave out, separated by commas
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     drop: Vec<String>,
@@ -55,6 +58,9 @@ pub struct InputArgs {
     /// How dates such as 01/02/2024 are written, dmy or mdy [default: told from the column's other dates]
     #[arg(long, value_name = "ORDER")]
     date_order: Option<DateOrder>,
+    /// Years of two digits stand for the hundred from YEAR on [default: 1969, but 30 to 68 are refused]
+    #[arg(long, value_name = "YEAR")]
+    first_year: Option<u16>,
     /// The text's encoding, such as windows-1251 or shift_jis [default: UTF-8, UTF-16 or Windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -81,6 +87,8 @@ impl InputArgs {
         options.offset = self.offset.clone();
         options.exposure = self.exposure.clone();
         options.drop_first = self.drop_first;
+        options.base = self.base.clone();
+        options.first_year = self.first_year;
         options.drop = self.drop.clone();
         options.categorical = self.categorical.clone();
         options.missing = self.missing.unwrap_or(options.missing);
@@ -106,4 +114,11 @@ fn character(given: &str) -> Result<char, String> {
         "point" | "dot" => Ok('.'),
         _ => given.parse().map_err(|_| "give one character, or tab, space, comma, semicolon or point".to_owned()),
     }
+}
+
+fn column_and_value(given: &str) -> Result<(String, String), &'static str> {
+    given
+        .split_once('=')
+        .map(|(column, value)| (column.into(), value.into()))
+        .ok_or("give a column and its value, as in area=C")
 }

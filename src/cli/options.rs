@@ -70,7 +70,8 @@ pub struct ProblemOptions {
     /// The strength of the penalty X·‖w‖₁, beside the mean loss
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     l1: Option<f64>,
-    /// LIBLINEAR's and scikit-learn's C: a strength of 1/(X·rows) [default: 1, unless --l2 or --l1 is given]
+    /// LIBLINEAR's and scikit-learn's C: a strength of 1/(X·rows) [default: 1, unless --l2, --l1 or standard errors are
+    /// asked for]
     #[arg(short = 'C', value_name = "X", allow_negative_numbers = true, conflicts_with_all = ["l2", "l1"])]
     c: Option<f64>,
     /// The share of -C's strength that goes to the L1 penalty, from 0 to 1 [default: 0]
@@ -79,8 +80,10 @@ pub struct ProblemOptions {
 }
 
 impl ProblemOptions {
+    /// Standard errors, if the settings ask for them, are of no penalty unless one is given.
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
-        if self.l2.is_some() || self.l1.is_some() {
+        let is_classical = settings.standard_errors.is_some() && self.c.is_none() && self.l1_ratio.is_none();
+        if self.l2.is_some() || self.l1.is_some() || is_classical {
             settings.penalty = Penalty::Lambda { l2: self.l2.unwrap_or(0.0), l1: self.l1.unwrap_or(0.0) };
         } else if let Penalty::C { c, l1_ratio } = &mut settings.penalty {
             (*c, *l1_ratio) = (self.c.unwrap_or(*c), self.l1_ratio.unwrap_or(*l1_ratio));

@@ -63,6 +63,20 @@ struct Step {
     nonzeros: usize,
 }
 
+/// Removes the models of an earlier path, which would pass for steps of this one.
+fn remove_steps(folder: &Path) -> io::Result<()> {
+    folder.read_dir()?.try_for_each(|entry| {
+        let path = entry?.path();
+        let number = path.file_name().and_then(|name| name.to_str()?.strip_prefix("step-")?.strip_suffix(".json"));
+        // The first is replaced whole.
+        if number.and_then(|number| number.parse::<usize>().ok()) > Some(1) {
+            std::fs::remove_file(path)
+        } else {
+            Ok(())
+        }
+    })
+}
+
 pub fn run(args: Args) -> Outcome {
     let mut settings = Settings::default();
     args.loss.apply(&mut settings)?;
@@ -85,6 +99,9 @@ pub fn run(args: Args) -> Outcome {
         let mut keep = |trained: Trained| {
             form.write(out, steps.len() + 1, &trained).map_err(Error::io(&file))?;
             if let Some(folder) = &args.models {
+                if steps.is_empty() {
+                    remove_steps(folder).map_err(Error::io(folder))?;
+                }
                 trained.model.save(folder.join(format!("step-{}.json", steps.len() + 1)))?;
             }
             if args.plot.is_some() {

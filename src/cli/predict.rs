@@ -156,7 +156,8 @@ impl Args {
         interrupted: &(dyn Fn() -> bool + Sync),
     ) -> svrg::Result<Totals> {
         let mut options = self.input.options(threads);
-        (options.force_f64, options.no_offset) = (true, self.no_offset);
+        (options.force_f64, options.no_offset, options.counts_from_one) =
+            (true, self.no_offset, model.counts_array_from_one);
         let tally =
             ((self.json || !self.quiet) && !self.no_offset).then(|| Tally::new(model.loss(), &self.metrics(model)));
         let mut totals = Totals { rows: 0, unknown_classes: 0, has_labels: false, tally, notes: Vec::new() };

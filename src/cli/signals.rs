@@ -29,6 +29,31 @@ pub fn install() {
     let _ = signal_hook::flag::register(SIGXFSZ, Default::default());
     let others = [SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM];
     REQUESTS.iter().chain(&others).filter(|&&signal| has_default_effect(signal)).for_each(|&signal| handle(signal));
+    // SAFETY: the handler uses an atomic and calls that are safe in one. It must come in place of the runtime's,
+    // which would let a second thread's fault end the process in silence.
+    unsafe { libc::signal(SIGBUS, on_lost_page as extern "C" fn(c_int) as libc::sighandler_t) };
+}
+
+/// A page of a mapped file that cannot be read raises SIGBUS, in every thread that needs it.
+#[cfg(unix)]
+extern "C" fn on_lost_page(signal: c_int) {
+    static IS_TOLD: AtomicBool = AtomicBool::new(false);
+    while IS_TOLD.swap(true, SeqCst) {
+        std::hint::spin_loop();
+    }
+    svrg::internal::remove_drafts();
+    svrg::internal::with_mapped_names(|names| {
+        for text in [
+            "error: ",
+            names,
+            ": the mapped file can no longer be read; it was cut short, or its disk or share failed\n",
+        ] {
+            // SAFETY: the pointer and the length are those of a string.
+            unsafe { libc::write(libc::STDERR_FILENO, text.as_ptr().cast(), text.len()) };
+        }
+        low_level::exit(Exit::Failed as c_int)
+    });
+    let _ = low_level::emulate_default_handler(signal);
 }
 
 #[cfg(not(unix))]

@@ -20,7 +20,7 @@ Examples:
   svrg train data.svm                                  logistic regression with C = 1
   svrg train data.svm.xz --loss hinge -C 0.1           a linear SVM
   svrg train sales.csv --label price --loss squared --l1 0.01 --standardize
-  svrg train claims.csv --label claims --exposure years --loss poisson --l2 0 --standard-errors
+  svrg train claims.csv --label claims --exposure years --loss poisson --standard-errors
   svrg train big.csr --checkpoint part.json            after a crash, add --warm-start part.json
 
 Ctrl-C or SIGTERM saves the best model so far. A second Ctrl-C ends at once.";
@@ -126,8 +126,8 @@ pub fn print_summary(text: &str, on_standard_error: bool) -> Result<(), Failure>
 impl Args {
     pub fn settings(&self) -> Result<Settings, Failure> {
         let mut settings = Settings::default();
-        self.problem.apply(&mut settings)?;
         self.inference.apply(&mut settings)?;
+        self.problem.apply(&mut settings)?;
         self.budget.apply(&mut settings);
         self.run.apply(&mut settings);
         self.method.apply(&mut settings)?;

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::Args;
-use svrg::internal::{choose_loss, class_named, read_weights};
+use svrg::internal::{choose_loss, classes_named, read_weights};
 use svrg::{ClassWeight, Dataset, Settings};
 
 use crate::exit::Failure;
@@ -60,8 +60,9 @@ impl TrainingData {
         let weights = self.weights.as_deref().map(read_weights).transpose()?;
         let mut options = self.input.options(settings.thread_count());
         // All the values of a text column sum to the intercept's column, and only a penalty can tell them apart.
-        options.drop_first |=
-            settings.standard_errors.is_some() && settings.intercept && strengths(settings.penalty) == (0.0, 0.0);
+        if settings.standard_errors.is_some() && strengths(settings.penalty) == (0.0, 0.0) && !options.drop_first {
+            (options.drop_first, options.keep_first_column) = (true, !settings.intercept);
+        }
         let mut dataset = Dataset::read(paths, &options)?;
         if let Some((weights, path)) = weights.zip(self.weights.as_deref()) {
             if dataset.weights().is_some() {
@@ -113,12 +114,13 @@ fn class_factors(list: &str) -> Result<ClassFactors, String> {
 
 fn in_order_of(classes: &[String], factors: &[(String, f64)]) -> Result<ClassWeight, Failure> {
     let mut ordered = vec![None; classes.len()];
-    for (label, factor) in factors {
-        let Some(class) = class_named(classes, label) else {
+    let labels = Vec::from_iter(factors.iter().map(|(label, _)| label.clone()));
+    for ((label, factor), class) in factors.iter().zip(classes_named(classes, &labels)) {
+        let Some(class) = class else {
             let known = crate::summary::first_few(classes.iter().cloned());
             return Err(Failure::Usage(format!("--class-weight: no class is {label:?}; the data has {known}")));
         };
-        if ordered[class].replace(*factor).is_some() {
+        if ordered[class as usize].replace(*factor).is_some() {
             return Err(Failure::Usage(format!("--class-weight names the class {label:?} twice")));
         }
     }

@@ -15,6 +15,10 @@ use crate::objective::{Context, ElasticNet, Passes, Snapshot, null_derivatives, 
 
 /// A column counts as common if it has entries on this share of the rows.
 const COMMON: f64 = 0.01;
+/// With a smaller share of L1, a path starts as one of L2 does.
+const LEAST_L1_RATIO: f64 = 1e-3;
+/// Beside free weights, a path starts this much above the strength that zeroes the others.
+const MARGIN: f64 = 0.01;
 const MOST_PENALTIES: usize = 10_000;
 /// Whatever the columns' scales, a path spans no more than this ratio.
 const WIDEST_SPAN: f64 = 1e-24;
@@ -94,10 +98,12 @@ pub fn zeroing_l1(examples: &Examples, settings: &Settings) -> Result<f64> {
 
 /// The best model whose penalised weights are all 0.
 struct NullModel<'a> {
-    /// That of the last problem.
+    /// That of the last problem, under a ridge of 1.
     cx: Context<'a>,
     /// The least λ₁ that holds it there.
     largest_gradient: f64,
+    /// Whether it has weights of its own, which any fit knows only to its tolerance.
+    is_fitted: bool,
     /// The spread of the loss's derivative over the rows.
     noise: f64,
     /// A typical second derivative.
@@ -155,7 +161,7 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
             })?;
         }
         let posed = Posed::new(task, runner, problems().next().unwrap_or(&[0]));
-        let cx = workspace.context(task, &posed, ElasticNet { l2: 0.0, l1: 0.0 }, runner);
+        let cx = workspace.context(task, &posed, ElasticNet { l2: 1.0, l1: 0.0 }, runner);
         let (noise, curvature) = if task.loss.is_classification() {
             (0.5, task.function.smoothness().unwrap_or(1.0))
         } else {
@@ -169,7 +175,8 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
                 },
             )
         };
-        Ok(measure(&NullModel { cx, largest_gradient, noise, curvature }))
+        let is_fitted = workspace.shapes.as_ref().is_some_and(|(shape, _)| shape.moves_null_model());
+        Ok(measure(&NullModel { cx, largest_gradient, is_fitted, noise, curvature }))
     })
 }
 
@@ -180,21 +187,28 @@ impl NullModel<'_> {
         let ColumnStatistics { means, deviations, coverage, .. } = ColumnStatistics::of(&examples, None);
         let centre = |col: usize| if problem.intercept { 0.0 } else { means[col] };
         let variances: Vec<f64> = (0..means.len()).map(|col| deviations[col].hypot(centre(col)).powi(2)).collect();
-        let common = variances.iter().zip(&coverage).filter(|&(&variance, &share)| variance > 0.0 && share >= COMMON);
-        let least_variance = common.map(|(&variance, _)| variance).fold(f64::INFINITY, f64::min);
+        // Under a factor f, a column is penalised as if its variance were 1/f as large by L2, and 1/f² by L1.
+        let penalised =
+            || (0..variances.len()).map(|col| (col, problem.penalty.ridge(col))).filter(|&(_, factor)| factor > 0.0);
+        let least_variance = |power: i32| {
+            let common = penalised().filter(|&(col, _)| variances[col] > 0.0 && coverage[col] >= COMMON);
+            common.map(|(col, factor)| variances[col] / factor.powi(power)).fold(f64::INFINITY, f64::min)
+        };
         let rows = (0..problem.x.rows()).filter(|&row| problem.share(row) > 0.0).count() as f64;
 
-        let l2_first = self.curvature * variances.iter().sum::<f64>();
-        let l2_last = (1e-3 * l2_first / rows).min(1e-2 * self.curvature * least_variance);
+        let l2_first = self.curvature * penalised().map(|(col, factor)| variances[col] / factor).sum::<f64>();
+        let l2_last = (1e-3 * l2_first / rows).min(1e-2 * self.curvature * least_variance(1));
         // With more columns than rows, a weak L1 penalty only interpolates, and slowly.
         let l1_last = if rows > variances.len() as f64 {
-            (1e-4 * self.largest_gradient).min(0.1 * self.noise * (least_variance / rows).sqrt())
+            (1e-4 * self.largest_gradient).min(0.1 * self.noise * (least_variance(2) / rows).sqrt())
         } else {
             1e-3 * self.largest_gradient
         };
         // `min` passes over the NaN of 0/0.
         let mix = |l1: f64, l2: f64| (l1 / l1_ratio).min(l2 / (1.0 - l1_ratio));
-        let (first, last) = (mix(self.largest_gradient, l2_first), mix(l1_last, l2_last));
+        let zeroing = self.largest_gradient * if self.is_fitted { 1.0 + MARGIN } else { 1.0 };
+        let first = if l1_ratio >= LEAST_L1_RATIO { zeroing / l1_ratio } else { mix(zeroing, l2_first) };
+        let last = mix(l1_last, l2_last);
         // With constant columns or targets, every penalty gives the same model.
         if first.is_finite() && first * WIDEST_SPAN > 0.0 {
             (first, last.max(first * WIDEST_SPAN))

@@ -8,8 +8,9 @@ use svrg_kernels::{Precision, Rows};
 
 use super::task::Task;
 use super::workspace::{Posed, Runner, Workspace};
-use super::{Coefficients, CompactSolution, StandardErrors};
+use super::{ClassWeight, Coefficients, CompactSolution, StandardErrors};
 use crate::error::{Error, Result};
+use crate::model::Weights;
 use crate::objective::{Context, ElasticNet, Loss, Passes, RowHessians, Snapshot};
 use crate::runtime::Factor;
 
@@ -29,7 +30,10 @@ pub(super) fn check(workspace: &Workspace, task: &Task, strengths: ElasticNet) -
             refuse("under an L1 penalty or bounds, where a weight can rest exactly on one value: refit the chosen columns without them".into())
         }
         Some(_) if workspace.settings.group_outputs => refuse("for grouped outputs".into()),
-        Some(_) if unknowns > MOST_UNKNOWNS => Err(Error::Limit(format!("standard errors take at most {MOST_UNKNOWNS} coefficients, and the model has {unknowns}"))),
+        Some(StandardErrors::Model) if !matches!(workspace.settings.class_weight, ClassWeight::Equal) => {
+refuse("from the model's variance under class weights, which count a row as many that were never seen: ask for robust ones".into())
+}
+Some(_) if unknowns > MOST_UNKNOWNS => Err(Error::Limit(format!("standard errors take at most {MOST_UNKNOWNS} coefficients, and the model has {unknowns}"))),
         Some(_) => Ok(()),
     }
 }
@@ -43,8 +47,42 @@ fn has_dispersion(loss: Loss) -> Option<bool> {
     }
 }
 
-/// `None` if none are asked for, or the fit was cut short. An output that is not fitted gets infinite ones.
-pub(super) fn of(
+/// Gives a solution its standard errors if they are asked for, or a note of why it has none.
+pub(super) fn add(
+    workspace: &Workspace,
+    task: &Task,
+    strengths: ElasticNet,
+    runner: Runner,
+    solution: &mut CompactSolution,
+) -> Result<()> {
+    if workspace.settings.standard_errors.is_none() {
+        return Ok(());
+    }
+    if task.is_joint && task.fitted.len() > 1 {
+        centre(&mut solution.weights, &task.fitted);
+    }
+    solution.standard_errors = of(workspace, task, strengths, runner, solution)?;
+    if solution.standard_errors.is_none() {
+        solution.report.notes.push("there are no standard errors, as the work was cut short".into());
+    }
+    Ok(())
+}
+
+/// Adding one vector to every class changes no probability. The errors are those of weights that sum to 0.
+fn centre(weights: &mut [Weights], classes: &[usize]) {
+    let mut means = vec![0.0; weights[0].columns()];
+    classes
+        .iter()
+        .flat_map(|&class| weights[class].nonzeros())
+        .for_each(|(col, weight)| means[col] += weight / classes.len() as f64);
+    for &class in classes {
+        let own = std::mem::replace(&mut weights[class], Weights::zeros(0)).into_dense();
+        weights[class] = Weights::Dense(own.iter().zip(&means).map(|(weight, mean)| weight - mean).collect());
+    }
+}
+
+/// `None` if the fit was cut short. An output that is not fitted gets infinite ones.
+fn of(
     workspace: &Workspace,
     task: &Task,
     strengths: ElasticNet,
@@ -103,7 +141,15 @@ fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -
     let matrix =
         |hessians: &RowHessians| hessians.matrix(cx, (&problem.x, Rows::list(&hessians.rows)), Precision::Double);
     let Some(mut bread) = matrix(&hessians) else { return Ok(None) };
+    let [rows] = cx.summed([hessians.rows.len() as f64]);
+    let free =
+        (0..problem.x.cols()).filter(|&col| problem.penalty.ridge(col) == 0.0).count() + usize::from(problem.intercept);
     let meat = match kind {
+        StandardErrors::Robust if rows <= free as f64 => {
+            return Err(Error::Input(format!(
+                "{free} free coefficients fit {rows} rows exactly, and leave no residuals for robust standard errors: use fewer columns"
+            )));
+        }
         StandardErrors::Robust => outer_products(cx, &hessians, &thetas),
         _ => {
             let pearson = thetas
@@ -111,14 +157,11 @@ fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -
                 .zip(&hessians.curvatures)
                 .zip(&hessians.factors)
                 .map(|((theta, h), share)| share * theta * theta / h);
-            let [pearson, rows] = cx.summed([
-                if has_dispersion(loss) == Some(true) { pearson.sum() } else { 0.0 },
-                hessians.rows.len() as f64,
-            ]);
+            let [pearson] = cx.summed([if has_dispersion(loss) == Some(true) { pearson.sum() } else { 0.0 }]);
             let freedom = rows - (problem.x.cols() + usize::from(problem.intercept)) as f64;
             if has_dispersion(loss) == Some(true) && freedom <= 0.0 {
                 return Err(Error::Input(format!(
-                    "{rows} rows are too few to show the variance of the targets about {} columns: ask for robust standard errors, or use fewer columns",
+                    "{rows} rows are too few to show the variance of the targets about {} columns: use fewer columns, or a penalty and robust standard errors",
                     problem.x.cols()
                 )));
             }

@@ -45,6 +45,8 @@ impl Trained {
         report.nonzeros = dataset.nonzeros();
         let (outputs, features) = (outputs_of(dataset, report.loss)?, dataset.features().clone());
         let mut model = Model::with_outputs(report.loss, outputs, features, weights, intercepts)?;
+        model.has_text_classes = dataset.require_labels()?.kind() == LabelKind::Text
+            && model.classes().iter().all(|class| class.parse::<f64>().is_ok());
         model.provenance = Some(Provenance {
             l2: report.l2,
             l1: report.l1,
@@ -144,6 +146,15 @@ pub fn choose_loss(dataset: &Dataset, settings: &Settings) -> Result<Loss> {
 /// The rows with their labels as a loss needs them: as classes or as numbers.
 pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
     let examples = if loss.is_classification() { dataset.classification() } else { dataset.regression() }?;
+    if let (Targets::Classes { count: 3.., .. }, Loss::Logistic, Ok(labels)) =
+        (examples.targets, loss, dataset.require_labels()?.reals())
+        && labels.iter().all(|label| (0.0..=1.0).contains(label))
+    {
+        return Err(Error::Input(
+        "the labels are rates from 0 to 1, and the logistic loss would make a class of each: give the successes and \
+         the failures a weighted row each, or pass --text-labels if they are classes".into(),
+    ));
+    }
     let (Targets::Real(values) | Targets::Several { values, .. }) = examples.targets else { return Ok(examples) };
     let (function, each) = (loss.function(), examples.targets.outputs());
     // Every loss takes the targets above 0.

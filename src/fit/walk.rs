@@ -89,7 +89,7 @@ impl<'w> Walk<'w> {
                 });
             }
             let mut solution = gathering.finish(runner.meter.seconds());
-            solution.standard_errors = standard_errors::of(workspace, task, strengths, runner, &solution)?;
+            standard_errors::add(workspace, task, strengths, runner, &mut solution)?;
             let is_interrupted = solution.report.status == Status::Interrupted;
             last = (fits > 1).then(|| solution.clone());
             if each(solution)?.is_break() || is_interrupted {

@@ -3,11 +3,15 @@
 use std::path::Path;
 use std::str::FromStr;
 
+use super::dataset::coding::Role;
 use super::dataset::features::Features;
 use super::dataset::rows::no_labels;
+use super::file::access::Sources;
 use super::file::atomic::{check_writable, scratch_folder, write_seeking};
+use super::file::parts;
 use super::libsvm::write_libsvm;
 use super::mapped::{self, Converter, Mapped, write_packed};
+use super::message::quote;
 use super::options::ReadOptions;
 use super::read::{no_rows, open_all, stream};
 use crate::error::{Error, Result};
@@ -69,6 +73,7 @@ pub fn convert(
     shuffle: Option<u64>,
 ) -> Result<Conversion> {
     let inputs = open_all(paths, options, false)?;
+    let sources = Sources::of(&parts::expand(paths)?);
     check_writable(to)?;
     let mut converter = Converter::new(to, options.force_f64)?;
     let streamed = stream(inputs, options, &mut |block| converter.add(block))?;
@@ -82,6 +87,15 @@ pub fn convert(
     if is_table && shape.labels.is_none() && !options.no_label {
         return Err(Error::Input(format!("{}; or pass --no-label", no_labels(&shape.features))));
     }
+    if let (Features::Table(coding), Output::Libsvm) = (&shape.features, output)
+        && let Some(column) = coding.schema().columns.iter().find(|column| matches!(column.role, Role::Text { .. }))
+    {
+        return Err(Error::Input(format!(
+            "LIBSVM text cannot hold the values of the text column {}, and another table would number them otherwise; \
+         write a mapped file, or pass --drop",
+            quote(&column.name)
+        )));
+    }
     let can_pack = !shape.dense && shape.nonzeros > 0;
     let mut done = Conversion {
         rows: shape.rows,
@@ -93,17 +107,19 @@ pub fn convert(
         done.notes.push("the rows are dense or empty, so there is nothing to pack".into());
     }
     if output == Output::Mapped || output == Output::Packed && !can_pack {
-        return write_seeking(to, |file| converted.write(file, shuffle)).map(|()| done);
+        return write_seeking(to, &sources, |file| converted.write(file, shuffle)).map(|()| done);
     }
     let (file, name) = (tempfile::tempfile_in(scratch_folder(to)).map_err(Error::io(to))?, to.display().to_string());
     converted.write(&file, shuffle).map_err(Error::io(to))?;
     if output == Output::Packed {
         let plain = Mapped::new(&name, &file)?;
-        write_seeking(to, |file| write_packed(&plain, (to, file), options.threads))?;
+        write_seeking(to, &sources, |file| write_packed(&plain, (to, file), options.threads))?;
     } else {
         let data = mapped::open(&name, &file, options)?;
         let rows = mapped::Rows::as_given(name.into(), &data);
-        write_libsvm(to, rows.pieces(), options.threads, is_table.into(), |piece, block| rows.fill(piece, block))?;
+        write_libsvm(to, &sources, rows.pieces(), options.threads, is_table.into(), |piece, block| {
+            rows.fill(piece, block)
+        })?;
     }
     Ok(done)
 }

@@ -134,13 +134,13 @@ impl Synthetic {
         let (model, path) = (Planted::new(self)?, path.as_ref());
         let fill = |piece, block: &mut Block| model.fill(piece, block);
         if output == Output::Libsvm {
-            return write_libsvm(path, model.pieces(), self.threads, 0, fill);
+            return write_libsvm(path, &Default::default(), model.pieces(), self.threads, 0, fill);
         }
         check_writable(path)?;
         let mut converter = Converter::new(path, false)?;
         each_piece(model.pieces(), self.threads, fill, |block| converter.add(block))?;
         let converted = converter.finish(None)?;
-        write_seeking(path, |file| converted.write(file, None))
+        write_seeking(path, &Default::default(), |file| converted.write(file, None))
     }
 
     fn check(&self) -> Result<()> {

@@ -19,6 +19,7 @@ use super::options::ReadOptions;
 use super::pipeline::{each_piece, in_order};
 use super::read::{Input, Inputs, finish, open_all};
 use super::spelling::precision::Form;
+use super::table::Lookup;
 use super::table::source::{FRAME, Unread};
 use super::table::typed::Frame;
 use super::{libsvm, mapped, table};
@@ -41,7 +42,10 @@ impl Dataset {
     pub fn from_frame_matching(frame: Frame, options: &ReadOptions, features: &Features) -> Result<Self> {
         let Features::Table(coding) = features else { return Err(not_numbered(FRAME)) };
         let mut collector = Collector::new(Census::new(options.force_f64).lenient());
-        let notes = table::stream_matching(Unread::Frame(frame), coding, options, &mut |block| collector.add(block))?;
+        let notes =
+            table::stream_matching(Unread::Frame(frame), &Lookup::new(coding.schema()), options, &mut |block| {
+                collector.add(block)
+            })?;
         finish(collector, Streamed { features: Some(features.clone()), notes }, &[FRAME], options)
     }
 }
@@ -110,10 +114,10 @@ fn stream_matching(
         Features::Indices(indices) => return by_index(inputs, options, &Numbering::new(indices)?, sink),
         Features::Table(coding) => coding,
     };
-    let mut notes = Notes::default();
+    let (mut notes, lookup) = (Notes::default(), Lookup::new(coding.schema()));
     for input in inputs {
         notes.append(match input? {
-            Input::Table(table) => table::stream_matching(table, coding, options, sink)?,
+            Input::Table(table) => table::stream_matching(table, &lookup, options, sink)?,
             Input::Mapped(name, data) => mapped_by_name(name, &data, coding, options, sink)?,
             Input::Libsvm(text) => return Err(not_named(&text.name)),
         });
@@ -123,7 +127,12 @@ fn stream_matching(
 
 fn by_index(inputs: Inputs, options: &ReadOptions, numbering: &Numbering, sink: Sink) -> Result<Notes> {
     let mut unseen = Unseen::default();
-    let mut take = |(block, keys): &mut (Block, Vec<u64>)| unseen.count(keys).and_then(|()| sink(block));
+    let mut take = |(block, keys): &mut (Block, Vec<u64>)| {
+        if options.counts_from_one && block.has_key_zero {
+            return Err(counts_from_zero(&block.file));
+        }
+        unseen.count(keys).and_then(|()| sink(block))
+    };
     for input in inputs {
         match input? {
             Input::Libsvm(mut text) => {
@@ -175,6 +184,13 @@ fn mapped_by_name(name: Arc<str>, data: &Dataset, coding: &Coding, options: &Rea
     };
     each_piece(rows.pieces(), options.threads, fill, |(block, keys)| unseen.count(keys).and_then(|()| sink(block)))?;
     Ok(unseen.notes())
+}
+
+/// For a model that was fitted on an array, whose first column it took for the index 1.
+pub(crate) fn counts_from_zero(name: &str) -> Error {
+    Error::Input(format!(
+        "{name}: the indices here start at 0, but the model calls its array's first column 1; save it with zero_based=True"
+    ))
 }
 
 fn not_named(name: &str) -> Error {

@@ -39,8 +39,14 @@ pub struct ReadOptions {
     pub exposure: Option<String>,
     /// Reads rows for a model without the offset and the exposure that it was fitted with.
     pub no_offset: bool,
-    /// Gives the first value of each text column no feature, so that the others are measured against it.
+    /// Gives one value of each text column no feature, so that the others are measured against it: the first declared
+    /// category, or else the least number, or else the first word.
     pub drop_first: bool,
+    /// Text columns, each with the value that it gives no feature.
+    pub base: Vec<(String, String)>,
+    /// Under `drop_first`, the first text column keeps all its values, to stand in for an intercept.
+    #[doc(hidden)]
+    pub keep_first_column: bool,
     /// Columns of a table to leave out.
     pub drop: Vec<String>,
     /// Columns of a table to code one-hot even though they hold numbers.
@@ -53,6 +59,11 @@ pub struct ReadOptions {
     pub decimal: Option<char>,
     /// How a table writes dates such as `01/02/2024`. By default other dates of the column tell.
     pub date_order: Option<DateOrder>,
+    /// Years of two digits stand for the hundred from this one on. By default 30 to 68 are refused.
+    pub first_year: Option<u16>,
+    /// Refuses rows for a model if they use the index 0.
+    #[doc(hidden)]
+    pub counts_from_one: bool,
     /// Whether a table's first row names its columns.
     pub header: Option<bool>,
     /// The size of the pieces that text is parsed in, for tests of the seams; 0 stands for the usual.
@@ -118,6 +129,7 @@ impl ReadOptions {
             ("--offset", self.offset.is_some()),
             ("--exposure", self.exposure.is_some()),
             ("--drop", !self.drop.is_empty()),
+            ("--base", !self.base.is_empty()),
             ("--categorical", !self.categorical.is_empty()),
         ];
         given.into_iter().find_map(|(flag, given)| given.then_some(flag))

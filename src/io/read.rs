@@ -8,6 +8,7 @@ use super::blocks::collect::Collector;
 use super::dataset::features::Features;
 use super::dataset::labels::LabelKind;
 use super::dataset::rows::{Dataset, is_weight};
+use super::file::parts;
 use super::file::source::{self, Source, name_of};
 use super::file::text::{Chunk, Text, whole_lines};
 use super::message::{at_line, counted, quote};
@@ -37,13 +38,15 @@ impl Dataset {
     }
 
     /// Reads the rows of some files in turn: LIBSVM text, tables (CSV, TSV, Parquet, Arrow) or mapped
-    /// files, plain or compressed. The content tells which, and `-` is standard input.
+    /// files, plain or compressed. The content tells which, `-` is standard input, and a folder stands for its files.
     ///
     /// A lone mapped file is used in place, and must not be changed while the data set lives; nor must
     /// an Arrow file while it is read.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
         let mut inputs = open_all(paths, options, false)?;
-        let lone = |input: &Result<Input>| paths.len() == 1 && matches!(input, Ok(Input::Mapped(..)));
+        let lone = |input: &Result<Input>| {
+            paths.len() == 1 && !paths[0].as_ref().is_dir() && matches!(input, Ok(Input::Mapped(..)))
+        };
         if let Some(Ok(Input::Mapped(name, mut data))) = inputs.next_if(lone) {
             refuse_table_flags(&name, "a mapped file", options)?;
             if options.force_f64 && data.form().bytes() == 4 {
@@ -90,18 +93,18 @@ pub(super) fn no_rows(paths: &[impl AsRef<Path>]) -> Error {
 }
 
 pub(super) fn open_all<'a>(
-    paths: &'a [impl AsRef<Path>],
+    paths: &[impl AsRef<Path>],
     options: &'a ReadOptions,
     expects_table: bool,
 ) -> Result<Inputs<'a>> {
-    if paths.is_empty() {
+    let files = parts::expand(paths)?;
+    if files.is_empty() {
         return Err(Error::Setting("no data file was given".to_owned()));
     }
-    // A wrong name at the end of the list should not cost the time of reading the rest.
-    for path in paths.iter().map(AsRef::as_ref).filter(|&path| path != Path::new("-")) {
-        path.metadata().map_err(Error::io(path))?;
-    }
-    let inputs = paths.iter().map(move |path| match source::open(path.as_ref(), options)? {
+    // A folder that holds every part tells no rows apart, though a model may need its value.
+    #[cfg_attr(not(feature = "arrow"), allow(unused_variables))]
+    let shared = if expects_table { 0 } else { parts::shared_depth(&files) };
+    let inputs = files.into_iter().map(move |path| match source::open(&path, options)? {
         Source::Mapped(name, file) => mapped::open(&name, &file, options).map(|data| Input::Mapped(name, data)),
         Source::Text(mut text, again) => Ok(match sniff::format_of(&text, options, expects_table)? {
             TextFormat::Libsvm => {
@@ -112,7 +115,9 @@ pub(super) fn open_all<'a>(
         }),
         #[cfg(feature = "arrow")]
         Source::Columnar(name, container, file, again) => {
-            super::arrow::open(&name, container, file, again).map(|table| Input::Table(Unread::Columnar(name, table)))
+            let within = std::path::PathBuf::from_iter(path.iter().skip(shared));
+            super::arrow::open(&name, container, file, again, &within)
+                .map(|table| Input::Table(Unread::Columnar(name, table)))
         }
         #[cfg(not(feature = "arrow"))]
         Source::Columnar(name, ..) => Err(Error::Input(format!(

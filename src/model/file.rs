@@ -49,6 +49,10 @@ struct Stored {
     classes: Vec<Class>,
     labels: Option<Vec<Class>>,
     targets: Option<Vec<Class>>,
+    #[serde(default)]
+    text_classes: bool,
+    #[serde(default)]
+    from_array: bool,
     training: Option<Provenance>,
     coding: Option<Coding>,
     features: Vec<Feature>,
@@ -181,6 +185,12 @@ impl Model {
             Outputs::Targets(names) => write_key(out, "targets", names)?,
             Outputs::Labels(names) => write_key(out, "labels", names)?,
         }
+        for (key, _) in [("text_classes", self.has_text_classes), ("from_array", self.counts_array_from_one)]
+            .iter()
+            .filter(|flag| flag.1)
+        {
+            write_key(out, key, &true)?;
+        }
         if let Some(provenance) = &self.provenance {
             write_key(out, "training", provenance)?;
         }
@@ -273,6 +283,7 @@ impl Stored {
         });
         let mut model = Model::with_outputs(loss, outputs, features, weights.collect(), self.intercepts)?;
         model.provenance = self.training;
+        (model.has_text_classes, model.counts_array_from_one) = (self.text_classes, self.from_array);
         Ok(model)
     }
 }

@@ -77,6 +77,12 @@ pub struct Model {
     weights: WeightTable,
     intercepts: Vec<f64>,
     pub(crate) provenance: Option<Provenance>,
+    /// Whether its classes are text even if they spell numbers.
+    #[doc(hidden)]
+    pub has_text_classes: bool,
+    /// Whether it was fitted on an array whose first column it calls 1, so that no file for it has an index 0.
+    #[doc(hidden)]
+    pub counts_array_from_one: bool,
 }
 
 impl Model {
@@ -112,7 +118,16 @@ impl Model {
             format!("an intercept is {intercept}")
         } else {
             let weights = WeightTable::new(weights, features.len())?;
-            return Ok(Self { loss, outputs, features, weights, intercepts, provenance: None });
+            return Ok(Self {
+                loss,
+                outputs,
+                features,
+                weights,
+                intercepts,
+                provenance: None,
+                has_text_classes: false,
+                counts_array_from_one: false,
+            });
         };
         Err(Error::Input(fault))
     }
@@ -174,6 +189,9 @@ impl Model {
         let scores = |weights: &WeightTable| weights.scores(&dataset.matrix(), &self.intercepts, all_cores());
         let scores = match (&self.features, dataset.features()) {
             (own, theirs) if own == theirs => scores(&self.weights),
+            (_, Features::Indices(theirs)) if self.counts_array_from_one && theirs.column(0).is_some() => {
+                Err(crate::io::counts_from_zero("the data"))
+            }
             (Features::Indices(_), theirs @ Features::Indices(_)) => scores(&self.weights_for(theirs)?),
             _ => Err(Error::Input("the data is not coded as the model's was; use Dataset::read_matching".into())),
         };

@@ -3,7 +3,7 @@
 use super::scores::{highest, log_sigmoid};
 use super::{Model, Outputs, Tally, Truth, decide, has_probabilities, probabilities};
 use crate::error::{Error, Result};
-use crate::io::{Dataset, LabelKind, Labels};
+use crate::io::{Dataset, LabelKind, Labels, classes_named};
 
 /// The scores of some rows, from which their labels, values and probabilities follow.
 ///
@@ -92,6 +92,15 @@ impl<'a> Predictions<'a> {
     #[doc(hidden)]
     pub fn tally(&self, dataset: &Dataset, tally: &mut Tally) -> Result<usize> {
         let rows = self.first..self.first + self.rows();
+        // Blocks of one data set come in order, and matching its labels costs as much as the model has.
+        if let (0, Some(labels), true) = (self.first, dataset.labels(), self.model.loss().is_classification()) {
+            tally.places = match self.model.outputs() {
+                Outputs::Labels(names) => classes_named(names, labels.names()),
+                outputs => labels.ids_among(outputs.names()),
+            }
+            .into();
+        }
+        let places = tally.places.clone();
         let mut add = |row: usize, truth: Truth| {
             tally.add(self.scores(row - self.first), truth, dataset.weights().map_or(1.0, |all| all[row]))
         };
@@ -99,8 +108,8 @@ impl<'a> Predictions<'a> {
         match (self.model.outputs(), dataset.labels()) {
             (Outputs::Labels(_), None) => rows.for_each(|row| add(row, Truth::Labels(&[]))),
             (_, None) => {}
-            (Outputs::Labels(names), Some(labels)) => {
-                let ((starts, ids), places, mut own) = (labels.lists()?, labels.places_among(names), Vec::new());
+            (Outputs::Labels(_), Some(labels)) => {
+                let ((starts, ids), mut own) = (labels.lists()?, Vec::new());
                 for row in rows.filter(|&row| is_known(labels, row)) {
                     own.clear();
                     let listed = &ids[starts[row] as usize..starts[row + 1] as usize];
@@ -109,9 +118,9 @@ impl<'a> Predictions<'a> {
                     add(row, Truth::Labels(&own));
                 }
             }
-            (Outputs::Classes(names), Some(labels)) => {
+            (Outputs::Classes(_), Some(labels)) => {
                 labels.require_single()?;
-                for (row, id) in rows.clone().zip(labels.ids_of(rows, names)) {
+                for (row, id) in rows.clone().zip(&places[rows]) {
                     unknown += usize::from(id.is_none());
                     add(row, id.map_or(Truth::UnknownClass, |id| Truth::Class(id as usize)));
                 }

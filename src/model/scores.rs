@@ -83,13 +83,24 @@ pub(super) fn by_blocks(
 
 /// The places of the `count` highest scores, highest first, and the earliest first among equals.
 pub(super) fn highest(scores: &[f64], count: usize, best: &mut Vec<usize>) {
+    let before = |&a: &usize, &b: &usize| (scores[b] + 0.0).total_cmp(&(scores[a] + 0.0)).then(a.cmp(&b));
     best.clear();
+    if count == 0 {
+        return;
+    }
+    // Candidates gather to twice the count, and the better half then sets the bar for the next.
+    let mut bar = None;
     for (place, &score) in scores.iter().enumerate() {
-        if best.len() < count || best.last().is_some_and(|&last| score > scores[last]) {
-            best.truncate(count - 1);
-            best.insert(best.partition_point(|&kept| scores[kept] >= score), place);
+        if bar.is_none_or(|bar| score > bar) {
+            best.push(place);
+            if best.len() / 2 == count {
+                bar = Some(scores[*best.select_nth_unstable_by(count - 1, before).1]);
+                best.truncate(count);
+            }
         }
     }
+    best.sort_unstable_by(before);
+    best.truncate(count);
 }
 
 /// The class of the highest score, or of the earliest among equals. A lone score chooses class 1

@@ -81,6 +81,8 @@ pub struct Tally {
     logs: Vec<f64>,
     best: Vec<usize>,
     has: Vec<bool>,
+    /// Among the model's outputs, the place of each label of the data set in hand, or of each row's class.
+    pub(super) places: std::sync::Arc<[Option<u32>]>,
 }
 
 impl Tally {
@@ -88,8 +90,18 @@ impl Tally {
     pub fn new(loss: Loss, metrics: &[Metric]) -> Self {
         let metrics = Vec::from_iter(metrics.iter().copied().filter(|metric| metric.suits(loss)));
         let depth = metrics.iter().map(|metric| if let Metric::PrecisionAt(count) = metric { *count } else { 0 }).max();
-        let (targets, logs, best, has) = Default::default();
-        Self { loss, metrics, targets, decisions: Decisions::default(), depth: depth.unwrap_or(0), logs, best, has }
+        let (targets, logs, best, has, places) = Default::default();
+        Self {
+            loss,
+            metrics,
+            targets,
+            decisions: Decisions::default(),
+            depth: depth.unwrap_or(0),
+            logs,
+            best,
+            has,
+            places,
+        }
     }
 
     /// Gives up the AUC, and the memory that it holds.

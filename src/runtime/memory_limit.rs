@@ -78,7 +78,16 @@ fn container_limit(groups: &str, root: &Path) -> Option<u128> {
             _ => return None,
         };
         let limit = |group: &Path| read_to_string(root.join(group).join(file)).ok()?.trim().parse::<u128>().ok();
-        Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
+        // Version 1 also tells the limit of parents that a container cannot see.
+        let inherited = |group: &Path| {
+            let statistics = read_to_string(root.join(group).join("memory.stat")).ok()?;
+            statistics.lines().find_map(|line| line.strip_prefix("hierarchical_memory_limit "))?.parse().ok()
+        };
+        Path::new(group.trim_start_matches('/'))
+            .ancestors()
+            .flat_map(|group| [limit(group), inherited(group)])
+            .flatten()
+            .min()
     };
     groups.lines().filter_map(of_group).min()
 }
@@ -95,6 +104,9 @@ mod tests {
         std::fs::write(root.path().join("jobs/ours/memory.max"), "max\n").unwrap();
         assert_eq!(container_limit("0::/jobs/ours\n", root.path()), Some(4_000_000));
         assert_eq!(container_limit("0::/other\n3:cpu:/jobs\n", root.path()), None);
+        std::fs::create_dir(root.path().join("memory")).unwrap();
+        std::fs::write(root.path().join("memory/memory.stat"), "cache 0\nhierarchical_memory_limit 2000000\n").unwrap();
+        assert_eq!(container_limit("4:memory:/hidden\n", root.path()), Some(2_000_000));
     }
 
     #[cfg(any(target_os = "linux", target_os = "macos", windows))]

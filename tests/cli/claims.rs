@@ -68,7 +68,7 @@ fn the_table_has_the_intervals_and_tests_of_statsmodels() {
     assert_close(&numbers_in(&written)[3..], &[0.02667651626, -0.027833295, -0.0041187979], 1e-7);
     let report = folder.json(&format!("train {COUNTS} --standard-errors"));
     assert!(number(&report["gap"]) <= 1e-9 && report["standard_errors"]["kind"] == "model");
-    assert!(folder.ok(&format!("train {COUNTS} --standard-errors")).out.contains("not their bias"));
+    assert!(folder.ok(&format!("train {COUNTS} --standard-errors -C 1")).out.contains("not their bias"));
 }
 
 #[test]
@@ -152,11 +152,13 @@ fn a_request_without_a_meaning_is_refused() {
         ("--standard-errors --l1 0.1", 2, "L1"),
         ("--standard-errors --positive", 2, "bounds"),
         ("--confidence 95", 2, "between 0 and 1"),
-        ("--standard-errors --l2 0 --no-intercept", 1, "singular"),
+        ("--base area=moon", 1, "no value"),
     ];
     for (options, status, cause) in refusals {
         folder.fails(&format!("train {COUNTS} {options}"), status, cause);
     }
+    folder.write("twins.csv", "a,b,y\n1,2,0.5\n2,4,1\n4,8,3\n5,10,2\n");
+    folder.fails("train twins.csv --standard-errors", 1, "singular");
     folder.fails("train claims.csv --label cost --loss tweedie --power 2", 2, "between 1 and 2");
     folder.fails("train claims.csv --label area --offset years", 2, "one output");
 }

@@ -53,7 +53,7 @@ fn info_describes_a_table_and_its_mapped_file_alike() {
 #[test]
 fn every_format_passes_through_pipes() {
     let folder = Folder::new();
-    folder.file("towns", "age;city;y\n1,5;Rome;no\n2;Paris;yes\n");
+    folder.file("towns", "age;pets;cars;y\n1,5;0;1;no\n2;1;0;yes\n");
     let script = "gzip -c towns | svrg convert - -o - | svrg convert /dev/stdin --to libsvm -o /dev/stdout";
     assert_eq!(stdout(&folder, script), "no 1:1.5 3:1\nyes 1:2 2:1\n");
     let appended = "echo first > log; svrg convert towns --to libsvm -o /dev/stdout >> log; head -n 2 log";

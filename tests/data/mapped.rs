@@ -114,7 +114,8 @@ fn a_conversion_that_would_lose_something_is_refused() {
     let to = |text: &str, options: &ReadOptions, output| {
         convert(&[folder.file("in", text)], options, &folder.path("out"), output, None)
     };
-    assert_refused(to(TABLE, &weighted(), Output::Libsvm), &["row weights"]);
+    assert_refused(to("x,w,y\n1,2,3\n", &weighted(), Output::Libsvm), &["row weights"]);
+    assert_refused(to(TABLE, &labelled("y"), Output::Libsvm), &["'city'", "mapped file"]);
     assert_refused(to("x,y\n1,New York\n", &labelled("y"), Output::Libsvm), &["'New York'"]);
     assert_refused(to("a,b\n1,2\n", &ReadOptions::default(), Output::Mapped), &["--label", "--no-label"]);
     assert_eq!(folder.names(), ["in"]);

@@ -105,7 +105,7 @@ fn dates_become_days_in_the_order_that_the_column_shows() {
         assert_noted(data.notes(), "'k' became a number: the days since 1970-01-01");
     }
     let doubtful = column(&["02/01/1970", "03/01/1970"]);
-    assert_noted(read(&doubtful).unwrap().notes(), "pass --date-order");
+    assert_refused(read(&doubtful), &["line 2", "pass --date-order"]);
     let month_first = options(|options| options.date_order = Some(DateOrder::MonthFirst));
     assert_eq!(features(&read_with(&doubtful, &month_first).unwrap()), ["k:31", "k:59"]);
     assert_refused(read_with(column(&["02/01/1970", "13/01/1970"]), &month_first), &["line 3", "with the month first"]);
@@ -122,7 +122,8 @@ fn dates_to_predict_are_never_read_in_a_guessed_order() {
     let [iso, day_first] = ["1970-01-13", "13/01/1970"].map(|date| read(column(&[date])).unwrap());
     let days = |cells: &[&str], trained| matched(&column(cells), trained, &plain).map(|data| features(&data));
     assert_eq!(days(&["02/01/1970"], &day_first).unwrap(), ["k:1"]);
-    assert_eq!(days(&["02/01/1970", "01/13/1970"], &day_first).unwrap(), ["k:31", "k:12"]);
+    assert_refused(days(&["02/01/1970", "01/13/1970"], &day_first), &["line 3", "with the day first"]);
+    assert_eq!(days(&["02/01/1970", "01/13/1970"], &iso).unwrap(), ["k:31", "k:12"]);
     assert_refused(days(&["02/01/1970"], &iso), &["line 2", "--date-order"]);
     assert_refused(days(&["45000"], &iso), &["line 2", "'45000' is not a date"]);
 }
@@ -172,9 +173,9 @@ fn an_accent_is_the_same_joined_or_apart_and_near_twins_are_pointed_out() {
 }
 
 #[test]
-fn a_row_of_totals_is_pointed_out() {
+fn a_row_of_totals_is_refused() {
     for text in ["x,y\n1.5,a\n2,b\n3.5,Total\n", "k,x,y\na,1.5,0\nb,2,1\nSUM:,3.5,1\n"] {
-        assert_noted(read(text).unwrap().notes(), "line 4: this looks like a row of totals");
-        assert!(!read(text.replace("3.5", "3")).unwrap().notes().concat().contains("totals"));
+        assert_refused(read(text), &["line 4: this is a row of totals"]);
+        assert_eq!(read(text.replace("3.5", "3")).unwrap().matrix().rows(), 3);
     }
 }

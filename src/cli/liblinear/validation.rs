@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use svrg::{Examples, FoldFit, Folds, Loss, Settings, Split, Targets};
+use svrg::{ClassWeight, Examples, FoldFit, Folds, Loss, Settings, Split, Targets};
 
 use super::arguments::Train;
 use super::libc::{g, unseeded_rand};
@@ -158,10 +158,15 @@ impl<'a> Validator<'a> {
         let foregone = foregone_scores(examples, &self.splits);
         let open = self.splits.iter().zip(&foregone).filter(|(_, score)| score.is_none());
         let open: Vec<Split> = open.map(|(split, _)| split.clone()).collect();
-        let rest = if self.arguments.search { self.resting_norm(examples, p) / IDLE_FACTOR } else { 0.0 };
+        let rest = if self.arguments.search { self.resting_norm(examples, settings, p) / IDLE_FACTOR } else { 0.0 };
         let judge = |FoldFit { step, solution, scores, .. }| {
             let norm = solution.coefficients.weights[0].iter().map(|weight| weight * weight).sum::<f64>().sqrt();
-            if norm <= rest * costs[step] { ControlFlow::Break(scores) } else { ControlFlow::Continue(scores) }
+            // Under a tiny C our tolerance can leave the weights at 0, before they have begun to move.
+            if (norm > 0.0 || rest == 0.0) && norm <= rest * costs[step] {
+                ControlFlow::Break(scores)
+            } else {
+                ControlFlow::Continue(scores)
+            }
         };
         let penalties: Vec<_> = costs.iter().map(|&c| self.solver.penalty(c, p)).collect();
         let fitted =
@@ -175,14 +180,16 @@ impl<'a> Validator<'a> {
 
     /// When C doubles, the gradient at the last optimum becomes −w. So LIBLINEAR's weights stop
     /// moving once ‖w‖ ≤ e·q·‖∇f(0)‖, and this is that bound for C = 1.
-    fn resting_norm(&self, examples: &Examples, p: f64) -> f64 {
+    fn resting_norm(&self, examples: &Examples, settings: &Settings, p: f64) -> f64 {
         let (x, rows) = (examples.x, examples.x.rows());
         let (slopes, q): (Vec<f64>, f64) = match examples.targets {
             Targets::Classes { ids, .. } => {
                 let size = if self.solver.loss == Loss::Logistic { 0.5 } else { 2.0 };
                 let positives = ids.iter().filter(|&&id| id == 1).count();
                 let q = positives.min(rows - positives).max(1) as f64 / rows as f64;
-                (ids.iter().map(|&id| if id == 1 { size } else { -size }).collect(), q)
+                let factors =
+                    if let ClassWeight::Given(given) = &settings.class_weight { &given[..] } else { &[1.0; 2] };
+                (ids.iter().map(|&id| factors[id as usize] * if id == 1 { size } else { -size }).collect(), q)
             }
             _ => (self.problem.targets.iter().map(|y| 2.0 * (y.abs() - p).max(0.0).copysign(*y)).collect(), 1.0),
         };

@@ -4,12 +4,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{ArrowPrimitiveType, Float16Type};
-use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchReader};
+use arrow_array::types::{ArrowPrimitiveType, Decimal128Type, Float16Type, Int64Type};
+use arrow_array::{Array, ArrayRef, RecordBatch, RecordBatchReader, StringArray};
 use arrow_buffer::{ArrowNativeType, NullBuffer, ScalarBuffer, i256};
-use arrow_schema::{DataType, Fields, TimeUnit};
+use arrow_schema::{DataType, Field, Schema, TimeUnit};
 
 use super::guard::Guard;
+use super::pandas;
 use crate::error::Result;
 use crate::io::spelling::moment::Unit;
 use crate::io::spelling::precision::POWERS_OF_TEN;
@@ -20,10 +21,15 @@ use crate::io::table::typed::{Batch, Column, Frame};
 
 type Half = <Float16Type as ArrowPrimitiveType>::Native;
 
-pub(super) fn fields_of(fields: &Fields) -> Vec<(String, Kind)> {
-    let is_row_names = |name: &str| name.starts_with("__index_level_") && name.ends_with("__");
-    let kind = |name, stored| if is_row_names(name) { Kind::RowNames } else { kind_of(stored) };
-    fields.iter().map(|field| (field.name().clone(), kind(field.name(), field.data_type()))).collect()
+pub(super) fn fields_of(schema: &Schema) -> Vec<(String, Kind)> {
+    let index = pandas::index_columns(schema);
+    let kind = |field: &Field| match pandas::periods(field) {
+        _ if field.name().starts_with("__index_level_") || index.contains(field.name()) => Kind::RowNames,
+        Some(Ok(_)) => Kind::Strings,
+        Some(Err(kind)) => Kind::Unusable(kind),
+        None => kind_of(field.data_type()),
+    };
+    schema.fields().iter().map(|field| (field.name().clone(), kind(field))).collect()
 }
 
 fn kind_of(stored: &DataType) -> Kind {
@@ -40,20 +46,31 @@ fn kind_of(stored: &DataType) -> Kind {
     }
 }
 
-pub(super) fn batch_of<'a>(rows: usize, arrays: impl Iterator<Item = &'a ArrayRef>) -> Batch<'static> {
-    Batch { rows, columns: arrays.map(column_of).collect() }
+pub(super) fn batch_of(batch: &RecordBatch) -> Batch<'static> {
+    Batch { rows: batch.num_rows(), columns: (0..batch.num_columns()).map(|at| column_in(batch, at)).collect() }
+}
+
+fn column_in(batch: &RecordBatch, at: usize) -> Arc<dyn Column> {
+    match (pandas::periods(batch.schema_ref().field(at)), batch.column(at).as_primitive_opt::<Int64Type>()) {
+        (Some(Ok(spell)), Some(ordinals)) => spelt(ordinals.iter().map(|ordinal| ordinal.map(spell))),
+        _ => column_of(batch.column(at)),
+    }
+}
+
+fn spelt(texts: impl Iterator<Item = Option<String>>) -> Arc<dyn Column> {
+    column_of(&(Arc::new(StringArray::from_iter(texts)) as ArrayRef))
 }
 
 /// Holds on to all the batches of a stream.
 pub fn frame_of(stream: impl RecordBatchReader) -> Result<Frame<'static>> {
-    let fields = fields_of(stream.schema().fields());
+    let fields = fields_of(&stream.schema());
     Guard { name: FRAME.into(), format: "Arrow" }.run(|| {
         let batches = stream.collect::<std::result::Result<Vec<RecordBatch>, _>>()?;
         let mut starts = vec![0];
         batches.iter().for_each(|batch| starts.push(starts[starts.len() - 1] + batch.num_rows()));
         let (rows, starts): (_, Arc<[usize]>) = (starts[batches.len()], starts.into());
         let column = |(at, (name, kind))| {
-            let chunks = batches.iter().map(|batch| column_of(batch.column(at))).collect();
+            let chunks = batches.iter().map(|batch| column_in(batch, at)).collect();
             (name, kind, Arc::new(Chunked { starts: starts.clone(), chunks }) as Arc<dyn Column>)
         };
         Ok(Frame { rows, columns: fields.into_iter().enumerate().map(column).collect() })
@@ -84,6 +101,12 @@ fn column_of(array: &ArrayRef) -> Arc<dyn Column> {
         Float64 => fixed(array, Value::Double),
         Decimal32(_, scale) => fixed(array, move |digits: i32| decimal(i256::from(digits), scale)),
         Decimal64(_, scale) => fixed(array, move |digits: i64| decimal(i256::from(digits), scale)),
+        // As text, long IDs keep all their digits.
+        Decimal128(_, 0)
+            if array.as_primitive::<Decimal128Type>().iter().flatten().any(|id| i64::try_from(id).is_err()) =>
+        {
+            spelt(array.as_primitive::<Decimal128Type>().iter().map(|id| id.map(|id| id.to_string())))
+        }
         Decimal128(_, scale) => fixed(array, move |digits| decimal(i256::from_i128(digits), scale)),
         Decimal256(_, scale) => fixed(array, move |digits| decimal(digits, scale)),
         Date32 => fixed(array, |days: i32| Value::Moment(Unit::Days, days.into())),
@@ -101,7 +124,7 @@ fn column_of(array: &ArrayRef) -> Arc<dyn Column> {
         Dictionary(..) => {
             let dictionary = array.as_any_dictionary();
             let keys = column_of(&dictionary.keys().slice(0, array.len()));
-            Arc::new(Keyed { keys, values: column_of(dictionary.values()) })
+            Arc::new(Keyed { keys, values: column_of(dictionary.values()), count: dictionary.values().len() })
         }
         // Other types are refused by their kind before any cell is read.
         _ => cells(array, (), |(), _| Value::Null),
@@ -158,9 +181,15 @@ impl<S: Send + Sync, F: Fn(&S, usize) -> Value<'_> + Send + Sync> Column for Cel
 struct Keyed {
     keys: Arc<dyn Column>,
     values: Arc<dyn Column>,
+    count: usize,
 }
 
 impl Column for Keyed {
+    fn categories(&self) -> Vec<String> {
+        let mut values = Vec::new();
+        self.values.read(0..self.count, &mut values);
+        values.into_iter().map(|value| value.spelling(&mut String::new()).to_owned()).collect()
+    }
     fn read<'a>(&'a self, rows: Range<usize>, out: &mut Vec<Value<'a>>) {
         let mut keys = Vec::with_capacity(rows.len());
         self.keys.read(rows, &mut keys);
@@ -181,6 +210,10 @@ struct Chunked {
 }
 
 impl Column for Chunked {
+    fn categories(&self) -> Vec<String> {
+        self.chunks.first().map_or(Vec::new(), |chunk| chunk.categories())
+    }
+
     fn read<'a>(&'a self, mut rows: Range<usize>, out: &mut Vec<Value<'a>>) {
         while !rows.is_empty() {
             let chunk = self.starts.partition_point(|&start| start <= rows.start) - 1;

@@ -9,11 +9,11 @@ use arrow_ipc::Block;
 use arrow_ipc::reader::{FileDecoder, StreamDecoder, read_footer_length};
 use arrow_schema::SchemaRef;
 use bytes::Bytes;
-use memmap2::Mmap;
 
 use super::columns::{batch_of, fields_of};
 use super::guard::{Cause, Guard};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::io::file::map::map;
 use crate::io::table::heading::Kind;
 use crate::io::table::typed::{Batches, Columnar};
 
@@ -32,9 +32,7 @@ pub(super) struct Ipc {
 
 impl Ipc {
     pub fn open(name: &Arc<str>, file: &File, has_footer: bool) -> Result<Self> {
-        // SAFETY: the map is read-only. That no program rewrites the file in place meanwhile is a
-        // stated condition of `Dataset::read`.
-        let map = unsafe { Mmap::map(file) }.map_err(Error::io(&**name))?;
+        let map = map(name, file)?;
         let (guard, bytes) = (Guard { name: name.clone(), format: "Arrow" }, Buffer::from(Bytes::from_owner(map)));
         let schema = guard.run(|| {
             if has_footer {
@@ -93,7 +91,7 @@ fn footer(bytes: &[u8]) -> std::result::Result<arrow_ipc::Footer<'_>, Cause> {
 
 impl Columnar for Ipc {
     fn fields(&self) -> Vec<(String, Kind)> {
-        fields_of(self.schema.fields())
+        fields_of(&self.schema)
     }
 
     fn batches(&self, places: &[usize]) -> Result<Batches<'_>> {
@@ -101,7 +99,7 @@ impl Columnar for Ipc {
             true => self.guard.run(|| self.file_decoder(places.to_vec()))?,
             false => self.stream_decoder(places.to_vec()),
         };
-        let mut next = move || Ok(decode()?.map(|batch| batch_of(batch.num_rows(), batch.columns().iter())));
+        let mut next = move || Ok(decode()?.map(|batch| batch_of(&batch)));
         Ok(Box::new(std::iter::from_fn(move || self.guard.run(&mut next).transpose())))
     }
 }

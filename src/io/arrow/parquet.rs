@@ -4,9 +4,10 @@ use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_schema::Fields;
+use arrow_schema::{DataType, Field, Fields, Schema, TimeUnit};
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, RowGroups};
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_field_levels, parquet_to_arrow_schema};
+use parquet::basic::Type;
 use parquet::column::page::{PageIterator, PageReader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData};
@@ -26,7 +27,7 @@ pub(super) struct Parquet {
     guard: Guard,
     place: Place,
     metadata: Arc<ParquetMetaData>,
-    fields: Fields,
+    schema: Schema,
 }
 
 /// A file that has a path is closed between readings, as a table may have thousands of parts.
@@ -47,7 +48,27 @@ impl Parquet {
             Ok((metadata, schema))
         })?;
         let place = again.map_or_else(|| Place::Open(file.into()), Place::Path);
-        Ok(Self { guard, place, metadata: metadata.into(), fields: schema.fields })
+        Ok(Self { guard, place, metadata: metadata.into(), schema })
+    }
+    /// The types to decode to, where those that the file suggests would fail or lose values.
+    fn decoded_fields(&self) -> Fields {
+        let stored = self.metadata.file_metadata().schema_descr().root_schema().get_fields();
+        let decoded = self.schema.fields().iter().zip(stored).map(|(field, stored)| {
+            let wanted = match field.data_type() {
+                // Each row group has a dictionary of its own, and a batch may join several.
+                DataType::Dictionary(_, values) if values.is_string() => {
+                    DataType::Dictionary(DataType::Int32.into(), values.clone())
+                }
+                DataType::Dictionary(_, values) => DataType::clone(values),
+                // Nanoseconds reach only from 1677 to 2262.
+                DataType::Timestamp(_, zone) if stored.is_primitive() && stored.get_physical_type() == Type::INT96 => {
+                    DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+                }
+                other => other.clone(),
+            };
+            Field::clone(field).with_data_type(wanted)
+        });
+        decoded.collect()
     }
 }
 
@@ -76,7 +97,7 @@ fn check_sizes(metadata: &ParquetMetaData, file_bytes: u64) -> std::result::Resu
 
 impl Columnar for Parquet {
     fn fields(&self) -> Vec<(String, Kind)> {
-        fields_of(&self.fields)
+        fields_of(&self.schema)
     }
 
     fn batches(&self, places: &[usize]) -> Result<Batches<'_>> {
@@ -88,7 +109,7 @@ impl Columnar for Parquet {
         let mut reader = self.guard.run(|| {
             let stored = self.metadata.file_metadata().schema_descr();
             let wanted = ProjectionMask::roots(stored, places.iter().copied());
-            let levels = parquet_to_arrow_field_levels(stored, wanted, Some(&self.fields))?;
+            let levels = parquet_to_arrow_field_levels(stored, wanted, Some(&self.decoded_fields()))?;
             let rows = (BATCH_CELLS / places.len().max(1)).clamp(BATCH_ROWS.0, BATCH_ROWS.1);
             Ok(ParquetRecordBatchReader::try_new_with_row_groups(&levels, &groups, rows, None)?)
         })?;
@@ -102,7 +123,7 @@ impl Columnar for Parquet {
             if batch.as_ref().is_some_and(|batch| batch.num_columns() != width) {
                 return Err("its schema has a group of no columns".into());
             }
-            Ok(batch.map(|batch| batch_of(batch.num_rows(), batch.columns().iter())))
+            Ok(batch.map(|batch| batch_of(&batch)))
         };
         Ok(Box::new(std::iter::from_fn(move || self.guard.run(&mut next).transpose())))
     }

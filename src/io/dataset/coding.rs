@@ -20,8 +20,28 @@ pub(crate) struct Schema {
     /// Whether the names come from a header. Otherwise they are `column1`, `column2` and so on.
     pub header: bool,
     pub missing: Missing,
+    #[serde(default, skip_serializing_if = "Spelling::is_usual")]
+    pub spelling: Spelling,
     /// Every column of the file, in order.
     pub columns: Vec<Column>,
+}
+
+/// How a table was written, where a later one may not show that.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Spelling {
+    /// The decimal mark, unless it is a point.
+    pub decimal: Option<char>,
+    /// The first year that two digits stand for, if one was given.
+    pub first_year: Option<u16>,
+    /// The empty cells that ended every row of a table with no header.
+    pub padding: usize,
+}
+
+impl Spelling {
+    fn is_usual(&self) -> bool {
+        *self == Self::default()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -82,6 +102,11 @@ impl Role {
         matches!(self, Role::Offset | Role::Exposure)
     }
 
+    /// Whether a prediction needs the column.
+    pub fn is_input(&self, with_offsets: bool) -> bool {
+        matches!(self, Role::Number { .. } | Role::Text { .. }) || with_offsets && self.is_offset()
+    }
+
     /// Whether two tables' columns hold the same kind of thing.
     pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
@@ -114,7 +139,8 @@ impl Coding {
     /// Columns of numbers with these names, which must differ.
     pub fn numeric(names: Vec<String>) -> crate::error::Result<Self> {
         let columns = names.into_iter().map(|name| Column { name, role: Role::number(0.0) }).collect();
-        Self::try_from(Schema { header: true, missing: Missing::Error, columns }).map_err(crate::error::Error::Input)
+        Self::try_from(Schema { header: true, missing: Missing::Error, spelling: Spelling::default(), columns })
+            .map_err(crate::error::Error::Input)
     }
 
     /// The number of features.
@@ -197,6 +223,20 @@ impl Coding {
 }
 
 impl Schema {
+    /// Each column's place in a table of so many columns and no names. That may have them all, all but the labels, or
+    /// those that a prediction needs with or without the labels.
+    pub fn positions(&self, width: usize, with_offsets: bool) -> Option<Vec<Option<usize>>> {
+        let is_input = |role: &Role| role.is_input(with_offsets);
+        let forms: [&dyn Fn(&Role) -> bool; 4] =
+            [&|_| true, &|role| !role.is_label(), &is_input, &|role| is_input(role) || role.is_label()];
+        forms.into_iter().find_map(|present| {
+            let mut next = 0..;
+            let places =
+                self.columns.iter().map(|column| present(&column.role).then(|| next.next()).flatten()).collect();
+            (next.start == width).then_some(places)
+        })
+    }
+
     /// The output and the name of each target, by output.
     fn targets(&self) -> Vec<(usize, &str)> {
         let mut targets = Vec::from_iter(self.columns.iter().filter_map(|column| match column.role {

@@ -169,27 +169,15 @@ impl Labels {
     /// Each row's place among some other classes, such as a model's. Numbers compare as numbers, and
     /// `true` and `false` in any case, or as 1 and 0.
     pub fn ids_among(&self, classes: &[String]) -> Vec<Option<u32>> {
-        if self.require_single().is_ok() { self.ids_of(0..self.len(), classes) } else { vec![None; self.len()] }
-    }
-
-    /// The same for some rows, which have one label each.
-    pub(crate) fn ids_of(&self, rows: Range<usize>, classes: &[String]) -> Vec<Option<u32>> {
+        if self.require_single().is_err() {
+            return vec![None; self.len()];
+        }
         if self.names.is_empty() {
             let by_value = by_value(classes);
-            return self.reals[rows].iter().map(|&value| by_value.get(&identity("", value)).copied()).collect();
+            return self.reals.iter().map(|&value| by_value.get(&identity("", value)).copied()).collect();
         }
-        let places = self.places_among(classes);
-        self.ids[rows].iter().map(|&id| places[id as usize]).collect()
-    }
-
-    /// The same for each of the names.
-    pub(crate) fn places_among(&self, classes: &[String]) -> Vec<Option<u32>> {
-        if self.names == classes {
-            return (0..classes.len() as u32).map(Some).collect();
-        }
-        let (levels, by_value) = (Levels::new(classes), by_value(classes));
-        let as_number = |name: &String| by_value.get(&identity(name, name.parse().ok()?)).copied();
-        self.names.iter().map(|name| levels.find(name, Some('.')).or_else(|| as_number(name))).collect()
+        let places = classes_named(classes, &self.names);
+        self.ids.iter().map(|&id| places[id as usize]).collect()
     }
 }
 
@@ -197,11 +185,14 @@ fn by_value(classes: &[String]) -> HashMap<(u64, i128), u32> {
     classes.iter().zip(0..).filter_map(|(name, id)| Some((identity(name, name.parse().ok()?), id))).collect()
 }
 
-/// The place among `classes` of the one that a label means, however it is spelt.
-pub fn class_named(classes: &[String], label: &str) -> Option<usize> {
-    let number = label.parse::<f64>().ok();
-    let as_number = || classes.iter().position(|class| number.is_some() && class.parse().ok() == number);
-    Levels::new(classes).find(label, Some('.')).map(|place| place as usize).or_else(as_number)
+/// For each label, the place among `classes` of the one that it means, however it is spelt.
+pub fn classes_named(classes: &[String], labels: &[String]) -> Vec<Option<u32>> {
+    if labels == classes {
+        return (0..classes.len() as u32).map(Some).collect();
+    }
+    let (levels, by_value) = (Levels::new(classes), by_value(classes));
+    let as_number = |name: &String| by_value.get(&identity(name, name.parse().ok()?)).copied();
+    labels.iter().map(|name| levels.find(name, Some('.')).or_else(|| as_number(name))).collect()
 }
 
 /// Equal for two spellings of one number. Whole numbers too long for an `f64` stay apart.

@@ -204,7 +204,7 @@ impl Dataset {
 fn relabel(own: Labels, outline: &Outline) -> Result<Labels> {
     let (kind, names) = (outline.kind, outline.classes.clone());
     if kind == LabelKind::Lists {
-        let ((starts, ids), places) = (own.lists()?, own.places_among(&names));
+        let ((starts, ids), places) = (own.lists()?, super::labels::classes_named(&names, own.names()));
         let ids: Option<Vec<u32>> = ids.iter().map(|&id| places[id as usize]).collect();
         let ids = ids.ok_or_else(|| Error::Input("the outline lacks some of the shard's labels".into()))?;
         return Ok(Labels {

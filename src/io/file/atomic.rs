@@ -4,32 +4,41 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
 
+use super::access::Sources;
 use super::destination::{Destination, check_replaceable, folder_of, locate};
 use super::draft::Draft;
 use crate::error::{Error, Result};
 
 /// Writes through a buffer to a temporary file, syncs, and renames that to `path`.
 ///
-/// A link is followed and an existing file keeps its permissions. Standard output (`-`), devices and
+/// A link is followed and an existing file keeps its permissions and group. Standard output (`-`), devices and
 /// pipes are written directly. An [`Error`] that `write` wraps in [`io::Error::other`] comes back as itself.
 pub fn write_atomically<T>(
     path: impl AsRef<Path>,
     write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<T>,
 ) -> Result<T> {
-    let path = path.as_ref();
+    write_from(path.as_ref(), &Sources::default(), write)
+}
+
+/// The same for a file that holds the content of others, and is no more readable than they are.
+pub(crate) fn write_from<T>(
+    path: &Path,
+    sources: &Sources,
+    write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<T>,
+) -> Result<T> {
     let written = locate(path).and_then(|destination| match destination {
         Destination::Stdout => buffered(io::stdout(), write),
         Destination::Stream => buffered(OpenOptions::new().append(true).open(path)?, write),
         Destination::Held => overwrite(path, |file| buffered(file, write)),
-        Destination::File(target) => replace(&target, |file| buffered(file, write)),
+        Destination::File(target) => replace(&target, sources, |file| buffered(file, write)),
     });
     written.map_err(|error| unwrap_error(error, path))
 }
 
-/// Like [`write_atomically`], for a writer that seeks. A stream gets a copy of the finished file.
-pub(crate) fn write_seeking(path: &Path, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {
+/// Like [`write_from`], for a writer that seeks. A stream gets a copy of the finished file.
+pub(crate) fn write_seeking(path: &Path, sources: &Sources, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {
     if let Destination::File(target) = locate(path).map_err(Error::io(path))? {
-        return replace(&target, write).map_err(|error| unwrap_error(error, path));
+        return replace(&target, sources, write).map_err(|error| unwrap_error(error, path));
     }
     write_atomically(path, |out| {
         let mut file = tempfile::tempfile()?;
@@ -43,9 +52,10 @@ pub(crate) fn write_seeking(path: &Path, write: impl FnOnce(&File) -> io::Result
 pub fn check_writable(path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
     match locate(path).map_err(Error::io(path))? {
-        Destination::File(target) => {
-            Draft::beside(&target).and_then(|_| check_replaceable(&target)).map_err(Error::io(path))
-        }
+        Destination::File(target) => Draft::beside(&target, &Sources::default())
+            .and_then(Draft::try_rename)
+            .and_then(|()| check_replaceable(&target))
+            .map_err(Error::io(path)),
         Destination::Stdout | Destination::Stream | Destination::Held => Ok(()),
     }
 }
@@ -74,8 +84,8 @@ fn buffered<T>(out: impl Write + Send, write: impl FnOnce(&mut (dyn Write + Send
     Ok(result)
 }
 
-fn replace<T>(target: &Path, write: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
-    let draft = Draft::beside(target)?;
+fn replace<T>(target: &Path, sources: &Sources, write: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {
+    let draft = Draft::beside(target, sources)?;
     let result = write(&draft.file)?;
     draft.finish().map(|()| result)
 }

@@ -32,6 +32,9 @@ pub(super) fn locate(path: &Path) -> io::Result<Destination> {
             Ok(found) if !found.is_file() => return Ok(Destination::Stream),
             // A rename needs no permission on the file, so ask for it: a read-only file stays as it is.
             Ok(_) => return OpenOptions::new().write(true).open(&path).map(|_| Destination::File(path)),
+            Err(_) if path.to_string_lossy().trim_end_matches('.').ends_with(std::path::is_separator) => {
+                return Err(io::Error::new(ErrorKind::IsADirectory, "names a folder; give the name of a file"));
+            }
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Destination::File(path)),
             Err(error) => return Err(error),
         }

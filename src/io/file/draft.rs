@@ -11,6 +11,7 @@ use std::sync::{Mutex, PoisonError};
 
 use tempfile::TempPath;
 
+use super::access::Sources;
 use super::destination::folder_of;
 use crate::error::Error;
 
@@ -61,16 +62,25 @@ pub(super) struct Draft<'a> {
 }
 
 impl<'a> Draft<'a> {
-    pub fn beside(target: &'a Path) -> io::Result<Self> {
+    pub fn beside(target: &'a Path, sources: &Sources) -> io::Result<Self> {
         let draft = match nameless::create(folder_of(target)) {
             Some(file) => Self { file, name: None, target },
             None => Self::named(target)?,
         };
-        if let Ok(old) = fs::metadata(target) {
-            // Some file systems have no permissions to set.
-            let _ = draft.file.set_permissions(old.permissions());
-        }
+        sources.restrict(&draft.file, fs::metadata(target).ok());
         Ok(draft)
+    }
+
+    /// Finds out whether the folder allows a rename, as the mount of a bucket may not. One of nameless files does.
+    pub fn try_rename(self) -> io::Result<()> {
+        let Self { file, name: Some((path, _listed)), target } = self else { return Ok(()) };
+        drop(file);
+        temporary_name(folder_of(target), |other| fs::rename(&path, other)).map(drop).map_err(|error| {
+            io::Error::new(
+                error.kind(),
+                format!("its folder allows no rename ({error}); write to a local disk, and copy the file"),
+            )
+        })
     }
 
     fn named(target: &'a Path) -> io::Result<Self> {

@@ -94,7 +94,7 @@ fn decompress(mut reader: Reader) -> io::Result<(Vec<u8>, Reader, bool)> {
         reader.by_ref().take(PEEKED_BYTES).read_to_end(&mut start)?;
         let whole = Cursor::new(start.clone()).chain(reader);
         let (kind, inner): (_, Reader) = match start[..] {
-            [0x1f, 0x8b, ..] => ("gzip", Box::new(flate2::read::MultiGzDecoder::new(whole))),
+            [0x1f, 0x8b, ..] => ("gzip", Box::new(super::gzip::Members::new(whole))),
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => {
                 ("bzip2", Box::new(bzip2::read::MultiBzDecoder::new(whole)))
             }
@@ -102,7 +102,10 @@ fn decompress(mut reader: Reader) -> io::Result<(Vec<u8>, Reader, bool)> {
                 ("xz", Box::new(liblzma::read::XzDecoder::new_multi_decoder(whole)))
             }
             [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
-                ("zstd", Box::new(zstd::Decoder::new(whole)?))
+                let mut decoder = zstd::Decoder::new(whole)?;
+                // The largest window of `zstd --long`.
+                decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 })?;
+                ("zstd", Box::new(decoder))
             }
             _ => return Ok((start, Box::new(whole), layer > 0)),
         };

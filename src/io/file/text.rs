@@ -74,7 +74,7 @@ impl Text {
                 let line = memchr_iter(b'\n', &raw[..at]).count() as u64 + 1;
                 return Err(at_line(&name, line, "there is a NUL byte, so this is neither text nor a mapped file"));
             }
-            if raw.len() > MAX_LINE_BYTES / 8 {
+            if raw.len() >= MAX_LINE_BYTES || raw.len() > MAX_LINE_BYTES / 8 && memchr(b'\n', &raw).is_some() {
                 break;
             }
         }
@@ -144,8 +144,11 @@ pub(crate) fn whole_lines(text: &[u8]) -> Option<usize> {
     memrchr(b'\n', text).map(|last| last + 1)
 }
 
+/// Line breaks between quotes may be within one cell, and do not count.
 fn is_head(raw: &[u8], start_line: u64) -> bool {
-    let lines = memchr_iter(b'\n', raw).count().max(memchr_iter(b'\r', raw).count()) as u64;
+    let unquoted = || raw.split(|&byte| byte == b'"').step_by(2);
+    let count = |end: u8| unquoted().map(|text| memchr_iter(end, text).count() as u64).sum::<u64>();
+    let lines = count(b'\n').max(count(b'\r'));
     lines >= start_line.saturating_add(if raw.len() < 16 * HEAD_BYTES { 100 } else { 8 })
 }
 

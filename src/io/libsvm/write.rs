@@ -6,13 +6,15 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::io::blocks::block::Block;
-use crate::io::file::atomic::write_atomically;
+use crate::io::file::access::Sources;
+use crate::io::file::atomic::write_from;
 use crate::io::message::quote;
 use crate::io::pipeline::each_piece;
 
 /// Writes the blocks that `fill` makes, adding `shift` to their keys.
 pub(crate) fn write_libsvm(
     path: &Path,
+    sources: &Sources,
     pieces: Range<usize>,
     threads: usize,
     shift: u64,
@@ -27,14 +29,14 @@ pub(crate) fn write_libsvm(
         each_piece(pieces, threads, format, |(_, text)| out.write_all(text).map_err(Error::io(path)))
             .map_err(io::Error::other)
     };
-    write_atomically(path, |out| {
+    write_from(path, sources, |out| {
         macro_rules! through {
             ($encoder:expr) => {{
                 let mut encoder = $encoder;
                 write(&mut encoder).and_then(|()| encoder.finish().map(drop))
             }};
         }
-        match path.extension().and_then(|ending| ending.to_str()) {
+        match path.extension().map(|ending| ending.to_string_lossy().to_ascii_lowercase()).as_deref() {
             Some("gz") => through!(flate2::write::GzEncoder::new(out, flate2::Compression::default())),
             Some("bz2") => through!(bzip2::write::BzEncoder::new(out, bzip2::Compression::default())),
             Some("xz") => through!(liblzma::write::XzEncoder::new(out, 3)),

@@ -49,9 +49,7 @@ impl Mapped {
         if cfg!(target_endian = "big") {
             return Err(Error::Limit(format!("{name}: mapped files are little-endian, and this machine is not")));
         }
-        // SAFETY: the map is read-only, and we replace files only by renaming, which leaves a mapped one
-        // as it was. That no other program rewrites it in place is a stated condition of `Dataset::read`.
-        let map = Arc::new(unsafe { Mmap::map(file) }.map_err(Error::io(name))?);
+        let map = Arc::new(crate::io::file::map::map(name, file)?);
         let header = Header::parse(&map).map_err(|cause| Error::Input(format!("{name}: {cause}")))?;
         let spans = header.spans().map(|span| span.start as usize..span.end as usize);
         Ok(Self { map, header, spans })

@@ -26,8 +26,11 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-/// Years of two digits stand for 1969 to 2068, as in POSIX.
-const FIRST_SHORT_YEAR: i64 = 69;
+/// The first year that two digits stand for: in POSIX, and in spreadsheets.
+const FIRST_SHORT_YEARS: [u16; 2] = [1969, 1930];
+
+/// The first of January 2030, from which on those two differ.
+const FIRST_DOUBTFUL_DAY: f64 = 21_915.0;
 
 /// What the number of a date or a time counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -107,6 +110,17 @@ impl Moment {
     }
 
     pub fn read(text: &str) -> Option<Self> {
+        Self::read_from(text, None)
+    }
+
+    /// Whether its year has two digits that programs place in different centuries. `text` is what it was read from.
+    pub fn has_doubtful_century(self, text: &str) -> bool {
+        self.numbers.into_iter().flatten().any(|day| day >= FIRST_DOUBTFUL_DAY - 1.0)
+            && Self::read_from(text, Some(FIRST_SHORT_YEARS[1])) != Some(self)
+    }
+
+    /// Years of two digits stand for the hundred from `first_year` on.
+    pub fn read_from(text: &str, first_year: Option<u16>) -> Option<Self> {
         let is_digit = |letter: char| letter.is_ascii_digit();
         let clock_start = text.find(':').map_or(text.len(), |colon| text[..colon].trim_end_matches(is_digit).len());
         let (date, clock) = text.split_at(clock_start);
@@ -118,7 +132,8 @@ impl Moment {
         }
         let date = if clock.is_empty() { date } else { date.strip_suffix([' ', 'T'])?.trim_end_matches([' ', ',']) };
         let number = |days: i64| Unit::Days.of_seconds(days * DAY + seconds - offset.unwrap_or(0), nanos);
-        let numbers = days_since_1970(date)?.map(|days| days.map(number));
+        let numbers =
+            days_since_1970(date, first_year.unwrap_or(FIRST_SHORT_YEARS[0]).into())?.map(|days| days.map(number));
         (numbers != [None; 2] && seconds <= DAY).then_some(Self { unit: Unit::Days, numbers })
     }
 
@@ -154,7 +169,7 @@ fn elapsed_days(text: &str) -> Option<i64> {
 }
 
 /// A date under each [`DateOrder`].
-fn days_since_1970(text: &str) -> Option<[Option<i64>; 2]> {
+fn days_since_1970(text: &str, first_year: i64) -> Option<[Option<i64>; 2]> {
     const MARKS: [char; 5] = ['-', '/', '.', ' ', ','];
     let mut fields = text.split(MARKS).filter(|field| !field.is_empty());
     let (Some(a), Some(b), Some(c), None) = (fields.next(), fields.next(), fields.next(), fields.next()) else {
@@ -164,7 +179,7 @@ fn days_since_1970(text: &str) -> Option<[Option<i64>; 2]> {
     let short = |field| digits(field, 1..=2);
     let year = |may_be_short: bool| {
         let short = digits(c, 2..=2).filter(|_| may_be_short);
-        digits(c, 4..=4).or(short.map(|year| year + if year < FIRST_SHORT_YEAR { 2000 } else { 1900 }))
+        digits(c, 4..=4).or(short.map(|year| first_year + (year - first_year).rem_euclid(100)))
     };
     let days = |year: i64, month: i64, day: i64| {
         let date = NaiveDate::from_ymd_opt(year as i32, month as u32, day as u32)?;

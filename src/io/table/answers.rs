@@ -60,7 +60,7 @@ impl<'a> Answers<'a> {
     fn take_given_columns(&mut self, is_feature: impl Fn(usize) -> bool) -> Result<()> {
         let (heading, options) = (self.heading, self.options);
         let given = |flag, name: &Option<String>| name.as_ref().map(|name| heading.column(flag, name)).transpose();
-        self.weight = given("--weight-column", &options.weight_column)?;
+        self.weight = given("--weight-column", &options.weight_column)?.or(self.weight);
         if !options.keeps_offsets() {
             (self.offset, self.exposure) =
                 (given("--offset", &options.offset)?, given("--exposure", &options.exposure)?);
@@ -89,7 +89,11 @@ impl<'a> Answers<'a> {
         let read = |place: Option<usize>, what, holds| {
             place.map(|place| self.read_number(row, place, what, holds)).transpose()
         };
-        let weight = read(self.weight, "weight", |weight| weight >= 0.0)?;
+        let weight = match read(self.weight, "weight", |weight| weight >= 0.0) {
+            // A weight that nobody asked for is no part of a prediction. Without it, the row is none of the metrics.
+            Err(_) if self.predicting && self.options.weight_column.is_none() => Some(0.0),
+            weight => weight?,
+        };
         let (offset, exposure) =
             (read(self.offset, "offset", |_| true)?, read(self.exposure, "exposure", |size| size > 0.0)?);
         let offset = offset.into_iter().chain(exposure.map(f64::ln)).reduce(|a, b| a + b);

@@ -3,7 +3,7 @@
 use super::answers::Answers;
 use super::heading::{Heading, Kind};
 use super::roles::Places;
-use super::row::{Row, Value, Work};
+use super::row::{EmptyRows, Row, Value, Work};
 use super::source::Body;
 use crate::error::{Error, Result};
 use crate::io::blocks::block::{Block, Sink};
@@ -28,7 +28,7 @@ enum Content<'a> {
     Numbers,
     Moments(Unit, Option<DateOrder>),
     /// With how many of them have features.
-    Text(Box<Levels<'a>>, u32),
+    Text(&'a Levels<'a>, u32),
 }
 
 /// What was odd in some rows.
@@ -49,6 +49,22 @@ pub(super) struct Coded {
     buffer: String,
 }
 
+/// A coding with its text values made ready to look up, once for all the files.
+pub(crate) struct Lookup<'a> {
+    pub(super) schema: &'a Schema,
+    levels: Vec<Option<Box<Levels<'a>>>>,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(schema: &'a Schema) -> Self {
+        let levels = schema.columns.iter().map(|column| match &column.role {
+            Role::Text { values, base } => Some(Levels::with_base(values, base.as_ref()).into()),
+            _ => None,
+        });
+        Self { schema, levels: levels.collect() }
+    }
+}
+
 pub(super) struct Encoder<'a> {
     heading: &'a Heading,
     options: &'a ReadOptions,
@@ -59,11 +75,12 @@ pub(super) struct Encoder<'a> {
     answers: Answers<'a>,
     missing: Missing,
     predicting: bool,
+    first_year: Option<u16>,
 }
 
 impl<'a> Encoder<'a> {
     pub fn new(
-        schema: &'a Schema,
+        Lookup { schema, levels }: &'a Lookup<'a>,
         heading: &'a Heading,
         places: &Places,
         options: &'a ReadOptions,
@@ -79,30 +96,32 @@ impl<'a> Encoder<'a> {
         };
         let (features, sparse) = (Vec::new(), Vec::new());
         let answers = Answers::new(schema, heading, places, options, (missing, predicting))?;
-        let mut encoder = Self { heading, options, features, sparse, width: 0, answers, missing, predicting };
-        for (column, &place) in schema.columns.iter().zip(places) {
-            place.into_iter().for_each(|place| encoder.take_column(&column.role, place));
+        let first_year = options.first_year.or(schema.spelling.first_year);
+        let mut encoder =
+            Self { heading, options, features, sparse, width: 0, answers, missing, predicting, first_year };
+        for ((column, levels), &place) in schema.columns.iter().zip(levels).zip(places) {
+            place.into_iter().for_each(|place| encoder.take_column(&column.role, levels.as_deref(), place));
             encoder.width += column.role.width();
         }
         Ok(encoder)
     }
 
-    fn take_column(&mut self, role: &'a Role, place: usize) {
+    fn take_column(&mut self, role: &Role, levels: Option<&'a Levels<'a>>, place: usize) {
         let first_key = self.width as u64;
-        match *role {
-            Role::Number { unit: None, .. } if self.heading.kinds[place] == Kind::Sparse => {
+        match (role, levels) {
+            (Role::Number { unit: None, .. }, _) if self.heading.kinds[place] == Kind::Sparse => {
                 self.sparse.push((place, first_key))
             }
-            Role::Number { mean, unit, order } => {
-                // A table to predict may come from another country than the model's did.
+            (&Role::Number { mean, unit, order }, _) => {
+                // Only a model whose own dates had no order goes by those of the table.
                 let shown = self.heading.date_orders[place].filter(|_| self.predicting);
-                let order = self.options.date_order.or(shown).or(order);
+                let order = self.options.date_order.or(order).or(shown);
                 let content = unit.map_or(Content::Numbers, |unit| Content::Moments(unit, order));
                 let fill = if self.missing == Missing::Mean { mean } else { 0.0 };
                 self.features.push(Feature { place, first_key, content, fill });
             }
-            Role::Text { ref values, ref base } => {
-                let content = Content::Text(Levels::with_base(values, base.as_ref()).into(), values.len() as u32);
+            (_, Some(levels)) => {
+                let content = Content::Text(levels, role.width() as u32);
                 self.features.push(Feature { place, first_key, content, fill: 0.0 });
             }
             _ => {}
@@ -137,7 +156,7 @@ impl<'a> Encoder<'a> {
             }
             let cell = match &feature.content {
                 Content::Numbers => value.number(decimal),
-                &Content::Moments(unit, order) => moment(value, unit, order),
+                &Content::Moments(unit, order) => self.moment(row, feature.place, unit, order)?,
                 Content::Text(..) if value.is_empty() => Cell::Empty,
                 Content::Text(levels, width) => {
                     let text = value.spelling(buffer);
@@ -161,6 +180,25 @@ impl<'a> Encoder<'a> {
             }
         }
         self.answers.end_row(row, block, buffer)
+    }
+
+    /// A cell where a date or a time is expected. One whose order is in doubt, or is wrong, is `Doubtful`.
+    fn moment(&self, row: &dyn Row, place: usize, unit: Unit, order: Option<DateOrder>) -> Result<Cell> {
+        let value = row.value(place);
+        Ok(match (value.moment(self.first_year).filter(|moment| moment.unit == unit), value) {
+            (Some(moment), Value::Text(text)) if self.first_year.is_none() && moment.has_doubtful_century(text) => {
+                let remedy = "pass the first year that two digits stand for, as in --first-year 1930";
+                return Err(self.heading.fault(
+                    row,
+                    place,
+                    &format!("{} could be in either century; {remedy}", quote(text)),
+                ));
+            }
+            (Some(moment), _) => moment.number(order).map_or(Cell::Doubtful, |number| Cell::Number(number, false)),
+            (None, _) => {
+                Some(value.cell(None)).filter(|cell| matches!(cell, Cell::Empty | Cell::Mark)).unwrap_or(Cell::Word)
+            }
+        })
     }
 
     /// Deals with a cell that gave no feature. Returns false if its row is to be dropped.
@@ -201,7 +239,9 @@ impl<'a> Encoder<'a> {
             }
             (Cell::Word, Content::Moments(unit, _), _) => {
                 let wanted = if *unit == Unit::Days { "date, such as 2024-01-31" } else { "time, such as 08:30" };
-                return self.heading.fault(row, *place, &format!("the value {shown} is not a {wanted}"));
+                let remedy =
+                    if self.predicting { String::new() } else { format!("; correct it, or pass --categorical {name}") };
+                return self.heading.fault(row, *place, &format!("the value {shown} is not a {wanted}{remedy}"));
             }
             (Cell::Word, _, true) => "the model has numbers in this column".to_owned(),
             (Cell::Word, _, false) => format!("correct it, or pass --categorical {name} or --drop {name}"),
@@ -209,14 +249,6 @@ impl<'a> Encoder<'a> {
             (.., false) => "pass --missing mean or --missing zero to fill such cells, or --missing drop".to_owned(),
         };
         self.heading.bad_cell(row, *place, "value", cell, &remedy)
-    }
-}
-
-/// A cell where a date or a time is expected. One whose order is in doubt, or is wrong, is `Doubtful`.
-fn moment(value: Value, unit: Unit, order: Option<DateOrder>) -> Cell {
-    match value.moment().filter(|moment| moment.unit == unit) {
-        Some(moment) => moment.number(order).map_or(Cell::Doubtful, |number| Cell::Number(number, false)),
-        None => Some(value.cell(None)).filter(|cell| matches!(cell, Cell::Empty | Cell::Mark)).unwrap_or(Cell::Word),
     }
 }
 
@@ -229,6 +261,14 @@ impl Work for Encoder<'_> {
 
     fn sparse_places(&self) -> Vec<usize> {
         self.sparse.iter().map(|sparse| sparse.0).collect()
+    }
+
+    fn empty_rows(&self) -> EmptyRows {
+        match self.missing {
+            _ if !self.predicting => EmptyRows::Skipped,
+            Missing::Zero | Missing::Mean => EmptyRows::All,
+            Missing::Error | Missing::Drop => EmptyRows::Inner,
+        }
     }
 
     fn begin(&self, Coded { block, .. }: &mut Coded) {

@@ -1,7 +1,7 @@
 //! A table's columns: their names, and what is known of each before its rows are read.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::row::Row;
 use crate::error::{Error, Result};
@@ -36,6 +36,7 @@ pub(super) struct Heading {
     pub file: Arc<str>,
     /// A distinct name for each column.
     pub names: Vec<String>,
+    places: OnceLock<HashMap<String, usize>>,
     /// Whether the table itself gives each column no name.
     pub unnamed: Vec<bool>,
     pub kinds: Vec<Kind>,
@@ -56,6 +57,7 @@ impl Heading {
         let mut heading = Self {
             file,
             names: distinct_names(written),
+            places: OnceLock::new(),
             unnamed: written.iter().map(|name| name.is_empty()).collect(),
             date_orders: vec![None; kinds.len()],
             kinds,
@@ -96,17 +98,17 @@ impl Heading {
     pub fn column(&self, flag: &str, given: &str) -> Result<usize> {
         let given = given.trim();
         let numbered = || match given {
-            "last" | "-1" => self.names.len().checked_sub(1),
+            // Empty cells at the end of every row are no column.
+            "last" | "-1" => (0..self.names.len()).rfind(|&at| !self.unnamed[at] || self.kinds[at] != Kind::Unknown),
             _ => given.parse::<usize>().ok()?.checked_sub(1).filter(|&at| at < self.names.len()),
         };
-        self.names.iter().position(|name| name == given).or_else(numbered).or_else(|| self.alike(given)).ok_or_else(
-            || {
-                let (file, given, count, names) = (&self.file, quote(given), self.names.len(), list(&self.names));
-                Error::Input(format!(
-                    "{file}: {flag} {given} is no column; give a number from 1 to {count}, or one of {names}"
-                ))
-            },
-        )
+        let places = self.places.get_or_init(|| self.names.iter().cloned().zip(0..).collect());
+        places.get(given).copied().or_else(numbered).or_else(|| self.alike(given)).ok_or_else(|| {
+            let (file, given, count, names) = (&self.file, quote(given), self.names.len(), list(&self.names));
+            Error::Input(format!(
+                "{file}: {flag} {given} is no column; give a number from 1 to {count}, or one of {names}"
+            ))
+        })
     }
 
     /// The label columns that an option gives: several if it has commas, unless a column has that very name.

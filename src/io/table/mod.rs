@@ -4,6 +4,7 @@
 //! pass. Text columns and filled means need a [`Survey`] first.
 
 mod answers;
+mod bases;
 mod csv;
 mod encode;
 pub(super) mod heading;
@@ -12,16 +13,19 @@ mod roles;
 pub(super) mod row;
 pub(super) mod source;
 mod survey;
+mod totals;
 pub(super) mod typed;
 
 use encode::Encoder;
+pub(super) use encode::Lookup;
 use heading::{Heading, Kind};
-use remarks::LastRow;
+
 use roles::Places;
 use source::{Body, Unread};
 use survey::{SUM_SCALE, Survey};
+use totals::Totals;
 
-use super::blocks::block::{Block, Sink, Streamed};
+use super::blocks::block::{Sink, Streamed};
 use super::dataset::coding::{Coding, Role, Schema};
 use super::dataset::features::Features;
 use super::message::Notes;
@@ -67,7 +71,34 @@ pub(super) fn stream<'a>(
         }
         survey = asking.settle(&mut schema, options, &mut notes);
     }
+    if schema.missing == Missing::Drop {
+        forget_dropped_values(&mut schema, &mut kept, options)?;
+    }
+    kept.first().map(|first| bases::choose(&mut schema, &first.heading, &first.body, options)).transpose()?;
+    schema.columns.truncate(schema.columns.len() - schema.spelling.padding);
     encode_all(kept.into_iter().map(Ok).chain(tables), schema, has_own_mean, notes, options, sink)
+}
+
+/// A value that only rows with a gap have would be a feature of no row.
+fn forget_dropped_values(schema: &mut Schema, tables: &mut [Located], options: &ReadOptions) -> Result<()> {
+    if !schema.columns.iter().any(|column| matches!(column.role, Role::Text { .. })) {
+        return Ok(());
+    }
+    let (mut totals, lookup) = (Totals::new(schema), Lookup::new(schema));
+    for Located { heading, body, places } in tables {
+        Encoder::new(&lookup, heading, places, options, false)?.stream(body, &mut |block| {
+            totals.add(block);
+            Ok(())
+        })?;
+    }
+    let mut sums = totals.sums.into_iter();
+    for column in &mut schema.columns {
+        match &mut column.role {
+            Role::Text { values, .. } => values.retain(|_| sums.next() != Some(0.0)),
+            role => sums.by_ref().take(role.width()).for_each(drop),
+        }
+    }
+    Ok(())
 }
 
 /// `has_own_mean` tells of each column whether the survey found its mean, and `surveyed` has its notes.
@@ -79,20 +110,18 @@ fn encode_all<'a>(
     options: &ReadOptions,
     sink: Sink,
 ) -> Result<Streamed> {
-    let mut sums = vec![0.0; schema.columns.iter().map(|column| column.role.width()).sum()];
-    let (mut notes, mut rows, mut last) = (Notes::default(), 0, LastRow::default());
-    let mut count = |block: &mut Block| {
-        block.keys.iter().zip(&block.values).for_each(|(&key, value)| sums[key as usize] += value * SUM_SCALE);
-        rows += block.rows.len();
-        last.update(block);
-        sink(block)
-    };
+    let (mut notes, mut totals, lookup) = (Notes::default(), Totals::new(&schema), Lookup::new(&schema));
     for table in tables {
         let Located { heading, mut body, places } = table?;
-        notes.append(Encoder::new(&schema, &heading, &places, options, false)?.stream(&mut body, &mut count)?);
+        notes.append(Encoder::new(&lookup, &heading, &places, options, false)?.stream(&mut body, &mut |block| {
+            totals.add(block);
+            sink(block)
+        })?);
+        totals.end_table(&schema)?;
     }
     notes.append(surveyed);
-    last.on_totals(&schema, &sums).into_iter().for_each(|note| notes.caution(note));
+
+    let Totals { sums, rows, .. } = totals;
     let mut key = 0;
     for (column, has_own_mean) in schema.columns.iter_mut().zip(has_own_mean) {
         match &mut column.role {
@@ -112,10 +141,10 @@ fn encode_all<'a>(
 }
 
 /// Passes a table's rows to `sink` under a known coding, in one pass.
-pub(super) fn stream_matching(table: Unread, coding: &Coding, options: &ReadOptions, sink: Sink) -> Result<Notes> {
-    let Some((mut heading, mut body)) = table.open(options, Some(coding.schema()))? else {
+pub(super) fn stream_matching(table: Unread, lookup: &Lookup, options: &ReadOptions, sink: Sink) -> Result<Notes> {
+    let Some((mut heading, mut body)) = table.open(options, Some(lookup.schema))? else {
         return Ok(Notes::default());
     };
-    let places = roles::locate(coding.schema(), &mut heading, Some(options))?;
-    Encoder::new(coding.schema(), &heading, &places, options, true)?.stream(&mut body, sink)
+    let places = roles::locate(lookup.schema, &mut heading, Some(options))?;
+    Encoder::new(lookup, &heading, &places, options, true)?.stream(&mut body, sink)
 }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::heading::{Heading, Kind};
 
 use crate::error::{Error, Result};
-use crate::io::dataset::coding::{Column, Role, Schema};
+use crate::io::dataset::coding::{Column, Role, Schema, Spelling};
 use crate::io::message::{counted, list, quote};
 use crate::io::options::ReadOptions;
 use crate::io::spelling::meaning::tidied;
@@ -32,6 +32,9 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
     ];
     for (flag, names, role) in named {
         names.iter().try_for_each(|name| heading.column(flag, name).map(|at| given.push((flag, at, role.clone()))))?;
+    }
+    for (name, _) in &options.base {
+        given.push(("--base", heading.column("--base", name)?, Role::text()));
     }
     for (flag, at, role) in given {
         if let Some((other, _)) = roles[at].replace((flag, role.clone())).filter(|(_, other)| *other != role) {
@@ -69,24 +72,21 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
     let column = |(name, role): (&String, Role)| Column { name: name.clone(), role };
     let columns: Vec<_> = heading.names.iter().zip(roles.into_iter().flatten()).map(column).collect();
     heading.check_usable(&Vec::from_iter((0..columns.len()).filter(|&at| columns[at].role != Role::Dropped)))?;
-    Ok(Schema { header: heading.has_header, missing: options.missing, columns })
-}
-
-fn is_feature(column: &Column) -> bool {
-    matches!(column.role, Role::Number { .. } | Role::Text { .. })
+    let spelling =
+        Spelling { decimal: heading.decimal.filter(|&mark| mark != '.'), first_year: options.first_year, padding: 0 };
+    Ok(Schema { header: heading.has_header, missing: options.missing, spelling, columns })
 }
 
 /// Finds the columns of `schema` in a file: by name if both have a header, and otherwise by position.
 /// Only a file to predict, for which the options are given, may lack the labels and the weights.
 pub(super) fn locate(schema: &Schema, heading: &mut Heading, predicting: Option<&ReadOptions>) -> Result<Places> {
-    let is_input = |column: &Column| {
-        is_feature(column) || column.role.is_offset() && predicting.is_none_or(ReadOptions::keeps_offsets)
-    };
+    let with_offsets = predicting.is_none_or(ReadOptions::keeps_offsets);
     let places = match schema.header && heading.has_header {
         true => by_name(schema, heading, predicting),
-        false => by_position(schema, heading, &is_input)?,
+        false => by_position(schema, heading, with_offsets)?,
     };
-    let needed = |column: &Column| is_input(column) || predicting.is_none() && column.role != Role::Dropped;
+    let needed =
+        |column: &Column| column.role.is_input(with_offsets) || predicting.is_none() && column.role != Role::Dropped;
     let lost = schema.columns.iter().zip(&places).filter(|(column, place)| place.is_none() && needed(column));
     let lost: Vec<_> = lost.map(|(column, _)| column).collect();
     if !lost.is_empty() {
@@ -122,20 +122,11 @@ fn by_name(schema: &Schema, heading: &mut Heading, given: Option<&ReadOptions>) 
     places
 }
 
-/// The file may have all the columns, all but the labels, or those that a prediction needs with or without the labels.
-fn by_position(schema: &Schema, heading: &mut Heading, is_input: &dyn Fn(&Column) -> bool) -> Result<Places> {
-    let forms: [&dyn Fn(&Column) -> bool; 4] =
-        [&|_| true, &|column| !column.role.is_label(), is_input, &|column| is_input(column) || column.role.is_label()];
+fn by_position(schema: &Schema, heading: &mut Heading, with_offsets: bool) -> Result<Places> {
     let width = heading.names.len();
-    let places_in = |present: &dyn Fn(&Column) -> bool| {
-        let mut next = 0..;
-        let places: Places =
-            schema.columns.iter().map(|column| present(column).then(|| next.next()).flatten()).collect();
-        (next.start == width).then_some(places)
-    };
-    let places = forms.into_iter().find_map(places_in).ok_or_else(|| {
+    let places = schema.positions(width, with_offsets).ok_or_else(|| {
         let (file, found, all) = (&heading.file, counted(width, "column"), schema.columns.len());
-        let features = schema.columns.iter().filter(|column| is_feature(column)).count();
+        let features = schema.columns.iter().filter(|column| column.role.is_input(false)).count();
         Error::Input(format!(
             "{file}: with no names to match, its {found} go by position, \
              but the table before had {all}, of which {features} were features"

@@ -76,9 +76,9 @@ impl<'a> Value<'a> {
         }
     }
 
-    pub(super) fn moment(self) -> Option<Moment> {
+    pub(super) fn moment(self, first_year: Option<u16>) -> Option<Moment> {
         match self {
-            Self::Text(text) => Moment::read(text),
+            Self::Text(text) => Moment::read_from(text, first_year),
             Self::Moment(unit, number) => Some(Moment::plain(unit, number)),
             _ => None,
         }
@@ -86,7 +86,7 @@ impl<'a> Value<'a> {
 
     /// The cell as a text file would hold it, for which `buffer` may be used.
     #[inline]
-    pub(super) fn spelling<'b>(self, buffer: &'b mut String) -> &'b str
+    pub(crate) fn spelling<'b>(self, buffer: &'b mut String) -> &'b str
     where
         'a: 'b,
     {
@@ -129,6 +129,15 @@ pub(super) trait Row {
     }
 }
 
+/// Which rows of a text file count though all their cells are empty.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum EmptyRows {
+    Skipped,
+    /// Those above a filled row, whose line of output they would otherwise move.
+    Inner,
+    All,
+}
+
 /// What is done with each row of a table, a piece of the rows at a time and on any thread.
 pub(super) trait Work: Sync {
     /// What a piece yields. It is used again for later pieces.
@@ -140,6 +149,10 @@ pub(super) trait Work: Sync {
     /// Sparse columns of which it takes only the nonzeros.
     fn sparse_places(&self) -> Vec<usize> {
         Vec::new()
+    }
+
+    fn empty_rows(&self) -> EmptyRows {
+        EmptyRows::Skipped
     }
 
     fn begin(&self, output: &mut Self::Output);

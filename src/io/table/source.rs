@@ -64,7 +64,7 @@ impl<'a> Unread<'a> {
             Self::Columnar(_, table) => (table, false),
             Self::Frame(frame) => (Box::new(frame), true),
         };
-        Ok(typed::heading(name, &*table)?.map(|heading| (Heading { is_exact, ..heading }, Body::Typed(table))))
+        Ok(typed::heading(name, &*table, is_exact)?.map(|heading| (heading, Body::Typed(table))))
     }
 }
 
@@ -77,6 +77,12 @@ impl Body<'_> {
             content.copy = Some(text.save()?);
         }
         Ok(())
+    }
+
+    /// The categories that a column declares, in their order.
+    pub fn categories(&self, place: usize) -> Result<Vec<String>> {
+        let Body::Typed(table) = self else { return Ok(Vec::new()) };
+        Ok(table.batches(&[place])?.next().transpose()?.map_or(Vec::new(), |batch| batch.columns[0].categories()))
     }
 
     /// Gives pieces of the rows to `work`, in parallel, and their outputs to `take`, in order. May return a note.

@@ -22,13 +22,19 @@ pub(super) const SUM_SCALE: f64 = 1.0 / (1u128 << 64) as f64;
 /// What a stored text value costs beyond its letters, in the set and later in the coding.
 const BYTES_PER_VALUE: usize = 100;
 
+/// With more values than this, a text column in which hardly any recurs names its rows.
+const MOST_NAMES: usize = 100;
+
+/// In typed text, whole numbers up to this beside a word are grades, as in `1`, `2` and `3+`.
+const LARGEST_GRADE: f64 = 12.0;
+
 /// What is asked of a column.
 #[derive(Clone)]
 enum Question {
     /// The mean of its numbers, or of its dates or times.
     Mean,
-    /// Every spelling in it.
-    Values,
+    /// Every spelling in it. It is a feature for certain if it was declared or named as one.
+    Values { is_named: bool },
     /// What it holds, given how it starts. Numbers and dates are counted but not kept, as they may all differ.
     Nature(Kind),
 }
@@ -47,6 +53,7 @@ struct Tally {
     /// Numbers that are infinite, or whose decimal mark is in doubt.
     bad_numbers: u64,
     has_fractions: bool,
+    largest: f64,
     has_more_than_0_and_1: bool,
     /// By [`Unit`].
     moment_counts: [u64; 2],
@@ -67,7 +74,7 @@ impl Survey {
     /// `None` if the rows can be coded at once.
     pub fn if_needed(schema: &Schema, first: &Heading) -> Option<Self> {
         let question = |(column, kind): (&Column, &Kind)| match (&column.role, kind) {
-            (Role::Text { .. }, _) => Some(Question::Values),
+            (Role::Text { .. }, _) => Some(Question::Values { is_named: true }),
             (Role::Number { .. }, Kind::Strings | Kind::Words | Kind::Unknown) => Some(Question::Nature(kind.clone())),
             (Role::Number { .. }, Kind::Numbers | Kind::Moments(_)) if schema.missing == Missing::Mean => {
                 Some(Question::Mean)
@@ -84,7 +91,10 @@ impl Survey {
 
     pub fn add(&mut self, heading: &Heading, body: &mut Body, places: &Places, options: &ReadOptions) -> Result<()> {
         let asked = |column: usize| Some((column, places[column]?, self.questions[column].as_ref()?));
-        let counter = Counter { asked: (0..places.len()).filter_map(asked).collect(), decimal: heading.decimal };
+        let counter = Counter {
+            asked: (0..places.len()).filter_map(asked).collect(),
+            spelling: (heading.decimal, options.first_year),
+        };
         let merge = |(parts, _): &mut (Vec<Tally>, String)| {
             let before = self.value_bytes;
             for (part, &(column, place, _)) in parts.drain(..).zip(&counter.asked) {
@@ -107,11 +117,17 @@ impl Survey {
     /// Completes the roles. Returns a further survey if a text column has values that were only counted.
     pub fn settle(self, schema: &mut Schema, options: &ReadOptions, notes: &mut Notes) -> Option<Self> {
         let mut again = vec![None; self.questions.len()];
+        let is_void = |at: usize| {
+            matches!(self.questions[at], Some(Question::Nature(_))) && self.unnamed[at] && self.tallies[at].is_empty()
+        };
+        if !schema.header {
+            schema.spelling.padding += (0..self.questions.len()).rev().take_while(|&at| is_void(at)).count();
+        }
         for (at, (column, tally)) in schema.columns.iter_mut().zip(self.tallies).enumerate() {
             let Some(question) = &self.questions[at] else { continue };
             let name = quote(&column.name);
             let number = match (question, &column.role) {
-                (Question::Values, _) => None,
+                (Question::Values { .. }, _) => None,
                 (Question::Nature(_), _) if self.unnamed[at] && tally.is_empty() => Some(Role::Dropped),
                 (Question::Nature(kind), _) => tally.as_number(kind, options.date_order, &name, notes),
                 (Question::Mean, &Role::Number { unit: unit @ Some(_), order, .. }) => {
@@ -120,14 +136,20 @@ impl Survey {
                 (Question::Mean, _) => Some(Role::number(tally.numbers.mean())),
             };
             column.role = number.unwrap_or_else(|| {
-                again[at] = (tally.only_counted() > 0).then_some(Question::Values);
-                let (mut values, joined) =
+                again[at] = (tally.only_counted() > 0).then_some(Question::Values { is_named: false });
+                if again[at].is_none() && !matches!(question, Question::Values { is_named: true }) && tally.names_rows()
+                {
+                    notes.caution(format!(
+        "the text column {name} has another value in each row, and was left out; pass --categorical {name} to keep it"
+    ));
+                    return Role::Dropped;
+                }
+                let (values, joined) =
                     join_spellings(tally.spellings.into_entries().map(|(text, _)| text.into()).collect());
                 if let (Some([kept, other]), None) = (joined, &again[at]) {
                     notes.tell(format!("in the column {name}, {} is the same value as {}", quote(other), quote(kept)));
                 }
-                let base = (options.drop_first && !values.is_empty()).then(|| values.remove(0));
-                Role::Text { values, base }
+                Role::Text { values, base: None }
             });
         }
         Self::asking(again, self.unnamed)
@@ -138,7 +160,8 @@ impl Survey {
 struct Counter<'a> {
     /// The coding's column, the table's, and the question.
     asked: Vec<(usize, usize, &'a Question)>,
-    decimal: Option<char>,
+    /// The decimal mark, and the first year that two digits stand for.
+    spelling: (Option<char>, Option<u16>),
 }
 
 impl Work for Counter<'_> {
@@ -158,7 +181,7 @@ impl Work for Counter<'_> {
             let known = if let Value::Text(text) = value { tally.spellings.get_mut(text) } else { None };
             match known {
                 Some(count) => *count += 1,
-                None => tally.count(value, question, self.decimal, buffer),
+                None => tally.count(value, question, self.spelling, buffer),
             }
         }
         Ok(())
@@ -180,11 +203,17 @@ impl Sum {
 }
 
 impl Tally {
-    fn count(&mut self, value: Value, question: &Question, decimal: Option<char>, buffer: &mut String) {
+    fn count(
+        &mut self,
+        value: Value,
+        question: &Question,
+        (decimal, first_year): (Option<char>, Option<u16>),
+        buffer: &mut String,
+    ) {
         if matches!(question, Question::Mean) {
             match value.number(decimal) {
                 Cell::Number(number, _) => self.numbers.add(number, 1),
-                _ => value.moment().into_iter().for_each(|moment| self.count_moment(moment)),
+                _ => value.moment(first_year).into_iter().for_each(|moment| self.count_moment(moment)),
             }
             return;
         }
@@ -196,15 +225,16 @@ impl Tally {
             *count += 1;
             return;
         }
-        let is_kept = matches!(question, Question::Values);
+        let is_kept = matches!(question, Question::Values { .. });
         match if is_kept { Cell::Word } else { value.cell(decimal) } {
             Cell::Number(number, _) => {
                 self.numbers.add(number, 1);
                 self.has_fractions |= number.fract() != 0.0;
+                self.largest = self.largest.max(number.abs());
                 self.has_more_than_0_and_1 |= number != 0.0 && number != 1.0;
             }
             Cell::Doubtful | Cell::NonFinite => self.bad_numbers += 1,
-            _ => match if is_kept { None } else { value.moment() } {
+            _ => match if is_kept { None } else { value.moment(first_year) } {
                 Some(moment) => self.count_moment(moment),
                 None => *self.spellings.get_or_insert(tidied(text).into(), 0) += 1,
             },
@@ -225,6 +255,7 @@ impl Tally {
         self.numbers.merge(part.numbers);
         self.bad_numbers += part.bad_numbers;
         self.has_fractions |= part.has_fractions;
+        self.largest = self.largest.max(part.largest);
         self.has_more_than_0_and_1 |= part.has_more_than_0_and_1;
         self.order_matters |= part.order_matters;
         for at in 0..2 {
@@ -249,13 +280,20 @@ impl Tally {
         self.only_counted() == 0 && self.spellings.len() == 0
     }
 
+    /// A weight for each of such values would predict nothing, and would tell each row's label.
+    fn names_rows(&self) -> bool {
+        let (values, cells) = (self.spellings.len(), self.spellings.iter().map(|(_, &times)| times).sum::<u64>());
+        values > MOST_NAMES && 100 * values as u64 >= 99 * cells
+    }
+
     /// The column's role, unless it is text.
     fn as_number(&self, kind: &Kind, order: Option<DateOrder>, name: &str, notes: &mut Notes) -> Option<Role> {
-        let (mut truths, mut has_words) = ([0; 2], false);
+        let (mut truths, mut words) = ([0; 2], 0);
         for (text, &times) in self.spellings.iter() {
             match truth(text) {
                 Some(truth) => truths[usize::from(truth)] += times,
-                None => has_words |= Cell::read(text, None) != Cell::Mark,
+                None if Cell::read(text, None) == Cell::Mark => {}
+                None => words += times,
             }
         }
         let mut all = self.numbers;
@@ -265,10 +303,17 @@ impl Tally {
         let has_moments = self.moment_counts != [0; 2];
         let number = Some(Role::number(all.mean()));
         match kind {
-            // Words among numbers are left for the coding pass to report, with their line.
+            // Words among numbers or dates are left for the coding pass to report, with their line.
             Kind::Unknown if has_numbers => number,
-            _ if has_words || has_moments && (has_numbers || has_truths) => None,
-            _ if has_moments => self.as_moments(order, name, notes),
+            Kind::Strings
+                if words > 0 && self.numbers.count > words && (self.has_fractions || self.largest > LARGEST_GRADE) =>
+            {
+                number
+            }
+            _ if has_moments && !has_numbers && !has_truths && self.moment_counts.iter().sum::<u64>() > words => {
+                self.as_moments(order)
+            }
+            _ if words > 0 || has_moments => None,
             _ if has_truths && self.bad_numbers == 0 && !self.has_more_than_0_and_1 => {
                 notes.tell(format!("the column {name} holds truth values, and is coded as 1 for true and 0 for false"));
                 number
@@ -288,7 +333,7 @@ impl Tally {
         }
     }
 
-    fn as_moments(&self, given: Option<DateOrder>, name: &str, notes: &mut Notes) -> Option<Role> {
+    fn as_moments(&self, given: Option<DateOrder>) -> Option<Role> {
         let (unit, count) = match self.moment_counts {
             [count, 0] => (Unit::Days, count),
             [0, count] => (Unit::Hours, count),
@@ -296,17 +341,11 @@ impl Tally {
         };
         let order = match (given, self.moments.map(|sum| sum.count == count)) {
             _ if !self.order_matters => None,
-            // A date that does not fit is left for the coding pass to report, with its line.
+            // A date that does not fit, or is in doubt, is left for the coding pass to report, with its line.
             (Some(order), _) => Some(order),
             (None, [true, false]) => Some(DateOrder::DayFirst),
             (None, [false, true]) => Some(DateOrder::MonthFirst),
-            (None, _) => {
-                notes.caution(format!(
-                    "the dates of the column {name} do not show whether the day or the month comes first, \
-                     so they count as text; pass --date-order dmy or mdy"
-                ));
-                return None;
-            }
+            (None, _) => None,
         };
         let mean = self.moments[order.map_or(0, |order| order as usize)].mean();
         Some(Role::Number { mean, unit: Some(unit), order })

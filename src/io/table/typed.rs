@@ -24,6 +24,11 @@ pub trait Column: Send + Sync {
     /// Appends one value for each of some rows.
     fn read<'a>(&'a self, rows: Range<usize>, out: &mut Vec<Value<'a>>);
 
+    /// For a column of [`Kind::Categories`]: those that it declares, in their order.
+    fn categories(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// For a column of [`Kind::Sparse`]: calls `each` with the row and the value of its nonzeros in some rows.
     fn nonzeros(&self, _rows: Range<usize>, _each: &mut dyn FnMut(usize, f64)) {}
 }
@@ -65,13 +70,13 @@ impl Columnar for Frame<'_> {
 }
 
 /// `None` if the table has no columns.
-pub(super) fn heading(file: Arc<str>, table: &dyn Columnar) -> Result<Option<Heading>> {
+pub(super) fn heading(file: Arc<str>, table: &dyn Columnar, is_exact: bool) -> Result<Option<Heading>> {
     let (names, kinds): (Vec<_>, Vec<_>) = table.fields().into_iter().unzip();
     if names.len() > MAX_TABLE_COLUMNS {
         return Err(Error::Limit(format!("{file}: the table has more than {MAX_TABLE_COLUMNS} columns, the limit")));
     }
     let mut heading = Heading::new(file, &Vec::from_iter(names.iter().map(String::as_str)), kinds);
-    (heading.has_header, heading.counts_rows) = (heading.unnamed.contains(&false), true);
+    (heading.has_header, heading.counts_rows, heading.is_exact) = (heading.unnamed.contains(&false), true, is_exact);
     Ok(Some(heading).filter(|_| !names.is_empty()))
 }
 

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use memchr::memchr_iter;
+
 use super::records::{BLANKS, Cells, Fault, Records};
 use crate::error::{Error, Result};
+use crate::io::limits::MAX_TABLE_COLUMNS;
 use crate::io::spelling::cell::{Cell, formatted};
 use crate::io::spelling::moment::{DateOrder, Moment};
 
@@ -41,6 +44,7 @@ pub(super) fn sample(head: &str, first_line: u64, delimiter: u8) -> (Vec<Record<
     while found.len() < SAMPLE_RECORDS {
         let mut cells = Cells::new();
         match records.next(&mut cells) {
+            Ok(Some(_)) if cells.iter().all(|cell| cell.is_empty()) => {}
             Ok(Some(line)) => found.push(Record { line, next_line: records.line, cells }),
             Ok(None) => break,
             Err(fault) => return (found, Some(fault)),
@@ -74,16 +78,25 @@ pub(super) fn delimiter(head: &str, first_line: u64) -> u8 {
         let numbers = cells.filter(|cell| Cell::read(cell, None).is_numeric()).count();
         let per_mille = 1000 * numbers / (count * width.min(SAMPLE_CELLS)).max(1);
         let credible = count > 0 && 3 * count >= records.len();
-        credible.then_some((delimiter != BLANKS || per_mille >= 500, count, per_mille))
+        credible.then_some(((delimiter != BLANKS || per_mille >= 500, count, per_mille), width))
     };
-    let scored =
-        [BLANKS, b',', b'|', b';', b'\t'].into_iter().filter_map(|delimiter| Some((score(delimiter)?, delimiter)));
-    scored.max_by_key(|&(score, _)| score).map_or(b',', |(_, delimiter)| delimiter)
+    let tabs = score(b'\t');
+    let scored = [BLANKS, b',', b'|', b';', b'\t'].into_iter().filter_map(|delimiter| {
+        let (own, width) = if delimiter == b'\t' { tabs } else { score(delimiter) }?;
+        // Blanks that part no more cells than tabs do can only merge columns across an empty cell.
+        let merges = delimiter == BLANKS && tabs.is_some_and(|((_, count, _), wide)| count >= own.1 && wide >= width);
+        (!merges).then_some((own, delimiter))
+    });
+    // No record can be sampled from a table past the limit, which its own delimiter will report.
+    let is_too_wide = |&delimiter: &u8| memchr_iter(delimiter, head.as_bytes()).count() >= MAX_TABLE_COLUMNS;
+    let best = scored.max_by_key(|&(score, _)| score).map(|(_, delimiter)| delimiter);
+    best.or_else(|| [b'\t', b';', b'|', b','].into_iter().find(is_too_wide)).unwrap_or(b',')
 }
 
-/// The mark that more cells can be read with alone. With no such cell it stays unknown, unless
-/// nothing about the table suggests a comma.
-pub(super) fn decimal(rows: &[Record], delimiter: u8) -> Option<char> {
+/// The mark that more cells can be read with alone. With no such cell it is the `remembered` comma, or stays
+/// unknown unless nothing about the table suggests a comma. It is unknown too if it is not the remembered one,
+/// so that no cell is read otherwise for the sake of another; but semicolons vouch for a comma.
+pub(super) fn decimal(rows: &[Record], delimiter: u8, remembered: Option<char>) -> Option<char> {
     let (mut points, mut commas, mut either) = (0, 0, false);
     for cell in rows.iter().flat_map(|row| &row.cells).filter(|cell| cell.contains(['.', ','])) {
         match (formatted(cell, '.'), formatted(cell, ',')) {
@@ -93,9 +106,12 @@ pub(super) fn decimal(rows: &[Record], delimiter: u8) -> Option<char> {
             (None, None) => {}
         }
     }
+    let shown = if commas > points { ',' } else { '.' };
     match (points, commas) {
+        (0, 0) if remembered == Some(',') => remembered,
         (0, 0) if either || delimiter == b';' => None,
-        _ => Some(if commas > points { ',' } else { '.' }),
+        _ if (delimiter, shown) == (b';', ',') => Some(shown),
+        _ => Some(shown).filter(|_| remembered.is_none_or(|mark| mark == shown)),
     }
 }
 

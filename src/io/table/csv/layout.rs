@@ -1,10 +1,12 @@
 //! One file's dialect, the names of its columns, and the walk over its rows.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 
 use super::dialect::{self, Record, commonest};
 use super::header;
-use super::records::{BLANKS, Cells, Records, whole_records};
+use super::records::{BLANKS, Cells, Records, filled_records};
+use super::strays::{are_joined_rows, is_comment};
 use crate::error::{Error, Result};
 use crate::io::dataset::coding::Schema;
 use crate::io::file::text::{Chunk, Text, decode_leniently};
@@ -13,12 +15,15 @@ use crate::io::options::ReadOptions;
 use crate::io::pipeline::in_order;
 use crate::io::spelling::cell::Cell;
 use crate::io::table::heading::{Heading, Kind};
-use crate::io::table::row::{Row, Value, Work};
+
+use crate::io::table::row::{EmptyRows, Row, Value, Work};
 
 pub struct Layout {
     /// The header as written, if there is one.
     header: Option<Vec<String>>,
     width: usize,
+    /// The cells that a row must have. Without a header, it may leave off those that the first rows left empty.
+    least_width: usize,
     delimiter: u8,
     first_row_line: u64,
 }
@@ -52,19 +57,31 @@ impl Layout {
             at_line(&text.name, first.line, format!("{row} could be names or data; pass --header or --no-header"))
         })?;
         let rows = &records[start + usize::from(has_header)..];
-        let written = column_names(has_header.then_some(first), rows);
+        let (cells, _) = commonest(rows.iter().map(|row| row.cells.len()));
+        let reach = rows.iter().filter(|row| row.cells.len() == cells).map(Record::reach).max().unwrap_or(0);
+        let written = match known {
+            _ if has_header => column_names(first, rows, cells, reach),
+            Some(schema) => vec![""; known_width(schema, options, reach..=cells)],
+            None => vec![""; cells],
+        };
         let kinds = (0..written.len()).map(|column| header::guess(rows, column)).collect();
         let mut heading = Heading::new(text.name.clone(), &written, kinds);
         heading.has_header = has_header;
-        heading.decimal = given_decimal(options)?.or_else(|| dialect::decimal(rows, delimiter));
+        let remembered = known.map(|schema| schema.spelling.decimal.unwrap_or('.'));
+        heading.decimal = given_decimal(options)?.or_else(|| dialect::decimal(rows, delimiter, remembered));
         for column in (0..written.len()).filter(|&column| heading.kinds[column] == Kind::Words) {
             heading.date_orders[column] = dialect::date_order(rows, column);
         }
         let layout = Self {
             header: has_header.then(|| first.cells[..first.reach()].iter().map(|cell| cell.to_string()).collect()),
             width: written.len(),
+            least_width: if has_header { written.len() } else { reach },
             delimiter,
-            first_row_line: if has_header { first.next_line } else { first.line },
+            first_row_line: match start {
+                _ if has_header => first.next_line,
+                0 => first_line,
+                _ => first.line,
+            },
         };
         if start > 0 {
             heading.note(format!(
@@ -92,13 +109,13 @@ impl Layout {
         let (file, mut legacy) = (text.name.clone(), std::str::from_utf8(&text.head.text).is_err());
         in_order(
             threads,
-            |chunk| text.next(chunk, |text| whole_records(text, self.delimiter)),
+            |chunk| text.next(chunk, |text| filled_records(text, self.delimiter)),
             |chunk: &mut Chunk, (output, recoded): &mut (W::Output, bool)| {
                 let text = decode_leniently(&chunk.text);
                 *recoded = text.len() != chunk.text.len();
                 let (mut records, mut cells) = (Records::new(&text, chunk.first_line, self.delimiter), Cells::new());
                 work.begin(output);
-                while let Some(line) = self.next_row(&file, &mut records, &mut cells)? {
+                while let Some(line) = self.next_row(&file, &mut records, &mut cells, work.empty_rows())? {
                     work.add(&Line(line, &cells), output)?;
                 }
                 work.end(output);
@@ -122,12 +139,37 @@ impl Layout {
     }
 
     /// Reads the next row, which has a cell for every column, and returns its line.
-    fn next_row<'a>(&self, file: &str, records: &mut Records<'a>, cells: &mut Cells<'a>) -> Result<Option<u64>> {
+    fn next_row<'a>(
+        &self,
+        file: &str,
+        records: &mut Records<'a>,
+        cells: &mut Cells<'a>,
+        empty: EmptyRows,
+    ) -> Result<Option<u64>> {
         let width = self.width;
-        while let Some(line) = records.next(cells).map_err(|(line, cause)| at_line(file, line, cause))? {
-            let fits = cells.get(width..).is_some_and(|extra| extra.iter().all(|cell| cell.is_empty()));
-            if self.repeats_header(cells) || !fits && cells[0].starts_with('#') {
+        loop {
+            let is_trailing = records.is_spent();
+            let Some(line) = records.next(cells).map_err(|(line, cause)| at_line(file, line, cause))? else {
+                return Ok(None);
+            };
+            let fits = cells.len() >= self.least_width && cells.iter().skip(width).all(|cell| cell.is_empty());
+            let is_no_row = match empty {
+                _ if cells.iter().any(|cell| !cell.is_empty()) => {
+                    self.repeats_header(cells) || !fits && is_comment(cells, self.delimiter)
+                }
+                EmptyRows::Skipped => true,
+                // Below a table of one column, a blank line is only the end of the file.
+                _ => !fits || is_trailing && (empty == EmptyRows::Inner || cells.len() == 1),
+            };
+            if is_no_row {
                 continue;
+            }
+            if records.line > line + 1 && are_joined_rows(cells, self.delimiter) {
+                let last = records.line - 1;
+                let cause = format!(
+                    "a quote opens a cell that takes in the rows down to line {last}; remove both stray quotes"
+                );
+                return Err(at_line(file, line, cause));
             }
             if !fits {
                 let delimiter = if self.delimiter == BLANKS { "blanks".into() } else { quote([self.delimiter]) };
@@ -135,9 +177,9 @@ impl Layout {
                 let cause = format!("the row has {found}, but the table has {width} columns, split at {delimiter}");
                 return Err(at_line(file, line, cause + " (see --delimiter, --skip-lines and --format)"));
             }
+            cells.resize(cells.len().max(width), "".into());
             return Ok(Some(line));
         }
-        Ok(None)
     }
 }
 
@@ -167,11 +209,16 @@ fn expected_names(options: &ReadOptions, known: Option<&Schema>) -> HashSet<Stri
     given.chain(remembered.map(|column| column.name.as_str())).map(|name| name.to_lowercase()).collect()
 }
 
-/// What the header calls each column, or nothing. Empty cells at the end of every row are no columns.
-fn column_names<'a>(header: Option<&'a Record>, rows: &[Record]) -> Vec<&'a str> {
-    let (width, _) = commonest(rows.iter().map(|row| row.cells.len()));
-    let reach = rows.iter().filter(|row| row.cells.len() == width).map(Record::reach).max().unwrap_or(0);
-    let Some(header) = header else { return vec![""; reach] };
+/// Empty cells at the end of every row may be padding or gaps. As many are padding as in the known table, if that
+/// can be, and otherwise as few as can be.
+fn known_width(schema: &Schema, options: &ReadOptions, possible: RangeInclusive<usize>) -> usize {
+    let padded = possible.end().checked_sub(schema.spelling.padding).filter(|width| possible.contains(width));
+    let mut widths = padded.into_iter().chain(possible.clone().rev());
+    widths.find(|&width| schema.positions(width, options.keeps_offsets()).is_some()).unwrap_or(*possible.start())
+}
+
+/// What the header calls each column. Most rows have `width` cells, and are empty beyond `reach`.
+fn column_names<'a>(header: &'a Record, rows: &[Record], width: usize, reach: usize) -> Vec<&'a str> {
     let mut names: Vec<&str> =
         (0..header.reach().max(reach.min(header.cells.len()))).map(|at| header.cell(at)).collect();
     // NumPy writes its header as a comment, and pandas gives its row numbers this name when it reads them back.

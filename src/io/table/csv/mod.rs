@@ -4,5 +4,6 @@ mod dialect;
 mod header;
 mod layout;
 mod records;
+mod strays;
 
 pub(super) use layout::Layout;

@@ -21,8 +21,20 @@ pub(super) type Cells<'a> = Vec<Cow<'a, str>>;
 /// The line of a malformed record, and what is wrong with it.
 pub(super) type Fault = (u64, String);
 
-/// The length of the whole records in some text that starts with one.
-pub(super) fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
+/// The length of the whole records in some text that starts with one, up to the last that is not empty. So only a
+/// file's last chunk ends in empty records.
+pub(super) fn filled_records(text: &[u8], delimiter: u8) -> Option<usize> {
+    let whole = &text[..whole_records(text, delimiter)?];
+    let filled = whole.len().checked_sub(empty_tail(whole, delimiter) + 1)?;
+    Some(filled + memchr(b'\n', &whole[filled..])? + 1)
+}
+
+/// The number of bytes at the end that belong to no cell.
+fn empty_tail(text: &[u8], delimiter: u8) -> usize {
+    text.iter().rev().take_while(|&&byte| byte == delimiter || byte.is_ascii_whitespace()).count()
+}
+
+fn whole_records(text: &[u8], delimiter: u8) -> Option<usize> {
     let (mut end, mut at) = (None, 0);
     loop {
         let quote = memchr(b'"', &text[at..]).map_or(text.len(), |found| at + found);
@@ -65,6 +77,7 @@ pub(super) struct Records<'a> {
     rest: &'a str,
     delimiter: u8,
     has_hard_spaces: bool,
+    empty_tail: usize,
     /// The line that the next record starts at, or before.
     pub line: u64,
 }
@@ -75,31 +88,35 @@ impl<'a> Records<'a> {
             rest: text,
             delimiter,
             has_hard_spaces: memchr::memmem::find(text.as_bytes(), HARD_SPACE.as_bytes()).is_some(),
+            empty_tail: empty_tail(text.as_bytes(), delimiter),
             line: first_line,
         }
     }
 
-    /// Reads the next record that is not all empty, and returns its line.
+    /// Whether only empty records are left.
+    pub fn is_spent(&self) -> bool {
+        self.rest.len() <= self.empty_tail
+    }
+
+    /// Reads the next record, and returns its line.
     pub fn next(&mut self, cells: &mut Cells<'a>) -> Result<Option<u64>, Fault> {
-        while !self.rest.is_empty() {
-            let line = self.line;
-            self.rest = self.rest.strip_prefix('\u{feff}').unwrap_or(self.rest);
-            cells.clear();
-            while self.cell(cells)? {
-                if cells.len() >= MAX_TABLE_COLUMNS {
-                    return Err((line, format!("the row has more than {MAX_TABLE_COLUMNS} columns, the limit")));
-                }
-            }
-            self.line += 1;
-            if self.has_hard_spaces {
-                let hard = cells.iter_mut().filter(|cell| cell.contains(HARD_SPACE));
-                hard.for_each(|cell| *cell = cell.replace(HARD_SPACE, " ").into());
-            }
-            if cells.iter().any(|cell| !cell.is_empty()) {
-                return Ok(Some(line));
+        if self.rest.is_empty() {
+            return Ok(None);
+        }
+        let line = self.line;
+        self.rest = self.rest.strip_prefix('\u{feff}').unwrap_or(self.rest);
+        cells.clear();
+        while self.cell(cells)? {
+            if cells.len() >= MAX_TABLE_COLUMNS {
+                return Err((line, format!("the row has more than {MAX_TABLE_COLUMNS} columns, the limit")));
             }
         }
-        Ok(None)
+        self.line += 1;
+        if self.has_hard_spaces {
+            let hard = cells.iter_mut().filter(|cell| cell.contains(HARD_SPACE));
+            hard.for_each(|cell| *cell = cell.replace(HARD_SPACE, " ").into());
+        }
+        Ok(Some(line))
     }
 
     /// Reads a cell, and tells whether the record goes on.
