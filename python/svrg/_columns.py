@@ -14,16 +14,17 @@ _UNNAMED = {"penalty_factor": 1.0, "lower": -math.inf, "upper": math.inf}
 
 def by_feature(settings: Options, rows: Rows) -> Options:
     """Those of the settings that must be translated, as the library takes them."""
-    named = {name: _by_name(settings.get(name)) for name in _UNNAMED}
+    named = {name: _by_name(settings.get(name), rows) for name in _UNNAMED}
     found: Options = {name: _in_order(name, given, rows) for name, given in named.items() if given is not None}
     if settings.get("groups") is not None:
         found["groups"] = _group_numbers(settings["groups"], rows)
     return found
 
 
-def _by_name(given: Any) -> Mapping[str, Any] | None:
-    """A dict, or a pandas Series whose index is of names."""
-    if hasattr(given, "to_dict") and any(isinstance(key, str) for key in getattr(given, "index", ())):
+def _by_name(given: Any, rows: Rows) -> Mapping[str, Any] | None:
+    """A dict, or a pandas Series whose index is of names if X has any."""
+    is_named = rows.features is not None and rows.features.go_by_name()
+    if is_named and hasattr(given, "to_dict") and any(isinstance(key, str) for key in getattr(given, "index", ())):
         return given.to_dict()
     return given if isinstance(given, Mapping) else None
 
@@ -47,7 +48,7 @@ def _in_order(setting: str, given: Mapping[str, Any], rows: Rows) -> Floats:
 def _group_numbers(groups: Any, rows: Rows) -> list[int]:
     if isinstance(groups, str) and groups == "columns":
         groups = _names(rows, "groups")[1]
-    elif (named := _by_name(groups)) is not None:
+    elif (named := _by_name(groups, rows)) is not None:
         pairs = list(zip(*_names(rows, "groups"), strict=True))
         if lacking := [own for own, column in pairs if own not in named and column not in named]:
             raise ValueError(f"groups gives {lacking[0]!r} no group")

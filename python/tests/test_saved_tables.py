@@ -180,6 +180,7 @@ def test_arguments_mean_the_same_in_any_container():
     right = svrg.solve(X, y, l2=1, penalty_factor=[0, 2]).weights
     for factors in pd.Series({"b": 2, "a": 0}), records["factor"]:
         assert_allclose(svrg.solve(X, y, l2=1, penalty_factor=factors).weights, right)
+    assert_allclose(svrg.solve(X.to_numpy(), y, l2=1, penalty_factor=pd.Series({"a": 0, "b": 2})).weights, right)
     assert svrg.solve(X, y.map("{:.2f}".format).map(Decimal)).loss == "squared"
     with pytest.raises(ValueError, match="missing"):
         svrg.solve(X, pa.chunked_array([["no", "yes", None] * 10]).dictionary_encode())
