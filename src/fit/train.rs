@@ -146,9 +146,13 @@ pub fn choose_loss(dataset: &Dataset, settings: &Settings) -> Result<Loss> {
 /// The rows with their labels as a loss needs them: as classes or as numbers.
 pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
     let examples = if loss.is_classification() { dataset.classification() } else { dataset.regression() }?;
-    if let (Targets::Classes { count: 3.., .. }, Loss::Logistic, Ok(labels)) =
-        (examples.targets, loss, dataset.require_labels()?.reals())
-        && labels.iter().all(|label| (0.0..=1.0).contains(label))
+    // The classes are those of every process, where the rows are only this one's.
+    let (labels, is_rate) =
+        (dataset.require_labels()?, |name: &String| name.parse::<f64>().is_ok_and(|rate| (0.0..=1.0).contains(&rate)));
+    if loss == Loss::Logistic
+        && labels.kind() == LabelKind::Fractions
+        && labels.names().len() > 2
+        && labels.names().iter().all(is_rate)
     {
         return Err(Error::Input(
         "the labels are rates from 0 to 1, and the logistic loss would make a class of each: give the successes and \
@@ -162,7 +166,7 @@ pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
     let Some((at, demand)) = suspects.find_map(|(at, &y)| Some((at, function.unmet_demand(y)?))) else {
         return Ok(examples);
     };
-    let names = dataset.require_labels()?.names();
+    let names = labels.names();
     let column = if each > 1 { format!(", column '{}'", names[at % each]) } else { String::new() };
     let (place, y) = (dataset.place_of(at / each), values[at]);
     Err(Error::Input(format!("{place}{column}: the label is {y}, but the {loss} loss needs labels that are {demand}")))

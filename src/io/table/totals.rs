@@ -80,7 +80,7 @@ impl Totals {
         let is_named = is_word(&last_label.0) || keyed(schema).any(has_word);
         if is_named && rows > 2 && sums.count() > 0 || rows >= LEAST_ROWS && telling >= 2 && 2 * telling > pairs.len() {
             return Err(Error::Input(format!(
-                "{last_place}: this is a row of totals, the sums of the rows above; remove it"
+                "{last_place}: this is a row of totals, the sums of the rows above; remove it, or move it up if it is data"
             )));
         }
         Ok(())
