@@ -17,6 +17,10 @@ pub enum Error {
     /// The work needs more than the machine has, or passes a stated limit.
     #[error("{0}")]
     Limit(String),
+    /// Work that has nothing to show until it is done was stopped by a front end's watch.
+    #[doc(hidden)]
+    #[error("interrupted")]
+    Interrupted,
     /// Arrays do not describe a matrix.
     #[error(transparent)]
     Matrix(#[from] MatrixError),
@@ -31,10 +35,10 @@ pub enum Error {
 }
 
 impl Error {
-    /// For `map_err`: attaches the file's name to a system error.
+    /// For `map_err`: attaches the file's name to a system error. One of ours that was wrapped comes back as itself.
     #[doc(hidden)]
     pub fn io(path: impl Into<PathBuf>) -> impl FnOnce(std::io::Error) -> Error {
-        move |source| Error::Io { path: path.into(), source }
+        move |source| source.downcast().unwrap_or_else(|source| Error::Io { path: path.into(), source })
     }
 }
 

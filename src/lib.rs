@@ -70,8 +70,8 @@ pub use theory::Sampling;
 pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
-    pub use crate::fit::{CompactSolution, FOLD_TOL, Plan, fold_tolerance, plan, solve_compactly};
-    pub use crate::fit::{choose_loss, examples_for, model_of, train_along};
+    pub use crate::fit::{FITS, LabelFacts, Plan, choose, fold_tolerance, plan, solve_along};
+    pub use crate::fit::{choose_loss, compact_start, examples_for, model_of, train_along};
     #[cfg(unix)]
     pub use crate::io::remove_drafts;
     pub use crate::io::{Column, Frame, Kind, Unit, Value};
@@ -80,17 +80,19 @@ pub mod internal {
     pub use crate::io::{classes_named, is_standard_output, kept_as, spare_names, with_mapped_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
-    pub use crate::model::{Tally, Truth, decide, has_probabilities, probabilities, score_rows};
+    pub use crate::model::{
+        Tally, Truth, decide, has_probabilities, liblinear, log_chances, probabilities, score_rows,
+    };
     pub use crate::model::{WeightTable, Weights};
-    pub use crate::runtime::Cluster;
-    pub use crate::runtime::{ensure_memory, longest_chain, show_bytes};
+    pub use crate::runtime::{Bytes, ensure_memory, longest_chain};
+    pub use crate::runtime::{Cluster, Stage, Watch, is_interrupted};
     pub use crate::solvers::{Forecast, Knob, Prediction};
     pub use svrg_kernels::Isa;
 
     /// Benchmarks, sweeps and studies.
     #[cfg(feature = "cli")]
     pub mod bench {
-        pub use crate::bench::{FILES, Grid, Hooks, Lab, Protocol, Results, Study, StudyOptions};
+        pub use crate::bench::{FILES, Grid, Lab, Protocol, Results, Study, StudyOptions};
         pub use crate::bench::{compare, read_bandwidth, study, sweep};
     }
 }

@@ -12,11 +12,16 @@ const LAYERS: &[&str] = &[
     "solvers",
     "solvers::auto",
     "solvers::papers",
+    "solvers::reduction",
+    "solvers::row_space",
     "solvers::interior",
-    "solvers::least_squares",
+    "solvers::gram",
     "solvers::working_set",
     "solvers::newton",
     "solvers::sdca",
+    "solvers::offer",
+    "solvers::survey",
+    "solvers::resting",
     "solvers::quadratic",
     "solvers::driver",
     "solvers::damping",
@@ -117,4 +122,44 @@ fn an_import_that_points_up_is_found_however_it_is_spelt() {
         assert_eq!(faults_of(code, &["objective", "loss"]).len(), 1, "{code}");
     }
     assert!(faults_of("use crate::runtime::Team;\nuse super::Problem;", &["objective", "loss"]).is_empty());
+}
+
+/// All the code of a file, or of a folder's files.
+fn code_of(path: &Path) -> String {
+    match fs::read_dir(path) {
+        Ok(entries) => entries.map(|entry| code_of(&entry.unwrap().path())).collect(),
+        Err(_) if path.extension().is_none_or(|extension| extension != "rs") => String::new(),
+        Err(_) => fs::read_to_string(path).unwrap().split("#[cfg(test)]\nmod tests {").next().unwrap().to_owned(),
+    }
+}
+
+/// Those that lead to a circle, among modules that name each other after `root`.
+fn in_circles(mut modules: Vec<(String, String)>, root: &str) -> Vec<String> {
+    let uses = |code: &str, name: &str| {
+        let mut lines = code.lines().filter(|line| !line.trim_start().starts_with("//"));
+        lines.any(|line| ["::", ";"].iter().any(|end| line.contains(&format!("{root}{name}{end}"))))
+    };
+    let is_leaf = |(own, code): &(String, String), all: &[(String, String)]| {
+        all.iter().all(|(name, _)| name == own || !uses(code, name))
+    };
+    while let Some(leaf) = modules.iter().position(|module| is_leaf(module, &modules)) {
+        modules.swap_remove(leaf);
+    }
+    modules.into_iter().map(|(name, _)| name).collect()
+}
+
+#[test]
+fn the_command_the_benchmarks_and_the_kernels_have_no_circles() {
+    let pair = [("a", "use crate::b::B;"), ("b", "use crate::a;")].map(|(name, code)| (name.into(), code.into()));
+    assert_eq!(in_circles(pair.into(), "crate::"), ["a", "b"]);
+    for (folder, root) in [("src/cli", "crate::"), ("src/bench", "crate::"), ("kernels/src", "crate::")] {
+        let paths = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+        let module = |path: &Path| {
+            let code = code_of(path).replace("crate::bench::", root);
+            let code = if path.is_dir() { code.replace("super::super::", root) } else { code.replace("super::", root) };
+            (path.file_stem().unwrap().to_str().unwrap().to_owned(), code)
+        };
+        let modules = paths.map(|entry| module(&entry.unwrap().path())).collect();
+        assert_eq!(in_circles(modules, root), [""; 0], "{folder}");
+    }
 }

@@ -11,6 +11,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::isa::Isa;
 use crate::matrix::Matrix;
+use crate::pack::Narrow;
 use crate::storage::Rows;
 
 /// Replaces the lower triangle by its Cholesky factor. False if the matrix is not positive definite.
@@ -19,37 +20,42 @@ pub fn cholesky(matrix: &mut [f64], order: usize) -> bool {
 }
 
 impl Isa {
-    /// Replaces the `order` x `k` matrix B by L⁻¹B.
-    pub fn solve_lower(self, factor: &[f64], order: usize, right: &mut [f64], k: usize) {
-        if k > 1 {
-            let factor = MatRef::from_column_major_slice(factor, order, order);
-            return solve_lower_triangular_in_place(factor, by_rows(right, order, k), Par::Seq);
+    /// Replaces B, which has a row of one or more numbers for each of L's, by L⁻¹B. L is stored by columns.
+    pub fn solve_lower(self, lower: MatRef<f64>, right: &mut [f64]) {
+        let order = lower.nrows();
+        if right.len() > order {
+            return solve_lower_triangular_in_place(lower, by_rows(right, order), Par::Seq);
         }
-        for (b, column) in factor.chunks_exact(order).enumerate() {
+        for (b, column) in columns(lower) {
             right[b] /= column[b];
             self.add_scaled(-right[b], &column[b + 1..], &mut right[b + 1..]);
         }
     }
 
-    /// Replaces the `order` x `k` matrix B by (LLᵀ)⁻¹B.
-    pub fn solve_factored(self, factor: &[f64], order: usize, right: &mut [f64], k: usize) {
-        self.solve_lower(factor, order, right, k);
-        self.solve_upper(factor, order, right, k);
-    }
-
-    /// Replaces the `order` x `k` matrix B by L⁻ᵀB.
-    pub fn solve_upper(self, factor: &[f64], order: usize, right: &mut [f64], k: usize) {
-        if k > 1 {
-            let factor = MatRef::from_column_major_slice(factor, order, order).transpose();
-            return solve_upper_triangular_in_place(factor, by_rows(right, order, k), Par::Seq);
+    /// The same with L⁻ᵀB.
+    pub fn solve_upper(self, lower: MatRef<f64>, right: &mut [f64]) {
+        let order = lower.nrows();
+        if right.len() > order {
+            return solve_upper_triangular_in_place(lower.transpose(), by_rows(right, order), Par::Seq);
         }
-        for (b, column) in factor.chunks_exact(order).enumerate().rev() {
+        for (b, column) in columns(lower).rev() {
             right[b] = (right[b] - self.inner(&column[b + 1..], &right[b + 1..])) / column[b];
         }
     }
+
+    /// The same with (LLᵀ)⁻¹B.
+    pub fn solve_factored(self, lower: MatRef<f64>, right: &mut [f64]) {
+        self.solve_lower(lower, right);
+        self.solve_upper(lower, right);
+    }
 }
 
-fn by_rows(matrix: &mut [f64], rows: usize, cols: usize) -> MatMut<'_, f64> {
+fn columns(matrix: MatRef<'_, f64>) -> impl DoubleEndedIterator<Item = (usize, &[f64])> {
+    (0..matrix.ncols()).map(move |b| (b, matrix.col(b).try_as_col_major().expect("it is stored by columns").as_slice()))
+}
+
+fn by_rows(matrix: &mut [f64], rows: usize) -> MatMut<'_, f64> {
+    let cols = matrix.len() / rows;
     MatMut::from_row_major_slice_mut(matrix, rows, cols)
 }
 
@@ -62,9 +68,7 @@ pub fn eigen(matrix: &[f64], order: usize) -> Option<(Vec<f64>, Vec<f64>)> {
 }
 
 /// A precision of dense arithmetic. The methods are not generic, so they are compiled once, here.
-pub trait Real: Copy + Default + Send + Sync + Into<f64> + 'static {
-    fn narrow(value: f64) -> Self;
-
+pub trait Real: Narrow + Send + Sync + Into<f64> + 'static {
     /// `out` += factor·left·right.
     fn add_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>);
 
@@ -85,11 +89,6 @@ pub trait Real: Copy + Default + Send + Sync + Into<f64> + 'static {
 macro_rules! impl_real {
     ($real:ty) => {
         impl Real for $real {
-            #[inline(always)]
-            fn narrow(value: f64) -> Self {
-                value as $real
-            }
-
             fn add_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>) {
                 matmul(out, Accum::Add, left, right, Self::narrow(factor), Par::Seq);
             }

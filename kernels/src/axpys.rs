@@ -1,10 +1,10 @@
 //! Sums of scaled rows.
 
 use crate::ahead::{Ahead, HalfBlock};
+use crate::block_products::is_matrix_product;
 use crate::isa::Isa;
 use crate::lanes::{Lanes, MAX_LANES};
 use crate::matrix::Matrix;
-use crate::pack::is_matrix_product;
 use crate::storage::{DenseRows, Entries, Index, MASKS, RowKernel, Rows, Shifts, SparseRows, Value, with_shifts};
 
 impl Isa {

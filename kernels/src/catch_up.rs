@@ -163,7 +163,8 @@ mod tests {
     use rand::{Rng, SeedableRng};
 
     use super::*;
-    use crate::matrix::{Ints, Values};
+    use crate::ints::Ints;
+    use crate::matrix::Values;
 
     #[test]
     fn catching_up_equals_stepping() {

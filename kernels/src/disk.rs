@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::matrix::{Ints, Matrix, Values};
+use crate::ints::Ints;
+use crate::matrix::{Matrix, Values};
 
 /// Data of more bytes than this may not all be in memory.
 const RESIDENT_BYTES: usize = 1 << 30;

@@ -5,9 +5,8 @@
 //! while the batch before it is written, and its second half while the row before it is read. The requests go out a
 //! few at a time between the arithmetic, as a burst would fill the core's queue of misses and stall it.
 
-use crate::interleaved::Fields;
 use crate::matrix::Matrix;
-use crate::memory::prefetch;
+use crate::memory::{LINE, prefetch};
 use crate::storage::{Entries, Index, Rows, SparseRows};
 
 /// The entries that a kernel works on between two calls of [`FetchAhead::advance`].
@@ -122,8 +121,8 @@ impl<I: Index, T> FetchAhead<I, T> {
         // SAFETY: called only with positions below the length of `places`, which is part of a row.
         let place = |at: usize| origin.wrapping_add(unsafe { I::get(self.places.indices, at) } * stride);
         (0..count).for_each(|at| prefetch(place(at)));
-        if stride > Fields::LINE {
-            (0..count).for_each(|at| prefetch(place(at).wrapping_add(Fields::LINE)));
+        if stride > LINE {
+            (0..count).for_each(|at| prefetch(place(at).wrapping_add(LINE)));
         }
         skip(&mut self.places, count);
     }

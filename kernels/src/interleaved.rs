@@ -17,7 +17,7 @@ pub struct Fields {
 
 impl Fields {
     /// The numbers in a cache line. A table is best started on a multiple of this.
-    pub const LINE: usize = 8;
+    pub const LINE: usize = crate::memory::LINE;
 
     /// The stride for records of so many numbers: padded, where that keeps each within one cache line.
     #[inline(always)]
@@ -197,7 +197,8 @@ unsafe fn axpy<I: Index, T: Value, const W: usize>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::matrix::{Ints, Values};
+    use crate::ints::Ints;
+    use crate::matrix::Values;
 
     #[test]
     fn fields_match_a_plain_loop_at_every_width() {

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use crate::ints::{Ints, Packing};
 use crate::memory::prefetch;
-use crate::packing::Packing;
+
 use crate::spread::Started;
 use crate::structure::{self, MatrixError};
 
@@ -34,34 +35,6 @@ impl Values<'_> {
             Values::F64(values) => values[at],
             Values::F32(values) => f64::from(values[at]),
             Values::Ones => 1.0,
-        }
-    }
-}
-
-/// Row offsets or column indices. Signed arrays may be passed as their bits: a negative number
-/// then reads as one that is out of range.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Ints<'a> {
-    /// 32 bits each.
-    U32(&'a [u32]),
-    /// 64 bits each.
-    U64(&'a [u64]),
-}
-
-impl Ints<'_> {
-    pub(crate) fn len(&self) -> usize {
-        match self {
-            Ints::U32(ints) => ints.len(),
-            Ints::U64(ints) => ints.len(),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn get(&self, at: usize) -> usize {
-        match self {
-            Ints::U32(ints) => ints[at] as usize,
-            Ints::U64(ints) => ints[at] as usize,
         }
     }
 }

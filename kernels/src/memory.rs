@@ -1,5 +1,8 @@
 //! Hints to the memory system.
 
+/// The f64s in a cache line.
+pub(crate) const LINE: usize = 8;
+
 /// Asks for the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub fn prefetch<T>(address: *const T) {

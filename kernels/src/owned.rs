@@ -1,6 +1,7 @@
 //! A matrix that owns its arrays. Its structure is checked once, so that a view of it costs nothing.
 
-use crate::matrix::{Ints, Matrix, Values};
+use crate::ints::Ints;
+use crate::matrix::{Matrix, Values};
 use crate::memory::zeros;
 use crate::spread::{Serial, Spread, run_all};
 use crate::structure;

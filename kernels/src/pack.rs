@@ -1,64 +1,30 @@
-//! Rows copied into a dense block, whatever their storage, and matrix products of such blocks.
+//! Rows copied into a dense block, whatever their storage.
 
-use std::ops::Range;
-
-use faer::{MatMut, MatRef};
-
-use crate::algebra::Real;
 use crate::isa::Isa;
 use crate::lanes::Lanes;
 use crate::matrix::{Matrix, Values};
 use crate::storage::{DenseRows, Index, RowKernel, Rows, Shifts, SparseRows, Value, prefetch_all, with_shifts};
 
-/// The numbers of a block: enough for a matrix product to reach its speed, and few enough to stay
-/// in the second-level cache.
-const BLOCK: usize = 1 << 15;
-/// With fewer outputs, or fewer rows, packing costs more than the product gains.
-const LEAST_OUTPUTS: usize = 16;
-const LEAST_ROWS: usize = 32;
-
-/// Whether dots or axpys of dense rows go through a packed block. Columns have no other kernel for
-/// several outputs or listed rows.
-pub(crate) fn is_matrix_product(x: &Matrix, rows: Rows, k: usize) -> bool {
-    (k >= LEAST_OUTPUTS && rows.len() >= LEAST_ROWS) || (x.is_transposed && (k > 1 || rows.as_range().is_none()))
+/// A precision that an f64 is rounded to.
+pub trait Narrow: Copy + Default {
+    fn narrow(value: f64) -> Self;
 }
 
-impl Isa {
-    /// Calls `work` with successive blocks of the rows as plain matrices, and with their positions.
-    pub(crate) fn by_blocks(self, x: &Matrix, rows: Rows, mut work: impl FnMut(&Matrix, Range<usize>)) {
-        let (height, mut block) = ((BLOCK / x.cols().max(1)).max(2 * LEAST_ROWS), Vec::new());
-        let height = rows.len().div_ceil(rows.len().div_ceil(height).max(1)).max(1);
-        for positions in (0..rows.len()).step_by(height).map(|first| first..rows.len().min(first + height)) {
-            block.resize(positions.len() * x.cols(), 0.0);
-            f64::pack(self, x, rows.part(positions.clone()), None, &mut block);
-            work(&Matrix::dense(positions.len(), x.cols(), Values::F64(&block)).expect("a whole block"), positions);
-        }
-    }
-
-    pub(crate) fn product_dots(self, x: &Matrix, rows: Rows, weights: &[f64], k: usize, out: &mut [f64]) {
-        out.fill(0.0);
-        let weights = MatRef::from_row_major_slice(&weights[..x.cols() * k], x.cols(), k);
-        self.by_blocks(x, rows, |block, at| {
-            let out = MatMut::from_row_major_slice_mut(&mut out[at.start * k..at.end * k], at.len(), k);
-            f64::add_product(out, 1.0, view(block), weights);
-        });
-    }
-
-    pub(crate) fn product_axpys(self, x: &Matrix, rows: Rows, factors: &[f64], k: usize, out: &mut [f64]) {
-        self.by_blocks(x, rows, |block, at| {
-            let factors = MatRef::from_row_major_slice(&factors[at.start * k..at.end * k], at.len(), k);
-            let out = MatMut::from_row_major_slice_mut(&mut out[..x.cols() * k], x.cols(), k);
-            f64::add_product(out, 1.0, view(block).transpose(), factors);
-        });
+impl Narrow for f64 {
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value
     }
 }
 
-fn view<'b>(block: &Matrix<'b>) -> MatRef<'b, f64> {
-    let Values::F64(values) = block.values else { unreachable!("blocks are packed in double precision") };
-    MatRef::from_row_major_slice(values, block.rows, block.cols)
+impl Narrow for f32 {
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value as f32
+    }
 }
 
-pub(crate) fn pack<P: Real>(isa: Isa, x: &Matrix, rows: Rows, scales: Option<&[f64]>, out: &mut [P]) {
+pub(crate) fn pack<P: Narrow>(isa: Isa, x: &Matrix, rows: Rows, scales: Option<&[f64]>, out: &mut [P]) {
     if rows.is_empty() || x.cols() == 0 {
         return;
     }
@@ -81,7 +47,7 @@ struct Pack<'a, P> {
     out: &'a mut [P],
 }
 
-impl<P: Real> Pack<'_, P> {
+impl<P: Narrow> Pack<'_, P> {
     fn columns<T: Copy + Into<f64>>(self, x: &Matrix, values: &[T]) {
         /// Rows whose cache lines of `out` stay at hand from one column to the next.
         const TILE: usize = 256;
@@ -97,7 +63,7 @@ impl<P: Real> Pack<'_, P> {
     }
 }
 
-impl<P: Real> RowKernel for Pack<'_, P> {
+impl<P: Narrow> RowKernel for Pack<'_, P> {
     type Output = ();
     const SHIFTS: bool = true;
 

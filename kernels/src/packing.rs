@@ -2,20 +2,13 @@
 //!
 //! Both numberings share the row offsets and the values. So a row's entries ascend in the packed one alone.
 
-use crate::matrix::{Ints, Matrix, Sparse, Values};
+use crate::ints::{Ints, Packing};
+use crate::matrix::{Matrix, Sparse, Values};
 use crate::spread::{Spread, Started, run_all};
 use crate::structure::{self, MatrixError};
 
 /// The least entries that are worth a thread.
 const LEAST_CHECKED: usize = 1 << 19;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Packing<'a> {
-    /// Each entry's packed column.
-    pub indices: &'a [u32],
-    /// Each packed column's plain number.
-    pub order: &'a [u32],
-}
 
 #[doc(hidden)]
 impl<'a> Matrix<'a> {

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::matrix::{Ints, Matrix, Sparse, Window};
+use crate::ints::Ints;
+use crate::matrix::{Matrix, Sparse, Window};
 use crate::spread::{Spread, run_all};
 
 /// Rows looked at to balance the panels.

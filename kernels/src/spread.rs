@@ -2,6 +2,8 @@
 
 use std::sync::Mutex;
 
+use rayon::{ThreadBuilder, ThreadPoolBuilder};
+
 /// Some threads, or none.
 pub trait Spread {
     fn threads(&self) -> usize;
@@ -22,7 +24,7 @@ impl Spread for Serial {
     }
 }
 
-/// So many threads, which are started for the occasion. The caller takes the jobs of any that the system refuses.
+/// The caller and a pool of rayon's that ends with the jobs: so many threads in all, or fewer if the system refuses.
 pub(crate) struct Started(pub usize);
 
 impl Spread for Started {
@@ -31,15 +33,16 @@ impl Spread for Started {
     }
 
     fn spread(&self, jobs: &mut [&mut (dyn FnMut() + Send)]) {
-        let (others, left) = (jobs.len().saturating_sub(1), Mutex::new(jobs.iter_mut()));
-        let work = || std::iter::from_fn(|| left.lock().ok()?.next()).for_each(|job| job());
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        std::thread::scope(|scope| {
-            for _ in 0..if others > 0 { others.min(cores() - 1) } else { 0 } {
-                drop(std::thread::Builder::new().spawn_scoped(scope, work));
-            }
-            work();
-        });
+        let (others, left) =
+            (if jobs.len() > 1 { jobs.len().min(cores()) - 1 } else { 0 }, Mutex::new(jobs.iter_mut()));
+        let work = || std::iter::from_fn(|| left.lock().ok()?.next()).for_each(|job| job());
+        if others > 0 {
+            let _ = ThreadPoolBuilder::new().num_threads(others).build_scoped(ThreadBuilder::run, |pool| {
+                pool.in_place_scope(|scope| (scope.spawn_broadcast(|_, _| work()), work()))
+            });
+        }
+        work();
     }
 }
 

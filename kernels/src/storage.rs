@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use crate::ints::Ints;
 use crate::isa::{Isa, Kernel};
 use crate::lanes::{Lanes, MAX_LANES};
-use crate::matrix::{Ints, Matrix, Sparse, Values};
+use crate::matrix::{Matrix, Sparse, Values};
 use crate::memory::prefetch;
 
 /// The rows that a kernel works on, in order.

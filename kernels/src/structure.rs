@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Isa;
-use crate::matrix::Ints;
+use crate::ints::Ints;
 use crate::spread::{Spread, run_all};
 
 /// Why some arrays are not a matrix. Rows and columns count from 0.

@@ -6,13 +6,15 @@ use numpy::{Element, IntoPyArray, PyArray1, PyArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::internal::Frame;
+use svrg::internal::{Frame, ensure_memory};
 use svrg::{Features, Indices, LabelKind, Matrix, ReadOptions, Targets};
 
 use crate::errors::raise;
+use crate::features::{FeatureArrays, features_from, features_to};
 use crate::frame::{Table, with_frame};
 use crate::given::{self, Given};
-use crate::model::{FeatureArrays, features_from, features_to};
+use crate::spelling::spelt_all;
+use crate::watch::detached;
 
 /// The rows of a file, mapped or in memory.
 #[pyclass(frozen, module = "svrg._native")]
@@ -29,7 +31,7 @@ impl Dataset {
             Some(features) => svrg::Dataset::read_matching(&[path], &options, features),
             None => svrg::Dataset::read(&[path], &options),
         };
-        py.detach(read).map(Self).map_err(raise)
+        detached(py, read).map(Self)
     }
 
     /// The same for a data frame.
@@ -41,7 +43,7 @@ impl Dataset {
             Some(features) => svrg::Dataset::from_frame_matching(frame, &options, features),
             None => svrg::Dataset::from_frame(frame, &options),
         };
-        with_frame(table, |frame| py.detach(|| code(frame)))?.map(Self).map_err(raise)
+        with_frame(table, |frame| detached(py, || code(frame)))?.map(Self)
     }
 
     #[getter]
@@ -61,12 +63,12 @@ impl Dataset {
 
     #[getter]
     fn notes(&self) -> Vec<String> {
-        self.0.notes().to_vec()
+        spelt_all(self.0.notes())
     }
 
     #[getter]
     fn cautions(&self) -> Vec<String> {
-        self.0.cautions().to_vec()
+        spelt_all(self.0.cautions())
     }
 
     fn digest(&self, py: Python) -> u32 {
@@ -121,6 +123,7 @@ impl Dataset {
             features => Indices::range(0, features.len()),
         };
         let (x, nonzeros) = (self.0.matrix(), self.0.nonzeros());
+        ensure_memory(16 * nonzeros as u128 + 8 * x.rows() as u128, "a matrix for SciPy").map_err(raise)?;
         let largest = indices.len().checked_sub(1).map_or(0, |last| indices.key(last));
         match largest.max(nonzeros as u64) {
             ..0x7fff_ffff => Ok(csr(py, x, nonzeros, |col| indices.key(col), |number| number as i32)),

@@ -19,6 +19,10 @@ pub fn raise(error: impl Into<Error>) -> PyErr {
             PyOSError::new_err((source.raw_os_error(), source.kind().to_string(), path.into_os_string()))
         }
         error if svrg::internal::kept_as(&error).is_some() => PyOSError::new_err(error.to_string()),
-        error => PyValueError::new_err(error.to_string()),
+        error => PyValueError::new_err(crate::spelling::spelt(&error.to_string())),
     }
+}
+
+pub fn bad_json(error: serde_json::Error) -> PyErr {
+    PyValueError::new_err(error.to_string())
 }

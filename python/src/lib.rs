@@ -5,6 +5,7 @@
 
 mod dataset;
 mod errors;
+mod features;
 mod fit;
 mod frame;
 mod given;
@@ -14,6 +15,7 @@ mod report;
 mod rows;
 mod search;
 mod settings;
+mod spelling;
 mod stack;
 mod watch;
 
@@ -34,7 +36,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
         module.add("DEFAULT_C", c)?;
     }
     module.add("DEFAULT_METHOD", defaults.method.name())?;
-    module.add("FOLD_TOL", svrg::internal::FOLD_TOL)?;
+
     module.add("METHODS", svrg::Method::ALL.iter().map(|method| method.name()).collect::<Vec<_>>())?;
     module.add("LOSSES", svrg::Loss::ALL.iter().map(|loss| loss.name()).collect::<Vec<_>>())?;
     module.add("RepeatedIndexError", module.py().get_type::<errors::RepeatedIndexError>())?;
@@ -52,6 +54,15 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(search::path, module)?)?;
     module.add_function(wrap_pyfunction!(search::leave_one_out, module)?)?;
     module.add_function(wrap_pyfunction!(search::cross_validate, module)?)?;
+    module.add_function(wrap_pyfunction!(search::choose, module)?)?;
+    module.add_function(wrap_pyfunction!(model::log_probabilities, module)?)?;
+    module.add_function(wrap_pyfunction!(features::coding_of_numbers, module)?)?;
+    module.add_function(wrap_pyfunction!(features::coding_traits, module)?)?;
+    module.add_function(wrap_pyfunction!(features::coding_sources, module)?)?;
+    module.add_function(wrap_pyfunction!(features::by_name, module)?)?;
+    module.add_function(wrap_pyfunction!(settings::choose_loss, module)?)?;
+    module.add_function(wrap_pyfunction!(settings::needs_bases, module)?)?;
     module.add_function(wrap_pyfunction!(settings::thread_count, module)?)?;
+
     module.add_function(wrap_pyfunction!(settings::is_classification, module)?)
 }

@@ -2,56 +2,20 @@
 
 use std::path::PathBuf;
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::internal::{WeightTable, Weights};
-use svrg::{Coding, CoefficientTable, Features, Indices, Loss, Model, Outputs};
+use svrg::internal::{WeightTable, Weights, ensure_memory, log_chances};
+use svrg::{CoefficientTable, Loss, Model, Outputs};
 
 use crate::errors::raise;
+use crate::features::{FeatureArrays, features_from, features_to};
 use crate::report::dict;
 use crate::rows::Rows;
 use crate::settings::settings;
-use crate::stack::of_outputs;
-
-/// A LIBSVM file's indices; or a table's column names and, unless an old pickle lacks it, its coding as JSON.
-pub type FeatureArrays<'py> = (Option<Bound<'py, PyArray1<u64>>>, Option<Vec<String>>, Option<String>);
-
-pub fn features_from(arrays: FeatureArrays) -> PyResult<Features> {
-    match arrays {
-        (Some(indices), ..) => Indices::new(indices.to_vec()?).map(Features::Indices).map_err(raise),
-        (_, _, Some(coding)) => serde_json::from_str(&coding).map(Features::Table).map_err(bad_json),
-        (_, names, _) => Coding::numeric(names.unwrap_or_default()).map(Features::Table).map_err(raise),
-    }
-}
-
-pub fn features_to<'py>(py: Python<'py>, features: &Features) -> PyResult<FeatureArrays<'py>> {
-    Ok(match features {
-        Features::Indices(indices) => (Some(PyArray1::from_iter(py, indices.iter())), None, None),
-        Features::Table(coding) => (None, Some(coding.names()), Some(serde_json::to_string(coding).map_err(bad_json)?)),
-        _ => (None, Some(features.names()), None),
-    })
-}
-
-pub fn bad_json(error: serde_json::Error) -> PyErr {
-    PyValueError::new_err(error.to_string())
-}
-
-/// The rows of an array, or of a CSR matrix with sorted indices.
-fn lists(weights: &Bound<PyAny>) -> PyResult<Vec<Weights>> {
-    let held = Rows::borrow(weights)?;
-    let matrix = held.matrix(weights.py(), 1)?;
-    let list = |output: usize| {
-        if matrix.is_dense() {
-            return Weights::Dense(matrix.row(output).map(|(_, weight)| weight).collect());
-        }
-        let nonzeros = matrix.row(output).filter(|&(_, weight)| weight != 0.0);
-        let (indices, values) = nonzeros.map(|(col, weight)| (col as u32, weight)).unzip();
-        Weights::Sparse { len: matrix.cols(), indices, values }
-    };
-    Ok((0..matrix.rows()).map(list).collect())
-}
+use crate::stack::{lists, of_outputs};
+use crate::watch::detached;
 
 /// x·w + c, with one row a row and one column an output.
 #[pyfunction]
@@ -63,8 +27,25 @@ pub fn scores<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, rows, lists, intercepts) = (x.py(), Rows::borrow(x)?, lists(weights)?, intercepts.as_array().to_vec());
     let (x, (_, cols)) = (rows.matrix(py, threads)?, weights.getattr("shape")?.extract::<(usize, usize)>()?);
-    let scores = py.detach(|| WeightTable::new(lists, cols)?.scores(&x, &intercepts, threads)).map_err(raise)?;
+    let scores = detached(py, || WeightTable::new(lists, cols)?.scores(&x, &intercepts, threads))?;
     scores.into_pyarray(py).reshape([x.rows(), intercepts.len()])
+}
+
+/// The logarithms of the probabilities that some scores give, with one row a row.
+#[pyfunction]
+pub fn log_probabilities<'py>(
+    scores: PyReadonlyArray2<'py, f64>,
+    loss: &str,
+    are_labels: bool,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (loss, (rows, outputs)) = (loss.parse::<Loss>().map_err(raise)?, scores.as_array().dim());
+    let width = if are_labels { outputs } else { outputs.max(2) };
+    ensure_memory(8 * rows as u128 * width as u128, "a probability for each row and class").map_err(raise)?;
+    let mut logs = vec![0.0; rows * width];
+    for (scores, logs) in scores.as_slice()?.chunks_exact(outputs).zip(logs.chunks_exact_mut(width)) {
+        log_chances(loss, are_labels, scores, logs);
+    }
+    logs.into_pyarray(scores.py()).reshape([rows, width])
 }
 
 fn loss_of(options: &Bound<PyDict>) -> PyResult<Loss> {
@@ -87,20 +68,26 @@ pub fn save_model(
         ("number", lists) => (Outputs::Number, lists),
         ("classes", lists) => (Outputs::Classes(names), lists),
         (_, lists) => {
-            let compact = |list| if let Weights::Dense(all) = list { Weights::compact(all) } else { list };
             let outputs = if kind == "labels" { Outputs::Labels(names) } else { Outputs::Targets(names) };
-            (outputs, lists.into_iter().map(compact).collect())
+            (outputs, lists.into_iter().map(Weights::compacted).collect())
         }
     };
     let mut model =
         Model::with_outputs(loss_of(loss)?, outputs, features_from(features)?, lists, intercepts).map_err(raise)?;
     (model.has_text_classes, model.counts_array_from_one) = (are_text, from_one);
-    loss.py().detach(|| model.save(path)).map_err(raise)
+    detached(loss.py(), || model.save(path))
 }
 
 #[pyfunction]
 pub fn load_model(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
-    let model = py.detach(|| Model::load(path)).map_err(raise)?;
+    let model = detached(py, || Model::load(path))?;
+    let (outputs, cols) = (model.intercepts().len() as u128, model.features().len() as u128);
+    let weights = if model.weight_table().is_sparse() {
+        2 * model.weight_table().count_nonzeros() as u128
+    } else {
+        outputs * cols
+    };
+    ensure_memory(8 * weights, "a copy of the model").map_err(raise)?;
     let loss = dict! { py; "loss" => model.loss().name() };
     if let Some((name, parameter)) = model.loss().parameter() {
         loss.set_item(name, *parameter)?;

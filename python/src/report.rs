@@ -1,11 +1,12 @@
-//! Results as arrays and dictionaries, and coefficients back from arrays.
+//! Results as arrays and dictionaries.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use svrg::internal::CompactSolution;
-use svrg::{Coefficients, Epoch};
+use svrg::internal::Weights;
+use svrg::{Coefficients, Epoch, Solution};
 
+use crate::spelling::spelt_all;
 use crate::stack::of_outputs;
 
 /// A dictionary whose keys are made once.
@@ -18,16 +19,6 @@ macro_rules! dict {
 }
 pub(crate) use dict;
 
-/// Weights with one row an output, and the intercepts.
-pub type CoefficientArrays<'py> = (PyReadonlyArray2<'py, f64>, PyReadonlyArray1<'py, f64>);
-
-pub fn coefficients((weights, intercepts): &CoefficientArrays) -> Coefficients {
-    Coefficients {
-        weights: weights.as_array().rows().into_iter().map(|row| row.to_vec()).collect(),
-        intercepts: intercepts.as_array().to_vec(),
-    }
-}
-
 /// Lists of one length as the rows of an array. A single list is handed over without a copy.
 fn table(py: Python<'_>, mut lists: Vec<Vec<f64>>) -> PyResult<Bound<'_, PyArray2<f64>>> {
     let shape = [lists.len(), lists.first().map_or(0, Vec::len)];
@@ -36,8 +27,8 @@ fn table(py: Python<'_>, mut lists: Vec<Vec<f64>>) -> PyResult<Bound<'_, PyArray
 }
 
 /// The fields of the package's `Solution`.
-pub fn solution(py: Python<'_>, solution: CompactSolution, cols: usize) -> PyResult<Bound<'_, PyDict>> {
-    let CompactSolution { weights, intercepts, report, standard_errors, .. } = solution;
+pub fn solution(py: Python<'_>, solution: Solution<Weights>, cols: usize) -> PyResult<Bound<'_, PyDict>> {
+    let Solution { coefficients: Coefficients { weights, intercepts }, report, standard_errors, .. } = solution;
     let (errors, intercept_errors) = standard_errors.map(|errors| (errors.weights, errors.intercepts)).unzip();
     Ok(dict! { py;
         "weights" => of_outputs(py, weights, cols)?,
@@ -63,7 +54,7 @@ pub fn solution(py: Python<'_>, solution: CompactSolution, cols: usize) -> PyRes
         "gradients" => report.gradients,
         "seconds" => report.seconds,
         "trace" => trace(py, &report.trace)?,
-        "notes" => report.notes,
+        "notes" => spelt_all(&report.notes),
     })
 }
 

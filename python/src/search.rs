@@ -1,30 +1,34 @@
 //! Paths of penalties, alone and on the folds of a cross-validation.
 
+use std::ops::ControlFlow;
+
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
-use pyo3::exceptions::PyValueError;
+
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
-use svrg::internal::Weights;
+use svrg::internal::{Weights, fold_tolerance, solve_along};
 use svrg::{Control, Error, FoldFit, Folds, Grid, Metric, Penalty, Solution, Split, Status};
 
 use crate::errors::raise;
-use crate::report::{self, CoefficientArrays, dict};
+use crate::report::dict;
 use crate::rows::Data;
 use crate::settings::{PenaltyTuple, penalty};
-use crate::stack::stacked;
+use crate::spelling::spelt_all;
+use crate::stack::{CoefficientArrays, coefficients, stacked};
 use crate::watch::with_examples;
 
 /// The least λ₁ at which every weight is 0.
 #[pyfunction]
 pub fn zeroing_l1(data: Data, options: &Bound<PyDict>) -> PyResult<f64> {
-    with_examples(data, options, |examples, settings, _| svrg::zeroing_l1(examples, settings))
+    with_examples((data, options), None, |examples, settings, _| svrg::zeroing_l1(examples, settings))
 }
 
 /// The library's grid of `count` penalties, strongest first, as λ₁ + λ₂.
 #[pyfunction]
 pub fn penalty_grid(data: Data, options: &Bound<PyDict>, count: Option<usize>, l1_ratio: f64) -> PyResult<Vec<f64>> {
     let grid = Grid::elastic_net(count.unwrap_or(Grid::default().count), l1_ratio);
-    let found = with_examples(data, options, |examples, settings, _| svrg::penalty_grid(examples, settings, &grid))?;
+    let found =
+        with_examples((data, options), None, |examples, settings, _| svrg::penalty_grid(examples, settings, &grid))?;
     let strength = |penalty| if let Penalty::Lambda { l2, l1 } = penalty { l2 + l1 } else { f64::NAN };
     Ok(found.into_iter().map(strength).collect())
 }
@@ -48,11 +52,16 @@ struct Outcome {
 }
 
 impl Fits {
-    fn of(Solution { coefficients, report, standard_errors, .. }: Solution, value: f64, keep: bool) -> Self {
-        let weights = coefficients.weights.into_iter().filter(|_| keep).map(Weights::compact).collect();
+    fn of(Solution { coefficients, report, standard_errors, .. }: Solution<Weights>, value: f64, keep: bool) -> Self {
+        let weights = coefficients.weights.into_iter().filter(|_| keep).map(Weights::compacted).collect();
         let standard_errors = standard_errors.map(|errors| errors.weights.concat()).unwrap_or_default();
-        let outcomes =
-            vec![Outcome { value, gap: report.gap, status: report.status, epochs: report.epochs, notes: report.notes }];
+        let outcomes = vec![Outcome {
+            value,
+            gap: report.gap,
+            status: report.status,
+            epochs: report.epochs,
+            notes: spelt_all(&report.notes),
+        }];
         Self { weights, intercepts: coefficients.intercepts, standard_errors, outcomes }
     }
 
@@ -89,15 +98,13 @@ pub fn path<'py>(
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (penalties, start, mut fits) =
-        (translate(penalties)?, start.as_ref().map(report::coefficients), Fits::default());
-    let cols = with_examples(data, options, |examples, settings, watch| {
-        let (interrupt, mut control) = (|| watch.interrupted(), Control::default());
-        control.interrupt = Some(&interrupt);
-        control.warm_start = start.as_ref();
-        svrg::solve_path(examples, settings, &penalties, control, |solution| {
+        (translate(penalties)?, start.as_ref().map(coefficients).transpose()?, Fits::default());
+    let cols = with_examples((data, options), progress.as_ref(), |examples, settings, _| {
+        let mut control = Control::default();
+        control.compact_start = start.as_ref();
+        solve_along(examples, settings, &penalties, control, &mut |solution| {
             let objective = solution.report.objective;
-            fits.append(Fits::of(solution, objective, true));
-            watch.tell(progress.as_ref(), fits.outcomes.len());
+            Ok(ControlFlow::Continue(fits.append(Fits::of(solution, objective, true))))
         })?;
         Ok(examples.x.cols())
     })?;
@@ -122,39 +129,40 @@ pub fn cross_validate<'py>(
     let rows = |numbers: &RowNumbers| numbers.as_array().to_vec();
     let splits: Vec<_> =
         splits.iter().map(|(train, test)| Split { train: Some(rows(train)), test: rows(test) }).collect();
-    let (judged, cols) = with_examples(data, options, |examples, settings, watch| {
-        let judge = |fit: FoldFit| {
+    let (judged, cols, tol) = with_examples((data, options), progress.as_ref(), |examples, settings, _| {
+        let judge = |fit: FoldFit<Weights>| {
             let score = metric.map_or(f64::NAN, |metric| fit.score(examples, &splits[fit.fold], metric));
             Fits::of(fit.solution, score, keep)
         };
-        let (interrupt, tell) = (|| watch.interrupted(), |done| watch.tell(progress.as_ref(), done));
-        let mut folds = Folds::new(examples, settings, &splits);
-        folds.interrupt = Some(&interrupt);
-        folds.progress = Some(&tell);
-        Ok((folds.walk(&penalties, judge)?, examples.x.cols()))
+        let loose = settings.to_builder().tol(fold_tolerance(&examples.x, settings.tol)).build()?;
+        let judged = Folds::new(examples, &loose, &splits).walk_compactly(&penalties, judge)?;
+        Ok((judged.ok_or(Error::Interrupted)?, examples.x.cols(), loose.tol))
     })?;
     let mut fits = Fits::default();
-    judged.ok_or_else(interrupted)?.into_iter().flatten().for_each(|fit| fits.append(fit));
-    fits.fields(options.py(), cols, 1 << 16)
+    judged.into_iter().flatten().for_each(|fit| fits.append(fit));
+    let fields = fits.fields(options.py(), cols, 1 << 16)?;
+    fields.set_item("tol", tol).map(|()| fields)
+}
+
+/// The first best of some candidates by their folds' scores, and all that are within one standard error of it.
+#[pyfunction]
+pub fn choose(scores: numpy::PyReadonlyArray2<f64>) -> PyResult<(usize, Vec<usize>)> {
+    svrg::internal::choose(&Vec::from_iter(scores.as_array().rows().into_iter().map(|own| own.to_vec()))).map_err(raise)
 }
 
 /// Ridge regression's residuals by row, target and alpha; or, as text, why the data is too large for that.
 #[pyfunction]
 pub fn leave_one_out<'py>(data: Data, options: &Bound<'py, PyDict>, alphas: Vec<f64>) -> PyResult<Bound<'py, PyAny>> {
-    let found = with_examples(data, options, |examples, settings, watch| {
-        match svrg::leave_one_out(examples, settings, &alphas, Some(&|| watch.interrupted())) {
+    let found = with_examples((data, options), None, |examples, settings, _| {
+        match svrg::leave_one_out(examples, settings, &alphas, None) {
             Err(Error::Limit(cause)) => Ok(Err(cause)),
-            other => other.map(Ok),
+            other => other?.ok_or(Error::Interrupted).map(Ok),
         }
     })?;
     Ok(match found {
-        Ok(residuals) => residuals.ok_or_else(interrupted)?.into_pyarray(options.py()).into_any(),
+        Ok(residuals) => residuals.into_pyarray(options.py()).into_any(),
         Err(cause) => PyString::new(options.py(), &cause).into_any(),
     })
-}
-
-fn interrupted() -> PyErr {
-    PyValueError::new_err("the cross-validation was interrupted")
 }
 
 fn translate(penalties: Vec<PenaltyTuple>) -> PyResult<Vec<Penalty>> {

@@ -103,3 +103,17 @@ pub fn thread_count(n_jobs: Option<&Bound<PyAny>>) -> PyResult<usize> {
 pub fn is_classification(loss: &Bound<PyAny>) -> PyResult<bool> {
     Given { name: "loss", value: loss }.choice().map(Loss::is_classification)
 }
+
+/// The loss that is named, if it suits the labels, or else the one that they call for.
+#[pyfunction]
+pub fn choose_loss(loss: Option<&Bound<PyAny>>, kind: &str, count: usize, are_chances: bool) -> PyResult<&'static str> {
+    let loss = loss.map(|value| Given { name: "loss", value }.choice()).transpose()?;
+    let kind = serde_json::from_value(kind.into()).map_err(crate::errors::bad_json)?;
+    svrg::internal::LabelFacts { kind, count: Some(count), are_chances }.loss(loss).map(Loss::name).map_err(raise)
+}
+
+/// Whether each text column must leave one value out, under these options.
+#[pyfunction]
+pub fn needs_bases(options: &Bound<PyDict>) -> PyResult<bool> {
+    Ok(settings(options)?.needs_bases())
+}

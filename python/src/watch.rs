@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use svrg::internal::{FITS, Stage, Watch, ensure_memory};
 use svrg::{Examples, Settings};
 
 use crate::errors::raise;
@@ -11,49 +12,59 @@ use crate::rows::{Arrays, Data};
 use crate::settings::settings;
 
 /// Holds the first exception that a signal handler or a callback raised, which ends the work.
-pub struct Watch {
-    /// Python runs signal handlers on its main thread alone, so no other has cause to take the GIL.
-    on_main_thread: bool,
-    raised: OnceLock<PyErr>,
+#[derive(Default)]
+pub struct Callbacks(OnceLock<PyErr>);
+
+impl Callbacks {
+    pub fn call(&self, python: impl FnOnce(Python) -> PyResult<()>) {
+        if self.0.get().is_none()
+            && let Err(error) = Python::attach(python)
+        {
+            self.0.get_or_init(|| error);
+        }
+    }
 }
 
-/// Runs `work` on the package's data and options, without the GIL. An exception raised meanwhile
-/// takes the place of its result.
+/// Runs `work` without the GIL, so that Ctrl-C stops it, and tells `progress` how many fits are done. An exception
+/// raised meanwhile takes the place of its result.
+fn watched<T: Send>(
+    py: Python,
+    progress: Option<&Py<PyAny>>,
+    work: impl FnOnce(&Callbacks) -> svrg::Result<T> + Send,
+) -> PyResult<T> {
+    /// Nothing begins without room for its small allocations, of which a failure would abort the interpreter.
+    const LEAST_ROOM: u128 = 1 << 20;
+    // Python runs signal handlers on its main thread alone, so no other has cause to take the GIL.
+    let (callbacks, on_main_thread) = (Callbacks::default(), on_main_thread(py)?);
+    let result = py.detach(|| {
+        let interrupt = || {
+            on_main_thread.then(|| callbacks.call(|py| py.check_signals()));
+            callbacks.0.get().is_some()
+        };
+        let tell = |stage: Stage| {
+            if let (Some(progress), FITS, Some((done, _))) = (progress, stage.name, stage.count) {
+                callbacks.call(|py| progress.call1(py, (done,)).map(drop));
+            }
+        };
+        ensure_memory(LEAST_ROOM, "the work")?;
+        Watch { interrupt: Some(&interrupt), progress: Some(&tell) }.over(|| work(&callbacks))
+    });
+    callbacks.0.into_inner().map_or_else(|| result.map_err(raise), Err)
+}
+
+pub fn detached<T: Send>(py: Python, work: impl FnOnce() -> svrg::Result<T> + Send) -> PyResult<T> {
+    watched(py, None, |_| work())
+}
+
+/// The same on the package's data and options.
 pub fn with_examples<T: Send>(
-    data: Data,
-    options: &Bound<PyDict>,
-    work: impl FnOnce(&Examples, &Settings, &Watch) -> svrg::Result<T> + Send,
+    (data, options): (Data, &Bound<PyDict>),
+    progress: Option<&Py<PyAny>>,
+    work: impl FnOnce(&Examples, &Settings, &Callbacks) -> svrg::Result<T> + Send,
 ) -> PyResult<T> {
     let (py, settings, arrays) = (options.py(), settings(options)?, Arrays::borrow(data)?);
     let examples = arrays.examples(py, settings.thread_count())?;
-    let watch = Watch { on_main_thread: on_main_thread(py)?, raised: OnceLock::new() };
-    let result = py.detach(|| work(&examples, &settings, &watch));
-    watch.raised.into_inner().map_or_else(|| result.map_err(raise), Err)
-}
-
-impl Watch {
-    /// Runs pending signal handlers, and tells whether to stop.
-    pub fn interrupted(&self) -> bool {
-        if self.on_main_thread {
-            self.call(|py| py.check_signals());
-        }
-        self.raised.get().is_some()
-    }
-
-    /// Tells `progress` how many fits are done.
-    pub fn tell(&self, progress: Option<&Py<PyAny>>, done: usize) {
-        if let Some(progress) = progress {
-            self.call(|py| progress.call1(py, (done,)).map(drop));
-        }
-    }
-
-    pub fn call(&self, python: impl FnOnce(Python) -> PyResult<()>) {
-        if self.raised.get().is_none()
-            && let Err(error) = Python::attach(python)
-        {
-            self.raised.get_or_init(|| error);
-        }
-    }
+    watched(py, progress, |callbacks| work(&examples, &settings, callbacks))
 }
 
 fn on_main_thread(py: Python) -> PyResult<bool> {

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_expit, log_softmax
 
+from . import _native
 from ._base import LinearClassifier
 from ._estimator import Estimator, documented, outputs_of
 from ._margins import Indicator
@@ -40,12 +40,8 @@ class Probabilities(LinearClassifier):
     def predict_log_proba(self, X: MatrixLike) -> Floats:
         """The logarithms of `predict_proba`, which stay finite where a probability rounds to 0."""
         scores = self.decision_function(X)
-        if self._indicator:
-            return log_expit(scores)
-        if scores.ndim == 1:
-            return log_expit(np.column_stack([-scores, scores]))
-        against_rest = self._loss()["loss"] == "logistic"
-        return log_softmax(log_expit(scores) if against_rest else scores, axis=1)
+        by_row = np.ascontiguousarray(scores[:, None] if scores.ndim == 1 else scores, np.float64)
+        return _native.log_probabilities(by_row, self._loss()["loss"], bool(self._indicator))
 
     def _loss(self) -> Options:
         return {"loss": "multinomial" if len(self.classes_) > 2 and not self._indicator else "logistic"}

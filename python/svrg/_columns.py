@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from . import _native
+from ._dataset import Features
 from ._options import Options, number
 from ._rows import Floats, Rows
 
@@ -29,27 +31,24 @@ def _by_name(given: Any, rows: Rows) -> Mapping[str, Any] | None:
     return given if isinstance(given, Mapping) else None
 
 
-def _names(rows: Rows, setting: str) -> tuple[list[str], list[str]]:
-    """The name of each feature, and that of its column."""
+def _of_table(rows: Rows, setting: str) -> Features:
     if rows.features is None or rows.features.names is None:
         raise ValueError(f"{setting} can go by columns only if X is a table; give one number for each column")
-    return rows.features.names, rows.features.columns() or []
+    return rows.features
 
 
 def _in_order(setting: str, given: Mapping[str, Any], rows: Rows) -> Floats:
     """A feature's own entry, such as that of ``city=Oslo``, overrides its column's."""
-    features, columns = _names(rows, setting)
-    if unknown := given.keys() - {*features, *columns}:
-        raise ValueError(f"{setting} names {sorted(map(str, unknown))[0]!r}, which is no column or feature of X")
-    pairs = zip(features, columns, strict=True)
-    return np.array([number(setting, given.get(own, given.get(column, _UNNAMED[setting]))) for own, column in pairs])
+    items = [(str(name), number(setting, value)) for name, value in given.items()]
+    return np.array(_native.by_name(_of_table(rows, setting), setting, items, _UNNAMED[setting]))
 
 
 def _group_numbers(groups: Any, rows: Rows) -> list[int]:
     if isinstance(groups, str) and groups == "columns":
-        groups = _names(rows, "groups")[1]
+        groups = _of_table(rows, "groups").columns()
     elif (named := _by_name(groups, rows)) is not None:
-        pairs = list(zip(*_names(rows, "groups"), strict=True))
+        table = _of_table(rows, "groups")
+        pairs = list(zip(table.spelled(), table.columns() or [], strict=True))
         if lacking := [own for own, column in pairs if own not in named and column not in named]:
             raise ValueError(f"groups gives {lacking[0]!r} no group")
         groups = [named.get(own, named.get(column)) for own, column in pairs]

@@ -1,6 +1,5 @@
 """Files and frames: `open` for the solver to read, and `load_svmlight_file` for SciPy."""
 
-import json
 import os
 import shutil
 import tempfile
@@ -30,11 +29,10 @@ class Features(NamedTuple):
 
     @staticmethod
     def of_numbers(names: list[str], means: list[float]) -> "Features":
-        columns = [{"name": name, "role": "number", "mean": mean} for name, mean in zip(names, means, strict=True)]
-        return Features(None, names, json.dumps({"header": True, "missing": "error", "columns": columns}))
+        return Features(None, names, _native.coding_of_numbers(names, means))
 
     def _traits(self) -> "_Traits":
-        return _Traits(False, False, True, False) if self.coding is None else _traits(self.coding)
+        return _Traits(False, False, True, False, None, []) if self.coding is None else _traits(self.coding)
 
     def has_dates(self) -> bool:
         return self._traits().has_dates
@@ -44,8 +42,7 @@ class Features(NamedTuple):
 
     def targets(self) -> list[str]:
         """The table's label columns, if it had several, in the order of the outputs."""
-        columns = json.loads(self.coding)["columns"] if self.coding else []
-        return [name for _, name in sorted((each["output"], each["name"]) for each in columns if "output" in each)]
+        return list(self._traits().targets)
 
     def are_numbers(self) -> bool:
         """Whether each feature is a column of numbers."""
@@ -53,10 +50,7 @@ class Features(NamedTuple):
 
     def columns(self) -> list[str] | None:
         """The name of the table's column that each feature came from."""
-        if self.coding is None:
-            return self.names
-        used = (column for column in json.loads(self.coding)["columns"] if column["role"] in ("number", "text"))
-        return [column["name"] for column in used for _ in column.get("values", [None])]
+        return self.names if self.coding is None else _native.coding_sources(self.coding)
 
     def spelled(self) -> list[str]:
         return (self.names or []) if self.indices is None else list(map(str, self.indices))
@@ -70,14 +64,13 @@ class _Traits(NamedTuple):
     has_text: bool
     has_header: bool
     has_offsets: bool
+    label: str | None
+    targets: list[str]
 
 
 @lru_cache(maxsize=8)
 def _traits(coding: str) -> _Traits:
-    schema = json.loads(coding)
-    has_dates, has_text = (any(key in column for column in schema["columns"]) for key in ("unit", "values"))
-    has_offsets = any(column["role"] in ("offset", "exposure") for column in schema["columns"])
-    return _Traits(has_dates, has_text, schema["header"], has_offsets)
+    return _Traits(**_native.coding_traits(coding))
 
 
 def read_frame(table: Table, options: Options, like: Features | None) -> _native.Dataset:
@@ -161,8 +154,7 @@ class Dataset:
         """A column that only its name made the label, and that nobody has looked at, may be meant as a feature."""
         if "y" in vars(self) or self.is_mapped or self._arguments[1].get("label") is not None:
             return
-        columns = json.loads(self._features.coding)["columns"] if self._features.coding else []
-        name = next((column["name"] for column in columns if column["role"] == "label"), None)
+        name = self._features._traits().label
         if name is not None and not np.array_equal(self.y, y):
             del self.y  # Only the caller's look counts.
             raise ValueError(

@@ -14,7 +14,7 @@ from . import _native
 from ._base import LinearModel
 from ._estimator import Estimator
 from ._messages import counter, warn
-from ._options import Options, Penalty, number
+from ._options import Options, Penalty
 from ._paths import warn_unless_converged
 from ._rows import Floats
 from ._scorers import Scorer, Scoring, is_routing, knowing, native_metrics, of_rows, scorer_of, takes_weights
@@ -148,16 +148,13 @@ class Folds:
         if scorer and self.rows.dataset and self.rows.dataset.is_mapped:
             others = f"; choose from {', '.join(known)}" if known else ""
             raise ValueError(f"on a Dataset that is mapped, scoring={scoring!r} would load the whole file{others}")
-        options, order = (
-            options | {"tol": _fold_tol(number("tol", options["tol"]))},
-            np.argsort(-strengths, kind="stable"),
-        )
+        order = np.argsort(-strengths, kind="stable")
         ordered, shape = [penalties[place] for place in order], (len(self.splits), len(order))
         progress = counter("fit", shape[0] * shape[1], self.search.verbose)
         fits = examples.lend(
             _native.cross_validate, options, ordered, self.splits, metric, keep or not metric, progress
         )
-        warn_unless_converged(name, fits["statuses"], fits["gaps"], options["tol"], fits["notes"])
+        warn_unless_converged(name, fits["statuses"], fits["gaps"], fits["tol"], fits["notes"])
         places = np.argsort(order)
         table = Table(
             scores=sign * fits["values"].reshape(shape)[:, places],
@@ -186,11 +183,6 @@ class Folds:
         return score
 
 
-def _fold_tol(tol: float) -> float:
-    """Folds only rank penalties, so they may stop sooner than the refit, as those of `svrg tune` do."""
-    return max(tol, _native.FOLD_TOL * min(tol / _native.DEFAULT_TOL, 1))
-
-
 @dataclass
 class Choice:
     """Places in a table of scores by fold, share of L1 and penalty."""
@@ -203,15 +195,9 @@ class Choice:
 
 def choose(scores: Floats, strengths: Floats) -> Choice:
     """The first best mean, and the strongest penalty within one standard error of it. NaN scores do not count."""
-    known = np.isfinite(scores)
-    if not known.any():
-        raise ValueError("the score is undefined on the held-out rows of every fold; use fewer folds")
-    counts = known.sum(axis=0)
-    means = np.divide(scores.sum(axis=0, where=known), counts, out=np.full(counts.shape, -np.inf), where=counts > 0)
-    # Means that differ only by rounding are a tie.
-    tie = means.max() - 1e-12 * abs(means.max())
-    best, ratio = map(int, np.argwhere(tie <= means.T)[0])
-    at_best = scores[known[:, ratio, best], ratio, best]
-    error = at_best.std(ddof=1) / np.sqrt(len(at_best)) if len(at_best) > 1 else 0.0
-    strongest = np.where(means[ratio] >= tie - error, strengths[ratio], -np.inf).argmax()
-    return Choice(ratio, best, int(strongest), float(means[ratio, best]))
+    folds, ratios, _ = scores.shape
+    candidates = np.where(np.isfinite(scores), scores, np.nan).T.reshape(-1, folds)
+    first, near = _native.choose(candidates)
+    best, ratio = divmod(first, ratios)
+    strongest = max((at // ratios for at in near if at % ratios == ratio), key=lambda step: strengths[ratio, step])
+    return Choice(ratio, best, strongest, float(np.nanmean(candidates[first])))

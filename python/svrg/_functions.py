@@ -15,10 +15,9 @@ from ._base import LinearModel
 from ._columns import by_feature
 from ._messages import warn_of
 from ._options import Options, Penalty, elastic_net, number, translated
-from ._paths import PathResult as PathResult  # the name under which the first release pickled it
-from ._paths import walk
+from ._paths import PathResult, walk
 from ._rows import MatrixLike, Rows
-from ._solution import Solution, Start, Trace, dense, run
+from ._solution import Solution, Start, Trace, run
 from ._targets import (
     Examples,
     as_array,
@@ -30,8 +29,6 @@ from ._targets import (
     is_matrix,
     with_own,
 )
-
-_NO_PENALTY: Penalty = ("lambda", 0.0, 0.0)
 
 
 def solve(
@@ -94,10 +91,8 @@ def solve(
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """
-    penalty, has_errors = _penalty(l2, l1, C, l1_ratio), bool(settings.get("standard_errors"))
-    penalty = penalty or (_NO_PENALTY if has_errors else None)
-    # All the values of a text column sum to the intercept's column, and only a penalty can tell them apart.
-    needs_bases = has_errors and penalty is not None and (penalty == _NO_PENALTY or penalty[1] == np.inf)
+    penalty, errors = _penalty(l2, l1, C, l1_ratio), settings.get("standard_errors")
+    needs_bases = bool(errors) and _native.needs_bases({"penalty": penalty, "standard_errors": errors})
     rows = Rows(X, drop_first=needs_bases, keep_first_column=settings.get("fit_intercept") in (False, 0))
     examples, options = _problem(rows, y, loss, sample_weight, settings)
     options["penalty"] = penalty
@@ -189,16 +184,13 @@ def _problem(
     y = as_array(y)
     if not (y.ndim == 1 or is_matrix(y)):
         y = column_or_1d(y, warn=True)
-    loss = _default_loss(y) if loss is None else loss
+    loss = _checked_loss(None, y if is_matrix(y) else distinct(y)) if loss is None else loss
     if not _native.is_classification(loss):
         targets = as_reals(y, rows.count)
     else:
         targets = as_indicator(y, rows) if is_matrix(y) else as_classes(y, rows.count, fractions=True)
-        if loss == "logistic" and targets.classes is not None and _are_rates(targets.classes):
-            raise ValueError(
-                "y holds rates from 0 to 1, and the logistic loss would make a class of each: give the "
-                "successes and the failures a weighted row each, or give the classes as text"
-            )
+        if targets.classes is not None and not targets.are_labels:
+            _checked_loss(loss, targets.classes)
     factors = class_factors(settings.get("class_weight"), targets.classes)
     # The loss comes first, as its parameter applies to it.
     options = {"loss": loss} | translated(settings) | by_feature(settings, rows) | {"class_weight": factors}
@@ -206,25 +198,18 @@ def _problem(
     return Examples(rows, targets, weights), options
 
 
-def _are_rates(classes: Any) -> bool:
-    return len(classes) > 2 and not isinstance(classes[0], (str, bytes)) and classes[0] >= 0 and classes[-1] <= 1
-
-
-def _default_loss(y: Any) -> str:
-    if is_matrix(y):
-        entries = y.tocoo().data if sp.issparse(y) else y
-        return "logistic" if np.all((entries == 0) | (entries == 1)) else "squared"
-    values = distinct(y)
-    if len(values) <= 2:
-        return "logistic"
-    if values.dtype.kind not in "iuf" and not isinstance(values[0], numbers.Number):
-        return "multinomial"
-    if np.any(values != np.round(values.astype(float))):
-        return "squared"
-    raise ValueError(
-        f"y holds {len(values)} different whole numbers: "
-        "give loss='multinomial' if they are classes, or loss='squared' if they are quantities"
+def _checked_loss(loss: str | None, labels: Any) -> str:
+    """The library's verdict on a matrix of labels, or on the sorted values of a vector."""
+    if is_matrix(labels):
+        entries = labels.tocoo().data if sp.issparse(labels) else labels
+        return _native.choose_loss(loss, "columns", 0, bool(np.all((entries == 0) | (entries == 1))))
+    if not len(labels) or (labels.dtype.kind not in "iuf" and not isinstance(labels[0], numbers.Number)):
+        return _native.choose_loss(loss, "text", len(labels), False)
+    are_whole = labels.dtype.kind in "iu" or np.all(
+        labels == (np.round(labels) if labels.dtype.kind == "f" else labels // 1)
     )
+    are_rates = bool(labels[0] >= 0 and labels[-1] <= 1)
+    return _native.choose_loss(loss, "whole" if are_whole else "fractions", len(labels), are_rates)
 
 
 def _penalty(l2: float | None, l1: float | None, C: float | None, l1_ratio: float | None) -> Penalty | None:
@@ -247,4 +232,9 @@ def _start(warm_start: Solution | LinearModel | tuple[ArrayLike, ArrayLike] | No
     elif isinstance(warm_start, Solution):
         warm_start = warm_start.weights, warm_start.intercepts
     weights, intercepts = warm_start
-    return np.array(dense(weights), np.float64, ndmin=2), np.array(intercepts, np.float64, ndmin=1)
+    weights = (
+        sp.csr_array(weights, dtype=np.float64).sorted_indices()
+        if sp.issparse(weights)
+        else np.array(weights, np.float64, ndmin=2)
+    )
+    return weights, np.array(intercepts, np.float64, ndmin=1)

@@ -14,11 +14,10 @@ from ._family import Family
 from ._generalised import Means
 from ._margins import Indicator
 from ._options import Options
-from ._solution import Solution, as_weights, dense, output_names
+from ._solution import Solution, as_weights, output_names
 
 # A model with hashed or other huge indices is not spread over the columns of an array unless asked.
 _WIDEST_BY_DEFAULT = 1 << 26
-_MOST_DENSE = 1 << 25
 _PARAMETERS = ("delta", "epsilon", "power", "quantile")
 
 
@@ -90,8 +89,6 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
     outputs, width = weights.shape
     kind = "labels" if has_labels else "classes" if classes is not None else "targets" if outputs > 1 else "number"
     names = getattr(model, "_target_names", None) or output_names(classes, features, outputs)
-    # Dense weights keep a model of classes readable by the first release.
-    weights = dense(weights) if kind in ("classes", "number") and outputs * width < _MOST_DENSE else weights
     from_one = not zero_based if features is None else getattr(model, "_counts_array_from_one", False)
     features = features or _consecutive(first_index(zero_based, False), width)
     are_text = classes is not None and isinstance(classes[0], str) and as_labels(names).dtype.kind != "U"
@@ -99,7 +96,7 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
 
 
 def load_model(path: FilePath, *, n_features: int | None = None, zero_based: ZeroBased = "auto") -> Model:
-    """Read a model file that ``svrg train`` or `save_model` wrote.
+    """Read a model file that ``svrg train``, `save_model` or LIBLINEAR wrote.
 
     The model scores a `Dataset` by index or by name, and a data frame by name. For arrays, its
     LIBSVM indices become columns as in `load_svmlight_file`:

@@ -6,6 +6,7 @@ Anything else takes scikit-learn's validation, and is converted once.
 """
 
 import numbers
+import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
@@ -138,11 +139,11 @@ def coded(table: Table, estimator: object, like: Features | None, **options: Any
     try:
         return read_frame(table, options, like)
     except ValueError as error:
-        if "--no-offset" in str(error):
+        if "no_offset=" in str(error):
             raise ValueError(f"{str(error).rpartition('; ')[0]}; add the column, or pass offset= to predict") from None
-        if " --" not in str(error):
+        if not re.search(r"(pass|see|with|in) \w+=", str(error)):
             raise
-        raise ValueError(f"{error}. svrg.open(frame, ...) takes these flags as keywords") from None
+        raise ValueError(f"{error}. svrg.open(frame, ...) takes these keywords") from None
 
 
 def threads_of(estimator: object) -> int:

@@ -16,7 +16,7 @@ from ._rows import Floats
 from ._targets import Examples, Targets
 
 Trace: TypeAlias = dict[str, NDArray[Any]]
-Start: TypeAlias = tuple[Floats, Floats]
+Start: TypeAlias = tuple[Any, Floats]
 
 
 @dataclass(eq=False, kw_only=True)

@@ -61,7 +61,7 @@ def test_a_compressed_pipe_joins_a_text_file(kind, program, tmp_path):
 def test_a_bad_cell_is_named_by_its_row_in_the_whole_file(tmp_path):
     table = pa.table({"x": [1.0] * 20_000 + [None], "tags": [[1]] * 20_001, "code": [7.0] * 20_001})
     pq.write_table(table, tmp_path / "rows", row_group_size=900)
-    with pytest.raises(ValueError, match=r"rows, column 2 \('tags'\): the type List.*--drop 'tags'"):
+    with pytest.raises(ValueError, match=r"rows, column 2 \('tags'\): the type List.*drop='tags'"):
         svrg.open(tmp_path / "rows")
     with pytest.raises(ValueError, match=r"rows, row 20001, column 1 \('x'\): the value is missing"):
         svrg.open(tmp_path / "rows", drop="tags")

@@ -116,7 +116,7 @@ def test_a_column_that_names_the_rows_is_no_feature():
 
 @pytest.mark.parametrize("cells", [["1.5", "2", "soon"], ["2024-01-05", "2024-02-01", "soon"]])
 def test_a_word_among_numbers_or_dates_is_refused(cells):
-    with pytest.raises(ValueError, match=r"row 3.*'soon'.*--categorical"):
+    with pytest.raises(ValueError, match=r"row 3.*'soon'.*categorical='x'"):
         svrg.open(pd.DataFrame({"x": cells, "y": [0, 1, 2]}))
 
 

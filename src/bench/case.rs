@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::report::number;
 use super::trial::Trial;
+use crate::bench::wording::number;
 use crate::error::{Error, Result};
-use crate::fit::{Control, Examples, Plan, Settings, Status, Targets, plan, solve_with};
+use crate::fit::{Examples, Plan, Settings, Status, Targets, plan, solve};
 use crate::objective::Loss;
 use crate::solvers::{Method, Tuning};
 use crate::theory::Constants;
@@ -56,19 +56,17 @@ impl<'a> Case<'a> {
         examples: Examples<'a>,
         settings: &Settings,
         epsilon: f64,
-        interrupt: &dyn Fn() -> bool,
     ) -> Result<Option<Self>> {
         refuse_several_problems(&examples, settings)?;
         let settings = Settings { method: Method::Auto, tuning: Tuning::default(), ..settings.clone() };
         let tol = (epsilon * MARGIN).max(TIGHTEST_GAP);
         let exact = Settings { tol, max_passes: REFERENCE_PASSES, ..settings.clone() };
-        let report =
-            solve_with(&examples, &exact, Control { interrupt: Some(interrupt), ..Control::default() })?.report;
+        let report = solve(&examples, &exact)?.report;
         if report.status == Status::Interrupted {
             return Ok(None);
         }
         let start = Settings { max_epochs: Some(0), ..exact };
-        let start = solve_with(&examples, &start, Control::default())?.report.objective;
+        let start = solve(&examples, &start)?.report.objective;
         let floor = report.objective * (1.0 - report.gap.unwrap_or(1.0));
         let x = examples.x;
         let facts = Facts {

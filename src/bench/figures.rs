@@ -5,8 +5,8 @@ use std::rc::Rc;
 use super::case::Facts;
 use super::chart::{Axis, Chart, Series};
 use super::measurement::{Measurement, Milestone, Spread};
-use super::report::number;
 use super::run::Point;
+use crate::bench::wording::number;
 
 /// Errors below this are rounding, and are drawn at it.
 const LEAST_ERROR: f64 = 1e-16;

@@ -1,7 +1,7 @@
 //! Lists of settings, and the trials that they span.
 
-use super::report::number;
 use super::trial::Trial;
+use crate::bench::wording::number;
 use crate::error::Result;
 use crate::fit::Settings;
 use crate::solvers::{Batch, Knob, LoopLength, Method, Tuning};

@@ -16,22 +16,13 @@ use super::trial::Trial;
 use crate::error::{Error, Result};
 use crate::fit::{Examples, Settings};
 use crate::io::check_writable;
+use crate::runtime::{Watch, is_interrupted, tell};
 
 /// The files are rewritten this often, so that even a killed process leaves most of its work.
 const SAVE_INTERVAL: Duration = Duration::from_secs(10);
 
-/// How a caller watches and stops an experiment.
-#[derive(Clone, Copy)]
-pub struct Hooks<'a> {
-    /// Whether to stop. Once true, it must stay true.
-    pub interrupt: &'a dyn Fn() -> bool,
-    /// Told of each run as it starts, off the clock.
-    pub progress: &'a dyn Fn(&str),
-}
-
-/// One experiment in progress.
-pub struct Lab<'a> {
-    hooks: Hooks<'a>,
+/// One experiment in progress. It tells whoever watches of each run as it starts, off the clock.
+pub struct Lab {
     protocol: Protocol,
     folder: PathBuf,
     saved: Instant,
@@ -40,21 +31,22 @@ pub struct Lab<'a> {
     pub(super) results: Results,
 }
 
-impl<'a> Lab<'a> {
+impl Lab {
     /// Makes the folder, and fails at once if it cannot be written. `command` is for the record.
-    pub fn open(folder: &Path, command: String, protocol: Protocol, hooks: Hooks<'a>) -> Result<Self> {
+    pub fn open(folder: &Path, command: String, protocol: Protocol) -> Result<Self> {
         protocol.validate()?;
         let isa = Isa::from_environment().map_err(|error| Error::Setting(error.to_string()))?;
         std::fs::create_dir_all(folder).map_err(Error::io(folder))?;
         FILES.iter().try_for_each(|file| check_writable(folder.join(file)))?;
         let results = Results::new(command, protocol.settings.seed, Machine::detect(isa));
-        Ok(Self { hooks, protocol, folder: folder.into(), saved: Instant::now(), planned: None, results })
+        Ok(Self { protocol, folder: folder.into(), saved: Instant::now(), planned: None, results })
     }
 
     /// Runs an experiment and writes its files. What it finished before an error is written too.
     pub fn conduct(mut self, experiment: impl FnOnce(&mut Self) -> Result<()>) -> Result<Results> {
-        let outcome = experiment(&mut self);
-        self.results.complete = outcome.is_ok() && !self.is_interrupted();
+        let outcome = Watch::default().over(|| experiment(&mut self));
+        let outcome = outcome.or_else(|error| if matches!(error, Error::Interrupted) { Ok(()) } else { Err(error) });
+        self.results.complete = outcome.is_ok() && !is_interrupted();
         if !self.results.measurements.is_empty() {
             self.results.write(&self.folder)?;
         }
@@ -72,9 +64,9 @@ impl<'a> Lab<'a> {
     pub(super) fn time_in_full(&mut self, trials: &[Trial]) {
         self.results.epsilons = self.results.limits.ladder();
         self.planned = Some(trials.len());
-        (self.hooks.progress)("measuring the memory bandwidth");
+        tell("measuring the memory bandwidth", None);
         let settings = &self.protocol.settings;
-        for trial in trials.iter().take_while(|_| !(self.hooks.interrupt)()) {
+        for trial in trials.iter().take_while(|_| !is_interrupted()) {
             self.results.machine.measure_bandwidth(trial.threads.unwrap_or(settings.thread_count()), settings.pin);
         }
     }
@@ -87,10 +79,6 @@ impl<'a> Lab<'a> {
         self.results.limits
     }
 
-    pub(super) fn is_interrupted(&self) -> bool {
-        (self.hooks.interrupt)()
-    }
-
     /// Finds the optimum of a problem. `None` once interrupted.
     pub(super) fn case<'d>(
         &mut self,
@@ -98,19 +86,19 @@ impl<'a> Lab<'a> {
         examples: Examples<'d>,
         settings: &Settings,
     ) -> Result<Option<Case<'d>>> {
-        if self.is_interrupted() {
+        if is_interrupted() {
             return Ok(None);
         }
-        (self.hooks.progress)("solving for F*");
+        tell("solving for F*", None);
         let name = (self.results.problems.len(), data);
-        let case = Case::solve(name, examples, settings, self.limits().last_epsilon(), self.hooks.interrupt)?;
+        let case = Case::solve(name, examples, settings, self.limits().last_epsilon())?;
         self.results.problems.extend(case.iter().map(|case| case.facts.clone()));
         Ok(case)
     }
 
     /// Fails if the trial's method refuses the problem.
     pub(super) fn admit(&self, case: &Case, trial: &Trial) -> Result<()> {
-        if self.is_interrupted() { Ok(()) } else { self.runner(case, trial).fit(self.results.seed, 0.0).map(drop) }
+        if is_interrupted() { Ok(()) } else { self.runner(case, trial).fit(self.results.seed, 0.0).map(drop) }
     }
 
     /// Runs each trial on each seed. The trials take turns, so that a machine whose speed drifts
@@ -119,7 +107,7 @@ impl<'a> Lab<'a> {
         let first = self.results.measurements.len();
         for round in 0..self.limits().seeds as u64 {
             for (index, trial) in trials.iter().enumerate() {
-                if (round == 0 || !trial.is_candidate) && !self.is_interrupted() {
+                if (round == 0 || !trial.is_candidate) && !is_interrupted() {
                     self.add_run(case, trial, first + index, self.results.seed.wrapping_add(round))?;
                 }
             }
@@ -128,14 +116,14 @@ impl<'a> Lab<'a> {
     }
 
     fn runner<'r>(&'r self, case: &'r Case, trial: &'r Trial) -> Runner<'r> {
-        Runner { case, trial, limits: self.limits(), epsilons: &self.results.epsilons, interrupt: self.hooks.interrupt }
+        Runner { case, trial, limits: self.limits(), epsilons: &self.results.epsilons }
     }
 
     /// Adds a run to the measurement at `place`, or starts it.
     fn add_run(&mut self, case: &Case, trial: &Trial, place: usize, seed: u64) -> Result<()> {
         let of_all = self.planned.map_or(String::new(), |planned| format!(" of {planned}"));
         let (number, label, title) = (place + 1, &trial.label, case.facts.title());
-        (self.hooks.progress)(&format!("trial {number}{of_all}: {label} on {title}, seed {seed}"));
+        tell(&format!("trial {number}{of_all}: {label} on {title}, seed {seed}"), None);
         let Some((run, report)) = self.runner(case, trial).run(seed)? else { return Ok(()) };
         let (bandwidth, all) = (self.results.machine.bandwidth_on(report.threads), &mut self.results.measurements);
         let mut runs = if place < all.len() { Rc::unwrap_or_clone(all.remove(place)).runs } else { Vec::new() };
@@ -155,7 +143,7 @@ impl<'a> Lab<'a> {
 
     /// Adds a section to the report. One that was cut short keeps its figures, but judges nothing.
     pub(super) fn publish(&mut self, mut section: Section) {
-        if self.is_interrupted() {
+        if is_interrupted() {
             section.findings.clear();
         }
         self.results.sections.push(section);

@@ -4,10 +4,10 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use serde::Serialize;
-use svrg_kernels::{Isa, zeros};
+use svrg_kernels::Isa;
 
-use crate::runtime::Team;
 use crate::runtime::ensure_memory;
+use crate::runtime::{Team, zeros};
 
 /// Far more than one core's share of any last-level cache.
 const PROBE_BYTES: usize = 256 << 20;
@@ -33,7 +33,7 @@ impl Machine {
     pub fn detect(isa: Isa) -> Self {
         Self {
             cpu: cpu_name().unwrap_or_else(|| "unknown CPU".into()),
-            cores: std::thread::available_parallelism().map_or(1, usize::from),
+            cores: crate::runtime::all_cores(),
             system: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
             isa: isa.name(),
             bandwidth: Vec::new(),

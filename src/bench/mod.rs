@@ -18,10 +18,11 @@ mod run;
 mod studies;
 mod sweep;
 mod trial;
+mod wording;
 
 pub use compare::compare;
 pub use grid::Grid;
-pub use lab::{Hooks, Lab};
+pub use lab::Lab;
 pub use machine::read_bandwidth;
 pub use protocol::Protocol;
 pub use report::{FILES, Results};

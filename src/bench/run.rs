@@ -64,7 +64,6 @@ pub(super) struct Runner<'a> {
     pub trial: &'a Trial,
     pub limits: Limits,
     pub epsilons: &'a [f64],
-    pub interrupt: &'a dyn Fn() -> bool,
 }
 
 impl Runner<'_> {
@@ -103,7 +102,7 @@ impl Runner<'_> {
                 .filter(|_| !trial.follows_iterate)
                 .map_or(f64::MIN, |error| (case.facts.floor + error * case.facts.scale).next_down()),
         );
-        let control = Control { interrupt: Some(self.interrupt), goal, ..Control::default() };
+        let control = Control { goal, ..Control::default() };
         let report = solve_with(&case.examples, &settings, control)?.report;
         Ok((report.status != Status::Interrupted).then_some(report))
     }

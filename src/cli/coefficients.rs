@@ -9,11 +9,7 @@ use svrg::{CoefficientTable, Estimate, Loss, Settings, StandardErrors, Trained};
 
 use crate::exit::Failure;
 use crate::lines::{cell, separator_of};
-use crate::summary::Shortest;
-
-/// Over n rows, a relative gap of t can move a coefficient by about √(n·t) standard errors, which for a million
-/// rows the usual tolerance would let show in the table.
-const TOL: f64 = 1e-9;
+use crate::wording::Shortest;
 
 #[derive(Args)]
 #[command(next_help_heading = "Standard errors")]
@@ -34,14 +30,12 @@ pub struct InferenceOptions {
 }
 
 impl InferenceOptions {
-    /// Each of these options asks for standard errors, and with them a tighter default tolerance.
+    /// Each of these options asks for standard errors.
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
         let is_implied = self.confidence.is_some() || self.coefficients.is_some();
         let kind = self.robust.then_some(StandardErrors::Robust).or(self.standard_errors);
         settings.standard_errors = kind.or(is_implied.then_some(StandardErrors::Model));
-        if settings.standard_errors.is_some() {
-            settings.tol = TOL;
-        }
+
         Ok(CoefficientTable::new(Loss::Squared, self.confidence()).map(drop)?)
     }
 

@@ -38,6 +38,8 @@ pub enum Failure {
     Failed(String),
     /// Whoever read standard output has gone.
     ClosedPipe,
+    /// A signal came before there was anything to save.
+    Interrupted,
 }
 
 impl Failure {
@@ -47,6 +49,7 @@ impl Failure {
             Failure::Usage(message) => (message, Exit::Usage),
             Failure::Failed(message) => (message, Exit::Failed),
             Failure::ClosedPipe => return Exit::Done,
+            Failure::Interrupted => ("interrupted, and no more was written".into(), Exit::Interrupted),
         };
         note!("error: {message}");
         exit
@@ -56,7 +59,12 @@ impl Failure {
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match &error {
-            Error::Setting(_) => Failure::Usage(error.to_string()),
+            Error::Setting(cause) => {
+                // The library begins with a setting's own name, where it has one.
+                let field = ["l1_ratio must", "tol must"].into_iter().find(|start| cause.starts_with(start));
+                Failure::Usage(field.map_or(cause.clone(), |_| format!("--{}", cause.replacen("l1_", "l1-", 1))))
+            }
+            Error::Interrupted => Failure::Interrupted,
             Error::Io { source, .. } if source.kind() == ErrorKind::BrokenPipe => Failure::ClosedPipe,
             _ => Failure::Failed(error.to_string()),
         }

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use svrg::Settings;
-use svrg::internal::bench::{FILES, Hooks, Lab, Protocol};
+use svrg::internal::bench::{FILES, Lab, Protocol};
+use svrg::internal::{Stage, Watch};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::files::same_file;
@@ -71,14 +72,16 @@ impl ExperimentOptions {
         settings: Settings,
         work: impl FnOnce(&mut Lab) -> svrg::Result<()>,
     ) -> Outcome {
-        let (interrupt, spinner) = (crate::signals::catch_interrupt(), spinner());
-        let progress = |line: &str| match (self.quiet, spinner.is_hidden()) {
+        let spinner = spinner();
+        crate::signals::catch_requests();
+        let progress = |Stage { name: line, count }: Stage| match (self.quiet || count.is_some(), spinner.is_hidden()) {
             (true, _) => {}
             (false, true) => note!("{line}"),
             (false, false) => spinner.set_message(line.to_owned()),
         };
-        let hooks = Hooks { interrupt: &interrupt, progress: &progress };
-        let results = Lab::open(folder, command_line(), self.protocol(settings), hooks)?.conduct(work)?;
+        let lab = Lab::open(folder, command_line(), self.protocol(settings))?;
+        let results = Watch { interrupt: None, progress: Some(&progress) }.over(|| lab.conduct(work))?;
+        crate::signals::stop_catching();
         drop(spinner);
         let report = folder.join("report.html");
         if results.is_empty() {

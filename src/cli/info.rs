@@ -7,7 +7,7 @@ use svrg::{Dataset, LabelKind};
 
 use crate::exit::{Exit, Outcome};
 use crate::input::InputArgs;
-use crate::summary::{SHOWN, first_few};
+use crate::wording::{SHOWN, first_few};
 
 #[derive(clap::Args)]
 pub struct Args {

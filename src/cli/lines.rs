@@ -8,7 +8,7 @@ use std::path::Path;
 use clap::ValueEnum;
 use svrg::{Model, Outputs, Predictions};
 
-use crate::summary::Shortest;
+use crate::wording::Shortest;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Kind {

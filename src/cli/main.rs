@@ -12,6 +12,8 @@ mod coefficients;
 mod convert;
 mod exit;
 mod experiment;
+#[cfg(unix)]
+mod fatal;
 mod files;
 mod generate;
 mod grid;
@@ -35,12 +37,14 @@ mod summary;
 mod train;
 mod training_data;
 mod tune;
+mod wording;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use exit::{Exit, Outcome};
+use svrg::internal::Watch;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -100,6 +104,8 @@ enum Command {
 
 fn run(command: Command) -> Outcome {
     match command {
+        #[cfg(feature = "mpi")]
+        Command::Train(args) if args.mpi => mpi::run(args),
         Command::Train(args) => train::run(args),
         Command::Predict(args) => predict::run(args),
         Command::Tune(args) => tune::run(args),
@@ -128,7 +134,8 @@ fn main() -> ExitCode {
     #[cfg(feature = "arrow")]
     svrg::internal::hush_caught_panics();
     let command = liblinear::Program::by_own_name().map_or_else(|| Cli::parse().command, Command::Liblinear);
-    signals::status_of(run(command).unwrap_or_else(exit::Failure::report)).into()
+    let outcome = Watch::stopping(Some(&signals::is_requested)).over(|| run(command));
+    signals::status_of(outcome.unwrap_or_else(exit::Failure::report)).into()
 }
 
 #[test]

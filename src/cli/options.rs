@@ -32,7 +32,7 @@ pub struct LossOptions {
     #[arg(long)]
     no_intercept: bool,
     /// Penalise the weights as if each column had variance 1; the model stays in the data's own units
-    #[arg(long, alias = "standardise")]
+    #[arg(long)]
     standardize: bool,
 }
 
@@ -80,13 +80,11 @@ pub struct ProblemOptions {
 }
 
 impl ProblemOptions {
-    /// Standard errors, if the settings ask for them, are of no penalty unless one is given.
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
-        let is_classical = settings.standard_errors.is_some() && self.c.is_none() && self.l1_ratio.is_none();
-        if self.l2.is_some() || self.l1.is_some() || is_classical {
+        if self.l2.is_some() || self.l1.is_some() {
             settings.penalty = Penalty::Lambda { l2: self.l2.unwrap_or(0.0), l1: self.l1.unwrap_or(0.0) };
-        } else if let Penalty::C { c, l1_ratio } = &mut settings.penalty {
-            (*c, *l1_ratio) = (self.c.unwrap_or(*c), self.l1_ratio.unwrap_or(*l1_ratio));
+        } else if let (Penalty::C { c, .. }, Some(_)) = (settings.penalty, self.c.or(self.l1_ratio)) {
+            settings.penalty = Penalty::C { c: self.c.unwrap_or(c), l1_ratio: self.l1_ratio.unwrap_or(0.0) };
         }
         self.loss.apply(settings)
     }
@@ -96,8 +94,8 @@ impl ProblemOptions {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Stopping")]
 pub struct BudgetOptions {
-    /// Stop once the relative duality gap is at most X; 0 runs out the budget [default: 1e-6, or
-    /// 1e-9 with standard errors]
+    /// Stop once the relative duality gap is at most X; 0 runs out the budget. For standard errors the fit goes on to
+    /// a thousandth of X [default: 1e-6]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     tol: Option<f64>,
     /// Stop after N passes over the data [default: 10000]
@@ -140,14 +138,5 @@ impl RunOptions {
         settings.threads = self.threads.or(settings.threads);
         settings.pin |= self.pin;
         settings.seed = self.seed.unwrap_or(settings.seed);
-    }
-}
-
-/// (λ₂, λ₁), or for C the two in proportion.
-pub fn strengths(penalty: Penalty) -> (f64, f64) {
-    match penalty {
-        Penalty::Lambda { l2, l1 } | Penalty::Summed { l2, l1 } => (l2, l1),
-        Penalty::C { c, l1_ratio } => ((1.0 - l1_ratio) / c, l1_ratio / c),
-        _ => unreachable!("the command makes no other penalty"),
     }
 }

@@ -17,9 +17,10 @@ use crate::method_options::MethodOptions;
 use crate::options::{BudgetOptions, LossOptions, RunOptions};
 use crate::plots::{MOST_DRAWN, WeightPaths, draw_path};
 use crate::progress::{Bar, Problems};
-use crate::summary::{Shortest, counted, digits, gap};
+use crate::summary::gap;
 use crate::train::{OutputOptions, print_summary};
 use crate::training_data::TrainingData;
+use crate::wording::{Shortest, counted, digits};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -92,7 +93,8 @@ pub fn run(args: Args) -> Outcome {
 
     let began = Instant::now();
     let penalties = args.grid.penalties(&grid, &examples_for(dataset, choose_loss(dataset, &settings)?)?, &settings)?;
-    let (bar, interrupted) = (Bar::new(args.output.quiet), crate::signals::catch_interrupt());
+    let bar = Bar::new(args.output.quiet);
+    crate::signals::catch_requests();
     let (mut steps, mut drawn, form) = (Vec::new(), WeightPaths::default(), Form::of(&file, dataset));
     let status = write_atomically(&file, |out| {
         form.begin(out)?;
@@ -113,7 +115,10 @@ pub fn run(args: Args) -> Outcome {
             steps.push(step);
             Ok(())
         };
-        let status = walk(dataset, &settings, &penalties, &bar, &interrupted, &mut keep).map_err(io::Error::other)?;
+        let status = walk(dataset, &settings, &penalties, &bar, &mut keep).map_err(io::Error::other)?;
+        if steps.is_empty() && status == Status::Interrupted {
+            return Err(io::Error::other(Error::Interrupted));
+        }
         form.end(out).map(|()| status)
     })?;
     drop(bar);
@@ -147,7 +152,7 @@ pub fn walk(
     settings: &Settings,
     penalties: &[Penalty],
     bar: &Bar,
-    interrupted: &dyn Fn() -> bool,
+
     each: &mut dyn FnMut(Trained) -> svrg::Result<()>,
 ) -> svrg::Result<Status> {
     let (done, problems, mut worst) = (Cell::new(0), Problems::of(dataset, settings), Status::Converged);
@@ -157,7 +162,7 @@ pub fn walk(
         bar.show((step as f64 + share) / steps as f64, message);
     };
     let mut control = Control::default();
-    control.interrupt = Some(interrupted);
+
     control.observer = bar.is_seen().then_some(&mut observer);
     train_along(dataset, settings, penalties, control, &mut |trained| {
         worst = worst.max(trained.report.status);

@@ -6,8 +6,8 @@ use svrg::internal::{Plan, Prediction, choose_loss, examples_for};
 use crate::exit::{Exit, Failure, Outcome};
 use crate::method_options::MethodOptions;
 use crate::options::{ProblemOptions, RunOptions};
-use crate::summary::digits;
 use crate::training_data::TrainingData;
+use crate::wording::digits;
 
 const EXAMPLES: &str = "\
 Examples:

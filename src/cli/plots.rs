@@ -5,8 +5,6 @@ use std::path::Path;
 use svrg::internal::{Axis, Chart, Series, write_atomically};
 use svrg::{Epoch, Features, Model, Trained};
 
-use crate::tune::Search;
-
 /// More lines than this hide one another.
 pub const MOST_DRAWN: usize = 100;
 /// More named lines than this cannot be told apart.
@@ -105,18 +103,22 @@ pub fn draw_path(path: &Path, weights: &WeightPaths) -> svrg::Result<()> {
 }
 
 /// The held-out score above, and the weights below, both by the penalty's strength.
-pub fn draw_search(path: &Path, search: &Search, weights: &WeightPaths) -> svrg::Result<()> {
-    let found = &search.validation;
+pub fn draw_search(
+    path: &Path,
+    found: &svrg::Validation,
+    strength: &dyn Fn(usize) -> f64,
+    weights: &WeightPaths,
+) -> svrg::Result<()> {
     let chart = |title: &str, y: &str| {
         let chart = Chart::new(title, Axis::log(STRENGTH), Axis::linear(y));
-        let chart = chart.mark("best", search.strength(found.best));
+        let chart = chart.mark("best", strength(found.best));
         if found.one_standard_error == found.best {
             chart
         } else {
-            chart.mark("one-se", search.strength(found.one_standard_error))
+            chart.mark("one-se", strength(found.one_standard_error))
         }
     };
-    let means = || found.means.iter().enumerate().map(|(step, &mean)| (search.strength(step), mean));
+    let means = || found.means.iter().enumerate().map(|(step, &mean)| (strength(step), mean));
     let bars = means().zip(&found.standard_errors).map(|((x, mean), error)| (x, mean - error, mean + error));
     let scores = chart("Held-out score, with its standard error", &found.metric.to_string());
     let lines = weights.series();

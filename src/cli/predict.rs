@@ -1,22 +1,26 @@
 //! `svrg predict`.
 
-use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
+use svrg::internal::liblinear::ClassOrder;
 use svrg::internal::{Tally, examples_for, has_probabilities, read_batches, write_atomically};
 use svrg::{Dataset, Error, Metric, Model, Outputs, Predictions, Settings};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::files::{check_outputs, is_standard_output};
 use crate::input::InputArgs;
-use crate::liblinear::{ClassOrder, ModelFile};
+
 use crate::lines::{Kind, Layout};
-use crate::summary::{counted, metrics_json, metrics_text};
+use crate::summary::{metrics_json, metrics_text};
+use crate::wording::counted;
 
 /// The AUC needs every score. Past this many it is left out, so that memory stays bounded.
 const MOST_SCORES_FOR_AUC: usize = 4_000_000;
+
+/// From this many outputs on, scoring takes longer than reading, and has the threads in its place.
+const MANY_OUTPUTS: usize = 16;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -86,7 +90,7 @@ pub fn run(args: Args) -> Outcome {
     check_outputs(file.as_slice(), &inputs)?;
     let order =
         if args.output == Kind::Label && args.top.is_none() { ClassOrder::Tiebreak } else { ClassOrder::Sorted };
-    let model = load_any_model(&args.model, order)?;
+    let model = Model::load_as(&args.model, order)?;
     if args.output == Kind::Probability && !has_probabilities(model.loss()) {
         let loss = model.loss();
         return Err(Failure::Usage(format!("a model of the {loss} loss gives no probabilities; use --output score")));
@@ -96,40 +100,12 @@ pub fn run(args: Args) -> Outcome {
     }
 
     let threads = settings.thread_count();
-    // Ctrl-C is caught for the exit status, and on Windows to remove the temporary file; but not where a read may block.
-    let catches = file.is_some_and(|file| !is_standard_output(file)) && args.data.iter().all(|path| path.is_file());
-    let pressed = catches.then(crate::signals::catch_interrupt);
-    let interrupted = || pressed.as_ref().is_some_and(|pressed| pressed());
     let totals = match file {
-        Some(file) => write_atomically(file, |out| {
-            args.stream(&model, threads, Some(out), &interrupted).map_err(io::Error::other)
-        }),
-        None => args.stream(&model, threads, None, &interrupted),
+        Some(file) => write_atomically(file, |out| args.stream(&model, threads, Some(out)).map_err(io::Error::other)),
+        None => args.stream(&model, threads, None),
     };
-    if totals.is_err() && interrupted() {
-        return Ok(Exit::Interrupted);
-    }
     args.report(totals?)?;
     Ok(Exit::Done)
-}
-
-/// Reads a model of ours or of LIBLINEAR's.
-pub fn load_model(path: &Path) -> svrg::Result<Model> {
-    load_any_model(path, ClassOrder::Sorted)
-}
-
-/// The file is opened only once, as it may be a pipe.
-fn load_any_model(path: &Path, order: ClassOrder) -> svrg::Result<Model> {
-    let mut file = File::open(path).map_err(Error::io(path))?;
-    let size = file.metadata().map_or(0, |metadata| metadata.len());
-    let mut start = Vec::new();
-    Read::by_ref(&mut file).take(64).read_to_end(&mut start).map_err(Error::io(path))?;
-    let whole = start.as_slice().chain(file);
-    if ModelFile::recognizes(&start) {
-        ModelFile::read(whole, path)?.to_model(order)
-    } else {
-        Model::read(whole, size, path)
-    }
 }
 
 impl Args {
@@ -148,14 +124,9 @@ impl Args {
         depths.into_iter().map(PrecisionAt).chain(others.iter().copied()).collect()
     }
 
-    fn stream(
-        &self,
-        model: &Model,
-        threads: usize,
-        mut out: Option<&mut (dyn Write + Send)>,
-        interrupted: &(dyn Fn() -> bool + Sync),
-    ) -> svrg::Result<Totals> {
-        let mut options = self.input.options(threads);
+    fn stream(&self, model: &Model, threads: usize, mut out: Option<&mut (dyn Write + Send)>) -> svrg::Result<Totals> {
+        let (reading, threads) = if model.intercepts().len() < MANY_OUTPUTS { (threads, 1) } else { (1, threads) };
+        let mut options = self.input.options(reading);
         (options.force_f64, options.no_offset, options.counts_from_one) =
             (true, self.no_offset, model.counts_array_from_one);
         let tally =
@@ -165,9 +136,6 @@ impl Args {
         let layout = Layout::new(model, self.output, self.top, target);
         let mut text = if self.column_names { layout.column_names().into_bytes() } else { Vec::new() };
         let notes = read_batches(&self.data, &options, model.features(), |batch| {
-            if interrupted() {
-                return Err(Error::Input("interrupted".into()));
-            }
             model.predict_in_blocks(batch, threads, |predictions| {
                 totals.count(predictions, batch, model);
                 let Some(out) = &mut out else { return Ok(()) };

@@ -1,12 +1,9 @@
 //! The options that treat features differently: penalty factors, bounds and groups.
 
-use std::collections::HashMap;
-
 use clap::Args;
 use svrg::{Bound, Features, Settings};
 
 use crate::exit::Failure;
-use crate::options::strengths;
 
 #[derive(Args)]
 #[command(next_help_heading = "Problem")]
@@ -63,7 +60,7 @@ impl ShapeOptions {
                 ));
             }
         };
-        if (self.group_columns || self.group_outputs) && strengths(settings.penalty).1 == 0.0 {
+        if (self.group_columns || self.group_outputs) && settings.penalty.strengths(1.0).1 == 0.0 {
             return Err(Failure::Usage(
                 "groups shape the L1 penalty, and there is none; give --l1 or --l1-ratio".into(),
             ));
@@ -92,7 +89,7 @@ impl ShapeOptions {
     }
 }
 
-/// One number a feature, unless there are no items. A later item overrides an earlier one.
+/// One number a feature, unless there are no items.
 fn spread(flag: &str, items: &[Item], default: f64, features: &Features) -> Result<Option<Vec<f64>>, Failure> {
     let rest = match Vec::from_iter(items.iter().filter(|item| item.0.is_none()))[..] {
         _ if items.is_empty() => return Ok(None),
@@ -100,27 +97,6 @@ fn spread(flag: &str, items: &[Item], default: f64, features: &Features) -> Resu
         [Item(_, number)] => *number,
         _ => return Err(Failure::Usage(format!("{flag} has several numbers for all features; write NAME=X for each"))),
     };
-    let (mut numbers, mut named) = (vec![rest; features.len()], HashMap::<String, Vec<usize>>::new());
-    if let Features::Table(coding) = features {
-        for (col, (name, source)) in coding.names().into_iter().zip(coding.sources()).enumerate() {
-            named.entry(name).or_default().push(col);
-            named.entry(source.to_owned()).or_default().push(col);
-        }
-    }
-    for (name, number) in items.iter().filter_map(|Item(name, number)| Some((name.as_deref()?, *number))) {
-        let (first, last) = name.split_once('-').unwrap_or((name, name));
-        let columns = match (features, first.parse::<u64>(), last.parse::<u64>()) {
-            (Features::Indices(keys), Ok(first), Ok(last)) if first == last => Vec::from_iter(keys.column(first)),
-            (Features::Indices(keys), Ok(first), Ok(last)) => {
-                (0..keys.len()).filter(|&col| (first..=last).contains(&keys.key(col))).collect()
-            }
-            _ => named.get(name).cloned().unwrap_or_default(),
-        };
-        if columns.is_empty() {
-            let known = crate::summary::first_few(features.names().into_iter());
-            return Err(Failure::Usage(format!("{flag}: no feature is {name:?}; the data has {known}")));
-        }
-        columns.into_iter().for_each(|col| numbers[col] = number);
-    }
-    Ok(Some(numbers))
+    let named = Vec::from_iter(items.iter().filter_map(|Item(name, number)| Some((name.clone()?, *number))));
+    Ok(Some(features.by_name(flag, &named, rest)?))
 }

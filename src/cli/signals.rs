@@ -1,14 +1,17 @@
 //! The command's signal handlers. Where one cannot be installed, the signal keeps its usual effect.
+//!
+//! A request to finish ends the process at once, unless a fit is under way whose best model can be saved.
 
 use std::ffi::c_int;
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicI32};
 
 use signal_hook::consts::*;
 use signal_hook::low_level;
 
 use crate::exit::Exit;
 
-/// The signals that ask a process to finish, which a fit answers with its best model.
+/// The signals that ask a process to finish.
 const REQUESTS: &[c_int] = &[
     SIGINT,
     SIGTERM,
@@ -23,41 +26,26 @@ static IS_CATCHING: AtomicBool = AtomicBool::new(false);
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
 
 /// Sees to it that no signal that ends the process leaves a temporary file.
-#[cfg(unix)]
 pub fn install() {
-    // A write past `ulimit -f` then fails as on a full disk.
-    let _ = signal_hook::flag::register(SIGXFSZ, Default::default());
-    let others = [SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM];
-    REQUESTS.iter().chain(&others).filter(|&&signal| has_default_effect(signal)).for_each(|&signal| handle(signal));
-    // SAFETY: the handler uses an atomic and calls that are safe in one. It must come in place of the runtime's,
-    // which would let a second thread's fault end the process in silence.
-    unsafe { libc::signal(SIGBUS, on_lost_page as extern "C" fn(c_int) as libc::sighandler_t) };
+    #[cfg(unix)]
+    {
+        // A write past `ulimit -f` then fails as on a full disk.
+        let _ = signal_hook::flag::register(SIGXFSZ, Default::default());
+        let others = [SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM, SIGVTALRM];
+        REQUESTS.iter().chain(&others).filter(|&&signal| has_default_effect(signal)).for_each(|&signal| handle(signal));
+        // SAFETY: the handler neither allocates nor takes a lock. It must come in place of the runtime's, which would
+        // let a second thread's fault end the process in silence.
+        unsafe { libc::signal(SIGBUS, on_lost_page as extern "C" fn(c_int) as libc::sighandler_t) };
+    }
 }
 
 /// A page of a mapped file that cannot be read raises SIGBUS, in every thread that needs it.
 #[cfg(unix)]
 extern "C" fn on_lost_page(signal: c_int) {
-    static IS_TOLD: AtomicBool = AtomicBool::new(false);
-    while IS_TOLD.swap(true, SeqCst) {
-        std::hint::spin_loop();
-    }
-    svrg::internal::remove_drafts();
-    svrg::internal::with_mapped_names(|names| {
-        for text in [
-            "error: ",
-            names,
-            ": the mapped file can no longer be read; it was cut short, or its disk or share failed\n",
-        ] {
-            // SAFETY: the pointer and the length are those of a string.
-            unsafe { libc::write(libc::STDERR_FILENO, text.as_ptr().cast(), text.len()) };
-        }
-        low_level::exit(Exit::Failed as c_int)
-    });
-    let _ = low_level::emulate_default_handler(signal);
+    let cause = "the mapped file can no longer be read; it was cut short, or its disk or share failed";
+    svrg::internal::with_mapped_names(|names| crate::fatal::fail(format_args!("{names}: {cause}")));
+    die_of(signal);
 }
-
-#[cfg(not(unix))]
-pub fn install() {}
 
 /// Not so if it is ignored, as under `nohup`, or already handled.
 #[cfg(unix)]
@@ -84,33 +72,54 @@ fn handle(signal: c_int) {
 fn answer(signal: c_int) {
     let is_caught = IS_CATCHING.load(SeqCst) && REQUESTS.contains(&signal);
     // `timeout` and Slurm send SIGTERM more than once, so only Ctrl-C insists.
-    if is_caught && (CAUGHT.compare_exchange(0, signal, SeqCst, SeqCst).is_ok() || signal != SIGINT) {
-        return;
+    if !is_caught || CAUGHT.compare_exchange(0, signal, SeqCst, SeqCst).is_err() && signal == SIGINT {
+        die_of(signal);
     }
-    #[cfg(unix)]
-    svrg::internal::remove_drafts();
-    if !is_caught {
-        let _ = low_level::emulate_default_handler(signal);
-    }
-    low_level::exit(status_after(signal));
 }
 
-/// From now on a request to finish only makes the returned function true. Ctrl-C after that ends the process.
-pub fn catch_interrupt() -> impl Fn() -> bool + Send + Sync {
+/// Ends the process as the signal would have. The first process of a container cannot die so, and only exits.
+fn die_of(signal: c_int) -> ! {
+    #[cfg(unix)]
+    {
+        svrg::internal::remove_drafts();
+        // SAFETY: all zeros is the empty set, and these calls are safe in a signal handler.
+        unsafe {
+            libc::signal(signal, libc::SIG_DFL);
+            libc::pthread_sigmask(libc::SIG_SETMASK, &std::mem::zeroed(), std::ptr::null_mut());
+            libc::raise(signal);
+        }
+    }
+    low_level::exit(128 + signal)
+}
+
+/// From now on a request to finish only makes [`is_requested`] true. Ctrl-C after that ends the process.
+pub fn catch_requests() {
     IS_CATCHING.store(true, SeqCst);
     // A script's background job starts with SIGINT ignored, and can be interrupted all the same.
     [SIGINT, SIGTERM].into_iter().for_each(handle);
-    || CAUGHT.load(SeqCst) != 0
 }
 
-/// The process's exit status. An interruption gives the one that a shell would for its signal.
+/// All that was to be saved has been, so a request ends the process again. One that is only repeated still does not.
+pub fn stop_catching() {
+    IS_CATCHING.store(is_requested(), SeqCst);
+}
+
+pub fn is_requested() -> bool {
+    CAUGHT.load(SeqCst) != 0
+}
+
+/// For a process whose request has been answered by another.
+#[cfg(feature = "mpi")]
+pub fn forget_request() {
+    CAUGHT.store(0, SeqCst);
+}
+
+/// The process's exit status. After a request it is the one that a shell gives for that signal, unless there was a
+/// failure. A shell stops its script only if the command has really died of Ctrl-C.
 pub fn status_of(exit: Exit) -> u8 {
     match CAUGHT.load(SeqCst) {
-        signal @ 1.. if exit == Exit::Interrupted => status_after(signal) as u8,
-        _ => exit as u8,
+        signal if signal == 0 || matches!(exit, Exit::Failed | Exit::Usage) => exit as u8,
+        SIGINT => die_of(SIGINT),
+        signal => 128 + signal as u8,
     }
-}
-
-fn status_after(signal: c_int) -> c_int {
-    128 + signal
 }

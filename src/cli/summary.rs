@@ -1,16 +1,18 @@
 //! What is said of a finished fit: a few lines for a person, or JSON for a script.
 
 use std::path::Path;
+use std::time::Instant;
 
 use serde_json::{Map, Value, json};
-use svrg::internal::{Cluster, Tally};
-use svrg::{Dataset, Metric, Outputs, Report, Settings, Status, Trained};
+use svrg::internal::{Cluster, Tally, Watch};
+use svrg::{Dataset, Error, Metric, Outputs, Report, Settings, Status, Trained};
 
 use crate::exit::Failure;
 use crate::training_data::Loaded;
+use crate::wording::{counted, digits};
 
-/// The names and the classes that a person is shown.
-pub const SHOWN: usize = 20;
+/// The time that the metrics get after a fit that has used all of its own.
+const GRACE_SECONDS: f64 = 0.7;
 
 pub struct Summary<'a> {
     pub trained: &'a Trained,
@@ -37,7 +39,7 @@ pub struct Traffic {
     pub seconds: f64,
 }
 
-/// On the training rows. An interrupted user is not kept waiting for them.
+/// On the training rows. They are left out after an interruption, and if they would outlast `--max-seconds`.
 pub fn training_metrics(
     Trained { model, report, .. }: &Trained,
     dataset: &Dataset,
@@ -54,8 +56,19 @@ pub fn training_metrics(
         _ => &[Metric::Accuracy, Metric::SquaredError, Metric::R2],
     };
     let mut tally = Tally::new(model.loss(), metrics);
-    model.predict_in_blocks(dataset, settings.thread_count(), |block| block.tally(dataset, &mut tally).map(drop))?;
-    if let Some(cluster) = cluster {
+    let (began, left) = (Instant::now(), settings.max_seconds.map(|most| (most - report.seconds).max(GRACE_SECONDS)));
+    let is_late = || left.is_some_and(|left| began.elapsed().as_secs_f64() > left);
+    let score = || {
+        model.predict_in_blocks(dataset, settings.thread_count(), |block| block.tally(dataset, &mut tally).map(drop))
+    };
+    let mut is_cut = match Watch::stopping(Some(&is_late)).over(score) {
+        Err(Error::Interrupted) => [1.0],
+        scored => scored.map(|()| [0.0])?,
+    };
+    cluster.into_iter().for_each(|cluster| cluster.max(&mut is_cut));
+    if is_cut == [1.0] {
+        return Ok(Vec::new());
+    } else if let Some(cluster) = cluster {
         tally.pool(model.outputs().names().len().max(1), |sums| cluster.sum(sums));
     }
     Ok(tally.results())
@@ -131,7 +144,7 @@ impl Summary<'_> {
             ("gap", gap(report)),
         ];
         if let Some(Shared { ranks, traffic, .. }) = self.shared {
-            let (ranks, bytes) = (counted(*ranks, "rank"), svrg::internal::show_bytes(traffic.bytes.into()));
+            let (ranks, bytes) = (counted(*ranks, "rank"), svrg::internal::Bytes(traffic.bytes.into()));
             let (rounds, seconds) = (counted(traffic.rounds as usize, "round"), digits(traffic.seconds, 2));
             lines.push(("mpi", format!("{ranks}, which reduced {bytes} in {rounds} and {seconds} s")));
         }
@@ -174,7 +187,7 @@ impl Summary<'_> {
 
 /// Tells what the solver noticed. Without convergence that is said even to a quiet user.
 pub fn warn(report: &Report, settings: &Settings, quiet: bool) {
-    if !quiet || report.status != Status::Converged {
+    if !quiet || report.status != Status::Converged || settings.standard_errors.is_some() {
         report.notes.iter().for_each(|line| note!("note: {line}"));
     }
     let (gap, tol) = (gap(report), digits(settings.tol, 3));
@@ -192,17 +205,6 @@ pub fn gap(report: &Report) -> String {
     format!("{:.1e}", report.gap.unwrap_or(1.0))
 }
 
-/// The first few of some names.
-pub fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
-    let more = if items.len() > SHOWN { ", ..." } else { "" };
-    // Names come from the file, and must not drive the terminal.
-    items.take(SHOWN).collect::<Vec<_>>().join(", ").replace(char::is_control, " ") + more
-}
-
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 pub fn metrics_json(metrics: &[(Metric, f64)]) -> Map<String, Value> {
     metrics.iter().map(|&(metric, value)| (metric.to_string().replace('-', "_"), value.into())).collect()
 }
@@ -213,19 +215,4 @@ pub fn metrics_text(metrics: &[(Metric, f64)]) -> String {
         _ => format!("{metric} {}", digits(value, 5)),
     };
     metrics.iter().map(text).collect::<Vec<_>>().join(", ")
-}
-
-/// A number to so many significant digits, with an exponent only if it is very large or small.
-pub fn digits(value: f64, significant: usize) -> String {
-    Shortest(format!("{value:.*e}", significant - 1).parse().unwrap_or(value)).to_string()
-}
-
-/// Prints the fewest digits that read back to the same number.
-pub struct Shortest(pub f64);
-
-impl std::fmt::Display for Shortest {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        let plain = self.0 == 0.0 || (1e-4..1e15).contains(&self.0.abs());
-        if plain { write!(formatter, "{}", self.0) } else { write!(formatter, "{:e}", self.0) }
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use svrg::internal::{Cluster, ensure_memory, model_of, write_atomically};
+use svrg::internal::{Cluster, Weights, compact_start, model_of, write_atomically};
 use svrg::{Coefficients, Control, Dataset, Model, Progress, Report, Settings, Status, Trained};
 
 use crate::checkpoint::CheckpointOptions;
@@ -12,8 +12,9 @@ use crate::files::{check_outputs, is_standard_output, named_after, same_file, sa
 use crate::method_options::MethodOptions;
 use crate::options::{BudgetOptions, ProblemOptions, RunOptions};
 use crate::progress::{Bar, Problems};
-use crate::summary::{Shared, Shortest, Summary, warn};
+use crate::summary::{Shared, Summary, warn};
 use crate::training_data::{Loaded, TrainingData};
+use crate::wording::Shortest;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -51,7 +52,7 @@ pub struct Args {
     run: RunOptions,
     /// Under mpirun, share one fit among the ranks (needs a build with --features mpi)
     #[arg(long, help_heading = "Running")]
-    mpi: bool,
+    pub mpi: bool,
     #[command(flatten)]
     method: MethodOptions,
     #[command(flatten)]
@@ -93,26 +94,22 @@ impl OutputOptions {
 
 pub fn run(args: Args) -> Outcome {
     if args.mpi {
-        #[cfg(feature = "mpi")]
-        return crate::mpi::run(args);
-        #[cfg(not(feature = "mpi"))]
-        return Err(Failure::Usage(
-            "this svrg was built without MPI; install Open MPI or MPICH, and build it again with `--features mpi`"
-                .into(),
-        ));
+        let remedy = "install Open MPI or MPICH, and build it again with `--features mpi`";
+        return Err(Failure::Usage(format!("this svrg was built without MPI; {remedy}")));
     }
     let mut settings = args.settings()?;
     let model_path = args.output.model_path(&args.data);
     let piped = args.check_files(&model_path)?;
     let start = args.start()?;
     let loaded = args.data.load(&mut settings, args.output.quiet)?;
-    let start = start.map(|model| svrg::starting_point(&model, &loaded.dataset, &settings)).transpose()?;
+    let start = start.map(|model| compact_start(&model, &loaded.dataset, &settings)).transpose()?;
     let trained = args.fit(&loaded.dataset, &settings, start.as_ref(), None)?;
     args.conclude(&trained, &loaded, &settings, None, (&model_path, piped))
 }
 
 /// A reader that has gone must not hide how the fit ended.
 pub fn print_summary(text: &str, on_standard_error: bool) -> Result<(), Failure> {
+    crate::signals::stop_catching();
     if on_standard_error {
         note!("{text}");
         return Ok(());
@@ -146,34 +143,31 @@ impl Args {
     }
 
     pub fn start(&self) -> Result<Option<Model>, Failure> {
-        Ok(self.warm_start.as_deref().map(crate::predict::load_model).transpose()?)
+        Ok(self.warm_start.as_deref().map(Model::load).transpose()?)
     }
 
     pub fn fit(
         &self,
         dataset: &Dataset,
         settings: &Settings,
-        start: Option<&Coefficients>,
+        start: Option<&Coefficients<Weights>>,
         cluster: Option<&dyn Cluster>,
     ) -> Result<Trained, Failure> {
         let loss = svrg::internal::choose_loss(dataset, settings)?;
-        let (bar, interrupted) = (Bar::new(self.output.quiet), crate::signals::catch_interrupt());
+        let bar = Bar::new(self.output.quiet);
+        crate::signals::catch_requests();
         let (mut checkpoints, problems) = (self.checkpoint.start(), Problems::of(dataset, settings));
-        let model_now = |progress: &Progress| {
-            ensure_memory(8 * problems.count as u128 * dataset.features().len() as u128, "a checkpoint")?;
-            model_of(dataset, loss, progress.coefficients())
-        };
         let mut observer = |progress: &Progress| {
             bar.show_epoch(progress.epoch, settings, problems);
             if progress.epoch.epoch > 0 && cluster.is_none_or(|cluster| cluster.rank() == 0) {
-                checkpoints.save_if_due(|| model_now(progress), &bar);
+                checkpoints.save_if_due(|| model_of(dataset, loss, progress.compact()), &bar);
             }
         };
         let mut control = Control::default();
-        control.warm_start = start;
+        control.compact_start = start;
         control.cluster = cluster;
         control.observer = Some(&mut observer);
-        control.interrupt = Some(&interrupted);
+
         Ok(svrg::train_with(dataset, settings, control)?)
     }
 
@@ -208,7 +202,8 @@ impl Args {
             );
             (!parts.is_empty()).then(|| print_summary(&parts.join("\n\n"), piped)).transpose()?;
         }
-        Ok(Exit::from(report.status))
+        let lacks_errors = settings.standard_errors.is_some() && trained.standard_errors.is_none();
+        Ok(Exit::from(if lacks_errors { report.status.max(Status::Budget) } else { report.status }))
     }
 }
 

@@ -9,7 +9,7 @@ use svrg::{ClassWeight, Dataset, Settings};
 
 use crate::exit::Failure;
 use crate::input::InputArgs;
-use crate::options::strengths;
+
 use crate::shape::ShapeOptions;
 
 #[derive(Args)]
@@ -59,8 +59,7 @@ impl TrainingData {
     pub fn read(&self, paths: &[PathBuf], settings: &Settings) -> Result<Dataset, Failure> {
         let weights = self.weights.as_deref().map(read_weights).transpose()?;
         let mut options = self.input.options(settings.thread_count());
-        // All the values of a text column sum to the intercept's column, and only a penalty can tell them apart.
-        if settings.standard_errors.is_some() && strengths(settings.penalty) == (0.0, 0.0) && !options.drop_first {
+        if settings.needs_bases() && !options.drop_first {
             (options.drop_first, options.keep_first_column) = (true, !settings.intercept);
         }
         let mut dataset = Dataset::read(paths, &options)?;
@@ -117,7 +116,7 @@ fn in_order_of(classes: &[String], factors: &[(String, f64)]) -> Result<ClassWei
     let labels = Vec::from_iter(factors.iter().map(|(label, _)| label.clone()));
     for ((label, factor), class) in factors.iter().zip(classes_named(classes, &labels)) {
         let Some(class) = class else {
-            let known = crate::summary::first_few(classes.iter().cloned());
+            let known = crate::wording::first_few(classes.iter().cloned());
             return Err(Failure::Usage(format!("--class-weight: no class is {label:?}; the data has {known}")));
         };
         if ordered[class as usize].replace(*factor).is_some() {

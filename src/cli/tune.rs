@@ -5,20 +5,20 @@ use std::time::Instant;
 
 use clap::ValueEnum;
 use serde_json::{Value, json};
-use svrg::internal::fold_tolerance;
-use svrg::internal::{choose_loss, ensure_memory, examples_for};
-use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings, Status, Targets};
+use svrg::internal::{Stage, Watch, choose_loss, examples_for, fold_tolerance};
+use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings, Status};
 use svrg::{Folds, Grid, Metric, Validation, stratified_folds};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::grid::GridOptions;
 use crate::method_options::MethodOptions;
-use crate::options::{BudgetOptions, LossOptions, RunOptions, strengths};
+use crate::options::{BudgetOptions, LossOptions, RunOptions};
 use crate::plots::{WeightPaths, draw_search};
 use crate::progress::{Bar, Problems};
-use crate::summary::{Summary, counted, digits, warn};
+use crate::summary::{Summary, warn};
 use crate::train::{OutputOptions, print_summary};
 use crate::training_data::TrainingData;
+use crate::wording::{counted, digits};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -67,7 +67,7 @@ struct SearchOptions {
     #[arg(long, value_enum, default_value_t = Rule::Best)]
     rule: Rule,
     /// The gap at which the folds' fits stop; the refit goes on to --tol [default: from 1e-4 to
-    /// 1e-3 by the size of the data, or --tol if larger]
+    /// 1e-3 by the size of the data, tighter in proportion under a --tol below 1e-6, or --tol if larger]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     fold_tol: Option<f64>,
 }
@@ -81,9 +81,9 @@ enum Rule {
 }
 
 /// A finished cross-validation.
-pub struct Search {
+struct Search {
     penalties: Vec<Penalty>,
-    pub validation: Validation,
+    validation: Validation,
     seconds: f64,
 }
 
@@ -95,19 +95,12 @@ pub fn run(args: Args) -> Outcome {
     let loaded = args.data.load(&mut settings, args.output.quiet)?;
     let loss = choose_loss(&loaded.dataset, &settings)?;
     let (examples, problems) = (examples_for(&loaded.dataset, loss)?, Problems::of(&loaded.dataset, &settings));
-    let metric = args.search.metric.unwrap_or(match (Metric::default_for(loss), examples.targets) {
-        // Most rows lack most labels, so a model that gave none would be accurate.
-        (Metric::Accuracy, Targets::Labels { .. }) => Metric::MicroF1,
-        (usual, _) => usual,
-    });
-    // A fold's weights are dense, and are scored from a second copy.
-    let numbers =
-        problems.count as u128 * (3 * examples.x.cols() + examples.x.rows() / args.search.folds as usize) as u128;
-    ensure_memory(8 * numbers, "scoring a fold (`svrg path` and `svrg predict` need far less)")?;
+    let metric = args.search.metric.unwrap_or(Metric::for_search(loss, examples.targets));
     let penalties = args.grid.penalties(&grid, &examples, &settings)?;
 
-    let (bar, interrupted) = (Bar::new(args.output.quiet), crate::signals::catch_interrupt());
-    let Some(search) = args.search.run(&examples, &settings, (penalties, metric), &bar, &interrupted)? else {
+    let bar = Bar::new(args.output.quiet);
+    crate::signals::catch_requests();
+    let Some(search) = args.search.run(&examples, &settings, (penalties, metric), &bar)? else {
         bar.note("warning: interrupted before a penalty was chosen, and no model was written");
         args.output.json.then(|| print_summary(r#"{ "status": "interrupted" }"#, false)).transpose()?;
         return Ok(Exit::Interrupted);
@@ -118,20 +111,13 @@ pub fn run(args: Args) -> Outcome {
     let mut observer = |progress: &Progress| bar.show_epoch(progress.epoch, &settings, problems);
     let mut control = Control::default();
     control.observer = Some(&mut observer);
-    control.interrupt = Some(&interrupted);
+
     let mut trained = svrg::train_with(&loaded.dataset, &settings, control)?;
     let output = (trained.report.status != Status::Diverged).then_some(model_path.as_path());
     output.map(|path| crate::files::save_model(path, |path| trained.model.save(path))).transpose()?;
     if let Some(plot) = &args.plot {
-        let paths = args.search.weight_paths(
-            (&loaded.dataset, &examples),
-            &settings,
-            &search,
-            &trained.model,
-            &bar,
-            &interrupted,
-        )?;
-        draw_search(plot, &search, &paths)?;
+        let paths = args.search.weight_paths((&loaded.dataset, &examples), &settings, &search, &trained.model, &bar)?;
+        draw_search(plot, &search.validation, &|step| search.strength(step), &paths)?;
     }
     drop(bar);
 
@@ -145,7 +131,7 @@ pub fn run(args: Args) -> Outcome {
     } else if !args.output.quiet {
         print_summary(&format!("{}\n\n{}", search.table(), summary.text()?), piped)?;
     }
-    Ok(if interrupted() { Exit::Interrupted } else { trained.report.status.into() })
+    Ok(trained.report.status.into())
 }
 
 impl Args {
@@ -170,7 +156,7 @@ fn with_tolerance(settings: &Settings, tol: f64) -> Settings {
 
 impl SearchOptions {
     fn for_folds(&self, examples: &Examples, settings: &Settings) -> Settings {
-        with_tolerance(settings, self.fold_tol.unwrap_or(settings.tol.max(fold_tolerance(&examples.x))))
+        with_tolerance(settings, self.fold_tol.unwrap_or(fold_tolerance(&examples.x, settings.tol)))
     }
 
     fn run(
@@ -179,17 +165,17 @@ impl SearchOptions {
         settings: &Settings,
         (penalties, metric): (Vec<Penalty>, Metric),
         bar: &Bar,
-        interrupted: &dyn Fn() -> bool,
     ) -> Result<Option<Search>, Failure> {
         let (began, settings) = (Instant::now(), &self.for_folds(examples, settings));
         let splits = &stratified_folds(examples, self.folds as usize, settings.seed)?;
-        let fits = splits.len() * penalties.len();
-        let progress =
-            |done| bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits, on {} folds", splits.len()));
-        let mut folds = Folds::new(examples, settings, splits);
-        folds.interrupt = Some(interrupted);
-        folds.progress = Some(&progress);
-        let validation = folds.validate(&penalties, metric)?;
+        let progress = |stage: Stage| {
+            let show = |(done, fits)| {
+                bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits, on {} folds", splits.len()))
+            };
+            stage.count.into_iter().for_each(show)
+        };
+        let validation = Watch { interrupt: None, progress: Some(&progress) }
+            .over(|| Folds::new(examples, settings, splits).validate(&penalties, metric))?;
         Ok(validation.map(|validation| Search { penalties, validation, seconds: began.elapsed().as_secs_f64() }))
     }
 
@@ -201,20 +187,12 @@ impl SearchOptions {
         search: &Search,
         model: &Model,
         bar: &Bar,
-        interrupted: &dyn Fn() -> bool,
     ) -> Result<WeightPaths, Failure> {
         let mut paths = WeightPaths::of_largest(model);
-        crate::path::walk(
-            dataset,
-            &self.for_folds(examples, settings),
-            &search.penalties,
-            bar,
-            interrupted,
-            &mut |trained| {
-                paths.add(&trained);
-                Ok(())
-            },
-        )?;
+        crate::path::walk(dataset, &self.for_folds(examples, settings), &search.penalties, bar, &mut |trained| {
+            paths.add(&trained);
+            Ok(())
+        })?;
         Ok(paths)
     }
 }
@@ -222,7 +200,7 @@ impl SearchOptions {
 impl Search {
     /// (λ₂, λ₁).
     fn lambdas(&self, step: usize) -> (f64, f64) {
-        strengths(self.penalties[step])
+        self.penalties[step].strengths(1.0)
     }
 
     pub fn strength(&self, step: usize) -> f64 {

@@ -3,9 +3,9 @@
 //! It tells which columns could matter at an eighth of the memory traffic. Column j is stored as
 //! whole multiples of a unit uⱼ, so each entry is off by uⱼ/2 at most, and a product with θ by uⱼ‖θ‖₁/2.
 
-use svrg_kernels::{Matrix, Real, Rows, zeros};
+use svrg_kernels::{Matrix, Real, Rows};
 
-use crate::runtime::{Workers, blocks};
+use crate::runtime::{Workers, blocks, zeros};
 
 /// The columns of a panel. Its sums then stay in the first-level cache.
 const PANEL: usize = 1024;

@@ -1,9 +1,9 @@
 //! Weighted Gram matrices of the columns, and of the rows, as lower triangles stored by columns.
 
-use svrg_kernels::{MatMut, MatRef, Matrix, Precision, Real, Rows, zeros};
+use svrg_kernels::{MatMut, MatRef, Matrix, Precision, Real, Rows};
 
 use super::select::columns_of;
-use crate::runtime::{Workers, add_lower_product, blocks, even_parts, split};
+use crate::runtime::{Workers, add_lower_product, blocks, even_parts, split, zeros};
 
 /// The work of one thread between two looks at the clock, in scattered multiply-adds: a tenth of a second.
 const WORK_PER_LOOK: f64 = 3e8;
@@ -15,14 +15,8 @@ const MOST_PRIVATE_ENTRIES: usize = 1 << 21;
 /// Rows that are packed for one shared product.
 const BLOCK_ROWS: usize = 512;
 
-/// Σ factors[j]·x̃ⱼx̃ⱼᵀ, where x̃ is a row followed by a 1. `None` if the work was cancelled.
-pub(crate) fn gram(
-    workers: Workers,
-    x: &Matrix,
-    rows: Rows,
-    factors: &[f64],
-    precision: Precision,
-) -> Option<Vec<f64>> {
+/// Σ factors[j]·x̃ⱼx̃ⱼᵀ, where x̃ is a row followed by a 1.
+pub(crate) fn gram(workers: Workers, x: &Matrix, rows: Rows, factors: &[f64], precision: Precision) -> Vec<f64> {
     let (isa, order, packed) = (workers.isa, x.cols() + 1, precision.packed_row_cost(x.cols()));
     let scattered = |position: usize| {
         if x.is_dense() { f64::MAX } else { (x.row_len(rows.get(position)) as f64 + 3.0).powi(2) / 2.0 }
@@ -37,9 +31,10 @@ pub(crate) fn gram(
     let is_private = parts.min(4) * order * order <= MOST_PRIVATE_ENTRIES;
     let mut sums: Vec<Vec<f64>> = workers.team.map(0..if is_private { parts } else { 1 }, |_| zeros(order * order));
     for round in blocks(0..rows.len(), per_look) {
-        if round.start > 0 && workers.is_cancelled() {
-            return None;
-        } else if is_private {
+        if round.start > 0 {
+            workers.checkpoint();
+        }
+        if is_private {
             let shares = even_parts(round.len(), parts);
             workers.team.each(&mut sums, |part, sum| {
                 let positions = round.start + shares[part].start..round.start + shares[part].end;
@@ -64,7 +59,7 @@ pub(crate) fn gram(
         }
         add_scattered(workers, x, listed(false), &mut sums[0]);
     }
-    Some(workers.add_up(sums))
+    workers.add_up(sums)
 }
 
 fn add_packed<T: Real>(workers: Workers, x: &Matrix, (rows, factors): (Vec<u32>, Vec<f64>), out: &mut [T]) {
@@ -98,8 +93,8 @@ fn add_scattered(workers: Workers, x: &Matrix, (rows, factors): (Vec<u32>, Vec<f
     }
 }
 
-/// X·diag(factors)·Xᵀ, where no factors stand for ones. `None` if the work was cancelled.
-pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) -> Option<Vec<f64>> {
+/// X·diag(factors)·Xᵀ, where no factors stand for ones.
+pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) -> Vec<f64> {
     /// Dense columns that are packed for one product.
     const BLOCK_COLS: usize = 256;
     let (isa, n, factor) = (workers.isa, x.rows(), |col: usize| factors.map_or(1.0, |factors| factors[col]));
@@ -112,11 +107,11 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
             Rows::range(0..cols.len()),
             &factors,
             Precision::Double,
-        )?;
+        );
         // The row and the column of the added 1 are dropped.
         (1..n).for_each(|b| products.copy_within(b * (n + 1) + b..b * (n + 1) + n, b * n + b));
         products.truncate(n * n);
-        return Some(products);
+        return products;
     }
     let parts = workers.team.parts_for(n * n * x.cols() / 16, LEAST_WORK);
     let parts = if parts.min(4) * n * n <= MOST_PRIVATE_ENTRIES { parts } else { 1 };
@@ -131,9 +126,10 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
     };
     let mut sums: Vec<Vec<f64>> = workers.team.map(0..parts, |_| zeros(n * n));
     for round in blocks(0..x.cols(), parts * BLOCK_COLS) {
-        if round.start > 0 && workers.is_cancelled() {
-            return None;
-        } else if let [sum] = sums.as_mut_slice() {
+        if round.start > 0 {
+            workers.checkpoint();
+        }
+        if let [sum] = sums.as_mut_slice() {
             let block = packed(round.clone());
             let block = MatRef::from_row_major_slice(&block, n, round.len());
             add_lower_product(workers, MatMut::from_column_major_slice_mut(sum, n, n), 1.0, block);
@@ -145,5 +141,5 @@ pub(crate) fn row_gram(workers: Workers, x: &Matrix, factors: Option<&[f64]>) ->
             f64::add_lower_product(MatMut::from_column_major_slice_mut(sum, n, n), 1.0, block, block.transpose());
         });
     }
-    Some(workers.add_up(sums))
+    workers.add_up(sums)
 }

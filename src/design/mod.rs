@@ -15,7 +15,7 @@ mod units;
 
 use std::sync::OnceLock;
 
-use svrg_kernels::{Matrix, OwnedMatrix, PanelCache, Panels, Precision, Rows, zeros};
+use svrg_kernels::{Matrix, OwnedMatrix, PanelCache, Panels, Precision, Rows};
 
 pub(crate) use coarse::Coarse;
 pub(crate) use gram::{gram, row_gram};
@@ -27,7 +27,7 @@ pub(crate) use statistics::ColumnStatistics;
 pub(crate) use store::Store;
 pub(crate) use units::{Centring, Units};
 
-use crate::runtime::{Factor, Team, Workers, split};
+use crate::runtime::{Factor, Team, Workers, split, zeros};
 
 /// The least work, in entries, that is worth a thread.
 const LEAST_WORK: usize = 1 << 15;
@@ -37,7 +37,7 @@ pub(crate) struct Design<'a> {
     /// The rows' own weights, of which a fold has most.
     weights: Option<&'a [f64]>,
     panels: PanelCache<'a>,
-    gram: OnceLock<Option<Vec<f64>>>,
+    gram: OnceLock<Vec<f64>>,
     by_rows: OnceLock<OwnedMatrix>,
     square_norms: OnceLock<Vec<f64>>,
     square_sum: OnceLock<f64>,
@@ -75,6 +75,12 @@ impl<'a> Design<'a> {
         } else {
             self.x
         }
+    }
+
+    /// What that copy would still take.
+    pub fn bytes_of_copy(&self) -> usize {
+        let per_entry = if self.x.is_dense() { 8 } else { 12 };
+        if self.x.is_transposed() && self.by_rows.get().is_none() { per_entry * self.x.nonzeros() } else { 0 }
     }
 
     /// `x` cut into up to `count` ranges of columns. The cuts of this matrix itself are kept.
@@ -126,8 +132,8 @@ impl<'a> Design<'a> {
     }
 
     /// Σ weights[i]·x̃ᵢx̃ᵢᵀ, where `x` is this matrix or its copy by rows. A fold's is the whole less the rows
-    /// that it leaves out. `None` if the work was cancelled.
-    pub fn gram(&self, workers: Workers, x: &Matrix, weights: Option<&[f64]>) -> Option<Vec<f64>> {
+    /// that it leaves out.
+    pub fn gram(&self, workers: Workers, x: &Matrix, weights: Option<&[f64]>) -> Vec<f64> {
         /// A column that keeps less than this share of its square would lose too many digits by subtraction.
         const LEAST_KEPT: f64 = 1e-2;
         let of = |weights: Option<&[f64]>, row: usize| weights.map_or(1.0, |weights| weights[row]);
@@ -140,7 +146,7 @@ impl<'a> Design<'a> {
                 Precision::Double,
             )
         };
-        let whole = || self.gram.get_or_init(|| direct(self.weights)).clone();
+        let whole = || workers.team.cloned(self.gram.get_or_init(|| direct(self.weights)));
         if weights.map(<[f64]>::as_ptr) == self.weights.map(<[f64]>::as_ptr) {
             return whole();
         }
@@ -149,23 +155,23 @@ impl<'a> Design<'a> {
         if 2 * rows.len() > x.rows() || lacks.iter().any(|&lack| lack < 0.0) {
             return direct(weights);
         }
-        let (left_out, order) = (gram(workers, x, Rows::list(&rows), &lacks, Precision::Double)?, x.cols() + 1);
-        let mut kept = whole()?;
+        let (left_out, order) = (gram(workers, x, Rows::list(&rows), &lacks, Precision::Double), x.cols() + 1);
+        let mut kept = whole();
         if (0..order).map(|j| j * order + j).any(|at| left_out[at] > (1.0 - LEAST_KEPT) * kept[at]) {
             return direct(weights);
         }
         workers.isa.add_scaled(-1.0, &left_out, &mut kept);
-        Some(kept)
+        kept
     }
 
     pub fn has_span(&self) -> bool {
         self.span.get().is_some()
     }
 
-    /// `None` if an entry is not finite, or the work was cancelled.
+    /// `None` if an entry is not finite.
     pub fn span(&self, workers: Workers) -> Option<&RowSpan> {
         let make = || {
-            let (n, products) = (self.x.rows(), row_gram(workers, &self.x, None)?);
+            let (n, products) = (self.x.rows(), row_gram(workers, &self.x, None));
             let factor = Factor::new(workers, products, |_| 0.0, Precision::Double)?;
             let mut values = zeros(n * n);
             workers.team.update(&mut values, &|range, out| {

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Ints, Matrix, OwnedMatrix, Real, Rows, Serial, Values, zeros};
+use svrg_kernels::{Ints, Matrix, OwnedMatrix, Real, Rows, Serial, Values};
 
 use super::LEAST_WORK;
-use crate::runtime::{Workers, blocks, even_parts, split};
+use crate::runtime::{Workers, blocks, even_parts, split, zeros};
 
 /// The part of `x` in some rows and columns, stored by rows. `None` stands for all. Columns must ascend.
 pub(crate) fn select(workers: Workers, x: &Matrix, rows: Option<&[u32]>, cols: Option<&[u32]>) -> OwnedMatrix {

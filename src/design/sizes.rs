@@ -47,7 +47,7 @@ pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
 
 /// For each column, the median size of the entries that are not 0 in a few rows, or 0 if it has none there.
 pub(crate) fn typical_sizes(x: &Matrix) -> Vec<f64> {
-    let (mut sizes, rows) = (svrg_kernels::zeros(x.cols()), Vec::from_iter(spread(x.rows(), SAMPLED_ROWS, 9)));
+    let (mut sizes, rows) = (crate::runtime::zeros(x.cols()), Vec::from_iter(spread(x.rows(), SAMPLED_ROWS, 9)));
     let median = |sample: &mut [f64]| match sample.len() {
         0 => 0.0,
         count => *sample.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1,

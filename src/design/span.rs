@@ -1,8 +1,8 @@
 //! Few rows of many columns, as rows of no more columns than they are.
 
-use svrg_kernels::{Isa, OwnedMatrix, zeros};
+use svrg_kernels::{Isa, OwnedMatrix};
 
-use crate::runtime::Factor;
+use crate::runtime::{Factor, zeros};
 
 /// With XXᵀ = RRᵀ, the rows of R have the same inner products as those of X, in only n columns.
 pub(crate) struct RowSpan {

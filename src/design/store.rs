@@ -3,11 +3,11 @@
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 
 use memmap2::Mmap;
-use svrg_kernels::{Ints, Matrix, Values, zeros};
+use svrg_kernels::{Ints, Matrix, Values};
 
 use super::{LEAST_WORK, balanced_rows};
 use crate::error::{Error, Result};
-use crate::runtime::{Workers, split};
+use crate::runtime::{Workers, split, zeros};
 
 /// A larger copy goes to a temporary file, which the system can page out.
 pub(super) const MOST_VALUES_IN_MEMORY: usize = 1 << 25;

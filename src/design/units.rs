@@ -5,13 +5,13 @@
 //! date, whose mean dwarfs its spread. Dense columns are shifted as they are read. Sparse ones are
 //! shifted only if every row stores them, in a copy of the values that shares the matrix's indices.
 
-use svrg_kernels::{Ints, Matrix, Real, Rows, zeros};
+use svrg_kernels::{Ints, Matrix, Real, Rows};
 
 use super::store::{MOST_VALUES_IN_MEMORY, Store};
 use super::{ColumnStatistics, LEAST_WORK, spread};
 use crate::error::Result;
 use crate::examples::Examples;
-use crate::runtime::{Cluster, Workers, even_parts};
+use crate::runtime::{Cluster, Workers, even_parts, zeros};
 
 /// A copy in a temporary file is written only for a column whose centre is this many of its spreads from 0.
 const FAR_OFF_CENTRE: f64 = 1e3;

@@ -1,6 +1,7 @@
 //! How a caller starts, watches and stops a fit.
 
 use super::outcome::Coefficients;
+use crate::model::Weights;
 use crate::runtime::Cluster;
 use crate::solvers::Epoch;
 
@@ -9,12 +10,18 @@ use crate::solvers::Epoch;
 pub struct Progress<'a> {
     /// The entry just added to the trace.
     pub epoch: &'a Epoch,
-    pub(crate) current: &'a dyn Fn() -> Coefficients,
+    pub(crate) current: &'a dyn Fn() -> Coefficients<Weights>,
 }
 
 impl Progress<'_> {
     /// A copy of the weights as they stand, from which a later fit can start.
     pub fn coefficients(&self) -> Coefficients {
+        (self.current)().into_dense()
+    }
+
+    /// The same, but sparse where they are mostly 0.
+    #[doc(hidden)]
+    pub fn compact(&self) -> Coefficients<Weights> {
         (self.current)()
     }
 }
@@ -25,6 +32,9 @@ impl Progress<'_> {
 pub struct Control<'a> {
     /// The point to start from, in place of zero.
     pub warm_start: Option<&'a Coefficients>,
+    /// The same, for a point that may be sparse.
+    #[doc(hidden)]
+    pub compact_start: Option<&'a Coefficients<Weights>>,
     /// Called after each epoch, on the calling thread.
     pub observer: Option<&'a mut dyn FnMut(&Progress)>,
     /// Asked on the calling thread, some twenty times a second, whether to stop.

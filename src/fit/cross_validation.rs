@@ -9,11 +9,12 @@ use svrg_kernels::Rows;
 use super::task::Task;
 use super::walk::{Walk, most_at_once};
 use super::workspace::{Runner, Workspace, with_workspace};
-use super::{CompactSolution, Examples, Penalty, Settings, Solution, Split, Status};
+use super::{Examples, FITS, Penalty, Settings, Solution, Split, Status, unless_interrupted};
 use crate::error::{Error, Result};
-use crate::runtime::{Job, Workers, even_parts, side_by_side, split};
+use crate::model::Weights;
+use crate::runtime::{Job, Stage, Watch, Workers, even_parts, heed, side_by_side, split, tell, zeros};
 
-/// Steps whose held-out rows are scored in one reading of them, as long as they have this few outputs in all.
+/// The outputs whose held-out rows are scored in one reading of them. They may be those of several steps.
 const SCORED_TOGETHER: usize = 32;
 
 /// A cross-validation, ready to be run over a list of penalties.
@@ -34,13 +35,13 @@ pub struct Folds<'a> {
 /// One fold's fit at one penalty.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
-pub struct FoldFit {
+pub struct FoldFit<W = Vec<f64>> {
     /// The fold's place among the splits.
     pub fold: usize,
     /// The penalty's place among the penalties.
     pub step: usize,
     /// It has an output for each class, even one that the fold lacks.
-    pub solution: Solution,
+    pub solution: Solution<W>,
     /// The scores of the rows held out, row by row.
     pub scores: Vec<f64>,
 }
@@ -58,15 +59,27 @@ impl<'a> Folds<'a> {
         penalties: &[Penalty],
         judge: impl Fn(FoldFit) -> T + Sync,
     ) -> Result<Option<Vec<Vec<T>>>> {
+        self.walk_compactly(penalties, |FoldFit { fold, step, solution, scores }| {
+            judge(FoldFit { fold, step, solution: solution.into_dense(), scores })
+        })
+    }
+
+    /// As [`walk`](Self::walk), with weights that are sparse where most are 0.
+    #[doc(hidden)]
+    pub fn walk_compactly<T: Send>(
+        &self,
+        penalties: &[Penalty],
+        judge: impl Fn(FoldFit<Weights>) -> T + Sync,
+    ) -> Result<Option<Vec<Vec<T>>>> {
         self.walk_in_batches(penalties, SCORED_TOGETHER, &|fit| ControlFlow::Continue(judge(fit)))
     }
 
-    /// As [`walk`](Self::walk), but a fold's path ends with the first fit that `judge` breaks on.
+    /// The same, but a fold's path ends with the first fit that `judge` breaks on.
     #[doc(hidden)]
     pub fn walk_while<T: Send>(
         &self,
         penalties: &[Penalty],
-        judge: impl Fn(FoldFit) -> ControlFlow<T, T> + Sync,
+        judge: impl Fn(FoldFit<Weights>) -> ControlFlow<T, T> + Sync,
     ) -> Result<Option<Vec<Vec<T>>>> {
         self.walk_in_batches(penalties, 1, &judge)
     }
@@ -75,7 +88,7 @@ impl<'a> Folds<'a> {
         &self,
         penalties: &[Penalty],
         batch: usize,
-        judge: &(dyn Fn(FoldFit) -> ControlFlow<T, T> + Sync),
+        judge: &(dyn Fn(FoldFit<Weights>) -> ControlFlow<T, T> + Sync),
     ) -> Result<Option<Vec<Vec<T>>>> {
         if penalties.is_empty() || self.splits.is_empty() {
             return Err(Error::Setting("a cross-validation needs at least one penalty and one fold".into()));
@@ -83,7 +96,10 @@ impl<'a> Folds<'a> {
         penalties.iter().try_for_each(|penalty| penalty.validate())?;
         self.splits.iter().try_for_each(|split| split.validate(self.examples.x.rows()))?;
         let (settings, splits) = (Settings { standard_errors: None, ..self.settings.clone() }, self.splits);
-        with_workspace(self.examples, &settings, (self.interrupt, None), |workspace, task, runner| {
+        let count =
+            |stage: Stage| self.progress.zip(stage.count).into_iter().for_each(|(progress, (done, _))| progress(done));
+        let watch = Watch { interrupt: self.interrupt, progress: Some(&count) };
+        unless_interrupted(with_workspace(self.examples, &settings, (watch, None), |workspace, task, runner| {
             let outputs = if task.is_joint { task.fitted.len() } else { 1 };
             let batch = (batch / task.fixed_scores.len()).max(1);
             let work = |job: Job<(usize, Message<T>)>| {
@@ -99,7 +115,7 @@ impl<'a> Folds<'a> {
                 match message {
                     Message::Fitted => {
                         done += 1;
-                        self.progress.inspect(|progress| progress(done));
+                        tell(FITS, Some((done, splits.len() * penalties.len())));
                     }
                     Message::Judged(found) => judged[fold].push(found),
                     Message::Failed(Error::Input(cause)) => {
@@ -115,8 +131,8 @@ impl<'a> Folds<'a> {
                 &work,
                 &mut receive,
             );
-            failure.map_or(Ok(Some(judged).filter(|_| !runner.meter.is_interrupted())), Err)
-        })
+            failure.map_or_else(|| heed().map(|()| judged), Err)
+        }))
     }
 }
 
@@ -131,26 +147,24 @@ fn walk_fold<T>(
     runner: Runner,
     (fold, split): (usize, &Split),
     (penalties, batch): (&[Penalty], usize),
-    judge: &dyn Fn(FoldFit) -> ControlFlow<T, T>,
+    judge: &dyn Fn(FoldFit<Weights>) -> ControlFlow<T, T>,
     send: &dyn Fn(Message<T>),
 ) -> Result<()> {
-    if runner.meter.is_interrupted() {
-        return Ok(());
-    }
+    heed()?;
     runner.meter.restart();
     let weights = split.training_weights(&workspace.examples);
     let task = Task::new(&workspace.examples.with_weights(&weights), workspace.settings, None, true)?;
     let (mut waiting, mut first) = (Vec::new(), 0);
-    Walk::new(workspace, &task).run(runner, penalties, &mut None, &mut |solution: CompactSolution| {
+    Walk::new(workspace, &task).run(runner, penalties, &mut None, &mut |solution| {
         if solution.report.status == Status::Interrupted {
             return Ok(ControlFlow::Break(()));
         }
         send(Message::Fitted);
-        waiting.push(Solution::from(solution));
+        waiting.push(solution);
         if waiting.len() < batch && first + waiting.len() < penalties.len() {
             return Ok(ControlFlow::Continue(()));
         }
-        let scores = held_out_scores(workspace, runner, &split.test, &waiting);
+        let scores = held_out_scores(workspace, runner, &split.test, &waiting)?;
         for (solution, scores) in waiting.drain(..).zip(scores) {
             let verdict = judge(FoldFit { fold, step: first, solution, scores });
             let goes_on = verdict.is_continue();
@@ -165,32 +179,42 @@ fn walk_fold<T>(
     })
 }
 
-/// Each solution's scores of some rows, row by row, from one product.
-fn held_out_scores(workspace: &Workspace, runner: Runner, rows: &[usize], solutions: &[Solution]) -> Vec<Vec<f64>> {
+/// Each solution's scores of some rows, row by row.
+fn held_out_scores(
+    workspace: &Workspace,
+    runner: Runner,
+    rows: &[usize],
+    solutions: &[Solution<Weights>],
+) -> Result<Vec<Vec<f64>>> {
     let (isa, outputs, given) = (workspace.isa, solutions[0].coefficients.intercepts.len(), workspace.design.matrix());
     let x = if given.is_dense() {
         given
     } else {
         workspace.design.by_rows(Workers { isa, team: runner.team, meter: None })
     };
-    let all = solutions
-        .iter()
-        .flat_map(|solution| solution.coefficients.weights.iter().zip(&solution.coefficients.intercepts));
-    let point =
-        workspace.enter(Vec::from_iter(all).into_iter().map(|(weights, &intercept)| (weights.clone(), intercept)));
-    let (k, ids) = (outputs * solutions.len(), Vec::from_iter(rows.iter().map(|&row| row as u32)));
-    let (mut scores, parts) = (
-        vec![0.0; rows.len() * k],
-        even_parts(rows.len(), runner.team.parts_for(rows.len() * k * (1 + x.nonzeros() / x.rows()), 1 << 17)),
-    );
-    runner.team.each(&mut split(&mut scores, &parts, k), |part, out| {
-        isa.dots(&x, Rows::list(&ids[parts[part].clone()]), &point, k, out);
-        for (&row, out) in rows[parts[part].clone()].iter().zip(out.chunks_exact_mut(k)) {
+    let ids = Vec::from_iter(rows.iter().map(|&row| row as u32));
+    let mut all = Vec::from_iter(solutions.iter().map(|_| zeros(rows.len() * outputs)));
+    let places = Vec::from_iter((0..solutions.len()).flat_map(|at| (0..outputs).map(move |output| (at, output))));
+    // Dense weights gain by one wide product, and sparse ones are never all written out.
+    let is_dense = solutions[0].coefficients.weights.iter().all(|weights| matches!(weights, Weights::Dense(_)));
+    for places in places.chunks(if is_dense { places.len() } else { SCORED_TOGETHER }) {
+        heed()?;
+        let (point, k) = (
+            workspace.enter(places.iter().map(|&(at, output)| solutions[at].coefficients.output(output))),
+            places.len(),
+        );
+        let parts =
+            even_parts(rows.len(), runner.team.parts_for(rows.len() * k * (1 + x.nonzeros() / x.rows()), 1 << 17));
+        let mut scores = zeros(rows.len() * k);
+        runner.team.each(&mut split(&mut scores, &parts, k), |part, out| {
+            isa.dots(&x, Rows::list(&ids[parts[part].clone()]), &point, k, out)
+        });
+        for (position, (&row, scores)) in rows.iter().zip(scores.chunks_exact(k)).enumerate() {
             let offset = workspace.examples.offsets.map_or(0.0, |offsets| offsets[row]);
-            out.iter_mut().zip(&point[x.cols() * k..]).for_each(|(score, intercept)| *score += intercept + offset);
+            for ((&(at, output), score), intercept) in places.iter().zip(scores).zip(&point[x.cols() * k..]) {
+                all[at][position * outputs + output] = score + (intercept + offset);
+            }
         }
-    });
-    (0..solutions.len())
-        .map(|at| scores.chunks_exact(k).flat_map(|row| &row[at * outputs..][..outputs]).copied().collect())
-        .collect()
+    }
+    Ok(all)
 }

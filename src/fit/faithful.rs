@@ -1,10 +1,11 @@
 //! A fit's gap is of the matrix that it saw, in its own units. This makes it true of the model on the user's data.
 
-use svrg_kernels::{Rows, zeros};
+use svrg_kernels::Rows;
 
 use super::workspace::Workspace;
 use crate::design::spread;
 use crate::objective::{Context, Doubt, Passes};
+use crate::runtime::zeros;
 
 /// The root mean square of the share by which a decimal is rounded to single precision, and a little more.
 const SINGLE_ROUNDING: f64 = 3e-8;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::task::Task;
 use super::workspace::{Runner, Workspace};
-use super::{Coefficients, CompactSolution, Progress, Report, Timing};
+use super::{Coefficients, Progress, Report, Solution, Timing};
 use crate::model::Weights;
 use crate::objective::ElasticNet;
 use crate::solvers::{Description, Ending, Epoch, Status};
@@ -26,7 +26,7 @@ pub(super) struct Finished {
 
 pub(super) struct Gathering {
     pub needs_decimals: bool,
-    solution: CompactSolution,
+    solution: Solution<Weights>,
     /// The problem whose entries go into the trace now, the work of those before it, and all that waits for its turn.
     current: usize,
     before: (f64, u64, u64),
@@ -65,16 +65,15 @@ impl Gathering {
         let mut intercepts = task.fixed_scores.clone();
         task.fitted.iter().for_each(|&output| intercepts[output] = 0.0);
         let weights = vec![Weights::zeros(workspace.examples.x.cols()); intercepts.len()];
-        let solution = CompactSolution { weights, intercepts, report, standard_errors: None };
+        let solution = Solution { coefficients: Coefficients { weights, intercepts }, report, standard_errors: None };
         Self { needs_decimals: false, solution, current: 0, before: (0.0, 0, 0), waiting: BTreeMap::new() }
     }
 
     /// Outputs that have yet to finish are shown at their start.
-    pub fn start_from(&mut self, task: &Task, start: &(dyn Fn(usize) -> (Vec<f64>, f64) + Sync)) {
-        for &output in &task.fitted {
-            let (weights, intercept) = start(output);
-            (self.solution.weights[output], self.solution.intercepts[output]) = (Weights::compact(weights), intercept);
-        }
+    pub fn start_from(&mut self, task: &Task, start: &Coefficients<Weights>) {
+        task.fitted.iter().for_each(|&output| {
+            self.solution.coefficients.set((output, start.weights[output].clone(), start.intercepts[output]))
+        });
     }
 
     /// `latest` gives outputs that have moved since they were last stored.
@@ -87,19 +86,16 @@ impl Gathering {
             (entry.passes + passes, entry.gradients + gradients, entry.paper_gradients + paper_gradients);
         self.solution.report.trace.push(entry);
         let current = || {
-            let (mut weights, mut intercepts) = (self.solution.weights.clone(), self.solution.intercepts.clone());
-            latest()
-                .into_iter()
-                .for_each(|(output, own, intercept)| (weights[output], intercepts[output]) = (own, intercept));
-            Coefficients { weights: weights.into_iter().map(Weights::into_dense).collect(), intercepts }
+            let mut current = self.solution.coefficients.clone();
+            latest().into_iter().for_each(|output| current.set(output));
+            current
         };
         observer.iter_mut().for_each(|observer| observer(&Progress { epoch: &entry, current: &current }));
     }
 
     pub fn add(&mut self, mut finished: Finished, observer: Observer) {
         for (output, weights, intercept) in &mut finished.outputs {
-            self.solution.weights[*output] = std::mem::replace(weights, Weights::zeros(0));
-            self.solution.intercepts[*output] = *intercept;
+            self.solution.coefficients.set((*output, std::mem::replace(weights, Weights::zeros(0)), *intercept));
         }
         self.needs_decimals |= finished.needs_decimals;
         let problem = finished.problem;
@@ -141,7 +137,7 @@ impl Gathering {
         }
     }
 
-    pub fn finish(mut self, seconds: f64) -> CompactSolution {
+    pub fn finish(mut self, seconds: f64) -> Solution<Weights> {
         let report = &mut self.solution.report;
         (report.passes, report.gradients, report.seconds) = (self.before.0, self.before.1, seconds);
         // Outputs that ran side by side can have spent more seconds between them than the fit took.

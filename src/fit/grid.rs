@@ -8,10 +8,12 @@ use std::ops::ControlFlow;
 
 use super::walk::Walk;
 use super::workspace::{Posed, with_workspace};
-use super::{CompactSolution, Examples, Penalty, Settings};
+use super::{Coefficients, Examples, Penalty, Settings};
 use crate::design::ColumnStatistics;
 use crate::error::{Error, Result};
+use crate::model::Weights;
 use crate::objective::{Context, ElasticNet, Passes, Snapshot, null_derivatives, typical_curvature};
+use crate::runtime::heed;
 
 /// A column counts as common if it has entries on this share of the rows.
 const COMMON: f64 = 0.01;
@@ -120,20 +122,14 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
         tol: 1e-9,
         ..settings.clone()
     };
-    with_workspace(examples, &settings, (None, None), |workspace, task, runner| {
+    with_workspace(examples, &settings, Default::default(), |workspace, task, runner| {
         let (_, unit) = task.strengths(Penalty::Lambda { l2: 0.0, l1: 1.0 })?;
         let problems = || task.fitted.chunks(if task.is_joint { task.fitted.len().max(1) } else { 1 });
-        let largest_at = |fitted: Option<&CompactSolution>| {
-            problems().fold(0.0, |largest: f64, outputs| {
+        let largest_at = |fitted: Option<&Coefficients<Weights>>| {
+            problems().take_while(|_| heed().is_ok()).fold(0.0, |largest: f64, outputs| {
                 let posed = Posed::new(task, runner, outputs);
                 let cx = workspace.context(task, &posed, unit, runner);
-                let point = fitted.map(|fitted| {
-                    workspace.enter(
-                        outputs
-                            .iter()
-                            .map(|&output| (fitted.weights[output].clone().into_dense(), fitted.intercepts[output])),
-                    )
-                });
+                let point = fitted.map(|fitted| workspace.enter(outputs.iter().map(|&output| fitted.output(output))));
                 let (mut passes, mut at) =
                     (Passes::new(&cx), Snapshot::new(&cx, point.unwrap_or_else(|| vec![0.0; cx.problem.point_len()])));
                 if fitted.is_some() {
@@ -152,14 +148,14 @@ fn with_null_model<T>(examples: &Examples, settings: &Settings, measure: impl Fn
         } else if workspace.shapes.as_ref().is_some_and(|(shape, _)| shape.moves_null_model()) && largest_gradient > 0.0
         {
             let strong = [Penalty::Lambda { l2: 0.0, l1: OVERWHELMING * largest_gradient }];
-            Walk::new(workspace, task).run(runner, &strong, &mut None, &mut |fitted| {
-                if let Some(note) = super::shortfall::no_optimum(&fitted.report) {
+            Walk::new(workspace, task).run(runner, &strong, &mut None, &mut |fitted| { heed()?; if let Some(note) = super::shortfall::no_optimum(&fitted.report) {
  return Err(Error::Input(format!("no strength of the penalty holds the free weights, so {note}. To fit it all the same, list the strengths")));
  }
- largest_gradient = largest_at(Some(&fitted));
+ largest_gradient = largest_at(Some(&fitted.coefficients));
                 Ok(ControlFlow::Continue(()))
             })?;
         }
+        heed()?;
         let posed = Posed::new(task, runner, problems().next().unwrap_or(&[0]));
         let cx = workspace.context(task, &posed, ElasticNet { l2: 1.0, l1: 0.0 }, runner);
         let (noise, curvature) = if task.loss.is_classification() {

@@ -3,6 +3,7 @@
 mod checks;
 mod control;
 mod cross_validation;
+mod default_loss;
 mod faithful;
 mod folds;
 mod gathering;
@@ -26,12 +27,18 @@ pub use crate::solvers::{Epoch, Status};
 pub(crate) use checks::check_rows;
 pub use control::{Control, Progress};
 pub use cross_validation::{FoldFit, Folds};
+pub use default_loss::{LabelFacts, choose_loss};
 pub use folds::{Split, stratified_folds};
 pub use grid::{Grid, penalty_grid, zeroing_l1};
 pub use leave_one_out::leave_one_out;
-pub use outcome::{Coefficients, CompactSolution, Report, Solution, Timing};
+pub use outcome::{Coefficients, Report, Solution, Timing};
 pub use plan::{Plan, plan};
 pub use settings::{Bound, ClassWeight, Penalty, Settings, StandardErrors};
-pub use solve::{solve, solve_compactly, solve_path, solve_with};
-pub use train::{Trained, choose_loss, examples_for, model_of, starting_point, train, train_along, train_with};
-pub use validation::{FOLD_TOL, Validation, fold_tolerance};
+pub use solve::{FITS, solve, solve_along, solve_path, solve_with};
+pub use train::{Trained, compact_start, examples_for, model_of, starting_point, train, train_along, train_with};
+pub use validation::{Validation, choose, fold_tolerance};
+
+/// `None` for work that was interrupted, and has nothing to show.
+fn unless_interrupted<T>(result: crate::error::Result<T>) -> crate::error::Result<Option<T>> {
+    if matches!(result, Err(crate::error::Error::Interrupted)) { Ok(None) } else { result.map(Some) }
+}

@@ -6,12 +6,20 @@ use crate::solvers::{Epoch, Status};
 
 /// The weights and the intercept of each output: one output for regression and for two classes,
 /// where a positive score means class 1, and otherwise one a class, a target or a label.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Coefficients {
+///
+/// `W` holds one output's weights. Within the library it is sparse where most of them are 0.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Coefficients<W = Vec<f64>> {
     /// One list an output, with one weight a column.
-    pub weights: Vec<Vec<f64>>,
+    pub weights: Vec<W>,
     /// One an output.
     pub intercepts: Vec<f64>,
+}
+
+impl Default for Coefficients {
+    fn default() -> Self {
+        Self { weights: Vec::new(), intercepts: Vec::new() }
+    }
 }
 
 /// Where the seconds of a fit went.
@@ -39,7 +47,7 @@ pub struct Report {
     pub l2: f64,
     /// λ₁.
     pub l1: f64,
-    /// The objective F at the weights returned.
+    /// The objective F at the weights returned. It is NaN if a fit of many outputs was stopped with some at a warm start.
     pub objective: f64,
     /// A proven bound on (F − F*)/F. Every fit has one.
     pub gap: Option<f64>,
@@ -82,31 +90,41 @@ pub struct Report {
 /// The result of [`solve`](crate::solve).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Solution {
+pub struct Solution<W = Vec<f64>> {
     /// The best weights found. They are always finite.
-    pub coefficients: Coefficients,
+    pub coefficients: Coefficients<W>,
     /// How the fit went.
     pub report: Report,
     /// The standard error of each coefficient, if the settings ask for them.
     pub standard_errors: Option<Coefficients>,
 }
 
-/// A [`Solution`] whose weights are sparse where most of them are 0.
-#[derive(Clone, Debug, PartialEq)]
-pub struct CompactSolution {
-    /// One list an output.
-    pub weights: Vec<Weights>,
-    /// One an output.
-    pub intercepts: Vec<f64>,
-    /// How the fit went.
-    pub report: Report,
-    /// If the settings ask for them.
-    pub standard_errors: Option<Coefficients>,
+impl Coefficients<Weights> {
+    /// With every weight written out.
+    #[doc(hidden)]
+    pub fn into_dense(self) -> Coefficients {
+        Coefficients {
+            weights: self.weights.into_iter().map(Weights::into_dense).collect(),
+            intercepts: self.intercepts,
+        }
+    }
+
+    pub(super) fn set(&mut self, (output, weights, intercept): (usize, Weights, f64)) {
+        (self.weights[output], self.intercepts[output]) = (weights, intercept);
+    }
+
+    /// One output's weights and its intercept.
+    pub(super) fn output(&self, output: usize) -> (Vec<f64>, f64) {
+        (self.weights[output].clone().into_dense(), self.intercepts[output])
+    }
 }
 
-impl From<CompactSolution> for Solution {
-    fn from(CompactSolution { weights, intercepts, report, standard_errors }: CompactSolution) -> Self {
-        let weights = weights.into_iter().map(Weights::into_dense).collect();
-        Self { coefficients: Coefficients { weights, intercepts }, report, standard_errors }
+impl Solution<Weights> {
+    pub(super) fn into_dense(self) -> Solution {
+        Solution {
+            coefficients: self.coefficients.into_dense(),
+            report: self.report,
+            standard_errors: self.standard_errors,
+        }
     }
 }

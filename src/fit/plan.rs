@@ -53,13 +53,13 @@ impl std::ops::Deref for Plan {
 pub fn plan(examples: &Examples, settings: &Settings) -> Result<Plan> {
     with_context(examples, settings, |cx, loss| {
         let (problem, forecast) = (&cx.problem, Forecast::new(settings.method, &settings.tuning, cx)?);
-        let (engine, reason) = explain(cx);
+        let (engine, reason) = explain(cx)?;
         Ok(Plan {
             columns: problem.x.cols(),
             loss: loss.name(),
             smooth: problem.loss.smoothness().is_some(),
-            l2: problem.penalty.strengths.l2,
-            l1: problem.penalty.strengths.l1,
+            l2: problem.penalty.usual_ridge(),
+            l1: problem.penalty.usual_threshold(),
             intercept: problem.intercept,
             threads: cx.team.threads(),
             auto: Choice { method: engine.name(), reason },
@@ -82,12 +82,12 @@ pub(crate) fn with_context<T>(
         max_seconds: None,
         ..settings.clone()
     };
-    with_workspace(examples, &uncentred, (None, None), |workspace, task, runner| {
+    with_workspace(examples, &uncentred, Default::default(), |workspace, task, runner| {
         let posed = Posed::new(
             task,
             runner,
             if task.is_joint && !task.fitted.is_empty() { &task.fitted } else { task.fitted.get(..1).unwrap_or(&[0]) },
         );
-        work(&workspace.context(task, &posed, task.strengths(settings.penalty)?.1, runner), task.loss)
+        work(&workspace.context(task, &posed, task.strengths(settings.penalty_in_force())?.1, runner), task.loss)
     })
 }

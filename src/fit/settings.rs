@@ -34,11 +34,16 @@ pub enum Penalty {
 }
 
 impl Penalty {
+    /// C = 1, as it is where nobody has given a penalty. Only the sign of its zero tells it from a C of 1 that was given,
+    /// so it compares equal to that, and any assignment to the field is noticed.
+    const UNSET: Self = Self::C { c: 1.0, l1_ratio: -0.0 };
+
     /// (λ₂, λ₁) for rows whose weights sum to `total_weight`.
-    pub(crate) fn strengths(self, total_weight: f64) -> (f64, f64) {
+    #[doc(hidden)]
+    pub fn strengths(self, total_weight: f64) -> (f64, f64) {
         match self {
             Penalty::Lambda { l2, l1 } => (l2, l1),
-            Penalty::C { c, l1_ratio } => ((1.0 - l1_ratio) / (c * total_weight), l1_ratio / (c * total_weight)),
+            Penalty::C { c, l1_ratio } => ((1.0 - l1_ratio) / (c * total_weight), l1_ratio.abs() / (c * total_weight)),
             Penalty::Summed { l2, l1 } => (l2 / total_weight, l1 / total_weight),
         }
     }
@@ -96,7 +101,7 @@ named_choice! {
 pub struct Settings {
     /// By default logistic for two classes, multinomial for more, and squared for real targets.
     pub loss: Option<Loss>,
-    /// By default L2 with C = 1.
+    /// By default L2 with C = 1, or none if standard errors are asked for.
     pub penalty: Penalty,
     /// One factor a column on both strengths of its weights. 0 leaves them free.
     pub penalty_factors: Option<Vec<f64>>,
@@ -110,6 +115,7 @@ pub struct Settings {
     /// Whether a column's weights for all outputs share one group, so that they are 0 together.
     pub group_outputs: bool,
     /// Which standard errors to work out, if any. They need a likelihood loss and no L1 penalty or bounds.
+    /// The fit then goes on to a thousandth of `tol`, for as long as it gains.
     pub standard_errors: Option<StandardErrors>,
     /// Whether to fit an unpenalised intercept. On by default.
     pub intercept: bool,
@@ -145,7 +151,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             loss: None,
-            penalty: Penalty::C { c: 1.0, l1_ratio: 0.0 },
+            penalty: Penalty::UNSET,
             penalty_factors: None,
             lower: None,
             upper: None,
@@ -157,7 +163,7 @@ impl Default for Settings {
             standardize: false,
             method: Method::Auto,
             tuning: Tuning::default(),
-            tol: 1e-6,
+            tol: DEFAULT_TOL,
             max_passes: 10_000.0,
             max_epochs: None,
             max_seconds: None,
@@ -169,6 +175,10 @@ impl Default for Settings {
     }
 }
 
+pub(super) const DEFAULT_TOL: f64 = 1e-6;
+/// Over n rows, a relative gap of t can move a coefficient by about √(n·t) standard errors. For a million rows the
+/// usual tolerance would let that show in the table, and this share of it does not.
+const SHARE_FOR_ERRORS: f64 = 1e-3;
 const MAX_THREADS: usize = 4096;
 const MAX_FACTOR: f64 = 1e100;
 
@@ -198,9 +208,28 @@ impl Settings {
         Ok(())
     }
 
+    /// The penalty of a single fit. Standard errors are of no penalty, unless one is given.
+    #[doc(hidden)]
+    pub fn penalty_in_force(&self) -> Penalty {
+        let is_unset = matches!(self.penalty, Penalty::C { c: 1.0, l1_ratio } if l1_ratio.is_sign_negative());
+        if is_unset && self.standard_errors.is_some() { Penalty::Lambda { l2: 0.0, l1: 0.0 } } else { self.penalty }
+    }
+
+    /// Whether each text column must leave one value out. All its values sum to the intercept's column, and only a
+    /// penalty can tell them apart.
+    #[doc(hidden)]
+    pub fn needs_bases(&self) -> bool {
+        self.standard_errors.is_some() && self.penalty_in_force().strengths(1.0) == (0.0, 0.0)
+    }
+
+    /// The gap that a fit aims at.
+    pub(super) fn aim(&self) -> f64 {
+        self.tol * if self.standard_errors.is_some() { SHARE_FOR_ERRORS } else { 1.0 }
+    }
+
     /// The number of threads asked for, or else of the cores that the process may use.
     pub fn thread_count(&self) -> usize {
-        self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+        self.threads.unwrap_or_else(crate::runtime::all_cores)
     }
 }
 

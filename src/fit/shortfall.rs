@@ -44,6 +44,12 @@ fn short(workspace: &Workspace, ending: &Ending) -> String {
     format!("the gap is {:.1e}, above the tolerance of {:.0e}", ending.gap, workspace.settings.tol)
 }
 
+/// The note on a problem that there was no time for.
+pub(super) fn of_budget(workspace: &Workspace, ending: &Ending) -> Option<String> {
+    let is_short = ending.status == Status::Budget && workspace.settings.tol > 0.0;
+    is_short.then(|| format!("the budget ran out while {}", short(workspace, ending)))
+}
+
 /// The note on a fit that has ended so at this point.
 pub(super) fn explain(workspace: &Workspace, cx: &Context, ending: &Ending, point: &[f64]) -> Option<String> {
     let (settings, short) = (workspace.settings, short(workspace, ending));

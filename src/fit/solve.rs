@@ -2,11 +2,17 @@
 
 use std::ops::ControlFlow;
 
+use super::checks::together;
 use super::walk::Walk;
 use super::workspace::with_workspace;
-use super::{CompactSolution, Control, Examples, Penalty, Settings, Solution};
+use super::{Coefficients, Control, Examples, Penalty, Settings, Solution, standard_errors};
 use crate::error::Result;
-use crate::runtime::ensure_memory;
+use crate::model::Weights;
+use crate::objective::Loss;
+use crate::runtime::{Watch, ensure_memory, tell};
+
+/// The stage that counts the fits of a path, or of all folds.
+pub const FITS: &str = "fits";
 
 /// Fits a linear model to borrowed rows.
 pub fn solve(examples: &Examples, settings: &Settings) -> Result<Solution> {
@@ -15,26 +21,9 @@ pub fn solve(examples: &Examples, settings: &Settings) -> Result<Solution> {
 
 /// As [`solve`], with a warm start, an observer or a way to interrupt.
 pub fn solve_with(examples: &Examples, settings: &Settings, control: Control) -> Result<Solution> {
-    let (cols, outputs) = (examples.x.cols() as u128, examples.targets.outputs() as u128);
-    super::checks::together(
-        control.cluster,
-        ensure_memory(cols.saturating_mul(8 * outputs), &format!("a model of {cols} columns and {outputs} outputs")),
-    )?;
-    solve_compactly(examples, settings, control).map(Solution::from)
-}
-
-/// As [`solve_with`], for many outputs whose weights are mostly 0.
-pub fn solve_compactly(examples: &Examples, settings: &Settings, control: Control) -> Result<CompactSolution> {
-    let Control { warm_start, mut observer, interrupt, goal, cluster } = control;
-    with_workspace(examples, settings, (interrupt, cluster), |workspace, task, runner| {
-        let mut found = None;
-        let mut keep = |solution| {
-            found = Some(solution);
-            Ok(ControlFlow::Continue(()))
-        };
-        Walk { workspace, task, warm_start, goal }.run(runner, &[settings.penalty], &mut observer, &mut keep)?;
-        Ok(found.expect("one penalty gives one solution"))
-    })
+    let mut found = None;
+    solve_path(examples, settings, &[settings.penalty_in_force()], control, |solution| found = Some(solution))?;
+    Ok(found.expect("one penalty gives one solution"))
 }
 
 /// Fits each penalty in turn, best given strongest first, and hands `each` the solution. A solution
@@ -46,13 +35,48 @@ pub fn solve_path(
     control: Control,
     mut each: impl FnMut(Solution),
 ) -> Result<()> {
-    penalties.iter().try_for_each(|penalty| penalty.validate())?;
-    let Control { warm_start, mut observer, interrupt, goal, cluster } = control;
-    with_workspace(examples, settings, (interrupt, cluster), |workspace, task, runner| {
-        let mut hand_on = |solution: CompactSolution| {
-            each(solution.into());
-            Ok(ControlFlow::Continue(()))
-        };
-        Walk { workspace, task, warm_start, goal }.run(runner, penalties, &mut observer, &mut hand_on)
+    together(control.cluster, ensure_model(examples, examples.x.cols(), "a model"))?;
+    solve_along(examples, settings, penalties, control, &mut |solution| {
+        Ok(ControlFlow::Continue(each(solution.into_dense())))
     })
+}
+
+/// As [`solve_path`], with weights that are sparse where most are 0, until `each` breaks. Every fit comes through here.
+pub fn solve_along(
+    examples: &Examples,
+    settings: &Settings,
+    penalties: &[Penalty],
+    Control { warm_start, compact_start, mut observer, interrupt, goal, cluster }: Control,
+    each: &mut dyn FnMut(Solution<Weights>) -> Result<ControlFlow<()>>,
+) -> Result<()> {
+    penalties.iter().try_for_each(|penalty| penalty.validate())?;
+    let given = warm_start.map(|Coefficients { weights, intercepts }| Coefficients {
+        weights: weights.iter().cloned().map(Weights::compact).collect(),
+        intercepts: intercepts.clone(),
+    });
+    with_workspace(examples, settings, (Watch::stopping(interrupt), cluster), |workspace, task, runner| {
+        // Under a hinge, a column keeps a weight of 0 unless it has an entry in a row near the boundary.
+        let may_be_sparse = matches!(task.loss, Loss::Hinge | Loss::SquaredHinge) && !examples.x.is_dense()
+            || penalties.iter().all(|penalty| penalty.strengths(1.0).1 > 0.0);
+        let weighed = if may_be_sparse { 0 } else { examples.x.cols().min(examples.x.nonzeros()) };
+        together(cluster, ensure_model(examples, weighed, "without an L1 penalty, a model"))?;
+        penalties.iter().try_for_each(|&penalty| standard_errors::check(workspace, task, penalty))?;
+
+        let (walk, mut done) = (Walk { workspace, task, warm_start: compact_start.or(given.as_ref()), goal }, 0);
+        walk.run(runner, penalties, &mut observer, &mut |mut solution| {
+            standard_errors::add(workspace, task, penalties[done], runner, &mut solution)?;
+            done += 1;
+            tell(FITS, Some((done, penalties.len())));
+            each(solution)
+        })
+    })
+}
+
+/// Refuses, before the fit, a model in which so many columns weigh on every output, if it is too large.
+fn ensure_model(examples: &Examples, weighed: usize, what: &str) -> Result<()> {
+    let (cols, outputs) = (examples.x.cols(), examples.targets.outputs());
+    ensure_memory(
+        (8 * weighed as u128).saturating_mul(outputs as u128),
+        &format!("{what} of {cols} columns and {outputs} outputs"),
+    )
 }

@@ -4,9 +4,9 @@
 use std::ops::ControlFlow;
 
 use super::checks::together;
-use super::walk::Walk;
-use super::workspace::with_workspace;
-use super::{Coefficients, CompactSolution, Control, Examples, Penalty, Report, Settings, Targets, solve_compactly};
+use super::{
+    Coefficients, Control, Examples, LabelFacts, Penalty, Report, Settings, Solution, Targets, choose_loss, solve_along,
+};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, LabelKind};
 use crate::model::{CoefficientTable, Model, Outputs, Provenance, Weights};
@@ -40,13 +40,10 @@ impl Trained {
         Ok(Some(table))
     }
 
-    fn of(dataset: &Dataset, settings: &Settings, solution: CompactSolution) -> Result<Self> {
-        let CompactSolution { weights, intercepts, mut report, standard_errors } = solution;
+    fn of(dataset: &Dataset, settings: &Settings, solution: Solution<Weights>) -> Result<Self> {
+        let Solution { coefficients, mut report, standard_errors } = solution;
         report.nonzeros = dataset.nonzeros();
-        let (outputs, features) = (outputs_of(dataset, report.loss)?, dataset.features().clone());
-        let mut model = Model::with_outputs(report.loss, outputs, features, weights, intercepts)?;
-        model.has_text_classes = dataset.require_labels()?.kind() == LabelKind::Text
-            && model.classes().iter().all(|class| class.parse::<f64>().is_ok());
+        let mut model = model_of(dataset, report.loss, coefficients)?;
         model.provenance = Some(Provenance {
             l2: report.l2,
             l1: report.l1,
@@ -80,8 +77,11 @@ pub fn train(dataset: &Dataset, settings: &Settings) -> Result<Trained> {
 
 /// As [`train`], with an observer, a way to interrupt, or a warm start from [`starting_point`].
 pub fn train_with(dataset: &Dataset, settings: &Settings, control: Control) -> Result<Trained> {
-    let (examples, settings) = prepare(dataset, settings, &[settings.penalty], &control)?;
-    Trained::of(dataset, &settings, solve_compactly(&examples, &settings, control)?)
+    let mut found = None;
+    train_along(dataset, settings, &[settings.penalty_in_force()], control, &mut |trained| {
+        Ok(ControlFlow::Continue(found = Some(trained)))
+    })?;
+    Ok(found.expect("one penalty gives one model"))
 }
 
 /// Fits each penalty in turn, and hands `each` its model, until that breaks or a fit is interrupted.
@@ -92,72 +92,19 @@ pub fn train_along(
     control: Control,
     each: &mut dyn FnMut(Trained) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
-    let (examples, settings) = prepare(dataset, settings, penalties, &control)?;
-    let Control { warm_start, mut observer, interrupt, goal, cluster } = control;
-    with_workspace(&examples, &settings, (interrupt, cluster), |workspace, task, runner| {
-        let mut name = |solution| each(Trained::of(dataset, &settings, solution)?);
-        Walk { workspace, task, warm_start, goal }.run(runner, penalties, &mut observer, &mut name)
-    })
-}
-
-/// Settles the loss, and refuses a model that will be dense and too large.
-fn prepare<'a>(
-    dataset: &'a Dataset,
-    settings: &Settings,
-    penalties: &[Penalty],
-    control: &Control,
-) -> Result<(Examples<'a>, Settings)> {
-    penalties.iter().try_for_each(|penalty| penalty.validate())?;
     let loss = choose_loss(dataset, settings)?;
-    let examples = together(control.cluster, examples_for(dataset, loss))?;
-    // Under a hinge, a column keeps a weight of 0 unless it has an entry in a row near the boundary.
-    let may_be_sparse = matches!(loss, Loss::Hinge | Loss::SquaredHinge) && !examples.x.is_dense()
-        || penalties.iter().all(|penalty| penalty.strengths(1.0).1 > 0.0);
-    let (cols, outputs) = (examples.x.cols(), examples.targets.outputs());
-    let what = format!("without an L1 penalty, a model of {cols} columns and {outputs} outputs");
-    let bytes = if may_be_sparse { 0 } else { 8 * cols as u128 * outputs as u128 };
-    together(control.cluster, ensure_memory(bytes, &what))?;
-    Ok((examples, Settings { loss: Some(loss), ..settings.clone() }))
-}
-
-/// The loss of the settings, or else the one that the labels call for.
-pub fn choose_loss(dataset: &Dataset, settings: &Settings) -> Result<Loss> {
-    let labels = dataset.require_labels()?;
-    match (settings.loss, labels.kind(), labels.class_count()) {
-        (Some(loss), ..) => Ok(loss),
-        (None, LabelKind::Lists | LabelKind::Columns, _) => {
-            Ok(if labels.lists().is_ok() { Loss::Logistic } else { Loss::Squared })
-        }
-        (None, _, Some(0 | 1)) => Err(Error::Input(
-            "every row has the same label, and a classifier needs two classes; for a regression, give --loss squared"
-                .into(),
-        )),
-        (None, _, Some(2)) => Ok(Loss::Logistic),
-        (None, LabelKind::Text, _) => Ok(Loss::Multinomial),
-        (None, LabelKind::Fractions, _) => Ok(Loss::Squared),
-        (None, LabelKind::Whole, count) => Err(Error::Input(format!(
-            "the labels are {} different whole numbers: give --loss multinomial if they are classes, or --loss squared \
-             if they are quantities",
-            count.map_or("many".into(), |count| count.to_string())
-        ))),
-    }
+    let (examples, settings) =
+        (together(control.cluster, examples_for(dataset, loss))?, Settings { loss: Some(loss), ..settings.clone() });
+    solve_along(&examples, &settings, penalties, control, &mut |solution| {
+        each(Trained::of(dataset, &settings, solution)?)
+    })
 }
 
 /// The rows with their labels as a loss needs them: as classes or as numbers.
 pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
     let examples = if loss.is_classification() { dataset.classification() } else { dataset.regression() }?;
-    // The classes are those of every process, where the rows are only this one's.
-    let (labels, is_rate) =
-        (dataset.require_labels()?, |name: &String| name.parse::<f64>().is_ok_and(|rate| (0.0..=1.0).contains(&rate)));
-    if loss == Loss::Logistic
-        && labels.kind() == LabelKind::Fractions
-        && labels.names().len() > 2
-        && labels.names().iter().all(is_rate)
-    {
-        return Err(Error::Input(
-        "the labels are rates from 0 to 1, and the logistic loss would make a class of each: give the successes and \
-         the failures a weighted row each, or pass --text-labels if they are classes".into(),
-    ));
+    if loss == Loss::Logistic {
+        LabelFacts::of(dataset)?.loss(Some(loss))?;
     }
     let (Targets::Real(values) | Targets::Several { values, .. }) = examples.targets else { return Ok(examples) };
     let (function, each) = (loss.function(), examples.targets.outputs());
@@ -166,7 +113,7 @@ pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
     let Some((at, demand)) = suspects.find_map(|(at, &y)| Some((at, function.unmet_demand(y)?))) else {
         return Ok(examples);
     };
-    let names = labels.names();
+    let names = dataset.require_labels()?.names();
     let column = if each > 1 { format!(", column '{}'", names[at % each]) } else { String::new() };
     let (place, y) = (dataset.place_of(at / each), values[at]);
     Err(Error::Input(format!("{place}{column}: the label is {y}, but the {loss} loss needs labels that are {demand}")))
@@ -183,14 +130,27 @@ fn outputs_of(dataset: &Dataset, loss: Loss) -> Result<Outputs> {
 }
 
 /// Names the coefficients of a fit to `dataset`.
-pub fn model_of(dataset: &Dataset, loss: Loss, Coefficients { weights, intercepts }: Coefficients) -> Result<Model> {
-    let weights = weights.into_iter().map(Weights::Dense).collect();
-    Model::with_outputs(loss, outputs_of(dataset, loss)?, dataset.features().clone(), weights, intercepts)
+pub fn model_of(
+    dataset: &Dataset,
+    loss: Loss,
+    Coefficients { weights, intercepts }: Coefficients<Weights>,
+) -> Result<Model> {
+    let mut model =
+        Model::with_outputs(loss, outputs_of(dataset, loss)?, dataset.features().clone(), weights, intercepts)?;
+    model.has_text_classes = dataset.require_labels()?.kind() == LabelKind::Text
+        && model.classes().iter().all(|class| class.parse::<f64>().is_ok());
+    Ok(model)
 }
 
 /// A model's weights on the columns of a data set, for [`Control::warm_start`]. Features are
 /// matched by index or by name, and new ones start at 0. The classes, labels or targets must be the same.
 pub fn starting_point(model: &Model, dataset: &Dataset, settings: &Settings) -> Result<Coefficients> {
+    ensure_memory(8 * model.intercepts().len() as u128 * dataset.features().len() as u128, "a warm start")?;
+    compact_start(model, dataset, settings).map(Coefficients::into_dense)
+}
+
+/// As [`starting_point`], with weights that are sparse where the model's are.
+pub fn compact_start(model: &Model, dataset: &Dataset, settings: &Settings) -> Result<Coefficients<Weights>> {
     let refuse = |reason: String| Err(Error::Input(format!("the model cannot start this fit: {reason}")));
     let loss = choose_loss(dataset, settings)?;
     if loss.is_classification() != model.loss().is_classification() {
@@ -214,8 +174,7 @@ pub fn starting_point(model: &Model, dataset: &Dataset, settings: &Settings) -> 
         return refuse(format!("it has the {} {a:?} where the data has {b:?}", nouns(own).0));
     }
     let (table, outputs) = (model.weights_for(dataset.features())?, model.intercepts().len());
-    ensure_memory(8 * outputs as u128 * dataset.features().len() as u128, "a warm start")?;
-    let weights = (0..outputs).map(|output| table.list(output).into_dense()).collect();
+    let weights = (0..outputs).map(|output| table.list(output)).collect();
     let intercepts = model.intercepts().iter().map(|&intercept| if settings.intercept { intercept } else { 0.0 });
     Ok(Coefficients { weights, intercepts: intercepts.collect() })
 }

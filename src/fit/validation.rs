@@ -3,22 +3,24 @@
 use svrg_kernels::Matrix;
 
 use super::checks::check_rows;
+use super::settings::DEFAULT_TOL;
 use super::task::Task;
 use super::{Examples, FoldFit, Folds, Penalty, Split, Status};
 use crate::error::{Error, Result};
-use crate::model::{Metric, Tally, Truth};
+use crate::model::{Metric, Tally, Truth, Weights};
 
 /// A tolerance that suffices for folds of any size.
-pub const FOLD_TOL: f64 = 1e-4;
+const FOLD_TOL: f64 = 1e-4;
 const LOOSEST_FOLD_TOL: f64 = 1e-3;
 /// With fewer stored entries, a search is too quick for a looser tolerance to be worth anything.
 const QUICK_ENTRIES: usize = 100_000;
 
 /// The tolerance for the folds of a matrix. A mean over n rows is uncertain by about 1/√n of itself,
 /// so a relative gap of a tenth of that is lost in the scores' own noise.
-pub fn fold_tolerance(x: &Matrix) -> f64 {
+/// A `tol` for the last fit that is tighter than usual tightens it in proportion.
+pub fn fold_tolerance(x: &Matrix, tol: f64) -> f64 {
     let loosest = if x.nonzeros() < QUICK_ENTRIES { FOLD_TOL } else { LOOSEST_FOLD_TOL };
-    (0.1 / (x.rows() as f64).sqrt()).clamp(FOLD_TOL, loosest)
+    ((0.1 / (x.rows() as f64).sqrt()).clamp(FOLD_TOL, loosest) * (tol / DEFAULT_TOL).min(1.0)).max(tol)
 }
 
 /// The scores of a cross-validation. The lists have one entry a penalty.
@@ -52,7 +54,7 @@ struct Judged {
     passes: f64,
 }
 
-impl FoldFit {
+impl<W> FoldFit<W> {
     /// A metric of the rows held out, or NaN where it is undefined.
     pub fn score(&self, examples: &Examples, split: &Split, metric: Metric) -> f64 {
         let outputs = self.solution.coefficients.intercepts.len();
@@ -76,29 +78,28 @@ impl Folds<'_> {
             return Err(Error::Setting(format!("the {loss} loss has no metric {metric}; choose from {suited}")));
         }
         let (examples, splits) = (self.examples, self.splits);
-        let judge = |fit: FoldFit| {
+        let judge = |fit: FoldFit<Weights>| {
             let solution = &fit.solution;
             Judged {
                 score: fit.score(examples, &splits[fit.fold], metric),
-                nonzeros: solution.coefficients.weights.iter().flatten().filter(|&&weight| weight != 0.0).count(),
+                nonzeros: solution.coefficients.weights.iter().flat_map(Weights::nonzeros).count(),
                 converged: solution.report.status == Status::Converged,
                 passes: solution.report.passes,
             }
         };
-        self.walk(penalties, judge)?.map(|judged| summarize(&judged, metric)).transpose()
+        self.walk_compactly(penalties, judge)?.map(|judged| summarize(&judged, metric)).transpose()
     }
 }
 
 fn summarize(judged: &[Vec<Judged>], metric: Metric) -> Result<Validation> {
     let steps = 0..judged[0].len();
     let at = |step: usize| judged.iter().map(move |fold| &fold[step]);
-    let (means, standard_errors): (Vec<f64>, Vec<f64>) =
+    let (means, standard_errors) =
         steps.clone().map(|step| mean_and_standard_error(at(step).map(|fit| fit.score))).unzip();
-    let cost = |step: usize| if metric.is_gain() { -means[step] } else { means[step] };
-    let best = steps.clone().filter(|&step| !means[step].is_nan()).min_by(|&a, &b| cost(a).total_cmp(&cost(b)));
-    let best = best.ok_or_else(|| {
-        Error::Input(format!("the {metric} is undefined on the held-out rows of every fold; use fewer folds"))
-    })?;
+    let gains = steps
+        .clone()
+        .map(|step| Vec::from_iter(at(step).map(|fit| if metric.is_gain() { fit.score } else { -fit.score })));
+    let (best, near) = choose(&Vec::from_iter(gains))?;
     let mean_nonzeros = |step| at(step).map(|fit| fit.nonzeros as f64).sum::<f64>() / judged.len() as f64;
     Ok(Validation {
         metric,
@@ -107,10 +108,26 @@ fn summarize(judged: &[Vec<Judged>], metric: Metric) -> Result<Validation> {
         unconverged: steps.clone().map(|step| at(step).filter(|fit| !fit.converged).count()).collect(),
         passes: steps.map(|step| at(step).map(|fit| fit.passes).sum()).collect(),
         best,
-        one_standard_error: (0..best).find(|&step| cost(step) <= cost(best) + standard_errors[best]).unwrap_or(best),
+        one_standard_error: near[0],
         means,
         standard_errors,
     })
+}
+
+/// Of some candidates, each with its folds' scores, where more is better: the first with the best mean, and all whose
+/// means are within one standard error of that. A score that is NaN does not count.
+pub fn choose(scores: &[Vec<f64>]) -> Result<(usize, Vec<usize>)> {
+    /// Means that differ by this share differ only by rounding, and are a tie.
+    const TIE: f64 = 1e-12;
+    let (means, errors): (Vec<_>, Vec<_>) =
+        scores.iter().map(|own| mean_and_standard_error(own.iter().copied())).unzip();
+    let top = means.iter().copied().fold(f64::NAN, f64::max);
+    let from = |least: f64| Vec::from_iter((0..means.len()).filter(|&at| means[at] >= least || means[at] == top));
+    let tie = top - TIE * top.abs();
+    let undefined =
+        || Error::Input("the score is undefined on the held-out rows of every fold; use fewer folds".into());
+    let best = *from(tie).first().ok_or_else(undefined)?;
+    Ok((best, from(tie - errors[best].max(0.0))))
 }
 
 fn mean_and_standard_error(scores: impl Iterator<Item = f64>) -> (f64, f64) {

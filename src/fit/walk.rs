@@ -1,35 +1,44 @@
 //! One task fitted at a list of penalties, each fit starting where the last ended. A single fit is a list of one.
 
 use std::ops::{ControlFlow, Range};
+use std::sync::OnceLock;
 
 use super::gathering::{Finished, Gathering, Observer};
 use super::task::Task;
 use super::workspace::{Posed, Runner, Workspace};
-use super::{Coefficients, CompactSolution, Penalty, Timing, faithful, shortfall, standard_errors};
+use super::{Coefficients, Penalty, Solution, Timing, faithful, shortfall};
 use crate::error::{Error, Result};
 use crate::model::Weights;
 use crate::objective::{Context, ElasticNet, LEAST_GAP, Passes};
-use crate::runtime::{Job, blocks, side_by_side};
+use crate::runtime::{Job, blocks, free_memory, is_interrupted, side_by_side};
 use crate::solvers::{self, Ending, Epoch, Limits, Shortfall, Solver, Status, Watcher, drive};
 
 /// Jobs run side by side only while their work arrays together stay under about this many bytes.
 const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
-/// Roughly what a fit keeps for each row or column, and each output.
+/// Roughly what a fit keeps for each row or column and each output, and for each entry of a Hessian of up to so
+/// many columns.
 const BYTES_PER_PLACE: usize = 64;
+const HESSIAN: (u128, usize) = (32, 8192);
+
+/// So many entries are read in well under a second.
+const QUICK_ENTRIES: usize = 1 << 26;
 
 /// How many problems of so many outputs may be in memory at once.
 pub(super) fn most_at_once(workspace: &Workspace, outputs: usize) -> usize {
-    let places = (workspace.examples.x.rows() + workspace.examples.x.cols()).saturating_mul(outputs);
-    SIDE_BY_SIDE_BYTES / places.saturating_mul(BYTES_PER_PLACE).max(1)
+    let (rows, cols) = (workspace.examples.x.rows(), workspace.examples.x.cols());
+    let arrays = (rows + cols).saturating_mul(outputs).saturating_mul(BYTES_PER_PLACE).max(1);
+    let each = arrays as u128 + if cols <= HESSIAN.1 { HESSIAN.0 * (cols.min(rows) as u128).pow(2) } else { 0 };
+    let wanted = (SIDE_BY_SIDE_BYTES / arrays).min(workspace.settings.thread_count());
+    (free_memory(each * wanted as u128) / each) as usize
 }
 
-/// Each output's weights and intercept to start from, in the data's own units.
-type Start<'s> = Option<&'s (dyn Fn(usize) -> (Vec<f64>, f64) + Sync)>;
+/// The point to start from, in the data's own units.
+type Start<'s> = Option<&'s Coefficients<Weights>>;
 
 pub(super) struct Walk<'w> {
     pub workspace: &'w Workspace<'w>,
     pub task: &'w Task<'w>,
-    pub warm_start: Option<&'w Coefficients>,
+    pub warm_start: Start<'w>,
     /// An objective that counts as converged.
     pub goal: Option<f64>,
 }
@@ -51,23 +60,19 @@ impl<'w> Walk<'w> {
         runner: Runner,
         penalties: &[Penalty],
         observer: Observer,
-        each: &mut dyn FnMut(CompactSolution) -> Result<ControlFlow<()>>,
+        each: &mut dyn FnMut(Solution<Weights>) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         let (workspace, task) = (self.workspace, self.task);
         let given = self.warm_start.map(|start| check_start(start, task).map(|()| start)).transpose()?;
         let posed = (task.is_joint && !task.fitted.is_empty()).then(|| Posed::new(task, runner, &task.fitted));
-        let (mut solver, mut last) = (None, None::<CompactSolution>);
+        let (mut solver, mut last) = (None, None);
         for (step, &penalty) in penalties.iter().enumerate() {
             let ((reported, strengths), fits) = (task.strengths(penalty)?, penalties.len() - step);
-            standard_errors::check(workspace, task, strengths)?;
+
             if step > 0 {
                 runner.meter.restart();
             }
-            let of_last = last
-                .as_ref()
-                .map(|last| |output: usize| (last.weights[output].clone().into_dense(), last.intercepts[output]));
-            let of_given = given.map(|given| |output: usize| (given.weights[output].clone(), given.intercepts[output]));
-            let start: Start = of_last.as_ref().map(|start| start as _).or(of_given.as_ref().map(|start| start as _));
+            let start = last.as_ref().or(given);
             let mut gathering = Gathering::new(workspace, task, reported, runner);
             if let Some(posed) = &posed {
                 let cx = workspace.context(task, posed, strengths, runner);
@@ -88,10 +93,9 @@ impl<'w> Walk<'w> {
                     Walk { workspace, ..*self }.run(runner, &penalties[step..], observer, each)
                 });
             }
-            let mut solution = gathering.finish(runner.meter.seconds());
-            standard_errors::add(workspace, task, strengths, runner, &mut solution)?;
+            let solution = gathering.finish(runner.meter.seconds());
             let is_interrupted = solution.report.status == Status::Interrupted;
-            last = (fits > 1).then(|| solution.clone());
+            last = (fits > 1).then(|| solution.coefficients.clone());
             if each(solution)?.is_break() || is_interrupted {
                 break;
             }
@@ -100,8 +104,8 @@ impl<'w> Walk<'w> {
     }
 
     fn point_of(&self, outputs: &[usize], start: Start) -> Vec<f64> {
-        let zeros = || svrg_kernels::zeros((self.workspace.examples.x.cols() + 1) * outputs.len());
-        start.map_or_else(zeros, |start| self.workspace.enter(outputs.iter().map(|&output| start(output))))
+        let zeros = || crate::runtime::zeros((self.workspace.examples.x.cols() + 1) * outputs.len());
+        start.map_or_else(zeros, |start| self.workspace.enter(outputs.iter().map(|&output| start.output(output))))
     }
 
     fn outputs_of(&self, point: Vec<f64>, outputs: &[usize]) -> Vec<(usize, Weights, f64)> {
@@ -139,7 +143,7 @@ impl<'w> Walk<'w> {
         let before = in_passes();
         let solver = match solver.take().and_then(|mut old| old.retarget(cx).then_some(old)) {
             Some(old) => solver.insert(old),
-            None => solver.insert(solvers::build(settings.method, &settings.tuning, cx, start(), fits)?),
+            None => solver.insert(solvers::build((settings.method, &settings.tuning), cx, start, fits)?),
         };
         let setup = meter.seconds() - began - (in_passes() - before);
         let limits = Limits {
@@ -228,8 +232,7 @@ impl<'w> Walk<'w> {
         } else {
             let posed = Posed::new(task, runner, &task.fitted[..1]);
             solvers::outputs_at_once(
-                settings.method,
-                &settings.tuning,
+                (settings.method, &settings.tuning),
                 &workspace.context(task, &posed, strengths, runner),
                 task.fitted.len(),
                 fits,
@@ -252,8 +255,17 @@ impl<'w> Walk<'w> {
             }
             return Ok(());
         }
+        // Telling a start's objective takes a pass for each output, which is spared only if they are many.
+        let (at_zero, may_skip) =
+            (OnceLock::new(), start.is_none() || task.totals.nonzeros.saturating_mul(blocks.len()) > QUICK_ENTRIES);
         let work = |job: Job<Message>| {
             let runner = Runner { team: job.team, meter: job.meter, cluster: None };
+            if job.index > 0 && may_skip && (is_interrupted() || runner.meter.is_late()) {
+                let left = |problem| self.never_begun(runner, (problem, strengths), start, &at_zero);
+                return blocks[job.index]
+                    .clone()
+                    .for_each(|problem| (job.send)(Message::Finished(Box::new(left(problem)))));
+            }
             self.fit_block(runner, blocks[job.index].clone(), (strengths, fits), start, job.send)
                 .unwrap_or_else(|error| (job.send)(Message::Failed(error)));
         };
@@ -271,14 +283,6 @@ impl<'w> Walk<'w> {
         send: &dyn Fn(Message),
     ) -> Result<()> {
         let (workspace, task, outputs) = (self.workspace, self.task, &self.task.fitted[block.clone()]);
-        if block.start > 0
-            && self.warm_start.is_none()
-            && runner.cluster.is_none()
-            && (runner.meter.is_interrupted() || runner.meter.is_late())
-        {
-            block.for_each(|problem| send(Message::Finished(Box::new(self.never_begun(runner, problem, strengths)))));
-            return Ok(());
-        }
         let found = {
             let posed = Posed::new(task, runner, outputs);
             let cx = workspace.context(task, &posed, strengths, runner);
@@ -290,7 +294,10 @@ impl<'w> Walk<'w> {
         };
         let together = runner.meter.counts();
         for mut finished in found {
-            if finished.ending.status == Status::Stalled && outputs.len() > 1 {
+            if finished.ending.status == Status::Stalled
+                && outputs.len() > 1
+                && (runner.cluster.is_some() || !(is_interrupted() || runner.meter.is_late()))
+            {
                 let (Finished { problem, ending: Ending { epochs, .. }, .. }, (_, weights, intercept)) =
                     (&finished, &finished.outputs[0]);
                 let (posed, resumed) = (Posed::new(task, runner, &task.fitted[*problem..=*problem]), || {
@@ -311,41 +318,54 @@ impl<'w> Walk<'w> {
         Ok(())
     }
 
-    /// An output that the fit had no time for is left at 0, of which nothing is proven.
-    fn never_begun(&self, runner: Runner, problem: usize, strengths: ElasticNet) -> Finished {
-        let (task, posed) = (self.task, Posed::new(self.task, runner, &self.task.fitted[problem..=problem]));
-        let cx = self.workspace.context(task, &posed, strengths, runner);
-        let (rows, cols) = (cx.problem.x.rows(), cx.problem.x.cols());
-        let objective = match task.loss.is_classification() {
-            true => task.function.evaluate(cx.isa, &[0.0], &[1.0], None, &mut [0.0]),
-            false => Passes::new(&cx).derivatives(&cx, &vec![0.0; rows], &mut vec![0.0; rows]),
+    /// An output that the fit had no time for stays at its start. Nothing is proven of it, and its objective is
+    /// known only at 0, where `at_zero` keeps that of all classes and labels.
+    fn never_begun(
+        &self,
+        runner: Runner,
+        (problem, strengths): (usize, ElasticNet),
+        start: Start,
+        at_zero: &OnceLock<f64>,
+    ) -> Finished {
+        let (task, output, x) = (self.task, self.task.fitted[problem], &self.workspace.examples.x);
+        let objective = || {
+            let posed = Posed::new(task, runner, &task.fitted[problem..=problem]);
+            let cx = self.workspace.context(task, &posed, strengths, runner);
+            Passes::new(&cx).derivatives(&cx, &vec![0.0; x.rows()], &mut vec![0.0; x.rows()])
         };
-        let status = if runner.meter.is_interrupted() { Status::Interrupted } else { Status::Budget };
+        let objective = match start {
+            Some(_) => f64::NAN,
+            None if task.loss.is_classification() => *at_zero.get_or_init(objective),
+            None => objective(),
+        };
+        let status = if is_interrupted() { Status::Interrupted } else { Status::Budget };
         let ending = Ending { status, point: Vec::new(), objective, gap: 1.0, epochs: 0, shortfall: None };
-        Finished {
-            problem,
-            note: shortfall::explain(self.workspace, &cx, &ending, &[]),
-            needs_decimals: false,
-            ending,
-            outputs: vec![(task.fitted[problem], Weights::zeros(cols), 0.0)],
-            description: None,
-            timing: Timing::default(),
-        }
+        let (weights, intercept) = start
+            .map_or((Weights::zeros(x.cols()), 0.0), |start| (start.weights[output].clone(), start.intercepts[output]));
+        let (outputs, note) = (vec![(output, weights, intercept)], shortfall::of_budget(self.workspace, &ending));
+        Finished { problem, note, needs_decimals: false, ending, outputs, description: None, timing: Timing::default() }
     }
 }
 
-fn check_start(given: &Coefficients, task: &Task) -> Result<()> {
+fn check_start(given: &Coefficients<Weights>, task: &Task) -> Result<()> {
     let (outputs, cols) = (task.fixed_scores.len(), task.examples.x.cols());
     if given.weights.len() != outputs
         || given.intercepts.len() != outputs
-        || given.weights.iter().any(|weights| weights.len() != cols)
+        || given.weights.iter().any(|weights| weights.columns() != cols)
     {
-        let (found, each) = (given.weights.len(), given.weights.first().map_or(0, Vec::len));
+        let (found, each) = (given.weights.len(), given.weights.first().map_or(0, Weights::columns));
         return Err(Error::Input(format!(
             "the warm start has {found} outputs of {each} weights, but the fit has {outputs} of {cols}"
         )));
     }
-    match given.weights.iter().flatten().chain(&given.intercepts).all(|value| value.is_finite()) {
+    match given
+        .weights
+        .iter()
+        .flat_map(Weights::nonzeros)
+        .map(|(_, weight)| weight)
+        .chain(given.intercepts.iter().copied())
+        .all(f64::is_finite)
+    {
         true => Ok(()),
         false => Err(Error::Input("the warm start holds NaN or infinity".into())),
     }

@@ -12,13 +12,13 @@ use super::{Examples, Settings};
 use crate::design::{Centring, Design, Store, Units, select};
 use crate::error::{Error, Result};
 use crate::model::chosen_isa;
-use crate::objective::{Context, ElasticNet, Problem, Regulariser, Shape};
-use crate::runtime::{Cluster, Meter, Team, Workers};
+use crate::objective::{Context, ElasticNet, FULL_PRECISION, Problem, Regulariser, Shape};
+use crate::runtime::{Cluster, Meter, Team, Watch, Workers};
 use crate::solvers::Method;
 
 /// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision, which takes microseconds.
 const TINY: usize = 8192;
-const FULL_PRECISION: f64 = 1e-24;
+
 /// Decimals that are stored in single precision are had back before a fit if they are this few, or the tolerance is
 /// below the second figure. Otherwise the third is the share of the tolerance that is left to their rounding.
 const FEW_DECIMALS: usize = 1 << 17;
@@ -51,7 +51,7 @@ pub(super) struct Workspace<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Runner<'a> {
     pub team: &'a Team,
-    pub meter: &'a Meter<'a>,
+    pub meter: &'a Meter,
     pub cluster: Option<&'a dyn Cluster>,
 }
 
@@ -73,28 +73,32 @@ impl<'a> Posed<'a> {
 pub(super) fn with_workspace<T>(
     examples: &Examples,
     settings: &Settings,
-    (interrupt, cluster): (Option<&dyn Fn() -> bool>, Option<&dyn Cluster>),
+    (watch, cluster): (Watch, Option<&dyn Cluster>),
     work: impl FnOnce(&Workspace, &Task, Runner) -> Result<T>,
 ) -> Result<T> {
     settings.validate()?;
-    together(cluster, check_rows(examples))?;
-    let (meter, isa, team) =
-        (Meter::new(settings.max_seconds, interrupt), chosen_isa()?, Team::new(settings.thread_count(), settings.pin));
-    let (task, runner) =
-        (Task::new(examples, settings, cluster, false)?, Runner { team: &team, meter: &meter, cluster });
-    let has_decimals = examples.has_decimals && matches!(examples.x.values(), Values::F32(_));
-    let is_quick = task.totals.nonzeros <= FEW_DECIMALS || (settings.tol > 0.0 && settings.tol < LEAST_ROUNDED_TOL);
-    let decimals =
-        (has_decimals && is_quick).then(|| Store::of_decimals(Workers { isa, team: &team, meter: None }, &examples.x));
-    let decimals = together(cluster, decimals.transpose())?;
-    let x = decimals.as_ref().map_or(Ok(examples.x), |decimals| decimals.view(examples.x))?;
-    let examples = Examples { x, has_decimals: has_decimals && !is_quick, ..*examples };
-    lend(&examples, settings, (isa, runner), |workspace| {
-        // On large data `auto` spares this pass: a bad value keeps it from converging, and is found then.
-        if settings.method != Method::Auto || Workspace::is_tiny(&task) {
-            workspace.check_values(runner)?;
-        }
-        work(workspace, &task, runner)
+    watch.over(|| {
+        together(cluster, check_rows(examples))?;
+        let (meter, isa, team) =
+            (Meter::new(settings.max_seconds), chosen_isa()?, Team::new(settings.thread_count(), settings.pin));
+        let (task, runner) =
+            (Task::new(examples, settings, cluster, false)?, Runner { team: &team, meter: &meter, cluster });
+        let has_decimals = examples.has_decimals && matches!(examples.x.values(), Values::F32(_));
+        let is_quick = task.totals.nonzeros <= FEW_DECIMALS
+            || (settings.tol > 0.0 && settings.tol < LEAST_ROUNDED_TOL)
+            || settings.standard_errors.is_some();
+        let decimals = (has_decimals && is_quick)
+            .then(|| Store::of_decimals(Workers { isa, team: &team, meter: None }, &examples.x));
+        let decimals = together(cluster, decimals.transpose())?;
+        let x = decimals.as_ref().map_or(Ok(examples.x), |decimals| decimals.view(examples.x))?;
+        let examples = Examples { x, has_decimals: has_decimals && !is_quick, ..*examples };
+        lend(&examples, settings, (isa, runner), |workspace| {
+            // On large data `auto` spares this pass: a bad value keeps it from converging, and is found then.
+            if settings.method != Method::Auto || Workspace::is_tiny(&task) {
+                workspace.check_values(runner)?;
+            }
+            work(workspace, &task, runner)
+        })
     })
 }
 
@@ -184,19 +188,14 @@ impl Workspace<'_> {
             weights: posed.weights.as_deref(),
             totals: task.totals,
             loss: task.function.as_ref(),
-            penalty: Regulariser {
-                strengths,
-                shape: self.shapes.as_ref().map(|(_, scaled)| scaled),
-                cols: x.cols(),
-                outputs,
-            },
+            penalty: Regulariser::new(strengths, self.shapes.as_ref().map(|(_, scaled)| scaled), (x.cols(), outputs)),
             intercept: settings.intercept,
             outputs,
         };
         let target = if settings.method == Method::Auto && Self::is_tiny(task) {
             settings.tol.min(FULL_PRECISION)
         } else {
-            settings.tol * if self.is_rounded { 1.0 - ROUNDED_SHARE } else { 1.0 }
+            settings.aim() * if self.is_rounded { 1.0 - ROUNDED_SHARE } else { 1.0 }
         };
         Context {
             problem,
@@ -212,7 +211,7 @@ impl Workspace<'_> {
     /// The point of some outputs, from each one's weights and intercept in the data's own units.
     pub fn enter(&self, outputs: impl ExactSizeIterator<Item = (Vec<f64>, f64)>) -> Vec<f64> {
         let (k, cols) = (outputs.len(), self.given.cols());
-        let mut point = svrg_kernels::zeros((cols + 1) * k);
+        let mut point = crate::runtime::zeros((cols + 1) * k);
         for (position, (mut weights, mut intercept)) in outputs.enumerate() {
             self.units.enter(&mut weights, &mut intercept);
             if !self.order.is_empty() {
@@ -232,7 +231,7 @@ impl Workspace<'_> {
         let mut outputs: Vec<_> = lists.into_iter().zip(intercepts).collect();
         for (weights, intercept) in &mut outputs {
             if !self.order.is_empty() {
-                let packed = std::mem::replace(weights, svrg_kernels::zeros(self.order.len()));
+                let packed = std::mem::replace(weights, crate::runtime::zeros(self.order.len()));
                 self.order.iter().zip(packed).for_each(|(&col, weight)| weights[col as usize] = weight);
             }
             self.units.leave(weights, intercept);

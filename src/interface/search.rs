@@ -61,7 +61,7 @@ pub fn cross_validate(
     settings.validate()?;
     let splits = stratified_folds(examples, folds, settings.seed)?;
     let penalties = penalty_grid(examples, settings, grid)?;
-    let loose = Settings { tol: settings.tol.max(fold_tolerance(&examples.x)), ..settings.clone() };
+    let loose = Settings { tol: fold_tolerance(&examples.x, settings.tol), ..settings.clone() };
     let validation = Folds::new(examples, &loose, &splits).validate(&penalties, metric)?;
     let validation = validation.expect("nothing was given that could interrupt it");
     let solution = solve(examples, &Settings { penalty: penalties[validation.best], ..settings.clone() })?;

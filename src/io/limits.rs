@@ -1,7 +1,7 @@
 //! The stated limits of input.
 
 use crate::error::{Error, Result};
-use crate::runtime::{ensure_memory, show_bytes};
+use crate::runtime::ensure_memory;
 
 /// The longest line, or quoted cell, of a text file.
 pub const MAX_LINE_BYTES: usize = 128 << 20;
@@ -22,9 +22,7 @@ pub(crate) fn make_room<T>(items: &mut Vec<T>, more: usize, what: &str) -> Resul
     if items.capacity() - items.len() >= more {
         return Ok(());
     }
-    let bytes = (items.len() as u128 + more as u128) * size_of::<T>() as u128;
-    ensure_memory(bytes, what)?;
-    items.try_reserve_exact(more.max(items.len() / 8)).map_err(|_| {
-        Error::Limit(format!("{what} needs a block of {} of memory, which the system refused", show_bytes(bytes)))
-    })
+    let more = more.max(items.len() / 8);
+    ensure_memory(more as u128 * size_of::<T>() as u128, what)?;
+    items.try_reserve_exact(more).map_err(|error| Error::Limit(format!("{what} needs more memory: {error}")))
 }

@@ -47,6 +47,6 @@ pub use pipeline::each_piece;
 pub use read::read_weights;
 pub use spelling::moment::{DateOrder, Unit};
 pub(crate) use spelling::precision::short_decimal;
+pub use spelling::value::Value;
 pub use table::heading::Kind;
-pub use table::row::Value;
 pub use table::typed::{Column, Frame};

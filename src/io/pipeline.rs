@@ -4,15 +4,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use crate::error::{Error, Result};
-use crate::runtime::Team;
+use crate::runtime::{all_cores, heed, spread_jobs};
 
 /// Fetching and taking are serial, so more threads than this only wait.
 const MOST_THREADS: usize = 16;
 
 /// The threads to use when the caller asked for `asked`, where 0 stands for all cores.
 pub(super) fn thread_count(asked: usize) -> usize {
-    let count = if asked == 0 { std::thread::available_parallelism().map_or(1, usize::from) } else { asked };
-    count.min(MOST_THREADS)
+    if asked == 0 { all_cores() } else { asked }.min(MOST_THREADS)
 }
 
 struct Feed<F> {
@@ -50,7 +49,7 @@ pub(super) fn in_order<I: Default, O: Default>(
     let step = |input: &mut I, output: &mut O| -> Option<()> {
         let (ticket, fetched) = {
             let mut feed = feed.lock().ok().filter(|feed| !feed.ended && !stopped.load(Relaxed))?;
-            let fetched = (feed.fetch)(input);
+            let fetched = heed().and_then(|()| (feed.fetch)(input));
             feed.ended = !matches!(fetched, Ok(true));
             feed.issued += 1;
             (feed.issued - 1, fetched)
@@ -69,7 +68,7 @@ pub(super) fn in_order<I: Default, O: Default>(
         turn_passed.notify_all();
         Some(())
     };
-    let run = |_| {
+    let run = |(), _: &dyn Fn(())| {
         // A thread that panics never takes its turn, so it must release those that wait for it.
         let _release = OnExit(|| {
             if std::thread::panicking() {
@@ -87,9 +86,9 @@ pub(super) fn in_order<I: Default, O: Default>(
         (0..2).all(|_| step(&mut input, &mut output).is_some())
     };
     if goes_on {
-        // A part waits only for pieces that running parts have fetched, so any number of them may run.
+        // A job waits only for pieces that running jobs have fetched, so any number of them may run.
         let threads = thread_count(threads);
-        Team::new(threads, false).run(threads, &run);
+        spread_jobs(threads, vec![(); threads], &run, &mut std::ops::ControlFlow::Continue);
     }
     drain.into_inner().unwrap_or_else(PoisonError::into_inner).error.map_or(Ok(()), Err)
 }

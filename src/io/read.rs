@@ -97,6 +97,7 @@ pub(super) fn open_all<'a>(
     options: &'a ReadOptions,
     expects_table: bool,
 ) -> Result<Inputs<'a>> {
+    crate::runtime::tell("reading", None);
     let files = parts::expand(paths)?;
     if files.is_empty() {
         return Err(Error::Setting("no data file was given".to_owned()));

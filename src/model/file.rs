@@ -8,6 +8,7 @@ use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
 use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::liblinear::{ClassOrder, ModelFile};
 use super::{Model, Outputs, Weights};
 use crate::error::{Error, Result};
 use crate::io::{Coding, Features, Indices, write_atomically};
@@ -18,6 +19,10 @@ use crate::runtime::ensure_memory;
 const FORMAT: u64 = 2;
 /// Sparse weights alone call for format 2 only beyond this many, which take 1 GiB as a dense table.
 const MOST_DENSE_WEIGHTS: u128 = 1 << 27;
+/// The memory that an item of a list takes while lists grow and are translated, and what each end of a name adds.
+const BYTES_PER_ITEM: u128 = 24;
+const BYTES_PER_QUOTE: u128 = 50;
+const READING: &str = "reading the model";
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// How a model was fitted. It is there for people; predictions do not depend on it.
@@ -111,30 +116,44 @@ enum Feature {
 }
 
 impl Model {
-    /// Reads a model file.
+    /// Reads a model file: one of ours, or one of LIBLINEAR's.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let file = File::open(path).map_err(Error::io(path))?;
-        let size = file.metadata().map_or(0, |metadata| metadata.len());
-        Self::read(file, size, path)
+        Self::load_as(path.as_ref(), ClassOrder::Sorted)
     }
 
-    /// Reads a model of about `size` bytes from an open file. Large data that is given in a
-    /// model's place is refused by its start.
+    /// With the classes of a LIBLINEAR model in this order. The file is opened only once, as it may be a pipe, and large
+    /// data that is given in a model's place is refused by its start.
     #[doc(hidden)]
-    pub fn read(mut source: impl Read, size: u64, path: &Path) -> Result<Self> {
-        let named = |error| Error::Input(format!("{}: {error}", path.display()));
-        let mut bytes = Vec::new();
-        source.by_ref().take(4096).read_to_end(&mut bytes).map_err(Error::io(path))?;
-        json_of(&bytes).map_err(named)?;
-        ensure_memory(2 * u128::from(size), "reading the model")?;
-        bytes.reserve_exact(size as usize);
-        source.read_to_end(&mut bytes).map_err(Error::io(path))?;
-        Self::from_bytes(&bytes).map_err(named)
+    pub fn load_as(path: &Path, order: ClassOrder) -> Result<Self> {
+        let named = |error| match error {
+            Error::Limit(cause) => Error::Limit(format!("{}: {cause}", path.display())),
+            error => Error::Input(format!("{}: {error}", path.display())),
+        };
+        let (file, mut bytes) = (File::open(path).map_err(Error::io(path))?, Vec::new());
+        (&file).take(4096).read_to_end(&mut bytes).map_err(Error::io(path))?;
+        if !ModelFile::recognizes(&bytes) {
+            json_of(&bytes).map_err(named)?;
+        }
+        ensure_memory(file.metadata().map_or(0, |metadata| metadata.len().into()), READING).map_err(named)?;
+        (&file).read_to_end(&mut bytes).map_err(Error::io(path))?;
+        Self::parse(&bytes, order).map_err(named)
     }
 
     /// Reads the contents of a model file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::parse(bytes, ClassOrder::Sorted)
+    }
+
+    fn parse(bytes: &[u8], order: ClassOrder) -> Result<Self> {
+        let (count, is_foreign) =
+            (|mark: u8| memchr::memchr_iter(mark, bytes).count() as u128, ModelFile::recognizes(bytes));
+        ensure_memory(
+            BYTES_PER_ITEM * count(if is_foreign { b' ' } else { b',' }) + BYTES_PER_QUOTE * count(b'"'),
+            READING,
+        )?;
+        if is_foreign {
+            return ModelFile::parse(&String::from_utf8_lossy(bytes)).map_err(Error::Input)?.to_model(order);
+        }
         let json = json_of(bytes)?;
         match serde_json::from_slice::<Stored>(json) {
             Ok(stored) => check_format(stored.format).and_then(|()| stored.into_model()),

@@ -1,6 +1,6 @@
 //! A table of coefficients with their standard errors, and the Wald intervals and tests that follow.
 
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
+use std::f64::consts::FRAC_1_SQRT_2;
 use std::fmt;
 
 use serde::Serialize;
@@ -121,15 +121,9 @@ fn significant(value: f64) -> String {
     }
 }
 
-/// P(|Z| > |z|) = erfc(|z|/√2), by a series of positive terms near 0, and by Laplace's continued fraction beyond.
+/// P(|Z| > |z|).
 fn normal_tails(z: f64) -> f64 {
-    let x = z.abs() * FRAC_1_SQRT_2;
-    let density = FRAC_2_SQRT_PI * (-x * x).exp();
-    if x < 2.0 {
-        1.0 - density * x * (1..60).rev().fold(1.0, |sum, n| 1.0 + sum * 2.0 * x * x / f64::from(2 * n + 1))
-    } else {
-        density / 2.0 / (1..100).rev().fold(x, |tail, n| x + f64::from(n) / 2.0 / tail)
-    }
+    libm::erfc(z.abs() * FRAC_1_SQRT_2)
 }
 
 /// The z whose tails have this chance.

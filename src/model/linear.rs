@@ -8,7 +8,7 @@ use super::{Predictions, Provenance, WeightTable, Weights};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, Features};
 use crate::objective::Loss;
-use crate::runtime::{blocks, ensure_memory};
+use crate::runtime::{all_cores, blocks, ensure_memory};
 
 /// A block of predictions holds about this many scores.
 const SCORES_AT_ONCE: usize = 1 << 21;
@@ -229,8 +229,4 @@ impl Model {
         };
         self.weights.gather(&sources)
     }
-}
-
-fn all_cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
 }

@@ -80,6 +80,15 @@ impl Metric {
         }
     }
 
+    /// The same for a search. Most rows lack most labels, so a model of many that gave none would be accurate.
+    #[doc(hidden)]
+    pub fn for_search(loss: Loss, targets: crate::examples::Targets) -> Metric {
+        match (Self::default_for(loss), targets) {
+            (Metric::Accuracy, crate::examples::Targets::Labels { .. }) => Metric::MicroF1,
+            (usual, _) => usual,
+        }
+    }
+
     /// Whether it has a meaning for the scores of a loss.
     pub fn suits(self, loss: Loss) -> bool {
         match self {

@@ -2,6 +2,7 @@
 
 mod file;
 mod inference;
+pub mod liblinear;
 mod linear;
 mod metrics;
 mod predictions;
@@ -16,7 +17,7 @@ pub use linear::{Model, Outputs};
 pub use metrics::Metric;
 pub use predictions::Predictions;
 pub(crate) use scores::chosen_isa;
-pub use scores::{decide, has_probabilities, probabilities, score_rows};
+pub use scores::{decide, has_probabilities, log_chances, probabilities, score_rows};
 pub use tally::{Tally, Truth};
 pub use weight_table::WeightTable;
 pub use weights::Weights;

@@ -1,7 +1,7 @@
 //! What a model says of some rows.
 
-use super::scores::{highest, log_sigmoid};
-use super::{Model, Outputs, Tally, Truth, decide, has_probabilities, probabilities};
+use super::scores::highest;
+use super::{Model, Outputs, Tally, Truth, decide, has_probabilities, log_chances};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, LabelKind, Labels, classes_named};
 
@@ -78,12 +78,10 @@ impl<'a> Predictions<'a> {
     /// sum to 1.
     pub fn probabilities(&self, row: usize) -> Option<Vec<f64>> {
         has_probabilities(self.model.loss()).then(|| {
-            if let Outputs::Labels(_) = self.model.outputs() {
-                return self.scores(row).iter().map(|&score| log_sigmoid(score).exp()).collect();
-            }
-            let mut found = vec![0.0; self.model.classes().len()];
-            probabilities(self.model.loss(), self.scores(row), &mut found);
-            found
+            let (mut logs, are_labels) =
+                (vec![0.0; self.model.classes().len()], matches!(self.model.outputs(), Outputs::Labels(_)));
+            log_chances(self.model.loss(), are_labels, self.scores(row), &mut logs);
+            logs.into_iter().map(f64::exp).collect()
         })
     }
 

@@ -1,16 +1,18 @@
 //! From rows to scores, and from a row's scores to its class and its probabilities.
 
 use std::borrow::Cow;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use svrg_kernels::{Isa, Matrix, Rows};
 
 use crate::error::{Error, Result};
 use crate::objective::Loss;
-use crate::runtime::{Team, ensure_memory};
+use crate::runtime::{ensure_memory, heed, is_interrupted, spread_jobs};
 
 /// Starting a thread costs about as much as a tenth of this many multiplications.
 const WORK_PER_THREAD: usize = 1 << 19;
+/// A thread asks whether to stop after about this many.
+const WORK_PER_PIECE: usize = 1 << 26;
 /// Fewer dense rows do not repay laying the weights out for a matrix product.
 const LEAST_PRODUCT_ROWS: usize = 64;
 const BLOCK_ROWS: usize = 1024;
@@ -29,19 +31,20 @@ pub fn score_rows(x: &Matrix, weights: &[Vec<f64>], intercepts: &[f64], threads:
     }
     let is_product = x.is_dense() && k > 1 && x.rows() >= LEAST_PRODUCT_ROWS;
     if k > 1 && !is_product && !x.is_transposed() {
-        return Ok(by_blocks(x, intercepts, (1, threads), &|rows, scores| {
+        return by_blocks(x, intercepts, (1, threads), &|rows, scores| {
             scores.iter_mut().zip(weights).for_each(|(score, weights)| *score = isa.dot(x, rows.start, weights))
-        }));
+        });
     }
     let by_column: Cow<[f64]> = match weights {
         [only] => only.into(),
-        _ => (0..x.cols()).flat_map(|col| weights.iter().map(move |list| list[col])).collect(),
+        _ => {
+            ensure_memory(8 * (x.cols() * k) as u128, "a copy of the weights")?;
+            (0..x.cols()).flat_map(|col| weights.iter().map(move |list| list[col])).collect()
+        }
     };
     // Compressed columns cannot be cut into rows.
     let height = if x.is_transposed() && !x.is_dense() { x.rows() } else { BLOCK_ROWS };
-    Ok(by_blocks(x, intercepts, (height, threads), &|rows, scores| {
-        isa.dots(x, Rows::range(rows), &by_column, k, scores)
-    }))
+    by_blocks(x, intercepts, (height, threads), &|rows, scores| isa.dots(x, Rows::range(rows), &by_column, k, scores))
 }
 
 /// `lengths` are those of the lists of weights.
@@ -65,20 +68,30 @@ pub(super) fn by_blocks(
     intercepts: &[f64],
     (height, threads): (usize, usize),
     multiply: &(dyn Fn(Range<usize>, &mut [f64]) + Sync),
-) -> Vec<f64> {
-    let (k, height) = (intercepts.len(), height.max(1));
-    let mut scores = vec![0.0; x.rows() * k];
-    let parts = threads.min(x.nonzeros().saturating_mul(k) / WORK_PER_THREAD).max(1);
-    let share = x.rows().div_ceil(parts).max(1).next_multiple_of(height);
-    Team::new(parts, false).each(&mut Vec::from_iter(scores.chunks_mut(share * k)), |part, scores| {
-        for (first, scores) in (part * share..).step_by(height).zip(scores.chunks_mut(height * k)) {
+) -> Result<Vec<f64>> {
+    let (k, height, work) =
+        (intercepts.len(), height.max(1), (x.nonzeros() + x.rows()).saturating_mul(intercepts.len()));
+    let (mut scores, threads) = (vec![0.0; x.rows() * k], threads.min(work / WORK_PER_THREAD).max(1));
+    let pieces = (work / WORK_PER_PIECE + 1).next_multiple_of(threads);
+    let piece = x.rows().div_ceil(pieces).max(1).next_multiple_of(height);
+    let score = |(first, scores): (usize, &mut [f64]), _: &dyn Fn(())| {
+        if is_interrupted() {
+            return;
+        }
+        for (first, scores) in (first..).step_by(height).zip(scores.chunks_mut(height * k)) {
             multiply(first..first + scores.len() / k, scores);
             for row in scores.chunks_exact_mut(k) {
                 row.iter_mut().zip(intercepts).for_each(|(score, intercept)| *score += intercept);
             }
         }
-    });
-    scores
+    };
+    spread_jobs(
+        threads,
+        (0..).step_by(piece).zip(scores.chunks_mut(piece * k)).collect(),
+        &score,
+        &mut ControlFlow::Continue,
+    );
+    heed().map(|()| scores)
 }
 
 /// The places of the `count` highest scores, highest first, and the earliest first among equals.
@@ -120,7 +133,7 @@ pub fn has_probabilities(loss: Loss) -> bool {
 /// Writes the logarithm of each class's probability: a softmax for the multinomial loss, and
 /// σ(sₖ)/Σσ(sⱼ) for classes fitted against the rest. Logarithms keep the ratios of scores whose
 /// exponentials would all underflow.
-pub fn log_probabilities(loss: Loss, scores: &[f64], logs: &mut [f64]) {
+pub(super) fn log_probabilities(loss: Loss, scores: &[f64], logs: &mut [f64]) {
     if let [score] = *scores {
         logs.copy_from_slice(&[log_sigmoid(-score), log_sigmoid(score)]);
         return;
@@ -131,6 +144,14 @@ pub fn log_probabilities(loss: Loss, scores: &[f64], logs: &mut [f64]) {
     let largest = logs[decide(logs)];
     let log_total = logs.iter().map(|log| (log - largest).exp()).sum::<f64>().ln();
     logs.iter_mut().for_each(|log| *log = (*log - largest) - log_total);
+}
+
+/// The same, or if the outputs `are_labels`, that of each label by itself.
+pub fn log_chances(loss: Loss, are_labels: bool, scores: &[f64], logs: &mut [f64]) {
+    match are_labels {
+        true => logs.iter_mut().zip(scores).for_each(|(log, &score)| *log = log_sigmoid(score)),
+        false => log_probabilities(loss, scores, logs),
+    }
 }
 
 /// Writes each class's probability.

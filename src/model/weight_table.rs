@@ -96,15 +96,15 @@ impl WeightTable {
         check_shape(x, self.sparse.iter().map(Weights::columns), intercepts)?;
         let (index, k) = (self.by_column.get_or_init(|| ByColumn::of(&self.sparse, self.cols)), intercepts.len());
         if x.is_transposed() {
-            return Ok(by_blocks(x, intercepts, (x.rows(), 1), &|_, scores| {
+            return by_blocks(x, intercepts, (x.rows(), 1), &|_, scores| {
                 for col in 0..x.cols() {
                     x.stored().each_entry(col, |row, value| index.add(col, value, &mut scores[row * k..][..k]));
                 }
-            }));
+            });
         }
-        Ok(by_blocks(x, intercepts, (1, threads), &|rows, scores| {
+        by_blocks(x, intercepts, (1, threads), &|rows, scores| {
             x.each_entry(rows.start, |col, value| index.add(col, value, scores))
-        }))
+        })
     }
 }
 

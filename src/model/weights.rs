@@ -37,6 +37,11 @@ impl Weights {
         Self::Sparse { len: all.len(), indices, values }
     }
 
+    /// The same of a list that may be sparse already.
+    pub fn compacted(self) -> Self {
+        if let Self::Dense(all) = self { Self::compact(all) } else { self }
+    }
+
     /// The number of columns.
     pub fn columns(&self) -> usize {
         match self {
@@ -58,7 +63,7 @@ impl Weights {
         match self {
             Self::Dense(all) => all,
             Self::Sparse { len, indices, values } => {
-                let mut all = vec![0.0; len];
+                let mut all = crate::runtime::zeros(len);
                 indices.into_iter().zip(values).for_each(|(col, w)| all[col as usize] = w);
                 all
             }

@@ -3,9 +3,8 @@
 //! Each step moves x along p by (r·z)/(p·Ap), where r is the residual, z = P⁻¹r, and p is z plus the
 //! multiple of the last p that makes the two conjugate.
 
-use svrg_kernels::zeros;
-
 use super::Context;
+use crate::runtime::zeros;
 
 /// When to stop.
 pub(crate) struct Stop<'s> {

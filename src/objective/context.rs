@@ -5,7 +5,10 @@ use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{Isa, Panels};
 
 use super::Problem;
-use crate::runtime::{Cluster, Meter, Near, Team, Workers};
+use crate::runtime::{Cluster, Meter, Near, Team, Workers, is_interrupted};
+
+/// The target of a fit that goes on past its tolerance, for as long as it gains.
+pub(crate) const FULL_PRECISION: f64 = 1e-24;
 
 /// It stays on the calling thread: a job for the team captures `problem` and `isa`, not the whole.
 #[derive(Clone, Copy)]
@@ -13,7 +16,7 @@ pub(crate) struct Context<'a> {
     pub problem: Problem<'a>,
     pub isa: Isa,
     pub team: &'a Team,
-    pub meter: &'a Meter<'a>,
+    pub meter: &'a Meter,
     pub cluster: Option<&'a dyn Cluster>,
     pub seed: u64,
     /// The relative gap at which the fit stops; 0 if it runs out its budget.
@@ -23,6 +26,20 @@ pub(crate) struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn workers(&self) -> Workers<'a> {
         Workers { isa: self.isa, team: self.team, meter: self.cluster.is_none().then_some(self.meter) }
+    }
+
+    pub fn seeks_full_precision(&self) -> bool {
+        self.target > 0.0 && self.target <= FULL_PRECISION
+    }
+
+    /// Whether something holds in any of the processes, which must all decide alike.
+    pub fn anywhere(&self, holds: bool) -> bool {
+        self.largest([f64::from(holds)]) == [1.0]
+    }
+
+    /// Whether all the weights of a point are 0.
+    pub fn is_cold(&self, point: &[f64]) -> bool {
+        self.isa.largest_size(&point[..self.problem.weight_count()]) == 0.0
     }
 
     /// The same fit with each row contiguous.
@@ -55,7 +72,7 @@ impl<'a> Context<'a> {
     /// Whether to cut an epoch short. It reads the clock, so ask every few thousand nonzeros at most.
     /// Processes that share a fit must agree, and so stop only between epochs.
     pub fn should_stop(&self) -> bool {
-        self.cluster.is_none() && (self.meter.is_spent() || self.meter.is_interrupted())
+        self.cluster.is_none() && (self.meter.is_spent() || is_interrupted())
     }
 
     /// Random numbers that depend on the seed, on `stream` and on this process's rank.

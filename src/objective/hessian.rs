@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Matrix, Precision, Rows, zeros};
+use svrg_kernels::{Matrix, Precision, Rows};
 
 use super::{Context, ListedPass};
 use crate::design::gram;
-use crate::runtime::{blocks, even_parts, split};
+use crate::runtime::{blocks, even_parts, split, zeros};
 
 /// The least work, in entries, that is worth a thread.
 const LEAST_WORK: usize = 1 << 15;
@@ -142,25 +142,28 @@ impl RowHessians {
         total
     }
 
-    /// The lower triangle of Σⱼ weights[j]·x̃ⱼx̃ⱼᵀ, which all outputs can share. `None` if it was cancelled.
-    pub fn shared_matrix(&self, cx: &Context, precision: Precision) -> Option<Vec<f64>> {
-        let mut matrix = gram(cx.workers(), &cx.problem.x, Rows::list(&self.rows), &self.weights(cx), precision)?;
+    /// The lower triangle of Σⱼ weights[j]·x̃ⱼx̃ⱼᵀ, which all outputs can share.
+    pub fn shared_matrix(&self, cx: &Context, precision: Precision) -> Vec<f64> {
+        let mut matrix = gram(cx.workers(), &cx.problem.x, Rows::list(&self.rows), &self.weights(cx), precision);
         cx.share_sums(&mut matrix);
-        Some(matrix)
+        matrix
     }
 
     /// The lower triangle of H itself, for `x` in place of the problem's rows. Coupled outputs have one Gram
     /// matrix for each pair of them, as Hⱼ = Σ h_a·h_b·(e_a − e_b)(e_a − e_b)ᵀ, in which nothing cancels.
-    pub fn matrix(&self, cx: &Context, (x, rows): (&Matrix, Rows), precision: Precision) -> Option<Vec<f64>> {
+    pub fn matrix(&self, cx: &Context, (x, rows): (&Matrix, Rows), precision: Precision) -> Vec<f64> {
         let (k, order, h) = (cx.problem.outputs, x.cols() + 1, &self.curvatures);
         let gram_of = |entry: &(dyn Fn(usize) -> f64 + Sync)| {
             let factors = cx.team.collect(self.factors.len(), |position| self.factors[position] * entry(position * k));
             gram(cx.workers(), x, rows, &factors, precision)
         };
-        let mut hessian = if k == 1 { gram_of(&|at| h[at])? } else { zeros(order * k * order * k) };
+        let mut hessian = if k == 1 { gram_of(&|at| h[at]) } else { zeros(order * k * order * k) };
         let pairs = (0..k).flat_map(|a| if self.is_coupled { 0..a } else { a..a + 1 }.map(move |b| (a, b)));
-        for (a, b) in pairs.filter(|_| k > 1) {
-            let gram = gram_of(&|at| if a == b { h[at + a] } else { h[at + a] * h[at + b] })?;
+        for (done, (a, b)) in pairs.filter(|_| k > 1).enumerate() {
+            if done * (self.factors.len() + order) * order > LEAST_WORK {
+                cx.workers().checkpoint();
+            }
+            let gram = gram_of(&|at| if a == b { h[at + a] } else { h[at + a] * h[at + b] });
             for (left, right) in (0..order).flat_map(|right| (right..order).map(move |left| (left, right))) {
                 let (at, entry) =
                     (|a: usize, b: usize| (right * k + b) * order * k + left * k + a, gram[right * order + left]);
@@ -172,6 +175,6 @@ impl RowHessians {
             }
         }
         cx.share_sums(&mut hessian);
-        Some(hessian)
+        hessian
     }
 }

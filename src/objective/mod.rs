@@ -18,12 +18,12 @@ pub(crate) use certificate::{
     separating_columns,
 };
 pub(crate) use conjugate::{Stop, conjugate_gradients};
-pub(crate) use context::Context;
+pub(crate) use context::{Context, FULL_PRECISION};
 pub(crate) use hessian::RowHessians;
 pub(crate) use listed::ListedPass;
 pub use loss::Loss;
 pub(crate) use loss::{Bend, LossFunction, Piecewise, Ramp};
-pub(crate) use null_model::{null_derivatives, null_intercepts, rough_intercepts, typical_curvature};
+pub(crate) use null_model::{null_derivatives, null_intercepts, null_point, rough_intercepts, typical_curvature};
 pub(crate) use passes::{Passes, block_rows};
 pub(crate) use penalty::{ElasticNet, Regulariser, Sensitivity, Shape, Stretch, Term};
 pub(crate) use problem::{Problem, Totals};

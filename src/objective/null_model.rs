@@ -2,6 +2,16 @@
 
 use super::{Context, Passes};
 
+/// The model without weights, or as near to it as the bounds allow.
+pub(crate) fn null_point(cx: &Context) -> Vec<f64> {
+    let mut point = crate::runtime::zeros(cx.problem.point_len());
+    if cx.problem.intercept {
+        point[cx.problem.weight_count()..].copy_from_slice(&rough_intercepts(cx));
+    }
+    cx.problem.penalty.project(&mut point);
+    point
+}
+
 /// Halvings of the bracket around an intercept, which reach the last bit.
 const MAX_STEPS: usize = 64;
 

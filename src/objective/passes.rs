@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Rows, zeros};
+use svrg_kernels::Rows;
 
 use super::Context;
 use super::sums::{Sharing, Sums};
 use crate::design::{balanced_rows, square_sum_of};
-use crate::runtime::{Near, blocks, even_parts, share, split};
+use crate::runtime::{Near, blocks, even_parts, share, split, zeros};
 
 /// What a row costs beyond its entries, in entries.
 const ROW_COST: usize = 8;

@@ -48,7 +48,7 @@ impl<'a> Problem<'a> {
 
     /// Whether each of several outputs is a problem of its own, with an objective and a gap of its own.
     pub fn is_separable(&self) -> bool {
-        self.outputs > 1 && !self.loss.couples_outputs() && !self.penalty.shape.is_some_and(|shape| shape.joins_outputs)
+        self.outputs > 1 && !self.loss.couples_outputs() && !self.penalty.joins_outputs()
     }
 
     /// One output of a separable problem, given its targets.
@@ -56,7 +56,7 @@ impl<'a> Problem<'a> {
     where
         'a: 'b,
     {
-        Problem { targets, outputs: 1, penalty: Regulariser { outputs: 1, ..self.penalty }, ..*self }
+        Problem { targets, outputs: 1, penalty: self.penalty.resized(self.x.cols(), 1), ..*self }
     }
 
     /// The same loss and penalty on other rows of as many columns, which have no weights or offsets yet.
@@ -64,7 +64,7 @@ impl<'a> Problem<'a> {
     where
         'a: 'b,
     {
-        let (x, penalty) = (design.matrix(), Regulariser { cols: design.matrix().cols(), ..self.penalty });
+        let (x, penalty) = (design.matrix(), self.penalty.resized(design.matrix().cols(), self.outputs));
         Problem { x, design, targets, offsets: None, weights: None, totals, penalty, ..*self }
     }
 

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use svrg_kernels::zeros;
-
 use super::certificate::{Dual, Primal, certify};
 use super::{Assessment, Context, Need, Passes};
+use crate::runtime::zeros;
 
 type Visit<'v> = &'v (dyn Fn(Range<usize>, &[f64], &mut [f64]) + Sync);
 
@@ -82,7 +81,7 @@ impl Snapshot {
 
     /// The norm of the objective's least subgradient, as far as the penalty's strengths are concerned.
     pub fn gradient_norm(&self, cx: &Context) -> f64 {
-        let (penalty, count) = (cx.problem.penalty.strengths, cx.problem.weight_count());
+        let (penalty, count) = (cx.problem.penalty.usual(), cx.problem.weight_count());
         let square = |j: usize| penalty.least_subgradient(self.point[j], self.loss_gradient[j]).powi(2);
         let intercepts = &self.loss_gradient[count..];
         (cx.team.sum(count, &|range| range.map(square).sum()) + cx.isa.inner(intercepts, intercepts)).sqrt()

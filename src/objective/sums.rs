@@ -4,10 +4,10 @@
 //! data that would cost threads x columns, so consecutive parts form *groups*, and the threads of a group share one
 //! sum by panels of columns.
 
-use svrg_kernels::{Matrix, zeros};
+use svrg_kernels::Matrix;
 
 use super::Context;
-use crate::runtime::{even_parts, split};
+use crate::runtime::{even_parts, split, zeros};
 
 /// A sum pays for its clearing and its reduction once it has this many entries a column.
 const ENTRIES_PER_OWN_COLUMN: usize = 4;

@@ -32,16 +32,27 @@ pub(crate) fn add_lower_product<T: Real>(workers: Workers, mut out: MatMut<T>, f
         tile.as_ref().map_or(0, |tile| tile.nrows() * tile.ncols() / if row == col { 2 } else { 1 })
     };
     tiles.sort_by_key(|tile| std::cmp::Reverse(area(tile)));
-    workers.team.each(&mut tiles, |_, (tile, row, col)| {
+    workers.each(&mut tiles, TILE_ROWS * TILE_COLS * left.ncols(), |(tile, row, col)| {
         let Some(tile) = tile.take() else { return };
         let (a, b) = (left.subrows(*row, tile.nrows()), left.subrows(*col, tile.ncols()).transpose());
         if row == col { T::add_lower_product(tile, factor, a, b) } else { T::add_product(tile, factor, a, b) }
     });
 }
 
+/// Replaces B by L⁻¹B, in strips of its columns.
+pub(crate) fn divide_by_lower(workers: Workers, lower: MatRef<f64>, mut right: MatMut<f64>) {
+    let mut strips = Vec::new();
+    while right.ncols() > 0 {
+        let width = TILE_COLS.min(right.ncols());
+        let (strip, rest) = right.split_at_col_mut(width);
+        strips.push(strip);
+        right = rest;
+    }
+    workers.each(&mut strips, TILE_COLS * lower.nrows().pow(2), |strip| f64::divide_by_lower(lower, strip.as_mut()));
+}
+
 /// Factors a matrix whose diagonal was 1 + `jitter`. A pivot that rounding has eaten is replaced by a
-/// larger one, so that solves make little of its direction. False if an entry is not finite, or the
-/// work was cancelled.
+/// larger one, so that solves make little of its direction. False if an entry is not finite.
 pub(crate) fn factor_in_place(workers: Workers, mut matrix: MatMut<f64>, jitter: f64) -> bool {
     while matrix.ncols() > 0 {
         let width = if matrix.ncols() <= 2 * TILE_COLS { matrix.ncols() } else { TILE_COLS };
@@ -52,18 +63,9 @@ pub(crate) fn factor_in_place(workers: Workers, mut matrix: MatMut<f64>, jitter:
         } else if below.nrows() == 0 {
             return true;
         }
-        let (lower, mut shares, mut left) = (corner.as_ref(), Vec::new(), below.as_mut());
-        while left.nrows() > 0 {
-            let height = TILE_COLS.min(left.nrows());
-            let (share, others) = left.split_at_row_mut(height);
-            shares.push(share);
-            left = others;
-        }
-        workers.team.map(shares, |share| f64::divide_by_lower(lower, share.transpose_mut()));
+        divide_by_lower(workers, corner.as_ref(), below.as_mut().transpose_mut());
         add_lower_product(workers, rest.as_mut(), -1.0, below.as_ref());
-        if workers.is_cancelled() {
-            return false;
-        }
+        workers.checkpoint();
         matrix = rest;
     }
     true
@@ -83,7 +85,7 @@ impl Factor {
     }
 
     /// Factors `matrix` with `extra(j)` added to its diagonal. An unknown whose diagonal is 0, or whose
-    /// extra is infinite, is held at 0. `None` if an entry is not finite, or the work was cancelled.
+    /// extra is infinite, is held at 0. `None` if an entry is not finite.
     pub fn new(
         workers: Workers,
         mut lower: Vec<f64>,
@@ -130,10 +132,7 @@ impl Factor {
         self.scale(vector, 1);
         for (parts, tile) in &tiles {
             let (solved, rest) = vector.split_at_mut(tile.end);
-            for b in tile.clone() {
-                solved[b] /= column(b)[b];
-                isa.add_scaled(-solved[b], &column(b)[b + 1..tile.end], &mut solved[b + 1..]);
-            }
+            isa.solve_lower(self.tile(tile), &mut solved[tile.start..]);
             let share = rest.len().div_ceil(*parts).next_multiple_of(16).max(16);
             team.each(&mut Vec::from_iter(rest.chunks_mut(share)), |part, rest| {
                 tile.clone().for_each(|b| {
@@ -149,9 +148,7 @@ impl Factor {
                     .zip(open.iter_mut())
                     .for_each(|(b, value)| *value -= isa.inner(&column(b)[tile.end..], solved));
             });
-            for b in tile.clone().rev() {
-                open[b] = (open[b] - isa.inner(&column(b)[b + 1..tile.end], &open[b + 1..])) / column(b)[b];
-            }
+            isa.solve_upper(self.tile(tile), &mut open[tile.start..]);
         }
         self.scale(vector, 1);
     }
@@ -160,16 +157,38 @@ impl Factor {
     pub fn whiten(&self, isa: Isa, vector: &mut [f64]) {
         if let Some(k) = vector.len().checked_div(self.order()) {
             self.scale(vector, k);
-            isa.solve_lower(&self.lower, self.order(), vector, k);
+            isa.solve_lower(self.tile(&(0..self.order())), vector);
         }
     }
 
     /// The second half: it multiplies by R⁻ᵀ.
     pub fn colour(&self, isa: Isa, vector: &mut [f64]) {
         if let Some(k) = vector.len().checked_div(self.order()) {
-            isa.solve_upper(&self.lower, self.order(), vector, k);
+            isa.solve_upper(self.tile(&(0..self.order())), vector);
             self.scale(vector, k);
         }
+    }
+
+    /// As [`whiten`](Self::whiten), for a square matrix. The threads share it, and it can be stopped.
+    pub fn whiten_square(&self, workers: Workers, matrix: &mut [f64]) {
+        let order = self.order();
+        self.scale(matrix, order.max(1));
+        divide_by_lower(workers, self.tile(&(0..order)), MatMut::from_row_major_slice_mut(matrix, order, order));
+    }
+
+    /// As [`solve`](Self::solve), likewise. An upper triangle is a lower one that is read backwards.
+    pub fn solve_square(&self, workers: Workers, matrix: &mut [f64]) {
+        let order = self.order();
+        self.whiten_square(workers, matrix);
+        let backwards = MatMut::from_row_major_slice_mut(matrix, order, order).reverse_rows_mut();
+        divide_by_lower(workers, self.tile(&(0..order)).transpose().reverse_rows_and_cols(), backwards);
+        self.scale(matrix, order.max(1));
+    }
+
+    /// A square on the diagonal.
+    fn tile(&self, span: &std::ops::Range<usize>) -> MatRef<'_, f64> {
+        let whole = MatRef::from_column_major_slice(&self.lower, self.order(), self.order());
+        whole.submatrix(span.start, span.start, span.len(), span.len())
     }
 
     fn scale(&self, vector: &mut [f64], k: usize) {
@@ -197,7 +216,7 @@ impl Factor {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::runtime::{Meter, Team};
+    use crate::runtime::{Meter, Team, unless_stopped};
 
     /// The matrix min(a, b) + 1 has a factor of ones, and spans several tiles.
     fn staircase(order: usize) -> Vec<f64> {
@@ -217,9 +236,9 @@ mod tests {
     }
 
     #[test]
-    fn an_interrupt_ends_a_factorisation() {
-        let meter = Meter::new(None, Some(&|| true));
+    fn a_deadline_ends_a_factorisation() {
+        let meter = Meter::new(Some(0.0));
         let workers = Workers { isa: Isa::fastest(), team: &Team::new(1, false), meter: Some(&meter) };
-        assert!(Factor::new(workers, staircase(400), |_| 0.0, Precision::Double).is_none());
+        assert!(unless_stopped(|| Factor::new(workers, staircase(400), |_| 0.0, Precision::Double)).is_none());
     }
 }

@@ -3,15 +3,11 @@
 use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-const POLL_INTERVAL: Duration = Duration::from_millis(50);
-
 /// One for a whole fit, used by the calling thread only.
-pub(crate) struct Meter<'a> {
+pub(crate) struct Meter {
     began: Instant,
     max_seconds: f64,
-    interrupt: Option<&'a dyn Fn() -> bool>,
-    next_poll: Cell<Option<Instant>>,
-    interrupted: Cell<bool>,
+
     counts: Cell<Counts>,
     /// The count of gradients at which the current problem's budget ends.
     gradient_limit: Cell<f64>,
@@ -28,14 +24,12 @@ pub(crate) struct Counts {
     pub in_passes: Duration,
 }
 
-impl<'a> Meter<'a> {
-    pub fn new(max_seconds: Option<f64>, interrupt: Option<&'a dyn Fn() -> bool>) -> Self {
+impl Meter {
+    pub fn new(max_seconds: Option<f64>) -> Self {
         Self {
             began: Instant::now(),
             max_seconds: max_seconds.unwrap_or(f64::INFINITY),
-            interrupt,
-            next_poll: Cell::new(None),
-            interrupted: Cell::new(false),
+
             counts: Cell::default(),
             gradient_limit: Cell::new(f64::INFINITY),
             off_the_clock: Cell::default(),
@@ -48,8 +42,8 @@ impl<'a> Meter<'a> {
     }
 
     /// A meter of its own for one of several jobs that share a deadline.
-    pub(super) fn until((began, max_seconds): (Instant, f64), interrupt: &'a dyn Fn() -> bool) -> Self {
-        Self { began, ..Self::new(Some(max_seconds), Some(interrupt)) }
+    pub(super) fn until((began, max_seconds): (Instant, f64)) -> Self {
+        Self { began, ..Self::new(Some(max_seconds)) }
     }
 
     /// Starts the clock and the counts anew, for the next fit of a path.
@@ -134,16 +128,5 @@ impl<'a> Meter<'a> {
 
     pub fn is_spent(&self) -> bool {
         self.gradients_left() == 0.0 || self.is_late()
-    }
-
-    pub fn is_interrupted(&self) -> bool {
-        if let Some(interrupt) = self.interrupt.filter(|_| !self.interrupted.get()) {
-            let now = Instant::now();
-            if self.next_poll.get().is_none_or(|next| now >= next) {
-                self.next_poll.set(Some(now + POLL_INTERVAL));
-                self.interrupted.set(interrupt());
-            }
-        }
-        self.interrupted.get()
     }
 }

@@ -2,23 +2,29 @@
 
 mod chain;
 mod cluster;
+mod coarse;
 mod factor;
-mod memory_limit;
+mod halt;
+mod memory;
 mod meter;
 mod pool;
-mod side_by_side;
 mod sparse_factor;
 mod team;
 mod topology;
+mod watch;
 mod workers;
 
 pub use chain::longest_chain;
 pub use cluster::Cluster;
-pub(crate) use factor::{Factor, add_lower_product, factor_in_place};
-pub(crate) use memory_limit::fits_in_memory;
-pub use memory_limit::{ensure_memory, show_bytes};
+pub(crate) use coarse::{Job, abandonable, side_by_side, spread_jobs};
+pub(crate) use factor::{Factor, add_lower_product, divide_by_lower, factor_in_place};
+pub(crate) use halt::{Halt, unless_stopped, within_memory};
+pub use memory::{Bytes, ensure_memory};
+pub(crate) use memory::{fits_in_memory, free_memory, zeros};
 pub(crate) use meter::Meter;
-pub(crate) use side_by_side::{Job, side_by_side};
 pub(crate) use sparse_factor::SparseFactor;
 pub(crate) use team::{Near, Team, blocks, even_parts, share, split};
+pub(crate) use topology::all_cores;
+pub use watch::{Stage, Watch, is_interrupted};
+pub(crate) use watch::{heed, tell};
 pub(crate) use workers::Workers;

@@ -15,6 +15,7 @@ use std::time::{Duration, Instant};
 use crossbeam::utils::CachePadded;
 use svrg_kernels::SavedAffinity;
 
+use super::memory::room_for_threads;
 use super::topology::Core;
 
 const IDLE: u8 = 0;
@@ -69,7 +70,7 @@ impl Pool {
             });
             Some((slot, worker.ok()?))
         };
-        let workers: Vec<_> = (1..lanes).map_while(start).collect();
+        let workers: Vec<_> = (1..=room_for_threads(lanes - 1)).map_while(start).collect();
         let affinity = cores.first().map(|&core| {
             let saved = SavedAffinity::of_this_thread();
             core_affinity::set_for_current(core.id);

@@ -3,9 +3,10 @@
 //! The unknown with the fewest neighbours is eliminated first, which joins those neighbours to one another
 //! (the minimum degree rule). What is left once even the fewest are many gets a dense factor.
 
-use svrg_kernels::{Precision, zeros};
+use svrg_kernels::Precision;
 
 use super::{Factor, Workers};
+use crate::runtime::zeros;
 
 /// A smaller matrix is factored densely in no time.
 const LEAST_ORDER: usize = 384;
@@ -102,6 +103,9 @@ impl SparseFactor {
         while let Some(place) = (0..rest.len()).min_by_key(|&place| degrees[rest[place]]) {
             if degrees[rest[place]] as f64 > MOST_NEIGHBOURS * rest.len() as f64 {
                 break;
+            }
+            if steps.len() % 64 == 63 {
+                workers.checkpoint();
             }
             let unknown = rest.remove(place);
             let (neighbours, own) = (pattern.neighbours(unknown), lower[unknown * (order + 1)]);

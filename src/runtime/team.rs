@@ -4,14 +4,15 @@
 //! result. Which thread runs a part does not, so no more threads start than there are cores, and
 //! none before there is work for two.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
+use std::rc::Rc;
 
-use svrg_kernels::{Spread, zeros};
+use svrg_kernels::Spread;
 
-use super::chain;
 use super::pool::Pool;
-use super::topology::cores_in_order;
+use super::topology::{Core, all_cores, cores_in_order};
+use super::{chain, zeros};
 
 /// Numbers in a cache line, or a multiple: shares of a vector start on multiples of this.
 const LINE: usize = 16;
@@ -23,35 +24,52 @@ const READS_PER_COPIED: usize = 8;
 
 pub(crate) struct Team {
     threads: usize,
-    /// The most threads that may really run, if that is not all the cores.
-    cores: Option<usize>,
-    pin: bool,
-    pool: OnceCell<Pool>,
+    /// The most threads that may really run. They are counted before any is pinned, which would hide the others.
+    cores: OnceCell<usize>,
+    /// The cores to pin them to, if any.
+    places: Vec<Core>,
+    pool: RefCell<Option<Rc<Pool>>>,
     /// Kept from one use to the next, as their pages then stay on their nodes.
     node_copies: Cell<Vec<Vec<f64>>>,
 }
 
+/// A team's threads and cores, shared out among jobs that run side by side.
+pub(super) struct Division {
+    threads: usize,
+    cores: usize,
+    places: Vec<Core>,
+}
+
+impl Division {
+    /// The team of one of the threads that take such jobs, which is pinned to its first core if the whole was.
+    pub fn team(&self, thread: Option<usize>) -> Team {
+        let places = thread.and_then(|thread| self.places.chunks(self.cores).nth(thread)).unwrap_or_default();
+        places.first().map(|core| core_affinity::set_for_current(core.id));
+        Team { cores: self.cores.into(), places: places.to_vec(), ..Team::new(self.threads, false) }
+    }
+}
+
 impl Team {
     pub fn new(threads: usize, pin: bool) -> Self {
-        Self { threads, cores: None, pin, pool: OnceCell::new(), node_copies: Cell::default() }
+        let places = if pin { cores_in_order() } else { Vec::new() };
+        Self { threads, cores: OnceCell::new(), places, pool: RefCell::default(), node_copies: Cell::default() }
     }
 
-    /// A team that has only some of the cores, as other teams work beside it.
-    pub(super) fn on_cores(threads: usize, cores: usize) -> Self {
-        Self { cores: Some(cores), ..Self::new(threads, false) }
-    }
-
-    /// Calls `own` on this thread while `others` runs on each of `lanes − 1` more.
-    pub(super) fn beside(&self, lanes: usize, own: impl FnOnce(), others: &(dyn Fn(usize) + Sync)) {
-        self.pool().run(lanes, own, others);
+    /// Ends this team's threads until they are next needed, and shares its cores out among so many jobs.
+    pub(super) fn divide(&self, jobs: usize) -> Division {
+        self.pool.take();
+        Division { threads: self.threads / jobs, cores: (self.cores() / jobs).max(1), places: self.places.clone() }
     }
 
     /// A team whose threads all start, however few the cores.
     #[cfg(test)]
     pub fn beyond_the_cores(threads: usize) -> Self {
-        let team = Self::new(threads, false);
-        team.pool.get_or_init(|| Pool::new(threads, &[]));
-        team
+        Self { cores: threads.into(), ..Self::new(threads, false) }
+    }
+
+    /// The threads that can run at once.
+    pub fn cores(&self) -> usize {
+        if self.threads > 1 { self.threads.min(*self.cores.get_or_init(all_cores)) } else { 1 }
     }
 
     pub fn threads(&self) -> usize {
@@ -83,11 +101,8 @@ impl Team {
         if self.threads > 1 && !chain::is_counted() { self.pool().lanes() } else { 1 }
     }
 
-    fn pool(&self) -> &Pool {
-        self.pool.get_or_init(|| {
-            let cores = self.cores.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-            Pool::new(self.threads.min(cores), &if self.pin { cores_in_order() } else { Vec::new() })
-        })
+    fn pool(&self) -> Rc<Pool> {
+        self.pool.borrow_mut().get_or_insert_with(|| Pool::new(self.cores(), &self.places).into()).clone()
     }
 
     /// Calls `job` with each item and its position, as one part each.
@@ -171,8 +186,10 @@ impl Team {
     /// Lends `work` a vector that its parts are to read at `reads` scattered places. Where the threads are pinned to
     /// several memory nodes, and the vector is too large for a cache to hold, each node reads a copy of its own.
     pub fn near<T>(&self, vector: &[f64], reads: usize, work: impl FnOnce(Near) -> T) -> T {
-        let is_hot = self.pin && vector.len() >= LEAST_COPIED && reads >= READS_PER_COPIED * vector.len();
-        let nodes = if is_hot && self.lanes() > 1 { self.pool().nodes() } else { &[] };
+        let is_hot =
+            !self.places.is_empty() && vector.len() >= LEAST_COPIED && reads >= READS_PER_COPIED * vector.len();
+        let pool = (is_hot && self.lanes() > 1).then(|| self.pool());
+        let nodes = pool.as_ref().map_or(&[][..], |pool| pool.nodes());
         let count = nodes.iter().max().map_or(1, |last| last + 1);
         if count == 1 {
             return work(Near { nodes: &[0], copies: vec![vector] });
@@ -245,14 +262,13 @@ pub(crate) fn blocks(range: Range<usize>, size: usize) -> impl Iterator<Item = R
 
 #[cfg(test)]
 mod tests {
-    use super::super::topology::Core;
+
     use super::*;
 
     #[test]
     fn threads_on_several_nodes_read_a_copy_for_each_node() {
-        let (team, real) = (Team::new(5, true), cores_in_order());
-        let cores = [3, 3, 7, 7, 3].map(|node| Core { node, ..real[0] });
-        team.pool.get_or_init(|| Pool::new(5, &cores));
+        let places = [3, 3, 7, 7, 3].map(|node| Core { node, ..cores_in_order()[0] }).to_vec();
+        let team = Team { places, ..Team::beyond_the_cores(5) };
         for round in 0..2 {
             let vector: Vec<_> = (0..LEAST_COPIED + 3).map(|at| (at + round) as f64).collect();
             let places = |reads| {

@@ -15,6 +15,11 @@ pub(super) struct Core {
     pub node: usize,
 }
 
+/// How many cores this thread may use.
+pub(crate) fn all_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
 /// The cores that this process may use.
 pub(super) fn cores_in_order() -> Vec<Core> {
     let allowed = core_affinity::get_core_ids().unwrap_or_default().iter().map(|core| core.id).collect();

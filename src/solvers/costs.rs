@@ -6,6 +6,7 @@ use svrg_kernels::Precision;
 
 use crate::design::spread;
 use crate::objective::Context;
+use crate::runtime::free_memory;
 
 /// What a margin costs beyond the entries of its row: the loss, and the row's ends.
 pub(crate) const PER_MARGIN: f64 = 24.0;
@@ -18,6 +19,9 @@ pub(crate) const STREAMED: f64 = 0.7;
 const ORDER_PER_THREAD: f64 = 256.0;
 /// The most unknowns of a matrix that is factored: it then takes half a gigabyte and some seconds.
 pub(crate) const LARGEST_ORDER: usize = 8192;
+/// Each entry of such a matrix is held about four times. One of the second order is allowed for in any case.
+const BYTES_PER_FACTORED: u128 = 32;
+const LEAST_ORDER: usize = 128;
 /// A sketch of fewer rows than this for each unknown is too rough to precondition well.
 const LEAST_ROWS_PER_UNKNOWN: f64 = 6.0;
 /// With r rows of a sketch for each unknown, a pass divides the error by about this times r.
@@ -44,6 +48,8 @@ pub(crate) struct Costs {
     pub is_dense: bool,
     pub threads: f64,
     pub processes: usize,
+    /// The unknowns from which a matrix is not factored, as it would take too long or there is no room for it.
+    pub largest_order: usize,
 }
 
 impl Costs {
@@ -53,8 +59,16 @@ impl Costs {
         let sample = spread(x.rows(), if x.is_dense() { 1 } else { SAMPLED_ROWS }, 0);
         let pairs = sample.clone().map(|row| (x.row_len(row) as f64 + 3.0).powi(2) / 2.0).sum();
         let [pairs, count] = cx.summed([pairs, sample.len() as f64]);
-        let [is_sparse, bytes, threads] =
-            cx.largest([f64::from(u8::from(!x.is_dense())), x.bytes_per_entry() as f64, cx.team.threads() as f64]);
+        // A system over the rows is solved only where they are under twice the columns.
+        let wanted = BYTES_PER_FACTORED * ((2 * cx.problem.point_len()).min(LARGEST_ORDER) as u128).pow(2);
+        let room = Some(free_memory(wanted)).filter(|&free| free < wanted);
+        let order = room.map_or(LARGEST_ORDER, |free| ((free / BYTES_PER_FACTORED).isqrt() as usize).max(LEAST_ORDER));
+        let [is_sparse, bytes, threads, least] = cx.largest([
+            f64::from(!x.is_dense()),
+            x.bytes_per_entry() as f64,
+            cx.team.threads() as f64,
+            -(order as f64),
+        ]);
         // A dense entry costs its bytes or its arithmetic, whichever is more. A sparse one costs a gather.
         let entry = match is_sparse > 0.0 {
             true if k > 1.0 => 4.0 + 0.8 * k,
@@ -72,6 +86,7 @@ impl Costs {
             is_dense: is_sparse == 0.0,
             threads,
             processes: cx.processes(),
+            largest_order: -least as usize,
         }
     }
 
@@ -180,7 +195,7 @@ impl Costs {
         let in_rows = self.row_products(rows) + self.factorisation(rows as usize);
         [(cols, in_columns), (rows as usize, in_rows)]
             .into_iter()
-            .filter(|&(order, _)| order < LARGEST_ORDER)
+            .filter(|&(order, _)| order < self.largest_order)
             .fold(f64::INFINITY, |least, (_, cost)| least.min(cost))
     }
 }

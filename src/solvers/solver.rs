@@ -26,6 +26,11 @@ impl Description {
     pub fn of_engine(method: Method, batch: usize) -> Self {
         Self { method: method.name(), batch, loop_length: None, step: None, can_diverge: false }
     }
+
+    /// Of an engine whose every epoch is one step on all the rows.
+    pub fn of_steps(method: Method, rows: usize) -> Self {
+        Self { loop_length: Some(1), ..Self::of_engine(method, rows) }
+    }
 }
 
 /// The driver calls `assess` and `advance` in turn, beginning with `assess`. It may call `assess`
@@ -56,8 +61,10 @@ pub(crate) trait Solver<'a> {
 
 /// A solver that `auto` can watch and replace.
 pub(crate) trait Engine<'a>: Solver<'a> {
-    /// A rough figure for (F − F*)/F that costs nothing.
-    fn error_estimate(&self) -> f64;
+    /// A rough figure for (F − F*)/F that costs nothing. Only an engine whose pace is watched needs one.
+    fn error_estimate(&self) -> f64 {
+        1.0
+    }
 
     /// Whether it speeds itself up when it proves slow, so that its early pace says little.
     fn has_gears(&self) -> bool {

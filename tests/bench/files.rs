@@ -56,7 +56,7 @@ fn an_interrupted_run_keeps_what_it_has_finished() {
     let mut progress = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
     assert!(progress.any(|line| line.starts_with("trial 2 of 2: sgd")));
     assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
-    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert_eq!(std::os::unix::process::ExitStatusExt::signal(&child.wait().unwrap()), Some(2));
     let results: Value = serde_json::from_str(&folder.read("out/results.json")).unwrap();
     assert_eq!((&results["complete"], list(&results["measurements"]).len()), (&false.into(), 1));
     assert!(folder.read("out/report.html").contains("did not finish") && folder.figures().len() == 2);

@@ -112,7 +112,8 @@ fn a_file_that_no_rename_can_replace_is_refused_before_the_fit() {
         [(other_user, "./svrg", "sticky folder"), (mounted, "\"$0\"", "is mounted on its own")]
     {
         if shell(&folder, &format!("{setting} {program} --version")).status != Some(0) {
-            eprintln!("skipped for want of privileges: {cause}");
+            assert!(std::env::var_os("CI").is_none(), "CI must allow: {setting}");
+            writeln!(std::io::stderr(), "SKIPPED for want of privileges: {cause}").unwrap();
             continue;
         }
         let ran = shell(&folder, &format!("{setting} {program} train breast-cancer.svm -o m {ENDLESS}"));
@@ -233,4 +234,18 @@ fn an_input_is_known_under_another_name() {
     if cfg!(target_os = "linux") {
         assert!(shell(&folder, "\"$0\" train - -o link <breast-cancer.svm").err.contains("is an input"));
     }
+}
+
+#[test]
+fn a_model_that_nobody_reads_does_not_outlast_repeated_requests() {
+    let folder = Folder::new();
+    folder.write("wide.svm", &wide_rows());
+    let mut child = start(&folder, "train wide.svm -q -o -");
+    std::io::Read::read_exact(child.stdout.as_mut().unwrap(), &mut [0]).unwrap();
+    let began = Instant::now();
+    while child.try_wait().unwrap().is_none() {
+        assert!(began.elapsed() < HANG, "the command hung");
+        shell(&folder, &format!("kill -TERM {}; sleep 0.1", child.id()));
+    }
+    assert_eq!(Ran::from(child.wait_with_output().unwrap()).status, Some(143));
 }

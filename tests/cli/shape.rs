@@ -55,7 +55,7 @@ fn indices_are_named_as_the_file_writes_them() {
 fn a_shape_without_a_meaning_is_refused_by_the_features_name() {
     let folder = with_table();
     let refusals = [
-        ("--penalty-factor c=0", "no feature is \"c\""),
+        ("--penalty-factor c=0", "names 'c', which is no column or feature"),
         ("--penalty-factor a=-1", "from 0"),
         ("--penalty-factor 1,2", "NAME=X"),
         ("--lower a=nan", "neither a number"),

@@ -28,7 +28,16 @@ pub struct Ran {
 impl From<Output> for Ran {
     fn from(output: Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+        // A death by a signal has the status that a shell gives it.
+        #[cfg(unix)]
+        let signal = std::os::unix::process::ExitStatusExt::signal(&output.status);
+        #[cfg(not(unix))]
+        let signal: Option<i32> = None;
+        Self {
+            status: output.status.code().or(signal.map(|signal| 128 + signal)),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 }
 

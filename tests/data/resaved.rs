@@ -39,7 +39,6 @@ fn forms_of_any_text(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("byte-order mark", marked.clone().into()),
         ("UTF-16LE", utf16(&format!("\u{feff}{windows}"), u16::to_le_bytes)),
         ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
-        ("unmarked UTF-16", utf16(text, u16::to_le_bytes)),
         ("CRLF and Ctrl-Z", format!("{windows}\x1a").into()),
         ("CR", text.replace('\n', "\r").into()),
         ("CRCRLF", text.replace('\n', "\r\r\n").into()),
@@ -101,4 +100,12 @@ fn compressed_data_cut_short_is_an_error() {
     for (name, form) in compressed(&text) {
         assert_refused(read(&form[..form.len() - 5]), &["input", name, "cut short"]);
     }
+}
+
+#[test]
+fn utf16_with_no_mark_is_read_once_it_is_named() {
+    let (text, mut named) = ("1 1:0.5\n-1 2:1\n", ReadOptions::default());
+    assert_refused(read(utf16(text, u16::to_le_bytes)), &["line 1", "--encoding utf-16le"]);
+    named.encoding = Some("utf-16le".into());
+    assert_eq!(rows(&read_with(utf16(text, u16::to_le_bytes), &named).unwrap()), rows(&read(text).unwrap()));
 }

@@ -40,9 +40,9 @@ fn cholesky_finds_the_factor_and_solves_undo_products() {
             let (answer, what) = (numbers(order * k, 0), format!("order {order}, {k} columns"));
             let (mut by_lower, mut by_upper) = (product(lower, &answer, k), product(|a, b| lower(b, a), &answer, k));
             let mut by_both = product(lower, &by_upper, k);
-            isa.solve_lower(&factor, order, &mut by_lower, k);
-            isa.solve_upper(&factor, order, &mut by_upper, k);
-            isa.solve_factored(&factor, order, &mut by_both, k);
+            isa.solve_lower(crate::MatRef::from_column_major_slice(&factor, order, order), &mut by_lower);
+            isa.solve_upper(crate::MatRef::from_column_major_slice(&factor, order, order), &mut by_upper);
+            isa.solve_factored(crate::MatRef::from_column_major_slice(&factor, order, order), &mut by_both);
             [by_lower, by_upper, by_both].iter().for_each(|found| assert_close(found, &answer, 1e-12, isa, &what));
         }
     }

@@ -1,7 +1,8 @@
 //! The report: one page with no script, which fetches nothing.
 
-use super::{Finding, Results, Section, Table, VERSION, number};
+use super::{Finding, Results, Section, Table, VERSION};
 use crate::bench::grid::threads_in_words;
+use crate::bench::wording::number;
 
 const STYLE: &str = include_str!("style.css");
 

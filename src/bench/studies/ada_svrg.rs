@@ -10,9 +10,10 @@ use crate::bench::figures::{Height, PAPER_PASSES};
 use crate::bench::lab::Lab;
 use crate::bench::measurement::Measurement;
 use crate::bench::protocol::Limits;
-use crate::bench::report::{Claim, Finding, Table, number};
+use crate::bench::report::{Claim, Finding, Table};
 use crate::bench::run::Run;
 use crate::bench::trial::Trial;
+use crate::bench::wording::number;
 use crate::error::Result;
 use crate::objective::Loss;
 use crate::solvers::{LoopLength, Method, Scaling};
@@ -72,7 +73,7 @@ fn at_each_batch(
         (chosen(&options.strengths, &[1.0 / source.rows() as f64]), chosen(&options.steps, &STEPS));
     each_case(lab, source, (&losses, &strengths), |lab, case| {
         for batch in chosen(&options.batches, usual_batches) {
-            if !lab.is_interrupted() {
+            if !crate::runtime::is_interrupted() {
                 run(lab, &Part { case, batch, steps: &steps })?;
             }
         }

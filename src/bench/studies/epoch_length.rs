@@ -8,8 +8,9 @@ use crate::bench::case::Case;
 use crate::bench::figures::{Height, PAPER_PASSES};
 use crate::bench::lab::Lab;
 use crate::bench::protocol::Limits;
-use crate::bench::report::{Claim, number};
+use crate::bench::report::Claim;
 use crate::bench::trial::Trial;
+use crate::bench::wording::number;
 use crate::error::Result;
 use crate::fit::Examples;
 use crate::objective::Loss;
@@ -45,7 +46,7 @@ fn run(lab: &mut Lab, source: &Source, options: &StudyOptions) -> Result<()> {
             let Some(case) = pose(lab, source.name, Examples { x, ..examples }, loss, l2)? else { return Ok(()) };
             let l_max = case.constants()?.l_max;
             for step in chosen(&options.steps, &STEPS.map(|step| step / l_max)) {
-                if !lab.is_interrupted() {
+                if !crate::runtime::is_interrupted() {
                     compare(lab, &case, step, l_max)?;
                 }
             }

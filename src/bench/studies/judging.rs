@@ -6,8 +6,9 @@ use crate::bench::case::Case;
 use crate::bench::figures::{Cost, Height, PAPER_PASSES, convergence, cost_cell, setting_cells};
 use crate::bench::lab::Lab;
 use crate::bench::measurement::Measurement;
-use crate::bench::report::{Claim, Finding, Section, Table, number};
+use crate::bench::report::{Claim, Finding, Section, Table};
 use crate::bench::trial::Trial;
+use crate::bench::wording::number;
 use crate::error::Result;
 
 /// A cost of at most this many times another matches it.

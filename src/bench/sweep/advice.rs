@@ -4,7 +4,8 @@ use serde_json::{Map, Value, json};
 
 use super::{Cell, Swept};
 use crate::bench::grid::threads_in_words;
-use crate::bench::report::{Section, number};
+use crate::bench::report::Section;
+use crate::bench::wording::number;
 use crate::theory::free_svrg;
 
 pub(super) fn give(swept: &Swept, section: &mut Section, extras: &mut Map<String, Value>) {

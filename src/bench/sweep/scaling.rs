@@ -4,8 +4,9 @@ use super::{Cell, Swept};
 use crate::bench::chart::{Axis, Chart, Series};
 use crate::bench::figures::{PASSES, SECONDS, cost_cell};
 use crate::bench::grid::{Grid, threads_in_words};
-use crate::bench::report::{Section, Table, number, percent};
+use crate::bench::report::{Section, Table};
 use crate::bench::run::Run;
+use crate::bench::wording::{number, percent};
 
 type Part = (&'static str, fn(&Run) -> f64);
 

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use svrg::Settings;
+use svrg::internal::liblinear::{CRAMMER_SINGER, ONE_CLASS, Solver};
 
-use super::solver::{CRAMMER_SINGER, ONE_CLASS, Solver};
 use crate::exit::Failure;
 use crate::files::named_after;
 
@@ -156,7 +156,7 @@ impl Train {
     pub fn settings(&self, solver: Solver) -> Result<Settings, Failure> {
         let mut settings = Settings::default();
         settings.loss = Some(solver.loss(self.p()));
-        settings.penalty = solver.penalty(self.c.unwrap_or(1.0), self.p());
+        settings.penalty = super::problem::penalty(solver, self.c.unwrap_or(1.0), self.p());
         settings.intercept = self.free_bias;
         settings.tol = solver.tolerance(self.e(solver));
         settings.threads = self.threads;

@@ -1,14 +1,13 @@
 //! `svrg liblinear`: LIBLINEAR's flags, model files and output, translated to and from the library.
 //!
 //! Its conventions (summed losses, labels in order of appearance, a penalised bias feature, C's
-//! number formats and random numbers) all end in this folder.
+//! random numbers) end in this folder. Its model files are the library's to read.
 
 mod arguments;
-mod libc;
-mod model_file;
+
 mod predict;
 mod problem;
-mod solver;
+mod rand;
 mod train;
 mod validation;
 
@@ -18,7 +17,6 @@ use std::path::Path;
 use clap::Subcommand;
 
 use crate::exit::{Exit, Failure, Outcome};
-pub use model_file::{ClassOrder, ModelFile};
 
 #[derive(Subcommand)]
 pub enum Program {
@@ -63,6 +61,7 @@ pub fn run(program: Program) -> Outcome {
     };
     match parsed {
         Ok(Ok(()) | Err(Failure::ClosedPipe)) => return Ok(Exit::Done),
+        Ok(Err(Failure::Interrupted)) => return Err(Failure::Interrupted),
         Ok(Err(Failure::Usage(cause) | Failure::Failed(cause))) => note!("ERROR: {cause}"),
         Err(cause) => {
             note!("{cause}");

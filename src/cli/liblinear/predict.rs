@@ -3,12 +3,11 @@
 use std::fs::File;
 use std::io::{self, Write};
 
+use svrg::internal::liblinear::{ModelFile, exact, g};
 use svrg::internal::{decide, probabilities, read_batches, write_atomically};
 use svrg::{Dataset, Error, Features, Indices, Loss};
 
 use super::arguments::Predict;
-use super::libc::{exact, g};
-use super::model_file::ModelFile;
 use super::problem::read_options;
 use crate::exit::Failure;
 use crate::files::check_outputs;

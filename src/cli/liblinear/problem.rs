@@ -1,12 +1,12 @@
 //! A training file as LIBLINEAR sees it: rows with a bias feature, and one binary problem a label.
 
 use svrg::internal::ensure_memory;
+use svrg::internal::liblinear::Solver;
 use svrg::{
     ClassWeight, Dataset, Examples, Features, Indices, Ints, Matrix, ReadOptions, Settings, Targets, TextFormat, Values,
 };
 
 use super::arguments::Train;
-use super::solver::Solver;
 use crate::exit::Failure;
 
 /// LIBLINEAR counts in C's `int`, and the bias feature takes one index more.
@@ -183,4 +183,10 @@ fn gathered<T>(count: usize, items: impl Iterator<Item = T>) -> Vec<T> {
     let mut all = Vec::with_capacity(count);
     items.for_each(|item| all.push(item));
     all
+}
+
+/// The penalty of a solver at `-c` and `-p`.
+pub fn penalty(solver: Solver, c: f64, p: f64) -> svrg::Penalty {
+    let (l2, l1) = solver.strengths(c, p);
+    svrg::Penalty::Summed { l2, l1 }
 }

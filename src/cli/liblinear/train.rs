@@ -1,11 +1,10 @@
 //! `svrg liblinear train`.
 
+use svrg::internal::liblinear::{ModelFile, Solver};
 use svrg::{Report, Settings, Solution, Status};
 
 use super::arguments::Train;
-use super::model_file::ModelFile;
 use super::problem::Problem;
-use super::solver::Solver;
 use super::validation::Validator;
 use crate::exit::Failure;
 use crate::files::{check_outputs, save_model};

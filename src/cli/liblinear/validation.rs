@@ -2,13 +2,14 @@
 
 use std::ops::ControlFlow;
 
+use svrg::internal::Weights;
+use svrg::internal::liblinear::{Solver, g};
 use svrg::{ClassWeight, Examples, FoldFit, Folds, Loss, Settings, Split, Targets};
 
 use super::arguments::Train;
-use super::libc::{g, unseeded_rand};
 use super::predict::Agreement;
 use super::problem::Problem;
-use super::solver::Solver;
+use super::rand::unseeded_rand;
 use crate::exit::Failure;
 
 const SEARCH_FOLDS: usize = 5;
@@ -159,8 +160,9 @@ impl<'a> Validator<'a> {
         let open = self.splits.iter().zip(&foregone).filter(|(_, score)| score.is_none());
         let open: Vec<Split> = open.map(|(split, _)| split.clone()).collect();
         let rest = if self.arguments.search { self.resting_norm(examples, settings, p) / IDLE_FACTOR } else { 0.0 };
-        let judge = |FoldFit { step, solution, scores, .. }| {
-            let norm = solution.coefficients.weights[0].iter().map(|weight| weight * weight).sum::<f64>().sqrt();
+        let judge = |FoldFit { step, solution, scores, .. }: FoldFit<Weights>| {
+            let norm =
+                solution.coefficients.weights[0].nonzeros().map(|(_, weight)| weight * weight).sum::<f64>().sqrt();
             // Under a tiny C our tolerance can leave the weights at 0, before they have begun to move.
             if (norm > 0.0 || rest == 0.0) && norm <= rest * costs[step] {
                 ControlFlow::Break(scores)
@@ -168,7 +170,7 @@ impl<'a> Validator<'a> {
                 ControlFlow::Continue(scores)
             }
         };
-        let penalties: Vec<_> = costs.iter().map(|&c| self.solver.penalty(c, p)).collect();
+        let penalties: Vec<_> = costs.iter().map(|&c| super::problem::penalty(self.solver, c, p)).collect();
         let fitted =
             if open.is_empty() { None } else { Folds::new(examples, settings, &open).walk_while(&penalties, judge)? };
         let mut fitted = fitted.into_iter().flatten();

@@ -6,7 +6,7 @@ mod rows;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use svrg::internal::{Cluster, Isa};
+use svrg::internal::{Cluster, Isa, Watch, Weights, compact_start};
 use svrg::{Coefficients, Model, Settings, Tuning};
 
 use self::network::World;
@@ -17,8 +17,13 @@ use crate::train::Args;
 pub fn run(mut args: Args) -> Outcome {
     let world = World::join()?;
     args.output.quiet |= world.rank() > 0;
-    let outcome = catch_unwind(AssertUnwindSafe(|| train(&args, &world)));
-    Ok(world.leave(outcome.unwrap_or_else(|_| Err(Failure::Failed("svrg panicked, which is a bug".into())))))
+    let outcome = catch_unwind(AssertUnwindSafe(|| Watch::default().over(|| train(&args, &world))));
+    let rank = world.rank();
+    let exit = world.leave(outcome.unwrap_or_else(|_| Err(Failure::Failed("svrg panicked, which is a bug".into()))));
+    if rank > 0 {
+        crate::signals::forget_request();
+    }
+    Ok(exit)
 }
 
 fn train(args: &Args, world: &World) -> Outcome {
@@ -29,7 +34,7 @@ fn train(args: &Args, world: &World) -> Outcome {
     settings.threads = Some(cores::agree_on_threads(world, &settings)?);
     let start = args.start()?;
     let loaded = rows::load(world, &args.data, &mut settings, args.output.quiet)?;
-    let start = start.map(|model| svrg::starting_point(&model, &loaded.dataset, &settings)).transpose()?;
+    let start = start.map(|model| compact_start(&model, &loaded.dataset, &settings)).transpose()?;
     check_agreement(world, &settings, start.as_ref())?;
 
     world.take_traffic();
@@ -58,9 +63,9 @@ fn refuse_named_methods(settings: &Settings) -> Result<(), Failure> {
 }
 
 /// Every rank takes each decision for itself, so all must start alike and round alike.
-fn check_agreement(world: &World, settings: &Settings, start: Option<&Coefficients>) -> Result<(), Failure> {
+fn check_agreement(world: &World, settings: &Settings, start: Option<&Coefficients<Weights>>) -> Result<(), Failure> {
     let isa = Isa::from_environment().map_err(|error| Failure::Usage(error.to_string()))?.name();
-    let start = start.map_or(0, |start| digest_of(&start.weights, &start.intercepts));
+    let start = start.map_or(0, |start| digest_of(start.weights.iter().flat_map(Weights::nonzeros), &start.intercepts));
     let settings = format!("{} {settings:?}", env!("CARGO_PKG_VERSION"));
     let instructions = "another instruction set than rank 0: give all ranks the same SVRG_ISA";
     let checks = [
@@ -76,14 +81,16 @@ fn check_agreement(world: &World, settings: &Settings, start: Option<&Coefficien
 
 /// Processors of different kinds may round a factorisation differently.
 fn drift(world: &World, model: &Model) -> Option<String> {
-    let rank = world.first_to_differ(digest_of(model.weights(), model.intercepts()))?;
+    let weights = (0..model.intercepts().len()).flat_map(|output| model.nonzero_weights(output));
+    let rank = world.first_to_differ(digest_of(weights, model.intercepts()))?;
     Some(format!(
         "rank {rank} ended with other bits than rank 0, so the gap is not proven for this model: use processors of one kind"
     ))
 }
 
-fn digest_of(weights: &[Vec<f64>], intercepts: &[f64]) -> u32 {
+fn digest_of(weights: impl Iterator<Item = (usize, f64)>, intercepts: &[f64]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
-    weights.iter().map(Vec::as_slice).chain([intercepts]).for_each(|all| hasher.update(bytemuck::cast_slice(all)));
+    weights.for_each(|(col, weight)| hasher.update(bytemuck::cast_slice(&[col as f64, weight])));
+    hasher.update(bytemuck::cast_slice(intercepts));
     hasher.finalize()
 }

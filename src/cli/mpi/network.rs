@@ -117,6 +117,7 @@ impl World {
         let (exit, message) = match outcome {
             Ok(exit) => (exit, String::new()),
             Err(Failure::ClosedPipe) => (Exit::Done, String::new()),
+            Err(Failure::Interrupted) => (Exit::Interrupted, String::new()),
             Err(Failure::Usage(message)) => (Exit::Usage, message),
             Err(Failure::Failed(message)) => (Exit::Failed, message),
         };

@@ -8,8 +8,8 @@ use svrg::{Dataset, Settings};
 
 use super::network::World;
 use crate::exit::Failure;
-use crate::summary::counted;
 use crate::training_data::{Loaded, TrainingData};
+use crate::wording::counted;
 
 pub fn load(world: &World, data: &TrainingData, settings: &mut Settings, quiet: bool) -> Result<Loaded, Failure> {
     let began = Instant::now();

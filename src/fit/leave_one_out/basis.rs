@@ -1,13 +1,15 @@
 //! Directions in which the centred Gram matrix plus a ridge is diagonal.
 
-use svrg_kernels::{Isa, MatMut, MatRef, Matrix, Precision, Real, Rows, eigen, zeros};
+use svrg_kernels::{Isa, MatMut, MatRef, Matrix, Precision, Real, Rows, eigen};
 
 use super::BLOCK;
 use crate::objective::Context;
-use crate::runtime::{Factor, add_lower_product, blocks};
+use crate::runtime::{Factor, abandonable, add_lower_product, blocks, zeros};
 
 /// Eigenvalues are good to some 1e-16 of the largest, which must be this far below the least that matters.
 const LEAST_EIGENVALUE: f64 = 1e-9;
+/// From this order on, finding them takes long enough that a caller may want to stop.
+const SLOW_ORDER: usize = 700;
 /// A factor with a smaller pivot has lost half its digits, and is mended from the rows, at most so many times.
 const LEAST_PIVOT: f64 = 1e-8;
 const MAX_MENDINGS: usize = 2;
@@ -35,8 +37,11 @@ pub(super) fn centred_rows(isa: Isa, x: &Matrix, rows: Rows, means: &[f64]) -> V
 
 impl Basis {
     /// For all alphas at once. `None` if the columns are too unlike for that.
-    pub fn of_eigenvectors(centred: &[f64], alphas: &[f64]) -> Option<Self> {
-        let (values, directions) = eigen(centred, centred.len().isqrt())?;
+    pub fn of_eigenvectors(cx: &Context, centred: &[f64], alphas: &[f64]) -> Option<Self> {
+        let (order, matrix) = (centred.len().isqrt(), centred.to_vec());
+        let decompose = move || eigen(&matrix, order);
+        let (values, directions) =
+            if order < SLOW_ORDER { decompose() } else { abandonable(cx.workers(), decompose)? }?;
         let share = (values[0].max(0.0) + alphas.iter().copied().fold(f64::MAX, f64::min)) / values.last()?.abs();
         let inverses = alphas.iter().map(|alpha| values.iter().map(|value| (value.max(0.0) + alpha).recip()).collect());
         let (inverses, least_rest) = (inverses.enumerate().collect(), least_rest(f64::EPSILON / share));
@@ -49,14 +54,13 @@ impl Basis {
         let cols = means.len();
         let mut directions = Vec::from_iter((0..cols * cols).map(|place| f64::from(place / cols == place % cols)));
         let mut factor = Factor::new(cx.workers(), centred.to_vec(), |_| alpha, Precision::Double)?;
-        factor.whiten(cx.isa, &mut directions);
+        factor.whiten_square(cx.workers(), &mut directions);
         for _ in 0..MAX_MENDINGS {
             if factor.least_pivot() >= LEAST_PIVOT {
                 break;
             }
-            factor =
-                Factor::new(cx.workers(), turned_gram(cx, &directions, means, alpha)?, |_| 0.0, Precision::Double)?;
-            factor.whiten(cx.isa, &mut directions);
+            factor = Factor::new(cx.workers(), turned_gram(cx, &directions, means, alpha), |_| 0.0, Precision::Double)?;
+            factor.whiten_square(cx.workers(), &mut directions);
         }
         let least_rest = least_rest(Factor::jitter(Precision::Double) / factor.least_pivot()).min(0.5);
         Some(Self { directions, inverses: vec![(at, vec![1.0; cols])], least_rest })
@@ -77,7 +81,7 @@ impl Basis {
 }
 
 /// The lower triangle of the centred Gram matrix plus the ridge, in these directions.
-fn turned_gram(cx: &Context, directions: &[f64], means: &[f64], alpha: f64) -> Option<Vec<f64>> {
+fn turned_gram(cx: &Context, directions: &[f64], means: &[f64], alpha: f64) -> Vec<f64> {
     let (problem, cols, mut gram) = (&cx.problem, means.len(), zeros(directions.len()));
     let turning = MatRef::from_row_major_slice(directions, cols, cols);
     add_lower_product(cx.workers(), MatMut::from_column_major_slice_mut(&mut gram, cols, cols), alpha, turning);
@@ -91,7 +95,7 @@ fn turned_gram(cx: &Context, directions: &[f64], means: &[f64], alpha: f64) -> O
         f64::add_product(out, 1.0, turning, MatRef::from_column_major_slice(&block, cols, rows.len()));
         let turned = MatRef::from_column_major_slice(&turned, cols, rows.len());
         add_lower_product(cx.workers(), MatMut::from_column_major_slice_mut(&mut gram, cols, cols), 1.0, turned);
-        (!cx.workers().is_cancelled()).then_some(())?;
+        cx.workers().checkpoint();
     }
-    Some(gram)
+    gram
 }

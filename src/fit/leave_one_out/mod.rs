@@ -7,7 +7,7 @@
 mod basis;
 mod lone_rows;
 
-use svrg_kernels::{MatMut, MatRef, Real, Rows, zeros};
+use svrg_kernels::{MatMut, MatRef, Real, Rows};
 
 use self::basis::{Basis, centred_rows};
 use self::lone_rows::{Fitted, lone_residuals};
@@ -16,10 +16,12 @@ use super::{Examples, Settings};
 use crate::design::{Design, Mirror, RowSpan};
 use crate::error::{Error, Result};
 use crate::objective::{Context, ElasticNet, Loss, Passes, Problem, Totals, rough_intercepts};
-use crate::runtime::{blocks, ensure_memory, even_parts, split};
+use crate::runtime::{Watch, blocks, ensure_memory, even_parts, split, zeros};
 
 /// The most rows or columns, whichever are fewer.
 const LARGEST_ORDER: usize = 8192;
+/// The matrices of that order that are held at once.
+const MATRICES: u128 = 8;
 /// With this few strengths a factor for each is as quick as eigenvectors.
 const FEW_STRENGTHS: usize = 3;
 /// The products of the rows stand for them while the ridge, or what sets a row apart, is this share of the longest.
@@ -48,11 +50,12 @@ pub fn leave_one_out(
     let Settings { intercept, threads, standardize, .. } = *settings;
     let settings =
         Settings { loss: Some(Loss::Squared), intercept, threads, standardize, tol: 1e-12, ..Settings::default() };
-    with_workspace(examples, &settings, (interrupt, None), |workspace, task, runner| {
+    let found = with_workspace(examples, &settings, (Watch::stopping(interrupt), None), |workspace, task, runner| {
         ensure_memory(
             8 * rows as u128 * task.fitted.len() as u128 * alphas.len() as u128,
             "a residual for each row, target and alpha",
         )?;
+        ensure_memory(MATRICES * 8 * (rows.min(cols) as u128).pow(2), "leaving one row out")?;
         workspace.check_values(runner)?;
         let posed = Posed::new(task, runner, &task.fitted);
         let cx = workspace.context(task, &posed, ElasticNet { l2: 0.0, l1: 0.0 }, runner);
@@ -65,7 +68,7 @@ pub fn leave_one_out(
             (0..rows).all(|row| span.factor.root(row, row).powi(2) + least >= LEAST_RESOLVED * longest)
         };
         let found = match span.filter(is_resolved) {
-            None if cx.workers().is_cancelled() => None,
+
             None if cols > LARGEST_ORDER => return Err(Error::Input("some columns are so large beside the least alpha that leaving one row out would give only rounding: standardize the columns, raise that alpha, or use folds".into())),
             None => all_residuals(&cx, alphas),
             Some(span) => {
@@ -77,8 +80,9 @@ let (design, whole) = (Design::new(mirror.as_ref().map_or(&span.rows, |mirror| &
                 )
             }
         };
-        Ok(found)
-    })
+        found.ok_or_else(|| Error::Input("the products of the columns overflow: scale the data down".into()))
+    });
+    super::unless_interrupted(found)
 }
 
 /// A row that no formula serves is really left out, by a weight of 0.
@@ -104,7 +108,7 @@ fn residuals(cx: &Context, alphas: &[f64], minds_lone_rows: bool) -> Option<(Vec
     let intercepts = if problem.intercept { rough_intercepts(cx) } else { vec![0.0; k] };
     // Minus the mean of the centred targets times the rows.
     let (slopes, _) = Passes::new(cx).at_intercepts(cx, &intercepts);
-    let whole = problem.design.gram(cx.workers(), &problem.x, problem.weights)?;
+    let whole = problem.design.gram(cx.workers(), &problem.x, problem.weights);
     let means: Vec<_> =
         (0..cols).map(|col| if problem.intercept { whole[col * (cols + 1) + cols] / total } else { 0.0 }).collect();
     let centred: Vec<_> = (0..cols * cols)
@@ -112,14 +116,14 @@ fn residuals(cx: &Context, alphas: &[f64], minds_lone_rows: bool) -> Option<(Vec
         .collect();
 
     let by_eigenvectors =
-        (alphas.len() > FEW_STRENGTHS && cols > 0).then(|| Basis::of_eigenvectors(&centred, alphas)).flatten();
+        (alphas.len() > FEW_STRENGTHS && cols > 0).then(|| Basis::of_eigenvectors(cx, &centred, alphas)).flatten();
     let by_factor = |at: usize| Basis::of_factor(cx, (&centred, &means), at, alphas[at]);
     let (mut out, count) =
         (zeros(problem.x.rows() * k * alphas.len()), if by_eigenvectors.is_some() { 0 } else { alphas.len() });
     for basis in by_eigenvectors.map(Some).into_iter().chain((0..count).map(by_factor)) {
         let (basis, null) = (basis?, (&means[..], &intercepts[..]));
         let weights = basis.weights(&slopes[..cols * k], -total, k);
-        let lone = add_residuals(cx, &basis, (null, &weights), &mut out)?;
+        let lone = add_residuals(cx, &basis, (null, &weights), &mut out);
         for (at, &(alpha, _)) in basis.inverses.iter().enumerate().filter(|_| minds_lone_rows) {
             let rows: Vec<_> = lone.iter().filter(|lone| lone.1 == at).map(|lone| lone.0).collect();
             let fitted = Fitted { basis: &basis, at, alpha: alphas[alpha], null, weights: &weights };
@@ -129,7 +133,7 @@ fn residuals(cx: &Context, alphas: &[f64], minds_lone_rows: bool) -> Option<(Vec
                     let places = out[row as usize * k * alphas.len() + alpha..].iter_mut().step_by(alphas.len());
                     places.zip(found.into_iter().flatten()).for_each(|(place, residual)| *place = residual);
                 }
-                (!cx.workers().is_cancelled()).then_some(())?;
+                cx.workers().checkpoint();
             }
         }
     }
@@ -142,7 +146,7 @@ fn add_residuals(
     Basis { directions, inverses, least_rest }: &Basis,
     ((means, intercepts), weights): ((&[f64], &[f64]), &[f64]),
     out: &mut [f64],
-) -> Option<Vec<(u32, usize)>> {
+) -> Vec<(u32, usize)> {
     /// Entries of rotated rows, times the columns, between two looks at the clock.
     const WORK_PER_LOOK: usize = 1 << 31;
     let (problem, isa, k, cols, total) =
@@ -191,9 +195,7 @@ fn add_residuals(
             Vec::from_iter(rows.zip(out.chunks_mut(BLOCK * each)).flat_map(|(rows, out)| of_block(rows, out)))
         });
         lone.extend(of_parts.concat());
-        if cx.workers().is_cancelled() {
-            return None;
-        }
+        cx.workers().checkpoint();
     }
-    Some(lone)
+    lone
 }

@@ -14,8 +14,8 @@ use super::pandas;
 use crate::error::Result;
 use crate::io::spelling::moment::Unit;
 use crate::io::spelling::precision::POWERS_OF_TEN;
+use crate::io::spelling::value::Value;
 use crate::io::table::heading::Kind;
-use crate::io::table::row::Value;
 use crate::io::table::source::FRAME;
 use crate::io::table::typed::{Batch, Column, Frame};
 

@@ -5,8 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::io::spelling::value::Value;
 use crate::io::table::heading::Kind;
-use crate::io::table::row::Value;
 use crate::io::table::typed::{Batches, Column, Columnar};
 
 /// What Hive, Spark and Arrow write for a null.

@@ -8,9 +8,9 @@ use crate::io::dataset::keys::Numbering;
 use crate::io::dataset::rows::{Dataset, Entries, Stored};
 use crate::io::limits::make_room;
 use crate::io::spelling::precision::Form;
-use crate::runtime::{ensure_memory, show_bytes};
+use crate::runtime::Bytes;
 
-const WHAT: &str = "holding them";
+const WHAT: &str = "holding more";
 /// The items that a change of type moves before it gives their memory back.
 const MOVED_AT_ONCE: usize = 1 << 20;
 
@@ -31,7 +31,6 @@ pub(crate) struct Collector {
     label_ids: Vec<u32>,
     weights: Vec<f64>,
     margin_offsets: Vec<f64>,
-    checked_bytes: usize,
 }
 
 impl Collector {
@@ -48,7 +47,6 @@ impl Collector {
             label_ids: Vec::new(),
             weights: Vec::new(),
             margin_offsets: Vec::new(),
-            checked_bytes: 0,
         }
     }
 
@@ -56,7 +54,7 @@ impl Collector {
         let before = self.census.precision.form();
         self.census.add(block)?;
         self.store(block, before).map_err(|error| {
-            let held = show_bytes(self.bytes() as u128);
+            let held = Bytes(self.bytes() as u128);
             let place = block.rows.last().map_or_else(|| block.file.to_string(), |row| block.place(row));
             Error::Limit(format!(
                 "{place}: after {held} of rows, {error}; `svrg convert` writes a mapped file, which needs almost none"
@@ -78,11 +76,6 @@ impl Collector {
             None if self.offsets.len() == 1 => self.dense_width = block.width.filter(suits_dense),
             Some(width) if !suits_dense(&width) => self.make_sparse(width, start)?,
             _ => {}
-        }
-        let bytes = self.bytes();
-        if bytes > self.checked_bytes + self.checked_bytes / 16 {
-            ensure_memory(bytes as u128, WHAT)?;
-            self.checked_bytes = bytes;
         }
         if form == Form::F64 && !self.singles.is_empty() {
             self.widen(before)?;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::features::check_count;
 use super::levels::Levels;
+use super::terms::{Kind, Number, OneHot, Term};
 use crate::io::options::Missing;
 use crate::io::spelling::moment::{DateOrder, Unit};
 
@@ -135,17 +136,36 @@ impl Role {
     }
 }
 
+/// See [`Coding::traits`].
+#[derive(Clone, Copy)]
+#[allow(missing_docs)]
+pub struct Traits<'a> {
+    pub has_header: bool,
+    pub has_dates: bool,
+    pub has_text: bool,
+    pub has_offsets: bool,
+    pub label: Option<&'a str>,
+}
+
 impl Coding {
     /// Columns of numbers with these names, which must differ.
     pub fn numeric(names: Vec<String>) -> crate::error::Result<Self> {
-        let columns = names.into_iter().map(|name| Column { name, role: Role::number(0.0) }).collect();
+        Self::with_means(names.into_iter().map(|name| (name, 0.0)))
+    }
+
+    /// The same, with the means that would fill their gaps.
+    #[doc(hidden)]
+    pub fn with_means(columns: impl Iterator<Item = (String, f64)>) -> crate::error::Result<Self> {
+        let columns = columns
+            .map(|(name, mean)| Column { name, role: Role::number(if mean.is_finite() { mean } else { 0.0 }) })
+            .collect();
         Self::try_from(Schema { header: true, missing: Missing::Error, spelling: Spelling::default(), columns })
             .map_err(crate::error::Error::Input)
     }
 
     /// The number of features.
     pub fn len(&self) -> usize {
-        self.0.columns.iter().map(|column| column.role.width()).sum()
+        self.0.terms().map(|term| term.width()).sum()
     }
 
     /// Whether there are no features.
@@ -155,36 +175,37 @@ impl Coding {
 
     /// The name of each feature: `age` for a column of numbers, `city=Paris` for a value of a text column.
     pub fn names(&self) -> Vec<String> {
-        let of_column = |Column { name, role }: &Column| match role {
-            Role::Text { values, .. } => values.iter().map(|value| format!("{name}={value}")).collect(),
-            _ => vec![name.clone(); role.width()],
-        };
-        self.0.columns.iter().flat_map(of_column).collect()
+        self.0.terms().flat_map(|term| term.names()).collect()
     }
 
     /// For each feature, the name of the table's column that it came from.
     pub fn sources(&self) -> Vec<&str> {
-        self.0
-            .columns
-            .iter()
-            .flat_map(|column| std::iter::repeat_n(column.name.as_str(), column.role.width()))
-            .collect()
+        self.0.terms().flat_map(|term| std::iter::repeat_n(term.name, term.width())).collect()
     }
 
     /// For each feature, the place of that column: as [`Settings::groups`](crate::Settings::groups), this makes a
     /// group of each text column.
     pub fn groups(&self) -> Vec<usize> {
-        self.0
-            .columns
-            .iter()
-            .enumerate()
-            .flat_map(|(at, column)| std::iter::repeat_n(at, column.role.width()))
-            .collect()
+        self.0.terms().flat_map(|term| std::iter::repeat_n(term.column, term.width())).collect()
     }
 
     /// The label columns in the order of the outputs, if there are several.
-    pub(crate) fn targets(&self) -> Vec<String> {
+    #[doc(hidden)]
+    pub fn targets(&self) -> Vec<String> {
         self.0.targets().into_iter().map(|(_, name)| name.to_owned()).collect()
+    }
+
+    /// What a front end must know to hand it rows.
+    #[doc(hidden)]
+    pub fn traits(&self) -> Traits<'_> {
+        let column = |is: fn(&Role) -> bool| self.0.columns.iter().find(|column| is(&column.role));
+        Traits {
+            has_header: self.0.header,
+            has_dates: column(|role| matches!(role, Role::Number { unit: Some(_), .. })).is_some(),
+            has_text: column(|role| matches!(role, Role::Text { .. })).is_some(),
+            has_offsets: self.has_offsets(),
+            label: column(|role| *role == Role::Label).map(|column| column.name.as_str()),
+        }
     }
 
     pub(crate) fn has_offsets(&self) -> bool {
@@ -209,11 +230,9 @@ impl Coding {
 
     /// The name, the first feature and the values of each.
     fn text_columns(&self) -> impl Iterator<Item = (&str, usize, &[String])> {
-        let mut end = 0;
-        self.0.columns.iter().filter_map(move |Column { name, role }| {
-            end += role.width();
-            let Role::Text { values, .. } = role else { return None };
-            Some((name.as_str(), end - values.len(), values.as_slice()))
+        self.0.terms().filter_map(|term| match term.kind {
+            Kind::OneHot(own) => Some((term.name, term.first, own.values)),
+            _ => None,
         })
     }
 
@@ -223,6 +242,21 @@ impl Coding {
 }
 
 impl Schema {
+    /// The terms in the order of their features: one for each column of numbers or text.
+    pub fn terms(&self) -> impl Iterator<Item = Term<'_>> {
+        let mut next = 0;
+        self.columns.iter().enumerate().filter_map(move |(column, Column { name, role })| {
+            let kind = match role {
+                &Role::Number { mean, unit, order } => Kind::Number(Number { mean, unit, order }),
+                Role::Text { values, base } => Kind::OneHot(OneHot::new(values, base.as_ref())),
+                _ => return None,
+            };
+            let term = Term { name, column, first: next, kind };
+            next += term.width();
+            Some(term)
+        })
+    }
+
     /// Each column's place in a table of so many columns and no names. That may have them all, all but the labels, or
     /// those that a prediction needs with or without the labels.
     pub fn positions(&self, width: usize, with_offsets: bool) -> Option<Vec<Option<usize>>> {

@@ -1,10 +1,12 @@
 //! What each column of a matrix stands for in the user's file.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::coding::Coding;
 use crate::error::{Error, Result};
 use crate::io::limits::MAX_FEATURES;
+use crate::io::message::{list, quote};
 
 /// The identity of each column, by which a model finds its features in another file.
 #[derive(Clone, Debug, PartialEq)]
@@ -36,6 +38,49 @@ impl Features {
             Features::Indices(indices) => indices.iter().map(|key| key.to_string()).collect(),
             Features::Table(coding) => coding.names(),
         }
+    }
+
+    /// About the memory that listing their indices or names takes, with a table's coding as JSON.
+    #[doc(hidden)]
+    pub fn bytes_of_names(&self) -> u128 {
+        self.len() as u128 * if matches!(self, Features::Table(_)) { 256 } else { 8 }
+    }
+
+    /// A number for each feature, which is `rest` unless an item names it: by its own name, by its column's, or by an
+    /// index or a range such as `1-20`. Its own name overrides the others, and otherwise a later item an earlier.
+    /// `setting` is what an error calls the list.
+    #[doc(hidden)]
+    pub fn by_name(&self, setting: &str, items: &[(String, f64)], rest: f64) -> Result<Vec<f64>> {
+        let (mut numbers, mut named) = (vec![(false, rest); self.len()], HashMap::<String, Vec<(usize, bool)>>::new());
+        if let (Features::Table(coding), false) = (self, items.is_empty()) {
+            for (col, (name, source)) in coding.names().into_iter().zip(coding.sources()).enumerate() {
+                named.entry(name).or_default().push((col, true));
+                named.entry(source.to_owned()).or_default().push((col, false));
+            }
+        }
+        for (name, number) in items {
+            let (first, last) = name.split_once('-').unwrap_or((name, name));
+            let found = match (self, first.parse::<u64>(), last.parse::<u64>()) {
+                (Features::Indices(keys), Ok(first), Ok(last)) if first == last => {
+                    Vec::from_iter(keys.column(first).map(|col| (col, true)))
+                }
+                (Features::Indices(keys), Ok(first), Ok(last)) => (0..keys.len())
+                    .filter(|&col| (first..=last).contains(&keys.key(col)))
+                    .map(|col| (col, false))
+                    .collect(),
+                _ => named.get(name).cloned().unwrap_or_default(),
+            };
+            if found.is_empty() {
+                let (name, known) = (quote(name), list(self.names()));
+                return Err(Error::Setting(format!(
+                    "{setting} names {name}, which is no column or feature; the data has {known}"
+                )));
+            }
+            for (col, is_own) in found {
+                numbers[col] = if is_own || !numbers[col].0 { (is_own, *number) } else { numbers[col] };
+            }
+        }
+        Ok(numbers.into_iter().map(|(_, number)| number).collect())
     }
 }
 

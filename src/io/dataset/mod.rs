@@ -11,3 +11,4 @@ pub(crate) mod levels;
 pub(crate) mod rows;
 pub(crate) mod share;
 pub(crate) mod summary;
+pub(crate) mod terms;

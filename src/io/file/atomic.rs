@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::access::Sources;
 use super::destination::{Destination, check_replaceable, folder_of, locate};
 use super::draft::Draft;
+use super::stream::Stream;
 use crate::error::{Error, Result};
 
 /// Writes through a buffer to a temporary file, syncs, and renames that to `path`.
@@ -27,18 +28,18 @@ pub(crate) fn write_from<T>(
     write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<T>,
 ) -> Result<T> {
     let written = locate(path).and_then(|destination| match destination {
-        Destination::Stdout => buffered(io::stdout(), write),
-        Destination::Stream => buffered(OpenOptions::new().append(true).open(path)?, write),
+        Destination::Stdout => buffered(Stream::standard(io::stdout())?, write),
+        Destination::Stream => buffered(Stream::new(OpenOptions::new().append(true).open(path)?), write),
         Destination::Held => overwrite(path, |file| buffered(file, write)),
         Destination::File(target) => replace(&target, sources, |file| buffered(file, write)),
     });
-    written.map_err(|error| unwrap_error(error, path))
+    written.map_err(Error::io(path))
 }
 
 /// Like [`write_from`], for a writer that seeks. A stream gets a copy of the finished file.
 pub(crate) fn write_seeking(path: &Path, sources: &Sources, write: impl FnOnce(&File) -> io::Result<()>) -> Result<()> {
     if let Destination::File(target) = locate(path).map_err(Error::io(path))? {
-        return replace(&target, sources, write).map_err(|error| unwrap_error(error, path));
+        return replace(&target, sources, write).map_err(Error::io(path));
     }
     write_atomically(path, |out| {
         let mut file = tempfile::tempfile()?;
@@ -73,15 +74,12 @@ pub(crate) fn scratch_folder(path: &Path) -> PathBuf {
     }
 }
 
-fn unwrap_error(error: io::Error, path: &Path) -> Error {
-    error.downcast::<Error>().unwrap_or_else(Error::io(path))
-}
-
 fn buffered<T>(out: impl Write + Send, write: impl FnOnce(&mut (dyn Write + Send)) -> io::Result<T>) -> io::Result<T> {
     let mut out = BufWriter::with_capacity(1 << 16, out);
-    let result = write(&mut out)?;
-    out.flush()?;
-    Ok(result)
+    let written = write(&mut out).and_then(|result| out.flush().map(|()| result));
+    // After a failure, dropping the buffer would try to write it once more.
+    drop(out.into_parts());
+    written
 }
 
 fn replace<T>(target: &Path, sources: &Sources, write: impl FnOnce(&File) -> io::Result<T>) -> io::Result<T> {

@@ -8,4 +8,5 @@ mod gzip;
 pub(crate) mod map;
 pub(crate) mod parts;
 pub(crate) mod source;
+mod stream;
 pub(crate) mod text;

@@ -5,8 +5,10 @@ use std::io::{self, Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs::Encoding;
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
+use super::stream::Stream;
 use super::text::Text;
 use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
@@ -47,11 +49,8 @@ pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let failed = || Error::io(&*name);
     let file = (path != Path::new("-")).then(|| File::open(path)).transpose().map_err(failed())?;
     let regular = file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|found| found.is_file()));
-    let raw: Reader = match &file {
-        Some(file) => Box::new(file.try_clone().map_err(failed())?),
-        None => Box::new(io::stdin()),
-    };
-    let (start, mut reader, compressed) = decompress(raw).map_err(failed())?;
+    let raw = file.as_ref().map_or_else(|| Stream::standard(io::stdin()), |file| file.try_clone().map(Stream::new));
+    let (start, mut reader, compressed) = raw.and_then(|raw| decompress(Box::new(raw))).map_err(failed())?;
     // A path such as /dev/stdin may lead to a regular file and yet share its position with others.
     let again = (regular && !path.starts_with("/dev/fd") && path != Path::new("/dev/stdin")).then(|| path.to_owned());
     let seekable =
@@ -71,8 +70,9 @@ pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     if let Some(kind) = foreign_kind(&start) {
         return Err(Error::Input(format!("{name}: this is {kind}")));
     }
-    let reader = decode(&start, reader, options.encoding.as_deref())?;
-    Ok(Source::Text(Text::new(name, reader, options)?, again))
+    let declared = options.encoding.as_deref().map(encoding_named).transpose()?;
+    let reader = DecodeReaderBytesBuilder::new().encoding(declared).bom_override(true).build(reader);
+    Ok(Source::Text(Text::new(name, Box::new(reader), options)?, again))
 }
 
 /// Copies what can be read only once to a temporary file that has no name.
@@ -146,22 +146,6 @@ fn foreign_kind(start: &[u8]) -> Option<&'static str> {
     known.or(tar.then_some("a tar archive; unpack it, or pipe a member in with `tar -xOf`"))
 }
 
-/// Turns the text into UTF-8 if it is marked or declared as anything else.
-fn decode(start: &[u8], reader: Reader, declared: Option<&str>) -> Result<Reader> {
-    let declared = declared.map(encoding_named).transpose()?;
-    let marked = Encoding::for_bom(start).map(|(encoding, _)| encoding);
-    Ok(match marked.or(declared).or_else(|| unmarked_utf16(start)) {
-        Some(encoding) => Box::new(Transcoded {
-            reader,
-            decoder: encoding.new_decoder_with_bom_removal(),
-            decoded: Cursor::default(),
-            lines: 0,
-            ended: false,
-        }),
-        None => reader,
-    })
-}
-
 fn encoding_named(name: &str) -> Result<&'static Encoding> {
     let plain = name.to_ascii_lowercase().replace('_', "-");
     let label = match plain.as_str() {
@@ -177,40 +161,4 @@ fn encoding_named(name: &str) -> Result<&'static Encoding> {
     find(label).or_else(|| find(&label.replace('-', ""))).ok_or_else(|| {
         Error::Setting(format!("there is no encoding '{name}'; try utf-8, utf-16, windows-1252, shift_jis or gbk"))
     })
-}
-
-/// Mostly Latin text in UTF-16 has a zero in every other byte.
-fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |parity: usize| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
-    let (even, odd, units) = (zeros(0), zeros(1), start.len() / 2);
-    (2 * even.max(odd) > units && 10 * even.min(odd) < units).then_some(if odd > even { UTF_16LE } else { UTF_16BE })
-}
-
-struct Transcoded {
-    reader: Reader,
-    decoder: Decoder,
-    decoded: Cursor<Vec<u8>>,
-    lines: usize,
-    ended: bool,
-}
-
-impl Read for Transcoded {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.decoded.position() == self.decoded.get_ref().len() as u64 && !self.ended {
-            let mut raw = [0; 1 << 14];
-            let count = self.reader.read(&mut raw)?;
-            self.ended = count == 0;
-            self.decoded.set_position(0);
-            let out = self.decoded.get_mut();
-            out.resize(self.decoder.max_utf8_buffer_length_without_replacement(count).unwrap_or(0), 0);
-            let (result, _, written) = self.decoder.decode_to_utf8_without_replacement(&raw[..count], out, self.ended);
-            out.truncate(written);
-            self.lines += memchr::memchr_iter(b'\n', out).count();
-            if result != DecoderResult::InputEmpty {
-                let (line, encoding) = (self.lines + 1, self.decoder.encoding().name());
-                return Err(io::Error::other(format!("line {line} is not valid {encoding}; see --encoding")));
-            }
-        }
-        self.decoded.read(buffer)
-    }
 }

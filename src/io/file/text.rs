@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{Cursor, Read};
 use std::sync::Arc;
 
-use memchr::{memchr, memchr_iter, memrchr};
+use memchr::{memchr, memchr_iter, memmem, memrchr};
 
 use super::source::{Reader, save};
 use crate::error::{Error, Result};
@@ -61,6 +61,8 @@ pub(crate) struct Text {
     line: u64,
     ended: bool,
     chunk_bytes: usize,
+    /// The encoding that was named, whose decoder marks the bytes that it cannot read.
+    encoding: Option<String>,
 }
 
 impl Text {
@@ -72,7 +74,9 @@ impl Text {
             ended = fill(&mut reader, &mut raw, more, &name)?;
             if let Some(at) = memchr(0, &raw[..raw.len().min(HEAD_BYTES)]) {
                 let line = memchr_iter(b'\n', &raw[..at]).count() as u64 + 1;
-                return Err(at_line(&name, line, "there is a NUL byte, so this is neither text nor a mapped file"));
+                let cause = "there is a NUL byte, so this is neither text nor a mapped file; \
+                             for UTF-16 with no byte-order mark, pass --encoding utf-16le or utf-16be";
+                return Err(at_line(&name, line, cause));
             }
             if raw.len() >= MAX_LINE_BYTES || raw.len() > MAX_LINE_BYTES / 8 && memchr(b'\n', &raw).is_some() {
                 break;
@@ -88,7 +92,8 @@ impl Text {
         // A terminal would wait for a second end of input, so an ended reader is not asked again.
         let reader: Reader = if ended { Box::new(Cursor::new(raw)) } else { Box::new(Cursor::new(raw).chain(reader)) };
         let chunk_bytes = if options.chunk_bytes == 0 { CHUNK_BYTES } else { options.chunk_bytes };
-        Ok(Self { name, head, start_line, reader, rest: Vec::new(), line: 1, ended: false, chunk_bytes })
+        let encoding = options.encoding.clone();
+        Ok(Self { name, head, start_line, reader, rest: Vec::new(), line: 1, ended: false, chunk_bytes, encoding })
     }
 
     /// Saves the whole text, before any chunk has been read, so that it can be read twice.
@@ -124,6 +129,16 @@ impl Text {
             }
         };
         self.rest.extend(chunk.text.drain(end..));
+        if let Some(encoding) = &self.encoding
+            && let Some(at) = memmem::find(&chunk.text, "\u{fffd}".as_bytes())
+        {
+            let line = chunk.first_line + memchr_iter(b'\n', &chunk.text[..at]).count() as u64;
+            return Err(at_line(
+                &self.name,
+                line,
+                format!("this is not valid {}; see --encoding", encoding.to_uppercase()),
+            ));
+        }
         self.line = chunk.first_line + memchr_iter(b'\n', &chunk.text).count() as u64;
         Ok(end > 0)
     }

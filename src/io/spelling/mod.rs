@@ -6,3 +6,4 @@ pub(crate) mod moment;
 pub(crate) mod number;
 pub(crate) mod precision;
 pub(crate) mod text_map;
+pub(crate) mod value;

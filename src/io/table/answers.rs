@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::heading::Heading;
 use super::roles::Places;
-use super::row::{Row, Value};
+use super::row::Row;
 use crate::error::Result;
 use crate::io::blocks::block::Block;
 use crate::io::dataset::coding::{Role, Schema};
@@ -12,6 +12,7 @@ use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
 use crate::io::spelling::meaning::tidied;
 use crate::io::spelling::number::finite;
+use crate::io::spelling::value::Value;
 
 /// Where a table has them.
 pub(super) struct Answers<'a> {

@@ -34,12 +34,12 @@ pub(super) fn choose(schema: &mut Schema, heading: &Heading, body: &Body, option
 
 /// The place of the first declared category in use, or else of the least number, or else of the first word.
 fn first(values: &[String], declared: &[String]) -> usize {
-    let levels = Levels::new(values);
     let least = || {
         let numbers: Vec<f64> =
             values.iter().map(|value| Some(finite(value.as_bytes())?.value)).collect::<Option<_>>()?;
         (0..numbers.len()).min_by(|&a, &b| numbers[a].total_cmp(&numbers[b]))
     };
+    let levels = std::cell::LazyCell::new(|| Levels::new(values));
     let in_use = declared.iter().find_map(|value| levels.find(value.trim(), Some('.')));
     in_use.map(|place| place as usize).or_else(least).unwrap_or(0)
 }

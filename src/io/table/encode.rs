@@ -3,32 +3,23 @@
 use super::answers::Answers;
 use super::heading::{Heading, Kind};
 use super::roles::Places;
-use super::row::{EmptyRows, Row, Value, Work};
+use super::row::{EmptyRows, Row, Work};
 use super::source::Body;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::io::blocks::block::{Block, Sink};
-use crate::io::dataset::coding::{Role, Schema};
-use crate::io::dataset::levels::Levels;
+use crate::io::dataset::coding::Schema;
+use crate::io::dataset::terms::{self, Coded, Style, Term};
 use crate::io::message::{Notes, counted, quote};
 use crate::io::options::{Missing, ReadOptions};
 use crate::io::spelling::cell::Cell;
-use crate::io::spelling::moment::{DateOrder, Unit};
+
 use crate::io::spelling::precision::Precision;
 
-/// A column that yields features, from `first_key` on.
-struct Feature<'a> {
+/// A term, with its column's place in the table at hand and how that is written.
+struct Placed<'a, 's> {
+    term: &'a Term<'s>,
     place: usize,
-    first_key: u64,
-    content: Content<'a>,
-    /// What stands in for a missing cell.
-    fill: f64,
-}
-
-enum Content<'a> {
-    Numbers,
-    Moments(Unit, Option<DateOrder>),
-    /// With how many of them have features.
-    Text(&'a Levels<'a>, u32),
+    style: Style,
 }
 
 /// What was odd in some rows.
@@ -42,45 +33,40 @@ struct Oddities {
 
 /// A piece of a table, coded.
 #[derive(Default)]
-pub(super) struct Coded {
+pub(super) struct Piece {
     block: Block,
     odd: Oddities,
     /// For spelling a cell that is not text.
     buffer: String,
 }
 
-/// A coding with its text values made ready to look up, once for all the files.
+/// A coding with its terms, which are made ready once for all the files.
 pub(crate) struct Lookup<'a> {
     pub(super) schema: &'a Schema,
-    levels: Vec<Option<Box<Levels<'a>>>>,
+    terms: Vec<Term<'a>>,
 }
 
 impl<'a> Lookup<'a> {
     pub fn new(schema: &'a Schema) -> Self {
-        let levels = schema.columns.iter().map(|column| match &column.role {
-            Role::Text { values, base } => Some(Levels::with_base(values, base.as_ref()).into()),
-            _ => None,
-        });
-        Self { schema, levels: levels.collect() }
+        Self { schema, terms: schema.terms().collect() }
     }
 }
 
-pub(super) struct Encoder<'a> {
+pub(super) struct Encoder<'a, 's> {
     heading: &'a Heading,
     options: &'a ReadOptions,
-    features: Vec<Feature<'a>>,
+    terms: Vec<Placed<'a, 's>>,
     /// The place and the key of each feature whose column is sparse.
     sparse: Vec<(usize, u64)>,
     width: usize,
     answers: Answers<'a>,
     missing: Missing,
     predicting: bool,
-    first_year: Option<u16>,
 }
 
-impl<'a> Encoder<'a> {
+impl<'a, 's> Encoder<'a, 's> {
     pub fn new(
-        Lookup { schema, levels }: &'a Lookup<'a>,
+        Lookup { schema, terms }: &'a Lookup<'s>,
         heading: &'a Heading,
         places: &Places,
         options: &'a ReadOptions,
@@ -94,44 +80,28 @@ impl<'a> Encoder<'a> {
             (Missing::Error | Missing::Drop, remembered) => remembered,
             (given, _) => given,
         };
-        let (features, sparse) = (Vec::new(), Vec::new());
         let answers = Answers::new(schema, heading, places, options, (missing, predicting))?;
-        let first_year = options.first_year.or(schema.spelling.first_year);
-        let mut encoder =
-            Self { heading, options, features, sparse, width: 0, answers, missing, predicting, first_year };
-        for ((column, levels), &place) in schema.columns.iter().zip(levels).zip(places) {
-            place.into_iter().for_each(|place| encoder.take_column(&column.role, levels.as_deref(), place));
-            encoder.width += column.role.width();
+        let (mut placed, mut sparse, first_year) =
+            (Vec::new(), Vec::new(), options.first_year.or(schema.spelling.first_year));
+        for (term, place) in terms.iter().filter_map(|term| Some((term, places[term.column]?))) {
+            let own = if let terms::Kind::Number(number) = term.kind { Some(number) } else { None };
+            if heading.kinds[place] == Kind::Sparse && own.is_some_and(|own| own.unit.is_none()) {
+                sparse.push((place, term.first as u64));
+                continue;
+            }
+            // Only a model whose own dates had no order goes by those of the table.
+            let shown = heading.date_orders[place].filter(|_| predicting);
+            let order = options.date_order.or(own.and_then(|own| own.order)).or(shown);
+            placed.push(Placed { term, place, style: Style { decimal: heading.decimal, first_year, order } });
         }
-        Ok(encoder)
-    }
-
-    fn take_column(&mut self, role: &Role, levels: Option<&'a Levels<'a>>, place: usize) {
-        let first_key = self.width as u64;
-        match (role, levels) {
-            (Role::Number { unit: None, .. }, _) if self.heading.kinds[place] == Kind::Sparse => {
-                self.sparse.push((place, first_key))
-            }
-            (&Role::Number { mean, unit, order }, _) => {
-                // Only a model whose own dates had no order goes by those of the table.
-                let shown = self.heading.date_orders[place].filter(|_| self.predicting);
-                let order = self.options.date_order.or(order).or(shown);
-                let content = unit.map_or(Content::Numbers, |unit| Content::Moments(unit, order));
-                let fill = if self.missing == Missing::Mean { mean } else { 0.0 };
-                self.features.push(Feature { place, first_key, content, fill });
-            }
-            (_, Some(levels)) => {
-                let content = Content::Text(levels, role.width() as u32);
-                self.features.push(Feature { place, first_key, content, fill: 0.0 });
-            }
-            _ => {}
-        }
+        let width = terms.last().map_or(0, |last| last.first + last.width());
+        Ok(Self { heading, options, terms: placed, sparse, width, answers, missing, predicting })
     }
 
     /// Passes the rows to `sink`, and returns the notes.
     pub fn stream(&self, body: &mut Body, sink: Sink) -> Result<Notes> {
         let mut all = Oddities::default();
-        let encoding = body.walk(self.heading, self.options, self, |Coded { block, odd, .. }| {
+        let encoding = body.walk(self.heading, self.options, self, |Piece { block, odd, .. }| {
             all.merge(std::mem::take(odd));
             sink(block)
         })?;
@@ -143,120 +113,58 @@ impl<'a> Encoder<'a> {
 
     /// Returns false if the row is to be dropped.
     #[inline]
-    fn encode_row(&self, row: &impl Row, Coded { block, odd, buffer }: &mut Coded) -> Result<bool> {
+    fn encode_row(&self, row: &impl Row, Piece { block, odd, buffer }: &mut Piece) -> Result<bool> {
         row.nonzeros().iter().for_each(|&(at, value)| block.push(self.sparse[at].1, value, false));
-        let decimal = self.heading.decimal;
-        for feature in &self.features {
-            let value = row.value(feature.place);
-            if let (Content::Numbers, Value::Double(number)) = (&feature.content, value)
-                && number.is_finite()
-            {
-                block.push(feature.first_key, number, false);
-                continue;
-            }
-            let cell = match &feature.content {
-                Content::Numbers => value.number(decimal),
-                &Content::Moments(unit, order) => self.moment(row, feature.place, unit, order)?,
-                Content::Text(..) if value.is_empty() => Cell::Empty,
-                Content::Text(levels, width) => {
-                    let text = value.spelling(buffer);
-                    match levels.find(text, decimal) {
-                        Some(at) if at < *width => block.push(feature.first_key + u64::from(at), 1.0, true),
-                        Some(_base) => {}
-                        None if levels.are_codes && value.cell(decimal) == Cell::Mark => {
-                            if !self.fill(row, feature, Cell::Mark, block, odd)? {
-                                return Ok(false);
-                            }
-                        }
-                        None => odd.count_unseen(text, &self.heading.names[feature.place]),
-                    }
-                    continue;
-                }
-            };
-            match cell {
-                Cell::Number(number, short) => block.push(feature.first_key, number, short),
-                _ if self.fill(row, feature, cell, block, odd)? => {}
-                _ => return Ok(false),
+        for placed @ &Placed { term, place, style } in &self.terms {
+            let value = row.value(place);
+            match term.code(value, style, buffer) {
+                Coded::Feature(at, number, is_short) => block.push((term.first + at) as u64, number, is_short),
+                Coded::Base => {}
+                // The survey leaves out the values of the rows that are dropped.
+                Coded::Unseen if self.missing == Missing::Drop && !self.predicting => {}
+                Coded::Unseen => odd.count_unseen(value.spelling(buffer), &self.heading.names[place]),
+                Coded::Unread(cell) if self.fill(row, placed, cell, block, odd)? => {}
+                Coded::Unread(_) => return Ok(false),
             }
         }
         self.answers.end_row(row, block, buffer)
     }
 
-    /// A cell where a date or a time is expected. One whose order is in doubt, or is wrong, is `Doubtful`.
-    fn moment(&self, row: &dyn Row, place: usize, unit: Unit, order: Option<DateOrder>) -> Result<Cell> {
-        let value = row.value(place);
-        Ok(match (value.moment(self.first_year).filter(|moment| moment.unit == unit), value) {
-            (Some(moment), Value::Text(text)) if self.first_year.is_none() && moment.has_doubtful_century(text) => {
-                let remedy = "pass the first year that two digits stand for, as in --first-year 1930";
-                return Err(self.heading.fault(
-                    row,
-                    place,
-                    &format!("{} could be in either century; {remedy}", quote(text)),
-                ));
-            }
-            (Some(moment), _) => moment.number(order).map_or(Cell::Doubtful, |number| Cell::Number(number, false)),
-            (None, _) => {
-                Some(value.cell(None)).filter(|cell| matches!(cell, Cell::Empty | Cell::Mark)).unwrap_or(Cell::Word)
-            }
-        })
-    }
-
     /// Deals with a cell that gave no feature. Returns false if its row is to be dropped.
     #[cold]
-    fn fill(
-        &self,
-        row: &dyn Row,
-        feature: &Feature,
-        cell: Cell,
-        block: &mut Block,
-        odd: &mut Oddities,
-    ) -> Result<bool> {
+    fn fill(&self, row: &dyn Row, placed: &Placed, cell: Cell, block: &mut Block, odd: &mut Oddities) -> Result<bool> {
+        let number = if let terms::Kind::Number(number) = placed.term.kind { Some(number) } else { None };
         match (cell, self.missing) {
-            (Cell::Empty | Cell::Mark, Missing::Drop) => Ok(false),
+            (Cell::Empty | Cell::Mark, Missing::Drop) => return Ok(false),
             (Cell::Empty | Cell::Mark, Missing::Zero | Missing::Mean) => {
-                block.push(feature.first_key, feature.fill, false);
+                let mean = number.filter(|_| self.missing == Missing::Mean).map(|number| number.mean);
+                block.push(placed.term.first as u64, mean.unwrap_or(0.0), false);
                 odd.filled += 1;
-                Ok(true)
+                return Ok(true);
             }
-            _ => Err(self.bad_feature(row, feature, cell)),
+            _ => {}
         }
-    }
-
-    fn bad_feature(&self, row: &dyn Row, Feature { place, content, .. }: &Feature, cell: Cell) -> Error {
-        let (name, shown) = (quote(&self.heading.names[*place]), quote(row.value(*place).spelling(&mut String::new())));
-        let remedy = match (cell, content, self.predicting) {
-            (Cell::Doubtful, Content::Moments(_, None), _) => {
-                let cause = format!("{shown} could have its day or its month first; pass --date-order dmy or mdy");
-                return self.heading.fault(row, *place, &cause);
-            }
-            (Cell::Doubtful, Content::Moments(_, Some(order)), _) => {
-                let first = if *order == DateOrder::DayFirst { "day" } else { "month" };
-                return self.heading.fault(
-                    row,
-                    *place,
-                    &format!("{shown} is no date with the {first} first (see --date-order)"),
-                );
-            }
-            (Cell::Word, Content::Moments(unit, _), _) => {
-                let wanted = if *unit == Unit::Days { "date, such as 2024-01-31" } else { "time, such as 08:30" };
-                let remedy =
-                    if self.predicting { String::new() } else { format!("; correct it, or pass --categorical {name}") };
-                return self.heading.fault(row, *place, &format!("the value {shown} is not a {wanted}{remedy}"));
-            }
-            (Cell::Word, _, true) => "the model has numbers in this column".to_owned(),
-            (Cell::Word, _, false) => format!("correct it, or pass --categorical {name} or --drop {name}"),
-            (.., true) => "pass --missing mean or --missing zero to fill such cells".to_owned(),
-            (.., false) => "pass --missing mean or --missing zero to fill such cells, or --missing drop".to_owned(),
+        let (&Placed { place, style, .. }, name) = (placed, quote(&self.heading.names[placed.place]));
+        let as_text =
+            if self.predicting { String::new() } else { format!("; correct it, or pass --categorical {name}") };
+        if let Some(cause) = number.and_then(|number| number.fault_of_moment(row.value(place), cell, style, &as_text)) {
+            return Err(self.heading.fault(row, place, &cause));
+        }
+        let remedy = match (cell, self.predicting) {
+            (Cell::Word, true) => "the model has numbers in this column".to_owned(),
+            (Cell::Word, false) => format!("correct it, or pass --categorical {name} or --drop {name}"),
+            (_, true) => "pass --missing mean or --missing zero to fill such cells".to_owned(),
+            (_, false) => "pass --missing mean or --missing zero to fill such cells, or --missing drop".to_owned(),
         };
-        self.heading.bad_cell(row, *place, "value", cell, &remedy)
+        Err(self.heading.bad_cell(row, place, "value", cell, &remedy))
     }
 }
 
-impl Work for Encoder<'_> {
-    type Output = Coded;
+impl Work for Encoder<'_, '_> {
+    type Output = Piece;
 
     fn places(&self) -> Vec<usize> {
-        self.features.iter().map(|feature| feature.place).chain(self.answers.places()).collect()
+        self.terms.iter().map(|placed| placed.place).chain(self.answers.places()).collect()
     }
 
     fn sparse_places(&self) -> Vec<usize> {
@@ -271,7 +179,7 @@ impl Work for Encoder<'_> {
         }
     }
 
-    fn begin(&self, Coded { block, .. }: &mut Coded) {
+    fn begin(&self, Piece { block, .. }: &mut Piece) {
         block.reset(&self.heading.file);
         (block.counts_rows, block.width) = (self.heading.counts_rows, Some(self.width));
         if self.heading.is_exact {
@@ -279,7 +187,7 @@ impl Work for Encoder<'_> {
         }
     }
 
-    fn add(&self, row: &impl Row, coded: &mut Coded) -> Result<()> {
+    fn add(&self, row: &impl Row, coded: &mut Piece) -> Result<()> {
         if !self.encode_row(row, coded)? {
             coded.block.rewrite_row([]);
             coded.odd.dropped += 1;
@@ -287,7 +195,7 @@ impl Work for Encoder<'_> {
         Ok(())
     }
 
-    fn end(&self, Coded { block, .. }: &mut Coded) {
+    fn end(&self, Piece { block, .. }: &mut Piece) {
         if !self.sparse.is_empty() {
             block.sort_rows();
         }

@@ -10,7 +10,7 @@ mod encode;
 pub(super) mod heading;
 mod remarks;
 mod roles;
-pub(super) mod row;
+mod row;
 pub(super) mod source;
 mod survey;
 mod totals;

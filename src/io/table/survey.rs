@@ -3,7 +3,7 @@
 
 use super::heading::{Heading, Kind};
 use super::roles::Places;
-use super::row::{Row, Value, Work};
+use super::row::{Row, Work};
 use super::source::Body;
 use crate::error::{Error, Result};
 use crate::io::dataset::coding::{Column, Role, Schema};
@@ -15,6 +15,7 @@ use crate::io::spelling::cell::Cell;
 use crate::io::spelling::meaning::{tidied, truth};
 use crate::io::spelling::moment::{DateOrder, Moment, Unit};
 use crate::io::spelling::text_map::TextMap;
+use crate::io::spelling::value::Value;
 use crate::runtime::ensure_memory;
 
 /// Sums are kept scaled by 2⁻⁶⁴, so that none overflows.

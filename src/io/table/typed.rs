@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::heading::{Heading, Kind};
-use super::row::{Row, Value, Work};
+use super::row::{Row, Work};
 use crate::error::{Error, Result};
 use crate::io::limits::MAX_TABLE_COLUMNS;
 use crate::io::pipeline::in_order;
+use crate::io::spelling::value::Value;
 use crate::runtime::blocks;
 
 /// The block that a piece's cells become fits a core's cache.

@@ -7,13 +7,13 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Isa, Matrix, Real, Rows, Values, zeros};
+use svrg_kernels::{Isa, Matrix, Real, Rows, Values};
 
 use super::balance::Rooms;
 use super::rounding::{Doubt, add_exactly, rounding_of_sum};
 use crate::design::{balanced_rows, typical_sizes};
 use crate::objective::{Context, Passes, Problem, block_rows};
-use crate::runtime::{blocks, split};
+use crate::runtime::{blocks, split, zeros};
 
 /// The share of each term of an image that is left open: its last two digits of sixteen.
 pub(super) const LAST_DIGITS: f64 = 64.0 * f64::EPSILON;

@@ -6,12 +6,12 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Isa, zeros};
+use svrg_kernels::Isa;
 
 use super::audit::LAST_DIGITS;
 use super::system::System;
 use crate::objective::{Context, Passes, Problem, RowHessians};
-use crate::runtime::{even_parts, split};
+use crate::runtime::{even_parts, split, zeros};
 
 /// The first try moves one row in this many, and at least this many rows, and this many for each column.
 const THINNING: usize = 24;

@@ -18,14 +18,13 @@ mod scaling;
 mod separation;
 mod system;
 
-use svrg_kernels::zeros;
-
 use self::audit::{Audit, LAST_DIGITS};
 use self::balance::{Imbalance, Movers, Rooms, balance};
 use self::rounding::DualSums;
 pub(crate) use self::rounding::{Doubt, rounding_of_sum};
 pub(crate) use self::scaling::balanced_by_scaling;
 use super::{Context, ListedPass, Passes, Snapshot};
+use crate::runtime::{unless_stopped, zeros};
 
 /// No gap is claimed below this share of the objective, which is the rounding of the objective itself.
 pub(crate) const LEAST_GAP: f64 = 1e-15;
@@ -106,7 +105,8 @@ pub(crate) fn certify(cx: &Context, passes: &mut Passes, primal: Primal, dual: D
     if !primal.objective.is_finite() {
         return Assessment::of(primal.objective);
     }
-    Certifier::new(cx, passes, primal, dual).assess(passes, need)
+    unless_stopped(|| Certifier::new(cx, passes, primal, dual).assess(passes, need))
+        .unwrap_or(Assessment::of(primal.objective))
 }
 
 /// The columns whose free weights separate some rows, at the point of a fit that has found that there are such.
@@ -114,8 +114,9 @@ pub(crate) fn separating_columns(cx: &Context, point: Vec<f64>) -> Vec<usize> {
     let (mut passes, mut at) = (Passes::new(cx), Snapshot::new(cx, point));
     at.evaluate(cx, &mut passes);
     let certifier = Certifier::new(cx, &passes, at.primal(), at.derivative());
-    let duals = certifier.audited(&passes, Movers::All, true).1;
-    certifier.separating_columns(&duals).unwrap_or_default()
+    unless_stopped(|| certifier.separating_columns(&certifier.audited(&passes, Movers::All, true).1))
+        .flatten()
+        .unwrap_or_default()
 }
 
 struct Certifier<'c> {

@@ -1,9 +1,7 @@
 //! Balancing θ for the intercepts by scaling it down, which works however far it is from the optimum.
 
-use svrg_kernels::zeros;
-
 use crate::objective::{Context, Passes};
-use crate::runtime::split;
+use crate::runtime::{split, zeros};
 
 /// θ with its rows scaled down, by kind, until Σ sθ = 0. A row's kind is its class for the
 /// multinomial loss, and otherwise the sign of its θ. Read as flows of mass from each kind to the

@@ -110,7 +110,8 @@ impl Search {
                 (wrong, *moved) = (wrong.max((*moved - kept).abs()), kept);
             }
             let [right, wrong] = cx.largest([cx.isa.largest_size(&wanted), wrong]);
-            if right < FADED || right.is_nan() || cx.workers().is_cancelled() {
+            cx.workers().checkpoint();
+            if right < FADED || right.is_nan() {
                 return None;
             } else if wrong <= SLIGHT * right {
                 return self.survives(cx, &step, right).then(|| self.columns(cx, primal.point, step, right))?;

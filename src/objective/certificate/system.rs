@@ -2,11 +2,11 @@
 //!
 //! Where a factor is dear, conjugate gradients under the diagonal go first, for as long as the factor would take.
 
-use svrg_kernels::{OwnedMatrix, Precision, Rows, zeros};
+use svrg_kernels::{OwnedMatrix, Precision, Rows};
 
 use crate::design::select;
 use crate::objective::{Context, ListedPass, Problem, RowHessians, Stop, conjugate_gradients};
-use crate::runtime::{SparseFactor, even_parts};
+use crate::runtime::{SparseFactor, even_parts, zeros};
 
 /// With more unknowns than this, the system is too large to factor.
 const MOST_FACTORED: usize = 8192;
@@ -143,7 +143,7 @@ impl System {
     fn factored(&self, cx: &Context) -> Option<SparseFactor> {
         let matrix = match self.narrow(cx).problem.x {
             x if x.cols() == 0 => intercepts_matrix(cx, &self.hessians),
-            x => self.hessians.matrix(cx, (&x, Rows::list(&self.rows)), Precision::Double)?,
+            x => self.hessians.matrix(cx, (&x, Rows::list(&self.rows)), Precision::Double),
         };
         SparseFactor::new(cx.workers(), matrix, |at| if self.places[at].is_some() { 0.0 } else { f64::INFINITY })
     }

@@ -18,11 +18,11 @@ pub(crate) use term::{Sensitivity, Stretch, Term};
 /// The penalty on the weights of a point, which holds `outputs` numbers for each of `cols` columns.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Regulariser<'a> {
-    pub strengths: ElasticNet,
+    strengths: ElasticNet,
     /// `None` if every weight has the same penalty, and is a block of its own.
-    pub shape: Option<&'a Shape>,
-    pub cols: usize,
-    pub outputs: usize,
+    shape: Option<&'a Shape>,
+    cols: usize,
+    outputs: usize,
 }
 
 /// Scales that bring a dual point's image within the thresholds.
@@ -34,7 +34,52 @@ pub(crate) struct Excess {
     pub largest: f64,
 }
 
-impl Regulariser<'_> {
+impl<'a> Regulariser<'a> {
+    pub fn new(strengths: ElasticNet, shape: Option<&'a Shape>, (cols, outputs): (usize, usize)) -> Self {
+        Self { strengths, shape, cols, outputs }
+    }
+
+    /// The same penalty on a point of another size.
+    pub fn resized(self, cols: usize, outputs: usize) -> Self {
+        Self { cols, outputs, ..self }
+    }
+
+    /// Lends out the penalty of these columns alone.
+    pub fn on_columns<T>(&self, cols: &[u32], work: impl FnOnce(Regulariser) -> T) -> T {
+        let shape = self.shape.map(|shape| shape.of_columns(cols));
+        work(Regulariser { shape: shape.as_ref(), cols: cols.len(), ..*self })
+    }
+
+    /// The curvature that it gives a usual weight: λ₂.
+    pub fn usual_ridge(&self) -> f64 {
+        self.strengths.l2
+    }
+
+    /// The pull below which a usual weight rests at 0: λ₁.
+    pub fn usual_threshold(&self) -> f64 {
+        self.strengths.l1
+    }
+
+    /// The penalty of a usual weight. It is that of all, for a method that has refused any other.
+    pub fn usual(&self) -> ElasticNet {
+        self.strengths
+    }
+
+    /// The same with each threshold `factor` times as high.
+    pub fn with_thresholds_times(self, factor: f64) -> Self {
+        Self { strengths: ElasticNet { l1: factor * self.strengths.l1, ..self.strengths }, ..self }
+    }
+
+    /// Whether every block has a threshold, which is the same on both sides.
+    pub fn holds_all_at_zero(&self) -> bool {
+        self.strengths.l1 > 0.0 && self.shape.is_none_or(|shape| !shape.has_bounds() && !shape.factors.contains(&0.0))
+    }
+
+    /// Whether its blocks span the outputs.
+    pub fn joins_outputs(&self) -> bool {
+        self.shape.is_some_and(|shape| shape.joins_outputs)
+    }
+
     /// The strengths, if they are all that there is to know.
     pub fn uniform(&self) -> Option<ElasticNet> {
         self.shape.is_none().then_some(self.strengths)
@@ -75,7 +120,7 @@ impl Regulariser<'_> {
     }
 
     fn blocks_per_group(&self) -> usize {
-        if self.shape.is_some_and(|shape| shape.joins_outputs) { 1 } else { self.outputs }
+        if self.joins_outputs() { 1 } else { self.outputs }
     }
 
     pub fn block_count(&self) -> usize {
@@ -118,7 +163,7 @@ impl Regulariser<'_> {
 
     /// Of the images for which this point is optimal, the nearest to `image`.
     pub fn optimal_image(&self, point: &[f64], image: &[f64]) -> Vec<f64> {
-        let mut optimal = svrg_kernels::zeros(point.len());
+        let mut optimal = crate::runtime::zeros(point.len());
         self.each_block(0..self.block_count(), (point, image), |_, term, members, w, v| {
             members.iter().zip(term.optimal_image(w, v)).for_each(|(&at, v)| optimal[at] = v)
         });

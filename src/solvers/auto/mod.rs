@@ -1,57 +1,54 @@
-//! `auto`: a planner that prices the engines, and a supervisor that runs the cheapest and replaces it if it
-//! proves slow. Three of the routes solve a smaller problem by the same means, and are here for that reason.
+//! `auto`: a planner that collects the engines' offers, and a supervisor that runs the cheapest and replaces it if it
+//! proves slow or cannot have its memory.
 
-mod head_start;
 mod planner;
-mod reduction;
-mod row_space;
 mod supervisor;
 
-use self::planner::{Plan, Scope};
+use self::planner::Plan;
 use self::supervisor::Supervisor;
-use crate::error::{Error, Result};
-use crate::objective::{Context, rough_intercepts};
+use crate::error::Result;
+use crate::objective::Context;
 use crate::solvers::method::Method;
+use crate::solvers::offer::Offer;
 use crate::solvers::solver::Solver;
+use crate::solvers::survey::{Scope, Survey};
 
-/// Sets up `auto`, or one of its engines, at the point `start`, for the first of `fits` fits along a path.
+/// Sets up `auto`, or one of its engines, at a point, for the first of `fits` fits along a path.
 pub(super) fn start<'a>(
     method: Method,
     cx: &Context<'a>,
-    mut start: Vec<f64>,
+    point: Vec<f64>,
     fits: usize,
 ) -> Result<Box<dyn Solver<'a> + 'a>> {
-    if let Some(lack) = planner::lack(cx, method) {
-        return Err(Error::Setting(format!("{method} {lack}")));
-    }
-    if cx.problem.intercept && cx.isa.largest_size(&start) == 0.0 {
-        start[cx.problem.weight_count()..].copy_from_slice(&rough_intercepts(cx));
-    }
-    Ok(Box::new(Supervisor::new(cx, Scope { method, fits, is_nested: false }, start)))
+    Ok(Supervisor::start(cx, Scope { method, fits, is_nested: false }, point)?)
 }
 
 /// How many of `outputs` separate outputs to fit as one problem. The context holds one of them.
-pub(super) fn outputs_at_once(method: Method, cx: &Context, outputs: usize, fits: usize) -> usize {
-    planner::outputs_at_once(cx, Scope { method, fits, is_nested: false }, outputs)
+pub(super) fn outputs_at_once(cx: &Context, outputs: usize, fits: usize) -> usize {
+    let mut survey = Survey::new(cx, Scope { method: Method::Auto, fits, is_nested: false });
+    let threads = survey.costs.threads as usize;
+    let plan = Plan::together(&mut survey, outputs, threads).ok().flatten().filter(|_| !cx.seeks_full_precision());
+    plan.filter(|plan| plan.first.offer.work < plan.alone * outputs as f64).map_or(1, |plan| plan.first.offer.outputs)
 }
 
 /// The engine that `auto` starts with, and why.
-pub(crate) fn explain(cx: &Context) -> (Method, String) {
-    let Plan { costs, coupling, candidates } = Plan::new(cx, Scope { method: Method::Auto, fits: 1, is_nested: false });
-    let priced = |candidate: &planner::Candidate| {
-        format!("{} ({:.0})", candidate.route.summary(), candidate.work / costs.pass())
+pub(crate) fn explain(cx: &Context) -> Result<(Method, String)> {
+    let scope = Scope { method: Method::Auto, fits: 1, is_nested: false };
+    let Some(Plan { costs, first, others, .. }) = Plan::new(cx, scope)? else {
+        return Ok((Method::Auto, "each output is planned for by itself".into()));
     };
+    let priced = |offer: &Offer| format!("{} ({:.0})", offer.summary, offer.work / costs.pass());
     let mut reason = format!("a row has {:.0} entries in {} columns", costs.row_len, costs.cols);
     reason += &match costs.hessian_in_passes(costs.outputs) {
         passes if passes < 1e3 => format!(", and a sketch of the Hessian costs {passes:.1} passes"),
         _ => ", and a sketch of the Hessian costs over a thousand passes".into(),
     };
-    if coupling.is_finite() {
+    if let Some(coupling) = Some(Survey::new(cx, scope).coupling()).filter(|coupling| coupling.is_finite()) {
         reason += &format!("; a mean row's |x|^2/(l2 n) is {coupling:.2e}");
     }
-    reason += &format!(". By predicted cost in passes, the choice is {}", priced(&candidates[0]));
-    if candidates.len() > 1 {
-        reason += &format!(", ahead of {}", candidates[1..].iter().map(priced).collect::<Vec<_>>().join(", "));
+    reason += &format!(". By predicted cost in passes, the choice is {}", priced(&first.offer));
+    if !others.is_empty() {
+        reason += &format!(", ahead of {}", Vec::from_iter(others.iter().map(|other| priced(&other.offer))).join(", "));
     }
-    (candidates[0].route.method(cx), reason)
+    Ok((first.offer.method, reason))
 }

@@ -1,18 +1,15 @@
 //! Runs the cheapest candidate, and changes to another if it proves slow.
 
-use super::head_start::head_start;
-use super::planner::{Candidate, Plan, Route, Scope};
-use super::reduction::Reduction;
-use super::row_space::RowSpace;
+use super::planner::{Candidate, Plan};
 use crate::error::Result;
-use crate::objective::{Assessment, Bend, Context, Need, Passes, Snapshot, rough_intercepts};
+use crate::objective::{Assessment, Bend, Context, Need, Passes, null_point};
+use crate::runtime::{Halt, fits_in_memory, within_memory, zeros};
 use crate::solvers::costs::Costs;
-use crate::solvers::interior::Interior;
-use crate::solvers::least_squares::LeastSquares;
-use crate::solvers::newton::Newton;
-use crate::solvers::sdca::{self, Bundles, Remembered};
+use crate::solvers::method::Method;
+use crate::solvers::offer::{Remembered, Resumes, Start, Started, Temper};
+use crate::solvers::resting::Resting;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
-use crate::solvers::working_set::WorkingSet;
+use crate::solvers::survey::Scope;
 
 /// An engine's pace is judged after this many epochs, and this share of the work that the next should take.
 const LEAST_EPOCHS: usize = 6;
@@ -30,104 +27,126 @@ const PATIENCE: f64 = 4.0;
 pub(super) struct Supervisor<'a> {
     scope: Scope,
     costs: Costs,
-    /// Those that have not stalled. The first is running, and the rest wait in turn.
-    candidates: Vec<Candidate>,
-    engine: Box<dyn Engine<'a> + 'a>,
+    running: Candidate,
+    engine: Started<'a>,
+    /// Those that have neither stalled nor run out of memory.
+    waiting: Vec<Candidate>,
     /// The work so far and the estimated error after each epoch of this turn.
     history: Vec<(f64, f64)>,
     began: f64,
     /// The best point that an engine has left, and its objective.
     best: Option<(Vec<f64>, f64)>,
-    /// The λ₂ of the running engine, and the dual variables that dual ascent has left for its next turn.
+    /// The λ₂ of the running engine, and the dual variables that an engine has left for its next turn.
     ridge: f64,
     remembered: Option<Remembered>,
-    /// The routes that were given up on this path, which are not tried first again.
-    outpaced: Vec<&'static str>,
+    /// The engines that were given up on this path, which are not tried first again.
+    outpaced: Vec<usize>,
+    alone: f64,
 }
 
-/// The context as a route reads the data.
-fn context_of<'a>(cx: &Context<'a>, route: Route) -> Context<'a> {
-    if route.reads_columns(cx) { *cx } else { cx.by_rows() }
-}
-
-/// The model without weights, or as near to it as the bounds allow.
-pub(super) fn null_point(cx: &Context) -> Vec<f64> {
-    let mut point = vec![0.0; cx.problem.point_len()];
-    if cx.problem.intercept {
-        point[cx.problem.weight_count()..].copy_from_slice(&rough_intercepts(cx));
-    }
-    cx.problem.penalty.project(&mut point);
-    point
-}
-
-fn launch<'a>(
-    cx: &Context<'a>,
-    route: Route,
-    costs: Costs,
-    start: Vec<f64>,
-    remembered: &mut Option<Remembered>,
-) -> Box<dyn Engine<'a> + 'a> {
-    let (cx, is_cold) = (&context_of(cx, route), cx.isa.largest_size(&start[..cx.problem.weight_count()]) == 0.0);
-    match (route, cx.problem.loss.pieces()) {
-        (Route::Newton(recipe), _) => {
-            let ahead = if is_cold { head_start(cx, &costs, &start) } else { None };
-            Box::new(Newton::new(cx, recipe, costs, start, ahead))
-        }
-        (Route::Gram, _) => Box::new(LeastSquares::new(cx, costs, start)),
-        (Route::WorkingSet, _) => Box::new(WorkingSet::new(cx, costs, start)),
-        (Route::Dual, _) => sdca::start(cx, costs, start, remembered.take()),
-        (Route::Bundles(alone), _) => Box::new(Bundles::new(cx, costs, start, alone)),
-        (Route::RowSpace, _) => Box::new(RowSpace::new(cx, start)),
-        (Route::Reduction, Some(pieces)) => Box::new(Reduction::new(cx, costs, pieces, start)),
-        (Route::Reduction, None) => unreachable!("it is planned only for a loss that has pieces"),
-        (Route::Interior, _) => {
-            Box::new(Interior::new(cx, costs, null_point(cx), Interior::COLD).standing_at(cx, start))
-        }
-    }
+fn nested<'a>(cx: &Context<'a>, point: Vec<f64>) -> Result<Started<'a>> {
+    Supervisor::start(cx, Scope { method: Method::Auto, fits: 1, is_nested: true }, point)
 }
 
 /// A start whose exponentials are vast would take a step for each unit of margin, if they are finite at all.
 /// It gives way to the null model if that is better.
 fn safe_start(cx: &Context, start: Vec<f64>) -> Vec<f64> {
-    if cx.problem.loss.bend() != Bend::Unbounded
-        || cx.isa.largest_size(&start[..cx.problem.weight_count()]) == 0.0 && !cx.problem.intercept
-    {
-        return start;
-    }
-    let null = null_point(cx);
-    if null == start {
-        return start;
-    }
-    let (passes, mut at) = (Passes::new(cx), Snapshot::new(cx, Vec::new()));
+    let is_at_risk = cx.problem.loss.bend() == Bend::Unbounded && (cx.problem.intercept || !cx.is_cold(&start));
+    let Some(null) = is_at_risk.then(|| null_point(cx)).filter(|null| *null != start) else { return start };
+    let (passes, mut margins) = (Passes::new(cx), zeros(cx.problem.x.rows() * cx.problem.outputs));
     let [given, plain] = [&start, &null].map(|point| {
-        passes.margins(cx, point, &mut at.margins);
-        passes.objective(cx, point, &at.margins)
+        passes.margins(cx, point, &mut margins);
+        passes.objective(cx, point, &margins)
     });
     if given <= plain { start } else { null }
 }
 
 impl<'a> Supervisor<'a> {
-    pub fn new(cx: &Context<'a>, scope: Scope, mut start: Vec<f64>) -> Self {
-        let Plan { costs, candidates, .. } = Plan::new(cx, scope);
-        cx.problem.penalty.project(&mut start);
-        let (began, ridge) = (costs.spent(cx), cx.problem.penalty.strengths.l2);
-        let engine = launch(cx, candidates[0].route, costs, safe_start(cx, start), &mut None);
-        Self {
+    /// Separate outputs that no engine takes together stall at once, and so go on each by itself.
+    pub fn start(cx: &Context<'a>, scope: Scope, mut point: Vec<f64>) -> Result<Started<'a>> {
+        cx.problem.penalty.project(&mut point);
+        let at_rest = |point| Box::new(Resting::at(point, Description::of_engine(scope.method, 0)));
+        let Some(Plan { costs, first, others, alone }) = Plan::new(cx, scope)? else { return Ok(at_rest(point)) };
+        let mut supervisor = Box::new(Self {
             scope,
             costs,
-            candidates,
-            engine,
+            running: first,
+            engine: at_rest(Vec::new()),
+            waiting: others,
             history: Vec::new(),
-            began,
+            began: costs.spent(cx),
             best: None,
-            ridge,
+            ridge: cx.problem.penalty.usual_ridge(),
             remembered: None,
             outpaced: Vec::new(),
+            alone,
+        });
+        supervisor.launch(cx, safe_start(cx, point));
+        Ok(supervisor)
+    }
+
+    /// The context as the running engine reads the data.
+    fn context(&self, cx: &Context<'a>) -> Context<'a> {
+        if self.running.offer.reads_columns { *cx } else { cx.by_rows() }
+    }
+
+    /// Starts the candidate that is to run or, if it cannot have its memory, the next that can.
+    fn launch(&mut self, cx: &Context<'a>, point: Vec<f64>) {
+        self.engine = Box::new(Resting::at(point, self.engine.describe()));
+        let mut least_need = u128::MAX;
+        loop {
+            let (offer, (costs, alone)) = (self.running.offer, (self.costs, self.alone));
+            let need =
+                offer.bytes as u128 + if offer.reads_columns { 0 } else { cx.problem.design.bytes_of_copy() as u128 };
+            let refused = if cx.anywhere(!fits_in_memory(need)) {
+                need
+            } else {
+                let remembered = self.remembered.take_if(|_| offer.resumes == Resumes::FromDuals);
+
+                let start = Start {
+                    point: cx.team.cloned(self.engine.point()),
+                    costs,
+                    method: offer.method,
+                    remembered,
+                    alone,
+                    nested,
+                };
+                match Self::unless_short(cx, || (offer.start)(&self.context(cx), start)) {
+                    Ok(engine) => return self.engine = engine,
+                    Err(more) => need.max(more),
+                }
+            };
+            least_need = least_need.min(refused);
+            self.give_way(least_need);
         }
     }
 
-    fn running(&self, cx: &Context<'a>) -> Context<'a> {
-        context_of(cx, self.candidates[0].route)
+    /// A process that alone is short of memory cannot change its engine, as the others would not.
+    fn unless_short<T>(cx: &Context, work: impl FnOnce() -> T) -> std::result::Result<T, u128> {
+        if cx.cluster.is_some() { Ok(work()) } else { within_memory(work) }
+    }
+
+    /// Drops the running candidate for want of so many bytes.
+    fn give_way(&mut self, need: u128) {
+        let Some((next, _)) = self.runner_up() else { Halt::OutOfMemory(need).raise() };
+        self.running = self.waiting.remove(next);
+    }
+
+    /// Calls the running engine or, if that runs out of memory, the next.
+    fn call<T>(&mut self, cx: &Context<'a>, call: impl Fn(&mut dyn Engine<'a>, &Context<'a>) -> T) -> T {
+        loop {
+            let own = self.context(cx);
+            match Self::unless_short(cx, || call(self.engine.as_mut(), &own)) {
+                Ok(result) => return result,
+                Err(need) => self.give_way(need),
+            }
+            self.begin_turn(cx, Resting::after(cx, self.engine.as_ref()).point().to_vec());
+        }
+    }
+
+    fn begin_turn(&mut self, cx: &Context<'a>, point: Vec<f64>) {
+        (self.began, self.history) = (self.costs.spent(cx), Vec::new());
+        self.launch(cx, safe_start(cx, point));
     }
 
     /// The work that the running engine will still need, at the pace of the later half of its turn.
@@ -146,75 +165,66 @@ impl<'a> Supervisor<'a> {
     }
 
     /// The waiting candidate that should finish soonest, and its work.
-    fn runner_up(&self, cx: &Context) -> Option<(usize, f64)> {
-        let risked = |candidate: &Candidate| candidate.work * if candidate.route.is_robust(cx) { 1.0 } else { RISK };
-        self.candidates.iter().map(risked).enumerate().skip(1).min_by(|a, b| a.1.total_cmp(&b.1))
+    fn runner_up(&self) -> Option<(usize, f64)> {
+        let risked = |Candidate { offer, .. }: &Candidate| {
+            offer.work * if offer.temper == Temper::Sensitive { RISK } else { 1.0 }
+        };
+        self.waiting.iter().map(risked).enumerate().min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// The waiting candidate to change to, if any.
     fn better(&self, cx: &Context) -> Option<usize> {
-        let &(spent, _) = self
-            .history
-            .last()
-            .filter(|_| self.history.len() >= LEAST_EPOCHS && !self.candidates[0].route.is_robust(cx))?;
-        let (at, work) = self.runner_up(cx)?;
+        let is_judged = self.history.len() >= LEAST_EPOCHS && self.running.offer.temper == Temper::Sensitive;
+        let (&(spent, _), (at, work)) = (self.history.last().filter(|_| is_judged)?, self.runner_up()?);
         let share = if self.engine.has_gears() { LEAST_SHARE_IF_GEARED } else { LEAST_SHARE };
         let is_hopeless =
-            spent > share * work.max(self.candidates[0].work) && self.outlook(cx.target) > ADVANTAGE * work;
+            spent > share * work.max(self.running.offer.work) && self.outlook(cx.target) > ADVANTAGE * work;
         (is_hopeless || spent > PATIENCE * work).then_some(at)
     }
 
-    /// Keeps the dual variables of dual ascent, if that is what runs.
     fn remember(&mut self, cx: &Context<'a>) {
-        if matches!(self.candidates[0].route, Route::Dual) {
-            self.remembered = self.engine.duals(&self.running(cx)).map(|duals| Remembered { duals, l2: self.ridge });
+        if self.running.offer.resumes == Resumes::FromDuals {
+            self.remembered = self.engine.duals(&self.context(cx)).map(|duals| Remembered { duals, l2: self.ridge });
         }
     }
 
     /// Hands over to a waiting candidate, which starts from the best point so far.
     fn change(&mut self, cx: &Context<'a>, next: usize, has_stalled: bool) {
-        let objective = self.engine.assess(&self.running(cx), Need::Certain).map_or(f64::NAN, |found| found.objective);
+        let objective = self.engine.assess(&self.context(cx), Need::Certain).map_or(f64::NAN, |found| found.objective);
         if self.best.as_ref().is_none_or(|best| objective < best.1) && objective.is_finite() {
             self.best = Some((self.engine.point().to_vec(), objective));
         }
         self.remember(cx);
-        self.outpaced.push(self.candidates[0].route.summary());
+        self.outpaced.push(self.running.engine);
         let spent = self.history.last().map_or(0.0, |entry| entry.0);
-        self.candidates[0].work = PATIENCE * self.candidates[0].work.max(spent);
-        self.candidates.swap(0, next);
+        self.running.offer.work = PATIENCE * self.running.offer.work.max(spent);
+        std::mem::swap(&mut self.running, &mut self.waiting[next]);
         if has_stalled {
-            self.candidates.remove(next);
+            self.waiting.remove(next);
         }
-        let start = self.best.as_ref().map_or_else(|| null_point(cx), |best| best.0.clone());
-        (self.began, self.history) = (self.costs.spent(cx), Vec::new());
-        self.engine = launch(cx, self.candidates[0].route, self.costs, safe_start(cx, start), &mut self.remembered);
+        self.begin_turn(cx, self.best.as_ref().map_or_else(|| null_point(cx), |best| best.0.clone()));
     }
 }
 
 impl<'a> Solver<'a> for Supervisor<'a> {
     fn assess(&mut self, cx: &Context<'a>, need: Need) -> Option<Assessment> {
-        self.engine.assess(&self.running(cx), need)
+        self.call(cx, |engine, cx| engine.assess(cx, need))
     }
 
     fn assess_each(&mut self, cx: &Context<'a>, need: Need, open: &[bool]) -> Vec<Option<Assessment>> {
-        self.engine.assess_each(&self.running(cx), need, open)
+        self.call(cx, |engine, cx| engine.assess_each(cx, need, open))
     }
 
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
         if let Some(next) = self.better(cx) {
             self.change(cx, next, false);
         }
-        let advance = self.engine.advance(&self.running(cx))?;
-        let Some((next, _)) = self.runner_up(cx).filter(|_| !cx.workers().is_cancelled()) else { return Ok(advance) };
-
+        let advance = self.call(cx, |engine, cx| engine.advance(cx))?;
+        let Some((next, _)) = self.runner_up().filter(|_| !cx.workers().is_cancelled()) else { return Ok(advance) };
         self.history.push((self.costs.spent(cx) - self.began, self.engine.error_estimate()));
-        if advance == Advance::Stalled {
-            // Where the steps of an exact system fail, rounding has the last word, and no other engine will do better.
-            let route = self.candidates[0].route;
-            if matches!(route, Route::Newton(_) | Route::Interior | Route::Reduction) && route.is_robust(cx) {
-                return Ok(advance);
-            }
-            self.change(cx, next, true);
+        match (advance, self.running.offer.temper) {
+            (Advance::Stalled, Temper::Exact) | (Advance::Moved, _) => return Ok(advance),
+            (Advance::Stalled, _) => self.change(cx, next, true),
         }
         Ok(Advance::Moved)
     }
@@ -227,28 +237,27 @@ impl<'a> Solver<'a> for Supervisor<'a> {
         self.engine.describe()
     }
 
-    /// The running engine goes on unless the new penalty makes another much cheaper. An interior point
-    /// gains little from the last solution, so the engine that gave way to it is tried again.
+    /// The running engine goes on unless the new penalty makes another much cheaper.
     fn retarget(&mut self, cx: &Context<'a>) -> bool {
         self.scope.fits = self.scope.fits.saturating_sub(1).max(1);
-        let (Plan { mut candidates, .. }, running) = (Plan::new(cx, self.scope), self.candidates[0].route);
-        if matches!(running, Route::Interior) {
+        let Ok(Some(Plan { first, others: mut all, .. })) = Plan::new(cx, self.scope) else { return false };
+        if self.running.offer.resumes == Resumes::Hardly {
             self.outpaced.clear();
         }
-        let handicap = |route: Route| if self.outpaced.contains(&route.summary()) { PATIENCE * PATIENCE } else { 1.0 };
-        candidates.iter_mut().for_each(|candidate| candidate.work *= handicap(candidate.route));
-        let price = |candidate: &Candidate| {
-            candidate.work / if candidate.route.summary() == running.summary() { ADVANTAGE } else { 1.0 }
-        };
-        candidates.sort_by(|a, b| price(a).total_cmp(&price(b)));
-        self.remember(cx);
-        (self.history, self.best, self.began, self.ridge) =
-            (Vec::new(), None, self.costs.spent(cx), cx.problem.penalty.strengths.l2);
-        if candidates[0].route.summary() != running.summary() || !self.engine.retarget(&self.running(cx)) {
-            self.engine =
-                launch(cx, candidates[0].route, self.costs, self.engine.point().to_vec(), &mut self.remembered);
+        all.insert(0, first);
+        for Candidate { offer, .. } in all.iter_mut().filter(|candidate| self.outpaced.contains(&candidate.engine)) {
+            (offer.work, offer.leads) = (offer.work * PATIENCE * PATIENCE, false);
         }
-        self.candidates = candidates;
+        let last = self.running;
+        let price = |next: &Candidate| next.offer.work / if next.engine == last.engine { ADVANTAGE } else { 1.0 };
+        all.sort_by(|a, b| b.offer.leads.cmp(&a.offer.leads).then(price(a).total_cmp(&price(b))));
+        self.remember(cx);
+        (self.history, self.best, self.began) = (Vec::new(), None, self.costs.spent(cx));
+        (self.running, self.waiting, self.ridge) = (all.remove(0), all, cx.problem.penalty.usual_ridge());
+        let is_same = (self.running.engine, self.running.offer.method) == (last.engine, last.offer.method);
+        if !is_same || !self.engine.retarget(&self.context(cx)) {
+            self.launch(cx, self.engine.point().to_vec());
+        }
         true
     }
 }
@@ -259,6 +268,6 @@ impl<'a> Engine<'a> for Supervisor<'a> {
     }
 
     fn duals(&mut self, cx: &Context<'a>) -> Option<Vec<f64>> {
-        self.engine.duals(&self.running(cx))
+        self.engine.duals(&self.context(cx))
     }
 }

@@ -3,13 +3,12 @@
 mod record;
 mod status;
 
-use svrg_kernels::zeros;
-
 pub(crate) use self::record::Shortfall;
 use self::record::{Record, relative};
 pub use self::status::{Epoch, Status};
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Need, Passes, Snapshot};
+use crate::runtime::zeros;
 use crate::solvers::solver::{Advance, Solver};
 
 /// What ends a fit, beside the meter.
@@ -110,7 +109,7 @@ pub(crate) fn drive<'a>(
 
 fn limit_reached(cx: &Context, limits: Limits, epoch: usize, advance: Advance) -> Option<Status> {
     let is_late = cx.meter.is_late() || limits.is_spent.is_some_and(|is_spent| is_spent());
-    let [interrupted, late] = [cx.meter.is_interrupted(), is_late].map(|flag| f64::from(u8::from(flag)));
+    let [interrupted, late] = [crate::runtime::is_interrupted(), is_late].map(|flag| f64::from(u8::from(flag)));
     // Processes pool their budgets of passes, or the one with the fewest rows would end the fit.
     let [interrupted, late, balance] = cx.summed([interrupted, late, cx.meter.balance()]);
     if interrupted > 0.0 {

@@ -1,9 +1,8 @@
 //! The best point so far, what is proven of it, and whether that ends the fit.
 
-use svrg_kernels::zeros;
-
 use super::{Ending, Status};
 use crate::objective::{Assessment, Context, LEAST_GAP};
+use crate::runtime::zeros;
 
 /// An objective this many times the first has diverged.
 const BLOW_UP: f64 = 1e8;
@@ -211,7 +210,7 @@ impl Record {
             return Some(Status::Stalled);
         } else if self.meets_tolerance() {
             // Under L1 alone a gap is of the first order in the error, and so reaches its own rounding only at the very end.
-            let least = if cx.problem.penalty.strengths.l1 > 0.0 && cx.problem.penalty.strengths.l2 == 0.0 {
+            let least = if cx.problem.penalty.usual_threshold() > 0.0 && cx.problem.penalty.usual_ridge() == 0.0 {
                 2.0 * LEAST_GAP
             } else {
                 0.0

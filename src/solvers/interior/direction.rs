@@ -1,11 +1,12 @@
 //! The Newton system of an interior point, and the directions that it gives for different aims.
 
-use svrg_kernels::{OwnedMatrix, Rows, zeros};
+use svrg_kernels::{OwnedMatrix, Rows};
 
 use super::cones::ConeMove;
 use super::ramps::{Aims, Barrier, Move};
 use super::{Interior, typical_slope};
 use crate::objective::{Context, Problem, RowHessians};
+use crate::runtime::zeros;
 use crate::solvers::quadratic::{Goal, System, Usage};
 
 /// A solve may leave a duality gap of this many μ in its model, which moves no product by much of itself.

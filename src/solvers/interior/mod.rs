@@ -9,6 +9,7 @@
 
 mod cones;
 mod direction;
+pub(super) mod offer;
 mod ramps;
 
 use self::cones::Cone;
@@ -141,7 +142,7 @@ impl Interior {
         let count = |ramps: &[(usize, _)]| ramps.iter().map(|&(_, ramp)| Barrier::product_count(ramp)).sum::<f64>();
         let products = (cx.summed([count(&of_rows)])[0] + count(&of_cols) + groups.len() as f64).max(1.0);
         // Beyond a few units of margin a smooth loss is nothing like its model, so μ must not let the weights stray so far.
-        let straying = FIRST_REACH * problem.penalty.strengths.l1 / (cx.isa.sum(&squares) - 1.0).sqrt();
+        let straying = FIRST_REACH * problem.penalty.usual_threshold() / (cx.isa.sum(&squares) - 1.0).sqrt();
         let most = if pieces.is_none() && straying > 0.0 { straying } else { f64::MAX };
         let mu = (error * here.objective / products).min(most).max(1e-280);
 
@@ -418,7 +419,7 @@ impl Solver<'_> for Interior {
     }
 
     fn describe(&self) -> Description {
-        Description { loop_length: Some(1), ..Description::of_engine(Method::InteriorPoint, self.costs.rows as usize) }
+        Description::of_steps(Method::InteriorPoint, self.costs.rows as usize)
     }
 }
 

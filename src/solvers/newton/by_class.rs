@@ -8,14 +8,14 @@
 //!
 //! which Woodbury's identity inverts by a factor with one unknown for each of those rows.
 
-use svrg_kernels::{Isa, MatMut, MatRef, Precision, Real, Rows, zeros};
+use svrg_kernels::{Isa, MatMut, MatRef, Precision, Real, Rows};
 
 use super::class_product::Product;
 use super::curvature::Occasion;
 use super::model::{MAX_STEPS, add_diagonal, leaves_within};
 use crate::design::{gram, spread};
 use crate::objective::{Context, RowHessians, Stop, conjugate_gradients};
-use crate::runtime::{Factor, Team, Workers, even_parts};
+use crate::runtime::{Factor, Team, Workers, even_parts, zeros};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 use crate::solvers::damping::drift;
 use crate::solvers::quadratic::Goal;
@@ -51,7 +51,7 @@ struct Class {
 }
 
 impl ByClass {
-    /// Keeps what it can of an `old` one. `None` if an entry is not finite, or the work was cancelled.
+    /// Keeps what it can of an `old` one. `None` if an entry is not finite.
     pub fn renewed(
         old: Option<Self>,
         cx: &Context,
@@ -77,7 +77,7 @@ impl ByClass {
                     Rows::list(&rows),
                     &vec![(rows.len() as f64).recip(); rows.len()],
                     Precision::Single,
-                )?
+                )
             }
         };
         let most = MOST_ROWS.min(order / 2).min(problem.x.rows().div_ceil(k));
@@ -97,10 +97,8 @@ impl ByClass {
             .collect();
         let class = |(rows, weights, rest): (Vec<u32>, Vec<f64>, f64)| {
             let multiple = ((rest + ridge) / (mean_rest + ridge)).max(1e-3);
-            let (roots, mut block) = (
-                Vec::from_iter(weights.iter().map(|weight| (weight / multiple).sqrt())),
-                vec![0.0; rows.len() * order],
-            );
+            let (roots, mut block) =
+                (Vec::from_iter(weights.iter().map(|weight| (weight / multiple).sqrt())), zeros(rows.len() * order));
             f32::pack(isa, &problem.x, Rows::list(&rows), Some(&roots), &mut block);
             block.chunks_exact_mut(order).zip(&roots).for_each(|(row, &root)| row[order - 1] = root as f32);
             f32::divide_by_lower(
@@ -121,7 +119,10 @@ impl ByClass {
         };
         cx.meter
             .charge((k * most * order * (order + most)) as f64 / (3.0 * PRODUCT_SPEED) + costs.factorisation(order));
-        let classes = cx.team.map(chosen, class).into_iter().collect::<Option<_>>()?;
+        let mut classes = Vec::from_iter(chosen.into_iter().map(|chosen| (chosen, None)));
+        cx.workers()
+            .each(&mut classes, most * order * (order + most), |(chosen, made)| *made = class(std::mem::take(chosen)));
+        let classes = classes.into_iter().map(|(_, made)| made).collect::<Option<_>>()?;
         Some(Self { covariance, base, classes, watched, negligible })
     }
 

@@ -5,11 +5,10 @@
 //! the Newton step δ would bring turns their image v into v + H̃δ, which is optimal for w + δ and
 //! balanced for the intercept. What is left of the gap is a modest multiple of the Newton decrement.
 
-use svrg_kernels::zeros;
-
 use super::curvature::Sketch;
 use super::model::Model;
-use crate::objective::{Context, ElasticNet, ListedPass, Problem, Regulariser, Snapshot};
+use crate::objective::{Context, ListedPass, Problem, Snapshot};
+use crate::runtime::zeros;
 use crate::solvers::quadratic::Goal;
 
 /// Rounds of iterative refinement, which make up for rounding in the factor and for confined θ.
@@ -28,11 +27,11 @@ pub(super) fn correct(
     (here, mean_squares): (&Snapshot, &[f64]),
 ) -> (Vec<f64>, Vec<f64>) {
     let (problem, hessians, k) = (&cx.problem, &sketch.hessians, cx.problem.outputs);
-    let (allowed, ElasticNet { l2, l1 }) = (cx.target.max(1e-16) * here.objective, problem.penalty.strengths);
+    let (allowed, l1) = (cx.target.max(1e-16) * here.objective, problem.penalty.usual_threshold());
     // An image that rounding takes past λ₁ must be scaled down whole. Aiming inside costs far less.
     let affordable = CLEARANCE_SHARE * allowed / cx.penalty_at(&here.point);
     let clearance = if l1 > 0.0 { affordable.min(1e-3f64.max(cx.target).min(0.5)) } else { 0.0 };
-    let penalty = Regulariser { strengths: ElasticNet { l2, l1: l1 * (1.0 - clearance) }, ..problem.penalty };
+    let penalty = problem.penalty.with_thresholds_times(1.0 - clearance);
     let (aimed, goal) = (
         Context { problem: Problem { penalty, ..*problem }, ..*cx },
         Goal { share: if penalty.is_smooth() { 1e-12 } else { 1e-6 }, gap: IMAGE_SHARE * allowed },

@@ -111,7 +111,7 @@ impl Curvature {
             return false;
         }
         self.sketch.iter().for_each(|sketch| self.model.build(cx, (self.metric, self.costs), sketch, occasion));
-        if !self.model.is_ready() && self.precision == Precision::Single && !cx.workers().is_cancelled() {
+        if !self.model.is_ready() && self.precision == Precision::Single {
             (self.precision, self.sketch) = (Precision::Double, None);
             return self.refresh(cx, passes, occasion);
         }
@@ -136,7 +136,7 @@ impl Curvature {
         let entries = match self.metric {
             Metric::Whole => hessians.matrix(cx, (&cx.problem.x, Rows::list(&hessians.rows)), precision),
             Metric::Shared => hessians.shared_matrix(cx, precision),
-            Metric::Iterative | Metric::ByClass => Some(Vec::new()),
+            Metric::Iterative | Metric::ByClass => Vec::new(),
         };
         if !self.metric.is_iterative() {
             let classes = if self.metric == Metric::Whole { self.costs.outputs } else { 1 };
@@ -144,7 +144,7 @@ impl Curvature {
             cx.meter.charge(work);
             self.cost = 0.25 + work / self.costs.pass();
         }
-        self.sketch = entries.map(|entries| Sketch { hessians, entries, precision, watched });
+        self.sketch = Some(Sketch { hessians, entries, precision, watched });
     }
 
     /// Learns from a step, which was predicted to gain `decrement`, and the change of the loss's gradient along it.

@@ -9,22 +9,24 @@ mod by_class;
 mod class_product;
 mod correction;
 mod curvature;
+mod head_start;
 mod importance;
 mod model;
+pub(super) mod offer;
 mod secants;
 mod step;
 mod svrg_loop;
 
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
-use svrg_kernels::zeros;
 
 use self::curvature::{Curvature, Occasion};
 use self::importance::{Importance, Lengths};
 use self::step::Step;
-pub(crate) use self::svrg_loop::SvrgLoop;
+use self::svrg_loop::SvrgLoop;
 use crate::error::Result;
 use crate::objective::{Assessment, Bend, Context, Dual, Need, Passes, Snapshot, certify};
+use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
@@ -42,7 +44,7 @@ const SUSPICION_OF_JUMPS: f64 = 0.7;
 
 /// What stands in for the Hessian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Metric {
+enum Metric {
     /// A sketch of the whole, entry by entry.
     Whole,
     /// One matrix over the columns, which all classes share.
@@ -60,12 +62,12 @@ impl Metric {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Recipe {
+struct Recipe {
     pub metric: Metric,
     pub svrg_loop: Option<SvrgLoop>,
 }
 
-pub(crate) struct Newton {
+struct Newton {
     recipe: Recipe,
     passes: Passes,
     lengths: Lengths,
@@ -242,7 +244,7 @@ impl Solver<'_> for Newton {
                 step: Some(step),
                 ..Description::of_engine(Method::PreconditionedSvrg, batch)
             },
-            None => Description { loop_length: Some(1), ..Description::of_engine(method, self.curvature.all_rows()) },
+            None => Description::of_steps(method, self.curvature.all_rows()),
         }
     }
 

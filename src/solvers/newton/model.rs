@@ -1,13 +1,11 @@
 //! The quadratic model that a sketch and the penalty make, and the step that minimises it.
 
-use svrg_kernels::zeros;
-
 use super::Metric;
 use super::by_class::ByClass;
 use super::curvature::{Occasion, Sketch};
 use super::secants::{Secant, Secants};
 use crate::objective::{Context, ListedPass, RowHessians, Stop, conjugate_gradients};
-use crate::runtime::Factor;
+use crate::runtime::{Factor, zeros};
 use crate::solvers::costs::Costs;
 use crate::solvers::quadratic::{Blocks, ExplicitModel, Goal, System, Usage, minimise};
 
@@ -70,7 +68,7 @@ impl Model {
         }
     }
 
-    /// It is not ready afterwards if an entry is not finite, or the work was cancelled.
+    /// It is not ready afterwards if an entry is not finite.
     pub fn build(&mut self, cx: &Context, (metric, costs): (Metric, Costs), sketch: &Sketch, occasion: &Occasion) {
         let (problem, cols, hessians) = (&cx.problem, cx.problem.x.cols(), &sketch.hessians);
         let whole = |col: usize| {
@@ -88,13 +86,17 @@ impl Model {
                 let own = |at: usize| sketch.entries[at * problem.point_len() + at];
                 let extra = |at: usize| (occasion.damping)(at / classes) + Factor::jitter(sketch.precision) * own(at);
                 let is_finite = (0..problem.point_len()).all(|at| own(at).is_finite());
-                is_finite
-                    .then(|| Form::Explicit(Box::new(ExplicitModel::new(costs, sketch.entries.clone(), extra)), None))
+                is_finite.then(|| {
+                    Form::Explicit(Box::new(ExplicitModel::new(costs, cx.team.cloned(&sketch.entries), extra)), None)
+                })
             }
-            Metric::Whole | Metric::Shared => {
-                Factor::new(cx.workers(), sketch.entries.clone(), |at| diagonal[at / classes], sketch.precision)
-                    .map(|factor| Form::Factored(factor, Secants::default()))
-            }
+            Metric::Whole | Metric::Shared => Factor::new(
+                cx.workers(),
+                cx.team.cloned(&sketch.entries),
+                |at| diagonal[at / classes],
+                sketch.precision,
+            )
+            .map(|factor| Form::Factored(factor, Secants::default())),
             Metric::Iterative if problem.outputs == 1 => {
                 let weights = hessians.weights(cx);
                 let curved = cx.team.filter(weights.len(), |at| weights[at] > 1e-200);

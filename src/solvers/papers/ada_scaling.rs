@@ -30,7 +30,7 @@ pub(super) fn eager_work(tuning: &Tuning, problem: &Problem) -> Option<f64> {
     match tuning.scaling {
         Some(Scaling::Full) => Some((problem.point_len() as f64 + DECOMPOSITION_OVERHEAD).powi(2)),
         Some(Scaling::Diagonal) => Some(DIAGONAL_WORK),
-        _ => (tuning.radius.is_some() || problem.penalty.strengths.l1 > 0.0).then_some(SCALAR_WORK),
+        _ => (tuning.radius.is_some() || problem.penalty.usual_threshold() > 0.0).then_some(SCALAR_WORK),
     }
 }
 

@@ -20,7 +20,7 @@ pub(super) static RECIPE: Recipe = Recipe {
     step: |expected, _| 1.0 / (3.0 * expected.smoothness),
     own_loop: Some(|_, _, pass| 2.0 * pass),
     epochs: f64::sqrt,
-    eager_work: |_, problem| (problem.penalty.strengths.l1 > 0.0).then_some(PROX_WORK),
+    eager_work: |_, problem| (problem.penalty.usual_threshold() > 0.0).then_some(PROX_WORK),
     ..Recipe::new(|setup, portion, start| {
         Box::new(Katyusha { sequences: Coupled::new(portion, start), steps: setup.steps, step: setup.step, epoch: 0.0 })
     })

@@ -238,10 +238,10 @@ pub(crate) fn refuse_what_has_no_meaning(method: Method, tuning: &Tuning, cx: &C
     if method == Method::Sag && tuning.sampling == Some(Sampling::Reshuffle) && tuning.step.is_none() {
         return refuse("sag is unstable under reshuffling at its usual step: use saga, or give a small step".into());
     }
-    if tuning.loop_length == Some(LoopLength::Growing) && problem.penalty.strengths.l1 > 0.0 {
+    if tuning.loop_length == Some(LoopLength::Growing) && problem.penalty.usual_threshold() > 0.0 {
         return refuse("the theorem behind a growing loop does not cover the L1 penalty: use an adaptive loop".into());
     }
-    if is_full && problem.penalty.strengths.l1 > 0.0 {
+    if is_full && problem.penalty.usual_threshold() > 0.0 {
         return refuse("the L1 penalty has no closed prox under full scaling: use diagonal or scalar scaling".into());
     }
     if is_full && problem.point_len() - problem.outputs > LARGEST_FULL_MATRIX {

@@ -1,12 +1,11 @@
 //! Makes a solver of a method's update rule: it takes the snapshots, runs the workers and certifies.
 
 use rand::Rng;
-use svrg_kernels::zeros;
 
 use super::setup::Setup;
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Need, Passes, Snapshot};
-use crate::runtime::ensure_memory;
+use crate::runtime::{ensure_memory, zeros};
 use crate::solvers::method::{Knob, LoopLength, Method, Tuning};
 use crate::solvers::papers::inner::{PROBE_STREAM, SnapshotView, Split, Worker, Workers};
 use crate::solvers::solver::{Advance, Description, Solver};
@@ -153,7 +152,7 @@ impl<'a> PaperSolver<'a> {
         near.evaluate(cx, &mut self.passes);
         let (change, weights) = (&mut near.loss_gradient, problem.weight_count());
         cx.add_scaled(-1.0, &here.loss_gradient, change);
-        cx.add_scaled(problem.penalty.strengths.l2, &offset[..weights], &mut change[..weights]);
+        cx.add_scaled(problem.penalty.usual_ridge(), &offset[..weights], &mut change[..weights]);
         cx.inner(change, change).sqrt() / distance
     }
 }

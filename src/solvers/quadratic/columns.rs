@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Precision, Real, Rows, zeros};
+use svrg_kernels::{Isa, MatMut, MatRef, OwnedMatrix, Precision, Real, Rows};
 
 use super::Quadratic;
 use super::descent::{Update, sweep_in_turn};
@@ -11,7 +11,7 @@ use super::face::Face;
 use super::shards::Shards;
 use crate::design::{gram, transposed_rows};
 use crate::objective::{Context, Stop, conjugate_gradients};
-use crate::runtime::{Workers, even_parts, split};
+use crate::runtime::{even_parts, split, zeros};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED};
 
 /// The least work, in entries, that is worth a thread.
@@ -245,12 +245,13 @@ impl<'m> ColumnModel<'m> {
         let (isa, n, order) = (cx.isa, cx.problem.x.rows(), slots.len());
         let mut out = zeros((order - first) * order);
         let piece = PIECE.min((order - first).div_ceil(cx.team.threads())).max(1);
+        let work = piece * slots.iter().map(|slot| slot.len(columns)).sum::<usize>();
         let mut pieces: Vec<_> = (first..).step_by(piece).zip(out.chunks_mut((piece * order).max(1))).collect();
         if columns.view().is_dense() && cx.problem.outputs == 1 {
             let svrg_kernels::Values::F64(values) = columns.view().values() else {
                 unreachable!("copies are in double precision")
             };
-            cx.team.each(&mut pieces, |_, (first, out)| {
+            cx.workers().each(&mut pieces, work, |(first, out)| {
                 // The product takes every copied column up to the last that is needed, as those lie side by side.
                 let (count, needed) = (out.len() / order, &slots[..*first + out.len() / order]);
                 let height = needed.iter().map(|slot| slot.column + 1).max().unwrap_or(0);
@@ -268,7 +269,7 @@ impl<'m> ColumnModel<'m> {
                 }
             });
         } else if columns.view().is_dense() {
-            cx.team.each(&mut pieces, |_, (first, out)| {
+            cx.workers().each(&mut pieces, work, |(first, out)| {
                 dense_piece(isa, (columns, slots), (weights, probabilities), *first, out)
             });
         } else {
@@ -276,21 +277,14 @@ impl<'m> ColumnModel<'m> {
             let by_row = transposed_rows(cx.workers(), &columns.view(), &picked);
             // A whole matrix is formed row by row, which reads each row once.
             if first == 0 && weights.len() == n {
-                let whole = gram(
-                    Workers { meter: None, ..cx.workers() },
-                    &by_row.view(),
-                    Rows::range(0..n),
-                    weights,
-                    Precision::Double,
-                );
-                for (a, column) in whole.iter().flat_map(|whole| whole.chunks_exact(order + 1)).take(order).enumerate()
-                {
+                let whole = gram(cx.workers(), &by_row.view(), Rows::range(0..n), weights, Precision::Double);
+                for (a, column) in whole.chunks_exact(order + 1).take(order).enumerate() {
                     (a..order).for_each(|b| out[b * order + a] = column[b]);
                 }
                 cx.share_sums(&mut out);
                 return out;
             }
-            cx.team.each(&mut pieces, |_, (first, out)| {
+            cx.workers().each(&mut pieces, work, |(first, out)| {
                 for (b, out) in (*first..).zip(out.chunks_exact_mut(order)) {
                     each_entry(columns, slots[b].column, |row, value| {
                         let (scaled, (places, values)) = (value * weights[slots[b].output * n + row], by_row.row(row));

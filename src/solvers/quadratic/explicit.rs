@@ -1,13 +1,13 @@
 //! A quadratic model whose Hessian is held entry by entry. A coordinate's move costs one column of it,
 //! however many rows the data has, and a face is solved exactly.
 
-use svrg_kernels::{Isa, MatRef, Precision, zeros};
+use svrg_kernels::{Isa, MatRef, Precision};
 
 use super::Quadratic;
 use super::face::Face;
 use super::updated_factor::UpdatedFactor;
 use crate::objective::Context;
-use crate::runtime::Factor;
+use crate::runtime::{Factor, zeros};
 use crate::solvers::costs::{Costs, STREAMED};
 
 #[derive(Clone)]
@@ -42,6 +42,11 @@ impl ExplicitModel {
 
     pub fn column(&self, slot: usize) -> &[f64] {
         &self.hessian[slot * self.capacity..][..self.order()]
+    }
+
+    /// All the columns, of a model that has never grown.
+    pub fn entries(&self) -> &[f64] {
+        &self.hessian
     }
 
     pub fn matrix(&self) -> MatRef<'_, f64> {

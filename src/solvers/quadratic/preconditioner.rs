@@ -4,11 +4,11 @@
 //! or a column of large values. The hottest are treated exactly, and the cold ones by a diagonal: their
 //! own on the side of the columns, and the one that they add to the rows on the side of the rows.
 
-use svrg_kernels::{OwnedMatrix, Precision, Rows, zeros};
+use svrg_kernels::{OwnedMatrix, Precision, Rows};
 
 use crate::design::{gram, row_gram, select};
 use crate::objective::{Context, RowHessians};
-use crate::runtime::SparseFactor;
+use crate::runtime::{SparseFactor, zeros};
 use crate::solvers::costs::{Costs, LARGEST_ORDER, STREAMED};
 
 /// A column, or a row, whose coupling to the rest is below this share of its own diagonal is as good as alone.
@@ -135,7 +135,7 @@ impl Survey {
         let (costs, rows) = (&self.costs, if plan.is_on_rows && plan.is_exact { self.coupled_rows.len() } else { 0 });
         let of_hot =
             self.row_count * costs.outer_product(plan.hot, Precision::Double) + costs.factorisation(plan.hot + 1);
-        if plan.hot.max(rows) >= LARGEST_ORDER {
+        if plan.hot.max(rows) >= costs.largest_order {
             f64::INFINITY
         } else {
             of_hot + costs.row_products(rows as f64) + costs.factorisation(rows)
@@ -202,7 +202,8 @@ impl Preconditioner {
     pub fn new(cx: &Context, survey: &Survey, plan: Plan) -> Option<Self> {
         let (workers, x, all) = (cx.workers(), &cx.problem.x, Rows::range(0..survey.rows.len()));
         cx.meter.charge(survey.cost(plan));
-        let takes_all = !plan.is_on_rows && plan.is_exact && 8 * plan.hot >= 7 * x.cols() && x.cols() < LARGEST_ORDER;
+        let takes_all =
+            !plan.is_on_rows && plan.is_exact && 8 * plan.hot >= 7 * x.cols() && x.cols() < survey.costs.largest_order;
         let mut hot = if takes_all { (0..x.cols() as u32).collect() } else { survey.by_heat[..plan.hot].to_vec() };
         hot.sort_unstable();
         let share = if survey.is_wide() && !plan.is_exact { WIDE_SHARE } else { 1.0 };
@@ -220,7 +221,7 @@ impl Preconditioner {
                 false => gram(workers, &copy().view(), all, &survey.weights, Precision::Double),
             };
             (
-                block?,
+                block,
                 survey
                     .diagonal
                     .iter()
@@ -284,13 +285,13 @@ impl RowSide {
             couplings.iter().zip(&survey.weights).map(|(own, weight)| weight / (1.0 + own * weight)).collect();
         let mut side = Self { inverses, exact: None, hot_x, solved: Vec::new() };
         if !is_exact {
-            let block = gram(workers, &side.hot_x.view(), Rows::range(0..count), &side.inverses, Precision::Double)?;
+            let block = gram(workers, &side.hot_x.view(), Rows::range(0..count), &side.inverses, Precision::Double);
             return Some((side, block));
         }
         let (x, positions) = (&cx.problem.x, survey.coupled_rows.clone());
         let rows: Vec<_> = positions.iter().map(|&at| survey.rows[at as usize]).collect();
         let copy = (rows.len() < x.rows()).then(|| select(workers, x, Some(&rows), None));
-        let products = row_gram(workers, &copy.as_ref().map_or(*x, OwnedMatrix::view), Some(cold))?;
+        let products = row_gram(workers, &copy.as_ref().map_or(*x, OwnedMatrix::view), Some(cold));
         let factor = SparseFactor::new(workers, products, |at| survey.weights[positions[at] as usize].recip())?;
         side.exact = Some((positions, factor));
         let column = |col: usize| {

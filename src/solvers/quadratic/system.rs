@@ -6,10 +6,9 @@
 //! preconditioner starts cheap. Whenever the steps have cost as much as a better one would, that one
 //! is built, up to an exact factor. So no conditioning costs more than a few times the best choice.
 
-use svrg_kernels::zeros;
-
 use super::preconditioner::{Plan, Preconditioner, Survey};
 use crate::objective::{Context, ListedPass, Stop, conjugate_gradients};
+use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 
 /// The work that the first preconditioner may take, in passes, and its growth from one to the next.
@@ -64,7 +63,7 @@ pub(crate) struct System {
 
 impl System {
     /// An infinite entry of the `diagonal` holds its unknown at 0. `effort` is what an earlier system
-    /// ended with. `None` if an entry is not finite, or the work was cancelled.
+    /// ended with. `None` if an entry is not finite.
     pub fn new(
         cx: &Context,
         costs: Costs,
@@ -80,7 +79,7 @@ impl System {
         Some(Self { survey, preconditioner, effort, uses, pass: ListedPass::default() })
     }
 
-    /// `None` if the work was cancelled.
+    /// `None` if a better preconditioner has an entry that is not finite.
     pub fn solve(&mut self, cx: &Context, pull: &[f64], lead: Option<&[f64]>, goal: Goal) -> Option<Solution> {
         loop {
             let (plan, better) = (self.preconditioner.plan, self.better_plan());

@@ -3,10 +3,10 @@
 //! Slots join at the end, by a block of triangular solves, and leave by Givens rotations. Each costs the
 //! square of the order, where factoring anew would cost its cube.
 
-use svrg_kernels::{MatMut, Precision, Real, zeros};
+use svrg_kernels::{MatMut, MatRef, Precision};
 
 use crate::objective::Context;
-use crate::runtime::{Factor, add_lower_product, factor_in_place};
+use crate::runtime::{Factor, add_lower_product, divide_by_lower, factor_in_place, zeros};
 use crate::solvers::costs::{Costs, PRODUCT_SPEED, STREAMED};
 
 #[derive(Clone, Default)]
@@ -76,14 +76,10 @@ impl UpdatedFactor {
         let (isa, order) = (cx.isa, self.members.len());
         let mut values: Vec<_> =
             self.members.iter().map(|member| member.scale * right[positions[member.slot]]).collect();
-        let columns = || self.lower.chunks_exact(self.capacity).take(order).enumerate();
-        for (b, column) in columns() {
-            values[b] /= column[b];
-            isa.add_scaled(-values[b], &column[b + 1..order], &mut values[b + 1..]);
-        }
-        for (b, column) in columns().rev() {
-            values[b] = (values[b] - isa.inner(&column[b + 1..order], &values[b + 1..])) / column[b];
-        }
+        isa.solve_factored(
+            MatRef::from_column_major_slice_with_stride(&self.lower, order, order, self.capacity),
+            &mut values,
+        );
         cx.meter.charge(costs.solve(order));
         let mut solution = vec![0.0; order];
         self.members
@@ -130,7 +126,7 @@ impl UpdatedFactor {
             (self.lower, self.capacity) = (lower, capacity);
         }
         self.members.extend(joining);
-        let (members, mut across) = (&self.members, vec![0.0; old * new]);
+        let (members, mut across) = (&self.members, zeros(old * new));
         let entry = |a: &Member, b: &Member| column(b.slot)[a.slot] * a.scale * b.scale;
         let whole =
             MatMut::from_column_major_slice_with_stride_mut(&mut self.lower, old + new, old + new, self.capacity);
@@ -141,12 +137,14 @@ impl UpdatedFactor {
             });
         }
         if old > 0 {
-            let (factored, share) = (factored.as_ref(), new.div_ceil(cx.team.parts_for(new * old * old, 1 << 22)));
-            cx.team.map(across.chunks_mut(share * old).zip(members[old..].chunks(share)), |(across, joining)| {
-                let pairs = joining.iter().flat_map(|b| members[..old].iter().map(move |a| (a, b)));
-                across.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out = entry(a, b));
-                f64::divide_by_lower(factored, MatMut::from_column_major_slice_mut(across, old, joining.len()));
+            cx.team.update(&mut across, &|range, out| {
+                range.zip(out).for_each(|(at, out)| *out = entry(&members[at % old], &members[old + at / old]))
             });
+            divide_by_lower(
+                cx.workers(),
+                factored.as_ref(),
+                MatMut::from_column_major_slice_mut(&mut across, old, new),
+            );
             (0..old).for_each(|a| (0..new).for_each(|b| below[(b, a)] = across[b * old + a]));
             add_lower_product(cx.workers(), corner.as_mut(), -1.0, below.as_ref());
         }

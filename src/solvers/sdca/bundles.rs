@@ -133,7 +133,7 @@ impl<'a> Bundles<'a> {
         for (intercept, centre) in self.intercepts.iter_mut().zip(&mut self.centres) {
             (*intercept, *centre) = (2.0 * *intercept - *centre, *intercept);
         }
-        let (rate, bias, mut moved) = (problem.penalty.strengths.l2.recip(), self.bias, Vec::new());
+        let (rate, bias, mut moved) = (problem.penalty.usual_ridge().recip(), self.bias, Vec::new());
         let [mut intercepts, mut gains, mut is_open, mut margins, mut bends] = [[0.0; BUNDLE]; 5];
         intercepts[..k].copy_from_slice(&self.intercepts);
         is_open.iter_mut().zip(&self.open).for_each(|(is_open, &open)| *is_open = f64::from(u8::from(open)));
@@ -272,7 +272,7 @@ impl<'a> Solver<'a> for Bundles<'a> {
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
         if std::mem::take(&mut self.is_refreshable) {
             let (images, rate) =
-                (self.here.loss_gradient.chunks_exact(cx.problem.outputs), -cx.problem.penalty.strengths.l2.recip());
+                (self.here.loss_gradient.chunks_exact(cx.problem.outputs), -cx.problem.penalty.usual_ridge().recip());
             for (bundle, image) in self.weights.iter_mut().zip(images) {
                 bundle.0.iter_mut().zip(image).for_each(|(w, v)| *w = (rate * v) as f32);
             }

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use svrg_kernels::{Matrix, Panels, Rows, zeros};
+use svrg_kernels::{Matrix, Panels, Rows};
 
 use super::layout::{Layout, common_columns};
 use super::schedule::Schedule;
 use super::steps::{Rules, Stepper, Tally};
 use super::weight::Weight;
 use crate::objective::Context;
-use crate::runtime::{blocks, share, split};
+use crate::runtime::{blocks, share, split, zeros};
 use svrg_kernels::soft_threshold;
 
 /// Entries between two looks at the budget.
@@ -51,7 +51,7 @@ impl<'a, W: Weight> Grid<'a, W> {
             steppers: (0..layout.groups).map(|_| Stepper::new(intercepts)).collect(),
             copies: (0..layout.groups).map(|_| zeros(problem.weight_count())).collect(),
             copies_in_all: cx.summed([layout.groups as f64])[0],
-            unshrunk: zeros(if problem.penalty.strengths.l1 > 0.0 { problem.weight_count() } else { 0 }),
+            unshrunk: zeros(if problem.penalty.usual_threshold() > 0.0 { problem.weight_count() } else { 0 }),
             common: (layout.exchanges > 1 && layout.common < problem.x.cols())
                 .then(|| common_columns(cx, layout.common)),
         }
@@ -94,7 +94,7 @@ impl<'a, W: Weight> Grid<'a, W> {
     /// Sets the weights to `scale · image`, soft-thresholded.
     pub fn write(&mut self, cx: &Context, scale: f64, image: &[f64]) {
         let (threshold, shares) = (
-            cx.problem.penalty.strengths.l1 / cx.problem.penalty.strengths.l2,
+            cx.problem.penalty.usual_threshold() / cx.problem.penalty.usual_ridge(),
             cx.team.shares(cx.problem.weight_count()),
         );
         let shared = self.agreed.len().min(cx.problem.weight_count());
@@ -163,7 +163,7 @@ impl<'a, W: Weight> Grid<'a, W> {
     /// Each group runs on one thread, and nothing is shared until the merge.
     fn alone(&mut self, cx: &Context, rules: &Rules, orders: &[&[u32]], batch: usize) {
         let (x, isa, k) = (&rules.problem.x, rules.isa, rules.problem.outputs);
-        let threshold = rules.problem.penalty.strengths.l1 / rules.problem.penalty.strengths.l2;
+        let threshold = rules.problem.penalty.usual_threshold() / rules.problem.penalty.usual_ridge();
         let mut unshrunk = self.unshrunk.as_mut_slice();
         let groups = self.steppers.iter_mut().zip(&mut self.copies).zip(orders);
         cx.team.map(

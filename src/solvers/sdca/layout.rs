@@ -1,10 +1,11 @@
 //! How the dual steps are spread over threads, and how many may be taken at once.
 
-use svrg_kernels::{Rows, zeros};
+use svrg_kernels::Rows;
 
 use super::INTERCEPT_SHARE;
 use crate::design::spread;
 use crate::objective::Context;
+use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 
 /// A thread's part of a row should have at least this many entries times outputs.
@@ -66,7 +67,7 @@ impl Layout {
         let safe = 1 + (0.8 / interference).min(1e6) as usize;
         let local_entries = costs.rows * costs.row_len / cx.processes() as f64;
         let threads = threads_for(cx, costs);
-        let (row_work, is_plain) = (costs.row_len * costs.outputs as f64, cx.problem.penalty.strengths.l1 == 0.0);
+        let (row_work, is_plain) = (costs.row_len * costs.outputs as f64, cx.problem.penalty.usual_threshold() == 0.0);
         let most_panels = (row_work / LEAST_PANEL_ROW).min(safe as f64 * row_work / LEAST_PANEL_BATCH) as usize;
         let most_panels = if x.is_sorted() && is_plain && !x.is_dense() { most_panels.clamp(1, threads) } else { 1 };
         // A merge costs each group two reads of the weights, and G copies make each step G times as

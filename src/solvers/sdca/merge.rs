@@ -3,12 +3,10 @@
 //! Each copy has moved `lead` times as far as its own steps. Their mean change, times the layout's gain, therefore holds
 //! every step once.
 
-use svrg_kernels::zeros;
-
 use super::grid::{Grid, by_shares};
 use super::weight::Weight;
 use crate::objective::Context;
-use crate::runtime::blocks;
+use crate::runtime::{blocks, zeros};
 
 impl<W: Weight> Grid<'_, W> {
     /// How many times as far as its own steps each copy moves.

@@ -19,6 +19,7 @@ mod grid;
 mod layout;
 mod merge;
 mod momentum;
+pub(super) mod offer;
 mod resume;
 mod schedule;
 mod steps;
@@ -26,22 +27,24 @@ mod weight;
 
 use std::ops::Range;
 
-use svrg_kernels::{Rows, zeros};
+use svrg_kernels::Rows;
 
-pub(crate) use self::bundles::Bundles;
+use self::bundles::Bundles;
 use self::grid::Grid;
 use self::layout::Layout;
 use self::momentum::Momentum;
-pub(crate) use self::resume::Remembered;
+
 use self::schedule::Schedule;
 use self::steps::{Duals, Rules, Tally};
 use self::weight::Weight;
 use crate::design::spread;
 use crate::error::Result;
 use crate::objective::{Assessment, Bend, Context, Dual, Need, Passes, Snapshot, certify};
+use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
+use crate::solvers::offer::Remembered;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
 /// The gap is estimated from one row in this many, within these bounds.
@@ -111,7 +114,7 @@ pub(crate) fn stiffness(cx: &Context, coupling: f64) -> f64 {
 }
 
 /// The work of a sweep whose steps cost `steps`, on this fit's threads and processes.
-pub(crate) fn sweep_cost(cx: &Context, costs: &Costs, coupling: f64, steps: f64) -> f64 {
+fn sweep_cost(cx: &Context, costs: &Costs, coupling: f64, steps: f64) -> f64 {
     /// Rows of text overlap about this much. It stands in where the rows cannot be read as they lie.
     const USUAL_OVERLAP: f64 = 0.03;
     if costs.threads <= 2.0 && costs.processes == 1 || !coupling.is_finite() {
@@ -131,7 +134,7 @@ fn takes_momentum(cx: &Context) -> bool {
 /// a margin by about 1e-6, which a kink passes on to the gap.
 fn fits_single(cx: &Context, mean_norm: f64) -> bool {
     let (problem, is_moderate) = (&cx.problem, |value: f64| (1e-6..1e6).contains(&value));
-    let coupling = mean_norm / (problem.penalty.strengths.l2 * problem.totals.rows as f64);
+    let coupling = mean_norm / (problem.penalty.usual_ridge() * problem.totals.rows as f64);
     let [largest_target] = cx.largest([cx.isa.largest_size(problem.targets)]);
     cx.target >= if problem.loss.has_kink() { 5e-7 } else { 1e-9 }
         && [coupling, mean_norm.sqrt(), largest_target].into_iter().all(is_moderate)
@@ -140,7 +143,7 @@ fn fits_single(cx: &Context, mean_norm: f64) -> bool {
 /// The square of the constant feature that stands for the intercept. It must be large beside the rows for
 /// recentring to converge fast, and beside λ₂ for the intercept to move at all, but it adds to every row's coupling.
 fn intercept_feature(cx: &Context, mean_norm: f64) -> f64 {
-    if cx.problem.intercept { (INTERCEPT_SHARE * mean_norm).max(100.0 * cx.problem.penalty.strengths.l2) } else { 0.0 }
+    if cx.problem.intercept { (INTERCEPT_SHARE * mean_norm).max(100.0 * cx.problem.penalty.usual_ridge()) } else { 0.0 }
 }
 
 fn mean_norm(cx: &Context, passes: &Passes, norms: &[f64]) -> f64 {
@@ -149,7 +152,7 @@ fn mean_norm(cx: &Context, passes: &Passes, norms: &[f64]) -> f64 {
 }
 
 /// It resumes from `remembered` dual variables if there are any, and else from the point `start`.
-pub(crate) fn start<'a>(
+fn start<'a>(
     cx: &Context<'a>,
     costs: Costs,
     start: Vec<f64>,
@@ -160,7 +163,7 @@ pub(crate) fn start<'a>(
     const LONG_DENSE_ROW: usize = 128;
     let (problem, passes, norms) = (&cx.problem, Passes::new(cx), cx.problem.design.square_norms(cx.workers()));
     let mean_norm = mean_norm(cx, &passes, norms);
-    let coupling = mean_norm / (problem.penalty.strengths.l2 * problem.totals.rows as f64);
+    let coupling = mean_norm / (problem.penalty.usual_ridge() * problem.totals.rows as f64);
     let gains = problem.weight_count() >= if costs.is_dense { LONG_DENSE_ROW } else { MANY_WEIGHTS }
         && problem.penalty.is_smooth();
 
@@ -205,7 +208,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             dual_value: f64::NEG_INFINITY,
             strikes: 0,
             epochs: 0,
-            l2: cx.problem.penalty.strengths.l2,
+            l2: cx.problem.penalty.usual_ridge(),
         };
         sdca.resume(cx, remembered);
         sdca

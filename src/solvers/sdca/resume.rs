@@ -2,21 +2,15 @@
 
 use std::ops::Range;
 
-use svrg_kernels::zeros;
-
 use super::Sdca;
 use super::momentum::Momentum;
 use super::weight::Weight;
 use crate::objective::{Context, Need, loss_gap};
+use crate::runtime::zeros;
+use crate::solvers::offer::Remembered;
 use svrg_kernels::soft_threshold;
 
 const MAX_STRIKES: usize = 16;
-
-/// What a fit leaves for one of another penalty.
-pub(crate) struct Remembered {
-    pub duals: Vec<f64>,
-    pub l2: f64,
-}
 
 impl<'a, W: Weight> Sdca<'a, W> {
     /// Starts from the best multiple of the remembered θ, or else of a warm start's derivatives.
@@ -37,7 +31,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
 
     /// The dual objective, up to a constant, at a multiple of the θ in `here`.
     fn dual_objective(&self, cx: &Context, scale: f64) -> f64 {
-        let (l1, count) = (cx.problem.penalty.strengths.l1, cx.problem.weight_count());
+        let (l1, count) = (cx.problem.penalty.usual_threshold(), cx.problem.weight_count());
         let (duals, image) = (&self.here.derivatives, &self.here.loss_gradient);
         let squares = |range: Range<usize>| image[range].iter().map(|v| soft_threshold(scale * v, l1).powi(2)).sum();
         let of_intercept = |(v, centre): (&f64, &f64)| scale * v * (centre - 0.5 * scale * v * self.bias / self.l2);

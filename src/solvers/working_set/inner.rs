@@ -1,11 +1,9 @@
 //! Proximal Newton steps on the members of the working set, which read only their columns.
 
-use svrg_kernels::zeros;
-
 use super::WorkingSet;
 use crate::objective::Context;
-use crate::runtime::split;
-use crate::solvers::costs::{LARGEST_ORDER, STREAMED};
+use crate::runtime::{split, zeros};
+use crate::solvers::costs::STREAMED;
 use crate::solvers::damping::drift;
 use crate::solvers::quadratic::{Blocks, ColumnModel, ExplicitModel, Slot, minimise};
 use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
@@ -93,7 +91,7 @@ impl WorkingSet {
         let support = if self.is_final { x.iter().filter(|&&x| x != 0.0).count() } else { order };
         let is_crowded = support > SMALL_SUPPORT.max(costs.rows as usize * costs.outputs);
         let is_premature = !self.is_final && order > SMALL_SUPPORT && self.explicit.is_none();
-        let anew = if order < LARGEST_ORDER * 3 / 4 && !is_crowded && !is_premature {
+        let anew = if order < costs.largest_order * 3 / 4 && !is_crowded && !is_premature {
             forming(0) + costs.factorisation(order) / 2.0
         } else {
             f64::INFINITY

@@ -7,6 +7,7 @@
 
 mod columns;
 mod inner;
+pub(super) mod offer;
 mod screen;
 
 use self::columns::{Columns, Members};
@@ -48,7 +49,7 @@ const FAR_TOO_WEAK: f64 = 200.0;
 const EASING: f64 = 0.25;
 const LEAST_EASING: f64 = 0.7;
 
-pub(crate) struct WorkingSet {
+struct WorkingSet {
     costs: Costs,
     passes: Passes,
     /// Its gradient is that of the last look at all the columns.
@@ -96,7 +97,7 @@ impl WorkingSet {
             readings: FIRST_READINGS,
             excess_work: 0.0,
             trend: None,
-            strength: cx.problem.penalty.strengths.l1,
+            strength: cx.problem.penalty.usual_threshold(),
             forecast: None,
             error: 1.0,
             decrement: f64::INFINITY,
@@ -108,7 +109,8 @@ impl WorkingSet {
     fn next_multiple(&self, cx: &Context) -> f64 {
         let (penalty, here) = (cx.problem.penalty, (&self.here.point[..], &self.here.loss_gradient[..]));
         // Sparse columns share few rows, and so do not crowd in.
-        if self.multiple == 1.0 || penalty.strengths.l1 == 0.0 || 4.0 * self.costs.row_len < self.costs.cols as f64 {
+        if self.multiple == 1.0 || penalty.usual_threshold() == 0.0 || 4.0 * self.costs.row_len < self.costs.cols as f64
+        {
             return 1.0;
         }
         let urges = cx.team.map(cx.team.shares(penalty.block_count()), |blocks| {
@@ -297,12 +299,12 @@ impl Solver<'_> for WorkingSet {
     }
 
     fn describe(&self) -> Description {
-        Description { loop_length: Some(1), ..Description::of_engine(Method::WorkingSet, self.costs.rows as usize) }
+        Description::of_steps(Method::WorkingSet, self.costs.rows as usize)
     }
 
     /// Between the kinks of a path, the gradient is nearly linear in λ₁.
     fn retarget(&mut self, cx: &Context) -> bool {
-        let (next, gradient) = (cx.problem.penalty.strengths.l1, &self.here.loss_gradient);
+        let (next, gradient) = (cx.problem.penalty.usual_threshold(), &self.here.loss_gradient);
         self.forecast = self.trend.replace((self.strength, gradient.clone())).and_then(|(earlier, mut forecast)| {
             let reach =
                 Some((next - self.strength) / (self.strength - earlier)).filter(|reach| (0.0..4.0).contains(reach))?;

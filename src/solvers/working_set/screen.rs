@@ -4,11 +4,9 @@
 //! last exact image, plus the change since on the design's coarse copy, shows that for nearly all columns.
 //! The few that it leaves in doubt are worked out exactly.
 
-use svrg_kernels::zeros;
-
 use super::columns::{Columns, Members};
 use crate::objective::{Context, Passes};
-use crate::runtime::{even_parts, split};
+use crate::runtime::{even_parts, split, zeros};
 use crate::solvers::quadratic::Slot;
 
 /// A smaller matrix is read from the cache about as fast as its copy would be.
@@ -32,12 +30,11 @@ impl Screen {
     /// `None` unless it pays. The thresholds must be the same on both sides, and hold every weight.
     pub fn new(cx: &Context) -> Option<Self> {
         let problem = &cx.problem;
-        let is_plain = problem.penalty.shape.is_none_or(|shape| !shape.has_bounds() && !shape.factors.contains(&0.0));
         let pays = problem.x.is_dense()
             && problem.outputs == 1
             && cx.processes() == 1
             && problem.totals.nonzeros >= LEAST_ENTRIES;
-        (is_plain && pays && problem.x.cols() > problem.x.rows() / 2).then(|| Self {
+        (problem.penalty.holds_all_at_zero() && pays && problem.x.cols() > problem.x.rows() / 2).then(|| Self {
             anchor: None,
             exact_passes: 0,
             doubts: 0,

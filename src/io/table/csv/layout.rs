@@ -16,7 +16,8 @@ use crate::io::pipeline::in_order;
 use crate::io::spelling::cell::Cell;
 use crate::io::table::heading::{Heading, Kind};
 
-use crate::io::table::row::{EmptyRows, Row, Value, Work};
+use crate::io::spelling::value::Value;
+use crate::io::table::row::{EmptyRows, Row, Work};
 
 pub struct Layout {
     /// The header as written, if there is one.

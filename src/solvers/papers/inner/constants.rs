@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use svrg_kernels::{Isa, Precision, Rows, zeros};
+use svrg_kernels::{Isa, Precision, Rows};
 
 use crate::error::{Error, Result};
 use crate::objective::{Context, Passes, Problem};
-use crate::runtime::Meter;
+use crate::runtime::{Meter, zeros};
 use crate::theory::{Constants, eigen};
 
 /// The most columns for which the squared loss gets the least eigenvalue of H into its μ. H costs d/2 passes.
@@ -79,7 +79,7 @@ impl Curvature {
 
     /// The constants, with L as exact as batches of this size need: quite, if they have all rows.
     pub fn constants(&mut self, cx: &Context, batch: usize) -> Constants {
-        let (rows, l2) = (self.shares.len(), cx.problem.penalty.strengths.l2);
+        let (rows, l2) = (self.shares.len(), cx.problem.penalty.usual_ridge());
         let sample = sample_size(rows, batch);
         if self.sampled < sample.unwrap_or(usize::MAX) {
             let (top, sampled) = match sample {
@@ -95,7 +95,7 @@ impl Curvature {
 
     /// The top eigenvalue of H over its trace.
     fn top_of_all(&self, cx: &Context) -> Option<f64> {
-        let meter = Meter::new(None, None);
+        let meter = Meter::new(None);
         let single = Context { problem: Problem { outputs: 1, ..cx.problem }, meter: &meter, ..*cx };
         let (mut passes, rows, scale) = (Passes::new(&single), self.shares.len(), self.bound / self.trace);
         let (mut margins, mut factors) = (zeros(rows), zeros(rows));
@@ -105,7 +105,7 @@ impl Curvature {
         };
         let mut apply = |vector: &[f64], product: &mut [f64]| {
             passes.fused(&single, vector, &rule, (&mut margins, &mut factors), product);
-            !cx.meter.is_interrupted()
+            !crate::runtime::is_interrupted()
         };
         eigen::largest(cx.isa, single.problem.point_len(), FINE, &mut apply).map(|ritz| ritz.value)
     }

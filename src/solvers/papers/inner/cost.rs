@@ -60,7 +60,7 @@ pub(crate) struct Costs {
 impl Costs {
     pub fn new(cx: &Context) -> Self {
         let (problem, x) = (&cx.problem, &cx.problem.x);
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+
         Self {
             rows: x.rows() as f64,
             row_entries: x.nonzeros() as f64 / x.rows() as f64,
@@ -68,9 +68,9 @@ impl Costs {
             weights: problem.point_len() as f64,
             is_dense: x.is_dense(),
             is_sorted: x.is_sorted(),
-            has_l1: problem.penalty.strengths.l1 > 0.0,
+            has_l1: problem.penalty.usual_threshold() > 0.0,
             estimates_l: !has_exact_spectrum(problem),
-            threads: if cx.team.threads() > 1 { cx.team.threads().min(cores()) } else { 1 },
+            threads: cx.team.cores(),
             eager_work: None,
             may_split: true,
         }

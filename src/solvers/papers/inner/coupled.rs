@@ -6,11 +6,10 @@
 //! e are two lazy iterates. The mean of y, weighted by powers of θ = 1/a, follows from that of z
 //! and the ends of the loop, as Σθʲ·α·g̃ⱼ = z₀ − θᵐ·zₘ.
 
-use svrg_kernels::zeros;
-
 use super::lazy::{Lazy, Step, Tracks};
 use super::{Portion, SnapshotView, Worker};
 use crate::objective::ElasticNet;
+use crate::runtime::zeros;
 
 /// A weight in the mean below this is taken as 0, before it turns subnormal and slows every step.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-300;

@@ -126,7 +126,7 @@ fn partition(cx: &Context, batch: usize, curvature: &Curvature, given: Option<&[
     let odds: Option<Vec<f64>> = given.map(|given| (0..shares.len()).map(|index| of_block(given, index)).collect());
     let draw = WeightedDraw::new(odds.as_ref().unwrap_or(&shares))?;
     let of_loss = Expected::partition(shares.iter().copied().zip(draw.probabilities.iter().copied()));
-    let smoothness = (of_loss.smoothness + cx.problem.penalty.strengths.l2).max(LEAST_SMOOTHNESS);
+    let smoothness = (of_loss.smoothness + cx.problem.penalty.usual_ridge()).max(LEAST_SMOOTHNESS);
     Some((DrawRule::Partition(draw), Expected { smoothness, residual: smoothness }))
 }
 

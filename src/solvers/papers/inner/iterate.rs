@@ -5,12 +5,13 @@
 //! The base gradient is the dense part of the gradient estimate, which changes seldom or sparsely: a
 //! snapshot's gradient, a table's mean, or 0. The factors, one for each row of the batch, give the rest.
 
-use svrg_kernels::{Isa, soft_threshold, zeros};
+use svrg_kernels::{Isa, soft_threshold};
 
 use super::gradient::GradientNorm;
 use super::lazy::{Lazy, Step, Tracks};
 use super::{Portion, SnapshotView, Worker};
 use crate::objective::ElasticNet;
+use crate::runtime::zeros;
 
 /// The least ratio between the weights of successive iterates in a mean. Only a step far too long
 /// asks for less.

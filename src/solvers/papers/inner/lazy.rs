@@ -10,9 +10,10 @@
 //!
 //! Folding s and T back into u costs d. It is done at the end of an epoch, and before s underflows.
 
+use crate::runtime::zeros;
 use std::ops::{Deref, DerefMut};
 
-use svrg_kernels::{CatchUp, Fields, Isa, Matrix, Rows, RunningSums, zeros};
+use svrg_kernels::{CatchUp, Fields, Isa, Matrix, Rows, RunningSums};
 
 /// The scale and the weight of an iterate stay between this and its reciprocal.
 const SMALLEST_SCALE: f64 = 1e-140;

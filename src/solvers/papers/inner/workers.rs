@@ -43,7 +43,7 @@ impl<'a, T: Default + Send> Workers<'a, T> {
                 span: columns.start * k..columns.end * k + intercepts,
                 weights: columns.len() * k,
                 outputs: k,
-                penalty: problem.penalty.strengths,
+                penalty: problem.penalty.usual(),
                 layout: Layout { workers, ..layout },
             };
             let keeps = if layout.split == Split::Rows { (worker, workers) } else { (0, 1) };

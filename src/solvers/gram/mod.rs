@@ -4,6 +4,8 @@
 //! is f₀ + v₀·Δ + ΔᵀGΔ/2. So one reading of the data serves every target and every penalty, and the
 //! certificate too, for as long as the rounding of that sum is far below the objective.
 
+pub(super) mod offer;
+
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{MatMut, MatRef, Precision, Real};
@@ -25,10 +27,9 @@ const DAMPING: f64 = 1e-13;
 /// G stands for the rows if its least eigenvalue is this many times its damping and its rounding.
 const RESOLVED: f64 = 100.0;
 
-pub(crate) struct LeastSquares {
+struct LeastSquares {
     costs: Costs,
-    /// `None` if the work was cancelled.
-    model: Option<ExplicitModel>,
+    model: ExplicitModel,
     /// Under a smooth penalty, the factor that all outputs share.
     factor: Option<Factor>,
     /// Without a penalty, a bound under the least eigenvalue of G scaled to a unit diagonal, if that is far above rounding.
@@ -67,18 +68,14 @@ impl LeastSquares {
         }
         let (first_gradient, first_losses) = passes.at_intercepts(cx, &origin[problem.weight_count()..]);
         let curvature = problem.loss.smoothness().unwrap_or(1.0) / problem.totals.weight;
-        let model = cx
-            .meter
-            .pass(problem.x.rows(), || problem.design.gram(cx.workers(), &problem.x, problem.weights))
-            .map(|mut gram| {
-                cx.share_sums(&mut gram);
-                isa.run(|| gram.iter_mut().for_each(|entry| *entry *= curvature));
-                ExplicitModel::new(costs, gram, |_| 0.0)
-            });
+        let mut gram =
+            cx.meter.pass(problem.x.rows(), || problem.design.gram(cx.workers(), &problem.x, problem.weights));
+        cx.share_sums(&mut gram);
+        isa.run(|| gram.iter_mut().for_each(|entry| *entry *= curvature));
         cx.meter.charge(Self::costs(cx, &costs, k).0);
         let mut solver = Self {
             costs,
-            model,
+            model: ExplicitModel::new(costs, gram, |_| 0.0),
             factor: None,
             least_curvature: None,
             origin,
@@ -97,9 +94,9 @@ impl LeastSquares {
     }
 
     fn update_gradient(&mut self, cx: &Context) {
-        let (change, k) = (self.change(), cx.problem.outputs);
+        let (change, k, model) = (self.change(), cx.problem.outputs, &self.model);
         self.gradient.copy_from_slice(&self.first_gradient);
-        if let Some(model) = self.model.as_ref().filter(|_| change.iter().any(|&change| change != 0.0)) {
+        if change.iter().any(|&change| change != 0.0) {
             let out = MatMut::from_row_major_slice_mut(&mut self.gradient, model.order(), k);
             f64::add_product(out, 1.0, model.matrix(), MatRef::from_row_major_slice(&change, model.order(), k));
         }
@@ -107,8 +104,7 @@ impl LeastSquares {
 
     /// The certificate of one output, whose dual point is its residuals. `None` if rounding has too much to say.
     fn assess_by_gram(&self, cx: &Context, output: usize) -> Option<Assessment> {
-        let (isa, k, penalty, model) =
-            (cx.isa, cx.problem.outputs, cx.problem.alone(&[]).penalty, self.model.as_ref()?);
+        let (isa, k, penalty, model) = (cx.isa, cx.problem.outputs, cx.problem.alone(&[]).penalty, &self.model);
         let own = |all: &[f64]| Vec::from_iter(all[output..].iter().step_by(k).copied());
         let [point, origin, first, image] =
             [&self.point, &self.origin, &self.first_gradient, &self.gradient].map(|all| own(all));
@@ -168,18 +164,18 @@ impl LeastSquares {
         let alone = Context { problem: cx.problem.alone(&targets), ..*cx };
         let (mut passes, mut snapshot) = (Passes::new(&alone), Snapshot::new(&alone, own(&self.point)));
         snapshot.evaluate(&alone, &mut passes);
-        let by_factor = self.model.as_ref().and_then(|model| {
+        let by_factor = || {
             let (objective, problem) = (snapshot.objective, &alone.problem);
             let unit = rounding_of_sum(problem.totals.rows as f64) * (2.0 * objective).sqrt();
             let decrement = self.decrement(cx, &snapshot.loss_gradient, unit)?;
             let [offset] = cx.largest([problem.offsets.map_or(0.0, |offsets| cx.isa.largest_size(offsets))]);
-            let terms: f64 = sizes(model).iter().zip(&snapshot.point).map(|(size, w)| size * w.abs()).sum();
+            let terms: f64 = sizes(&self.model).iter().zip(&snapshot.point).map(|(size, w)| size * w.abs()).sum();
             let doubt = Doubt::of_margins(&alone, &[], rounding_of_sum(problem.x.cols() as f64) * (terms + offset));
             let (blur, gap) = (doubt.widen(objective) - objective, doubt.widen(decrement));
             let is_telling = gap <= cx.target * objective || gap <= 2.0 * decrement;
             is_telling.then_some(Assessment { blur, gap: Some(gap), ..Assessment::of(objective) })
-        });
-        by_factor.unwrap_or_else(|| snapshot.assess(&alone, &mut passes, need))
+        };
+        by_factor().unwrap_or_else(|| snapshot.assess(&alone, &mut passes, need))
     }
 }
 
@@ -221,14 +217,19 @@ impl<'a> Solver<'a> for LeastSquares {
         let assess = |(output, &is_open): (usize, &bool)| match is_open {
             false => None,
             true if is_cold && need == Need::Worthwhile && cx.problem.penalty.is_none() => None,
-            true => self.assess_by_gram(cx, output).or_else(|| Some(self.assess_by_rows(cx, output, need))),
+            true => self.assess_by_gram(cx, output).or_else(|| {
+                (output > 0).then(|| cx.workers().checkpoint());
+                Some(self.assess_by_rows(cx, output, need))
+            }),
         };
         open.iter().enumerate().map(assess).collect()
     }
 
     fn advance(&mut self, cx: &Context<'a>) -> Result<Advance> {
-        let (problem, k) = (&cx.problem, cx.problem.outputs);
-        let Some(model) = self.model.as_mut().filter(|_| self.solves < MAX_SOLVES) else { return Ok(Advance::Stalled) };
+        let (problem, k, model) = (&cx.problem, cx.problem.outputs, &mut self.model);
+        if self.solves == MAX_SOLVES {
+            return Ok(Advance::Stalled);
+        }
         self.solves += 1;
         if problem.penalty.is_smooth() {
             let order = model.order();
@@ -237,7 +238,7 @@ impl<'a> Solver<'a> for LeastSquares {
                 0.0 if col + 1 < order => DAMPING * model.curvature(col),
                 ridge => ridge,
             };
-            let entries = || (0..order).flat_map(|col| model.column(col)).copied().collect();
+            let entries = || cx.team.cloned(model.entries());
             self.factor = self.factor.take().or_else(|| Factor::new(cx.workers(), entries(), extra, Precision::Double));
             let Some(factor) = &self.factor else { return Ok(Advance::Stalled) };
             if problem.penalty.is_none() && self.solves == 1 {
@@ -250,7 +251,7 @@ impl<'a> Solver<'a> for LeastSquares {
         } else {
             let alone = Context { problem: problem.alone(&[]), ..*cx };
             let blocks = Blocks::of_point(&alone);
-            for output in 0..k {
+            for output in (0..k).take_while(|_| !cx.workers().is_cancelled()) {
                 let [mut x, slopes] =
                     [&self.point, &self.gradient].map(|all| Vec::from_iter(all[output..].iter().step_by(k).copied()));
                 model.restart(&slopes);
@@ -267,7 +268,7 @@ impl<'a> Solver<'a> for LeastSquares {
     }
 
     fn describe(&self) -> Description {
-        Description { loop_length: Some(1), ..Description::of_engine(Method::Gram, self.costs.rows as usize) }
+        Description::of_steps(Method::Gram, self.costs.rows as usize)
     }
 
     fn retarget(&mut self, _: &Context<'a>) -> bool {
@@ -276,8 +277,4 @@ impl<'a> Solver<'a> for LeastSquares {
     }
 }
 
-impl<'a> Engine<'a> for LeastSquares {
-    fn error_estimate(&self) -> f64 {
-        1.0
-    }
-}
+impl Engine<'_> for LeastSquares {}

@@ -3,12 +3,10 @@
 //! Where rows far outnumber the unknowns, a small sample already shows roughly where the optimum
 //! lies, and spares the Newton steps that would be spent on the way there.
 
-use super::planner::Scope;
-use super::supervisor::Supervisor;
 use crate::design::{Design, select, spread};
 use crate::objective::{Context, Problem, Totals};
-use crate::solvers::costs::Costs;
-use crate::solvers::solver::{Advance, Engine, Solver};
+use crate::solvers::offer::Start;
+use crate::solvers::solver::Advance;
 
 /// The sample has at most one row in this many, and this many for each unknown at least and at most.
 const THINNING: usize = 16;
@@ -22,7 +20,7 @@ const SAMPLING_ERROR: f64 = 4.0;
 const MAX_STEPS: usize = 12;
 
 /// A point to try in place of `start`, if there are rows enough.
-pub(super) fn head_start(cx: &Context, costs: &Costs, start: &[f64]) -> Option<Vec<f64>> {
+pub(super) fn head_start(cx: &Context, Start { point: start, costs, nested, .. }: &Start) -> Option<Vec<f64>> {
     let (problem, x) = (&cx.problem, &cx.problem.x);
     let count = (x.rows() / THINNING).min((MOST_ROWS_PER_UNKNOWN * start.len()).max(2 * LEAST_ROWS));
     let is_ample = count >= (LEAST_ROWS_PER_UNKNOWN * start.len()).max(LEAST_ROWS);
@@ -52,7 +50,7 @@ pub(super) fn head_start(cx: &Context, costs: &Costs, start: &[f64]) -> Option<V
     };
 
     // Nothing need be proven of it, so the steps alone say when to stop.
-    let mut solver = Supervisor::new(&smaller, Scope::NESTED, start.to_vec());
+    let mut solver = nested(&smaller, start.to_vec()).ok()?;
     for _ in (0..MAX_STEPS).take_while(|_| !cx.should_stop()) {
         if !matches!(solver.advance(&smaller), Ok(Advance::Moved)) || solver.error_estimate() < target {
             break;

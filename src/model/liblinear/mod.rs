@@ -1,14 +1,19 @@
 //! LIBLINEAR's model files.
 
+#![allow(missing_docs)]
+
+mod printf;
+mod solver;
+
 use std::io::{self, Read, Write};
 use std::path::Path;
 use std::str::{FromStr, SplitAsciiWhitespace};
 
-use svrg::internal::{each_piece, write_atomically};
-use svrg::{Error, Features, Indices, Model};
-
-use super::libc::exact;
-use super::solver::{CRAMMER_SINGER, ONE_CLASS, Solver};
+pub use self::printf::{exact, g};
+pub use self::solver::{CRAMMER_SINGER, ONE_CLASS, Solver};
+use super::Model;
+use crate::error::{Error, Result as Outcome};
+use crate::io::{Features, Indices, each_piece, write_atomically};
 
 /// Each thread spells this many weights at a time.
 const WEIGHTS_PER_BLOCK: usize = 1 << 15;
@@ -38,11 +43,11 @@ pub enum ClassOrder {
 
 impl ModelFile {
     /// Whether a file that starts so is one of these.
-    pub fn recognizes(start: &[u8]) -> bool {
+    pub(super) fn recognizes(start: &[u8]) -> bool {
         ["solver_type", "nr_", "bias", "rho"].iter().any(|key| start.trim_ascii_start().starts_with(key.as_bytes()))
     }
 
-    pub fn read(mut source: impl Read, path: &Path) -> svrg::Result<Self> {
+    pub fn read(mut source: impl Read, path: &Path) -> Outcome<Self> {
         let refuse = |cause: String| Error::Input(format!("{}: {cause}", path.display()));
         let mut bytes = Vec::new();
         source.by_ref().take(64).read_to_end(&mut bytes).map_err(Error::io(path))?;
@@ -55,7 +60,7 @@ impl ModelFile {
     }
 
     /// No count in the header is trusted with an allocation: lists grow as their numbers are read.
-    fn parse(text: &str) -> Result<Self, String> {
+    pub(super) fn parse(text: &str) -> Result<Self, String> {
         let mut words = Tokens(text.split_ascii_whitespace());
         let (mut solver, mut classes, mut labels, mut features, mut bias, mut rho) =
             (None, None, None, None, None, 0.0);
@@ -97,7 +102,7 @@ impl ModelFile {
         Ok(Self { solver, labels, features: Indices::range(1, count), bias, rho, weights })
     }
 
-    pub fn save(&self, path: &Path, threads: usize) -> svrg::Result<()> {
+    pub fn save(&self, path: &Path, threads: usize) -> Outcome<()> {
         write_atomically(path, |out| {
             writeln!(out, "solver_type {}", self.solver.name)?;
             if self.solver.is_regression() {
@@ -117,7 +122,7 @@ impl ModelFile {
     }
 
     /// Spelling 17 digits a weight can take as long as the fit, so the threads share it.
-    fn write_weights(&self, out: &mut (dyn Write + Send), path: &Path, lines: u64, threads: usize) -> svrg::Result<()> {
+    fn write_weights(&self, out: &mut (dyn Write + Send), path: &Path, lines: u64, threads: usize) -> Outcome<()> {
         let block = (WEIGHTS_PER_BLOCK / self.weights.len()).max(1) as u64;
         let spell = |piece: usize, text: &mut Vec<u8>| {
             let first = 1 + piece as u64 * block;
@@ -146,7 +151,7 @@ impl ModelFile {
     }
 
     /// The same predictor as a model of ours.
-    pub fn to_model(&self, order: ClassOrder) -> svrg::Result<Model> {
+    pub fn to_model(&self, order: ClassOrder) -> Outcome<Model> {
         let mut places: Vec<usize> = (0..self.labels.len()).collect();
         match order {
             ClassOrder::Sorted => places.sort_by_key(|&place| self.labels[place]),

@@ -4,23 +4,23 @@
 //! The narrow problem on R is solved whole, and its weights u map back as w = XᵀR⁻ᵀu. The
 //! certificate is then worked out on X itself, from the narrow problem's dual variables.
 
-use svrg_kernels::zeros;
-
-use super::planner::Scope;
-use super::supervisor::Supervisor;
+pub(super) mod offer;
 use crate::design::{Design, Mirror};
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Dual, Need, Passes, Problem, Snapshot, Totals, certify};
+use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 use crate::solvers::driver::{Limits, drive_quietly};
 use crate::solvers::method::Method;
+use crate::solvers::offer::{Nested, Start};
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
 const MAX_EPOCHS: usize = 500;
 /// The narrow problem is solved to this share of the target, which leaves room for the way back.
 const TARGET_SHARE: f64 = 0.5;
 
-pub(super) struct RowSpace {
+struct RowSpace {
+    nested: Nested,
     passes: Passes,
     here: Snapshot,
     /// The narrow problem's dual variables, if its engine kept any.
@@ -30,13 +30,20 @@ pub(super) struct RowSpace {
 }
 
 impl RowSpace {
-    pub fn new(cx: &Context, start: Vec<f64>) -> Self {
+    fn new(cx: &Context, Start { point: start, nested, .. }: Start) -> Self {
         let description = Description::of_engine(Method::QuasiNewton, cx.problem.x.rows());
-        Self { passes: Passes::new(cx), here: Snapshot::new(cx, start), duals: None, is_solved: false, description }
+        Self {
+            nested,
+            passes: Passes::new(cx),
+            here: Snapshot::new(cx, start),
+            duals: None,
+            is_solved: false,
+            description,
+        }
     }
 
     fn is_cold(&self, cx: &Context) -> bool {
-        !self.is_solved && cx.isa.largest_size(&self.here.point[..cx.problem.weight_count()]) == 0.0
+        !self.is_solved && cx.is_cold(&self.here.point)
     }
 }
 
@@ -89,9 +96,9 @@ impl Solver<'_> for RowSpace {
             ..*cx
         };
         let mut found = cx.meter.charging(Costs::new(&narrow).row, || -> Result<_> {
-            let mut solver = Supervisor::new(&narrow, Scope::NESTED, start);
+            let mut solver = (self.nested)(&narrow, start)?;
             let ending =
-                drive_quietly(&narrow, &mut solver, Limits { max_epochs: Some(MAX_EPOCHS), ..Limits::default() })?;
+                drive_quietly(&narrow, solver.as_mut(), Limits { max_epochs: Some(MAX_EPOCHS), ..Limits::default() })?;
             (self.duals, self.description) = (solver.duals(&narrow), solver.describe());
             Ok(ending.point)
         })?;
@@ -103,7 +110,7 @@ impl Solver<'_> for RowSpace {
             // A close fit's residuals are mostly rounding, but w = −Σ sθx/(λ₂S) gives them too.
             let implied = |at: usize| {
                 if problem.share(at) > 0.0 {
-                    -problem.penalty.strengths.l2 * found[at] / problem.share(at)
+                    -problem.penalty.usual_ridge() * found[at] / problem.share(at)
                 } else {
                     0.0
                 }
@@ -126,8 +133,4 @@ impl Solver<'_> for RowSpace {
     }
 }
 
-impl Engine<'_> for RowSpace {
-    fn error_estimate(&self) -> f64 {
-        1.0
-    }
-}
+impl Engine<'_> for RowSpace {}

@@ -1,4 +1,4 @@
-//! The two habits of the C library that show in LIBLINEAR's output: `%g`, and glibc's `rand`.
+//! C's `%g`, in which LIBLINEAR writes its numbers.
 
 use std::fmt::{self, Write};
 
@@ -47,20 +47,6 @@ impl fmt::Display for General {
     }
 }
 
-/// The numbers that glibc's `rand` gives when it is never seeded: r[i] = r[i − 3] + r[i − 31].
-pub fn unseeded_rand() -> impl Iterator<Item = usize> {
-    let mut state = [1u32; 31];
-    for at in 1..state.len() {
-        state[at] = (u64::from(state[at - 1]) * 16807 % 2_147_483_647) as u32;
-    }
-    let next = move |step: usize| {
-        let at = (step + 3) % 31;
-        state[at] = state[at].wrapping_add(state[step % 31]);
-        (state[at] >> 1) as usize
-    };
-    (0..).map(next).skip(310)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -74,10 +60,5 @@ mod tests {
         {
             assert_eq!(exact(value).to_string(), text);
         }
-    }
-
-    #[test]
-    fn the_random_numbers_are_glibcs() {
-        assert_eq!(unseeded_rand().take(3).collect::<Vec<_>>(), [1804289383, 846930886, 1681692777]);
     }
 }

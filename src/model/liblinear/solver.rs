@@ -1,6 +1,6 @@
 //! What each `-s` stands for.
 
-use svrg::{Loss, Penalty};
+use crate::objective::Loss;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Solver {
@@ -65,10 +65,10 @@ impl Solver {
         }
     }
 
-    /// LIBLINEAR's objective divided by C. Our squared loss has a ½ that its own lacks.
-    pub fn penalty(self, c: f64, p: f64) -> Penalty {
+    /// The (λ₂, λ₁) beside the summed loss of LIBLINEAR's objective divided by C. Our squared loss has a ½ that its own lacks.
+    pub fn strengths(self, c: f64, p: f64) -> (f64, f64) {
         let strength = if self.loss(p) == Loss::Squared { 0.5 / c } else { 1.0 / c };
-        if self.is_l1() { Penalty::Summed { l2: 0.0, l1: strength } } else { Penalty::Summed { l2: strength, l1: 0.0 } }
+        if self.is_l1() { (0.0, strength) } else { (strength, 0.0) }
     }
 
     /// A relative gap that is no less accurate than LIBLINEAR's stopping at `e`.

@@ -5,26 +5,25 @@
 //! (Portnoy and Koenker 1997). The small problem that is left is solved exactly and certified on the whole.
 //! Any row or column that was judged wrongly joins it, and it is solved again.
 
-use svrg_kernels::{OwnedMatrix, zeros};
+pub(super) mod offer;
 
-use super::planner::Scope;
-use super::supervisor::{Supervisor, null_point};
-use crate::design::{Design, select, spread};
+use svrg_kernels::OwnedMatrix;
+
+use crate::design::{Design, select};
 use crate::error::Result;
 use crate::objective::{
-    Assessment, Context, ListedPass, LossFunction, Need, Passes, Piecewise, Problem, Regulariser, Snapshot, Totals,
-    certify, loss_gap,
+    Assessment, Context, ListedPass, LossFunction, Need, Passes, Piecewise, Problem, Snapshot, Totals, certify,
+    loss_gap, null_point,
 };
+use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 use crate::solvers::driver::{Limits, Status, drive_quietly};
 use crate::solvers::interior::Interior;
+use crate::solvers::interior::offer::mean_miss;
 use crate::solvers::method::Method;
+use crate::solvers::offer::{Nested, Start};
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
-/// There is something to gain with this many rows, and so many for each column, or with this many columns under L1.
-const LEAST_ROWS: usize = 1000;
-const LEAST_ROWS_PER_COLUMN: usize = 8;
-const LEAST_COLS: usize = 200;
 /// Each rough fit rounds the kinks over this share of the last one's reach, and is solved to the second figure.
 const SHARPENING: f64 = 0.25;
 const ROUGH_TARGET: f64 = 2e-3;
@@ -42,8 +41,9 @@ const WHOLE_PASSES: f64 = 1e4;
 /// Rows are merged by the signs of their derivative and of their target.
 const KINDS: usize = 6;
 
-pub(super) struct Reduction {
+struct Reduction {
     costs: Costs,
+    nested: Nested,
     pieces: Piecewise,
     passes: Passes,
     /// The last point that was found, with dual variables in place of the derivatives.
@@ -72,41 +72,18 @@ struct Small {
     has_grown: bool,
 }
 
-/// The mean distance of some targets from these margins.
-fn mean_miss(cx: &Context, margin: impl Fn(usize) -> f64) -> f64 {
-    let sample = spread(cx.problem.x.rows(), 1024, 0).filter(|&row| cx.problem.share(row) > 0.0);
-    let [misses, count] =
-        cx.summed(sample.fold([0.0; 2], |[misses, count], row| {
-            [misses + (cx.problem.targets[row] - margin(row)).abs(), count + 1.0]
-        }));
-    if misses > 0.0 { misses / count } else { 1.0 }
-}
-
 impl Reduction {
-    pub fn can_shrink(cx: &Context) -> bool {
-        let (rows, cols) = (cx.problem.totals.rows, cx.problem.x.cols());
-        rows >= LEAST_ROWS.max(LEAST_ROWS_PER_COLUMN * cols) || (cols >= LEAST_COLS && !cx.problem.penalty.is_smooth())
-    }
-
-    /// Whether a loss's curved piece is so narrow beside the targets' spread that few rows lie on it.
-    pub fn is_nearly_kinked(cx: &Context, pieces: Piecewise) -> bool {
-        /// The share of a mean miss below which it is.
-        const NARROW: f64 = 1.0 / 64.0;
-        let centre = || if cx.problem.intercept { null_point(cx)[cx.problem.weight_count()] } else { 0.0 };
-        pieces.span().is_finite() && {
-            let centre = centre();
-            pieces.gamma * pieces.span() < NARROW * mean_miss(cx, |row| centre + cx.problem.offset(row))
-        }
-    }
-
-    pub fn new(cx: &Context, costs: Costs, pieces: Piecewise, start: Vec<f64>) -> Self {
+    fn new(cx: &Context, Start { point: start, costs, nested, .. }: Start) -> Self {
+        let pieces = cx.problem.loss.pieces().expect("it is offered only for a loss that has pieces");
         let (mut passes, mut here) = (Passes::new(cx), Snapshot::new(cx, start));
         here.evaluate(cx, &mut passes);
-        let is_warm = cx.isa.largest_size(&here.point[..cx.problem.weight_count()]) > 0.0;
-        let reach = mean_miss(cx, |row| here.margins[row]) * if is_warm { 1.0 } else { SHARPENING.recip() };
+
+        let reach =
+            mean_miss(cx, |row| here.margins[row]) * if cx.is_cold(&here.point) { SHARPENING.recip() } else { 1.0 };
         let description = Description::of_engine(Method::InteriorPoint, costs.rows as usize);
         Self {
             costs,
+            nested,
             pieces,
             passes,
             here,
@@ -133,8 +110,8 @@ impl Reduction {
         let (rounded, began) = (self.pieces.rounded(self.reach), costs.spent(cx));
         let rough = Context { problem: Problem { loss: &rounded, ..*problem }, target: ROUGH_TARGET, ..*cx };
         let is_spent = || costs.spent(cx) - began + self.rough_work > (ROUGH_SHARE * whole).max(40.0 * costs.pass());
-        let mut solver = Supervisor::new(&rough, Scope::NESTED, self.here.point.clone());
-        let ending = drive_quietly(&rough, &mut solver, Limits { is_spent: Some(&is_spent), ..Limits::default() })?;
+        let mut solver = (self.nested)(&rough, self.here.point.clone())?;
+        let ending = drive_quietly(&rough, solver.as_mut(), Limits { is_spent: Some(&is_spent), ..Limits::default() })?;
         let (is_rough, work) = (ending.status != Status::Converged, costs.spent(cx) - began);
         (self.rough_work, self.description) = (self.rough_work + work, solver.describe());
         if !ending.point.is_empty() {
@@ -242,24 +219,21 @@ impl Reduction {
                     .for_each(|(list, value)| list.push(value));
             }
         }
-        let (design, shape) = (Design::new(x.view()), problem.penalty.shape.map(|shape| shape.of_columns(&cols)));
+        let design = Design::new(x.view());
         let [rows, nonzeros] = cx.summed([targets.len() as f64, x.view().nonzeros() as f64]);
         let reduced =
             problem.on(&design, &targets, Totals { rows: rows as usize, nonzeros: nonzeros as usize, weight: 1.0 });
-        let penalty = Regulariser { shape: shape.as_ref(), ..reduced.penalty };
-        let reduced =
-            Problem { weights: Some(&shares), offsets: problem.offsets.map(|_| &offsets[..]), penalty, ..reduced };
-        let reduced = Context { problem: reduced, target: (small.accuracy * cx.target).max(1e-14), ..*cx };
         let places_in_point = || cols.iter().map(|&col| col as usize).chain([problem.x.cols()]);
-        let mut solver = Interior::new(
-            &reduced,
-            Costs::new(&reduced),
-            places_in_point().map(|at| small.start[at]).collect(),
-            small.error,
-        );
-        let (ending, found) = (drive_quietly(&reduced, &mut solver, Limits::default())?, solver.duals(&reduced));
-        self.description = solver.describe();
-
+        let (ending, found) = problem.penalty.on_columns(&cols, |penalty| -> Result<_> {
+            let problem =
+                Problem { weights: Some(&shares), offsets: problem.offsets.map(|_| &offsets[..]), penalty, ..reduced };
+            let reduced = Context { problem, target: (small.accuracy * cx.target).max(1e-14), ..*cx };
+            let start = places_in_point().map(|at| small.start[at]).collect();
+            let mut solver = Interior::new(&reduced, Costs::new(&reduced), start, small.error);
+            let ending = drive_quietly(&reduced, &mut solver, Limits::default())?;
+            self.description = solver.describe();
+            Ok((ending, solver.duals(&reduced)))
+        })?;
         let Some(found) = found.filter(|_| !ending.point.is_empty()) else { return Ok(None) };
         let (mut point, of_kinds) =
             (zeros(problem.point_len()), cx.summed(places.map(|place| place.map_or(0.0, |place| found[place]))));
@@ -373,8 +347,4 @@ impl Solver<'_> for Reduction {
     }
 }
 
-impl Engine<'_> for Reduction {
-    fn error_estimate(&self) -> f64 {
-        1.0
-    }
-}
+impl Engine<'_> for Reduction {}
