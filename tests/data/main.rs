@@ -9,6 +9,8 @@ mod matching;
 mod packed;
 mod properties;
 mod resaved;
+#[cfg(feature = "arrow")]
+mod seeds;
 mod several;
 mod spellings;
 mod support;
