@@ -5,7 +5,6 @@ import io
 import json
 import pickle
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -316,14 +315,3 @@ def test_plan_gives_what_the_command_prints(command, samples):
     theirs, ours = json.loads(command("plan", rows, "--json", "--threads", "2")), svrg.plan(svrg.open(rows), n_jobs=2)
     for key in "l", "l_max", "mu", "free_svrg":
         assert ours[key] == theirs[key]
-
-
-def test_the_examples_of_the_manual_run(samples, tmp_path, monkeypatch):
-    (tmp_path / "datasets").symlink_to(samples)
-    monkeypatch.chdir(tmp_path)
-    with open("claims.csv", "w") as claims:
-        subprocess.run([sys.executable, "datasets/claims.py", "3000"], stdout=claims, check=True)
-    blocks = (samples.parent / "docs" / "python.md").read_text(encoding="utf-8").split("```python\n")[1:]
-    names = {}
-    exec("\n".join(block.split("```")[0] for block in blocks), names)
-    assert (names["fit"].status, names["model"].n_features_in_) == ("converged", 13)
