@@ -5,6 +5,7 @@
 mod claims;
 mod labels;
 mod liblinear;
+mod library;
 mod model;
 mod path;
 mod paths;
