@@ -2,12 +2,13 @@
 //!
 //! A benchmark is named kernel/tier/elements, and its answer is held against a plain loop first.
 
+use std::cell::RefCell;
 use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
-use svrg_kernels::{Ints, Isa, Matrix, Precision, Rows, Values};
+use svrg_kernels::{Ints, Isa, Matrix, Post, Precision, Rows, Runs, Slots, Values};
 
 const ROWS: usize = 256;
 const ROW_LENGTH: usize = 128;
@@ -58,6 +59,40 @@ fn dots_and_axpys(criterion: &mut Criterion, storage: &str, x: Matrix, k: usize)
     });
 }
 
+/// The kernels of large batches, with one column in eight rare.
+fn packed(criterion: &mut Criterion, storage: &str, x: Matrix) {
+    const RUN: usize = Runs::<f64>::LONGEST;
+    let common: Vec<u32> = (0..x.cols() as u32).filter(|col| col % 8 > 0).collect();
+    let (slots, rows) = (Slots::new(x.cols(), &common, &[]), Vec::from_iter(0..ROWS as u32));
+    let runs = Runs::<f64>::pack(&x, (&rows, RUN), &slots, [x.nonzeros(); 2], &mut [[0.0; 2]; ROWS]);
+    let (weights, factors) = (uniform(x.cols(), 1), uniform(ROWS, 2));
+    let mut by_slot: Vec<f64> = common.iter().map(|&col| weights[col as usize]).collect();
+    by_slot.resize(slots.width(), 0.0);
+    let dots: Vec<f64> = (0..ROWS).map(|row| x.row(row).map(|(col, value)| value * weights[col]).sum()).collect();
+    on_each_tier(criterion, (&format!("dots, packed {storage}"), x.nonzeros()), (&factors, &dots), |isa, out| {
+        out.chunks_mut(RUN).enumerate().for_each(|(run, out)| isa.run_dots(&runs, run, (&by_slot, &weights), 0.0, out));
+    });
+    let mut sums: Vec<f64> =
+        common.iter().map(|&col| (0..ROWS).map(|row| factors[row] * x.get(row, col as usize)).sum()).collect();
+    sums.resize(slots.width(), f64::NAN);
+    let (post, owners) = (RefCell::new(Post::new(1)), vec![0; x.cols().div_ceil(Post::<f64>::BLOCK)]);
+    on_each_tier(
+        criterion,
+        (&format!("axpys, packed {storage}"), x.nonzeros()),
+        (&vec![0.0; sums.len()], &sums),
+        |isa, out| {
+            let mut post = post.borrow_mut();
+            post.clear();
+            factors
+                .as_chunks()
+                .0
+                .iter()
+                .enumerate()
+                .for_each(|(run, own)| isa.run_axpys(&runs, run, own, out, (&mut post, &owners)));
+        },
+    );
+}
+
 fn rows(criterion: &mut Criterion) {
     let doubles = uniform(ROWS * ROW_LENGTH, 3);
     let singles: Vec<f32> = doubles.iter().map(|&value| value as f32).collect();
@@ -73,6 +108,8 @@ fn rows(criterion: &mut Criterion) {
     dots_and_axpys(criterion, "sparse f64", sparse(Values::F64(&doubles)), 1);
     dots_and_axpys(criterion, "sparse f32", sparse(Values::F32(&singles)), 1);
     dots_and_axpys(criterion, "sparse ones", sparse(Values::Ones), 1);
+    packed(criterion, "f64", sparse(Values::F64(&doubles)));
+    packed(criterion, "ones", sparse(Values::Ones));
     dots_and_axpys(criterion, "dense f32, 10 classes", dense(Values::F32(&singles)), CLASSES);
     dots_and_axpys(criterion, "sparse f32, 10 classes", sparse(Values::F32(&singles)), CLASSES);
 }

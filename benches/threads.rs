@@ -14,6 +14,12 @@ fn problems() -> Vec<(&'static str, Synthetic, SettingsBuilder)> {
         unit_rows: true,
         ..Synthetic { rows, cols, ..Synthetic::default() }
     };
+    let ids = |rows, cols: usize| Synthetic {
+        density: 36.0 / cols as f64,
+        binary: true,
+        unit_rows: false,
+        ..text(rows, cols)
+    };
     let (plain, targets) = (Settings::builder, |data| Synthetic { task: Task::Regression, ..data });
     vec![
         ("ridge, dense", targets(dense(1_000_000, 400)), plain().loss(Loss::Squared)),
@@ -25,6 +31,8 @@ fn problems() -> Vec<(&'static str, Synthetic, SettingsBuilder)> {
             plain().loss(Loss::Multinomial).method(Method::NewtonCg),
         ),
         ("logistic, plain text", text(400_000, 100_000), plain()),
+        ("logistic, a log of IDs", ids(2_000_000, 1_000_000), plain().c(0.03)),
+        ("L1 logistic, a log of IDs", ids(400_000, 400_000), plain().l1(5e-6)),
         ("logistic, text, by products", text(400_000, 100_000), plain().method(Method::NewtonCg)),
         ("L1 logistic, text", text(400_000, 100_000), plain().l1(2e-5)),
         ("hinge, dense", dense(2_000_000, 60), plain().loss(Loss::Hinge)),

@@ -60,7 +60,7 @@ pub use io::{Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, M
 pub use io::{as_sprs, from_ndarray, from_sprs, to_sprs};
 pub use model::{CoefficientTable, Estimate, Metric, Model, Outputs, Predictions};
 pub use objective::Loss;
-pub use solvers::{Batch, Decay, LoopLength, Method, Scaling, SnapshotRule, Tuning};
+pub use solvers::{Batch, Decay, LoopLength, Method, Scaling, Sizing, SnapshotRule, Tuning};
 pub use svrg_kernels::{Ints, Matrix, MatrixError, Values};
 pub use theory::Sampling;
 

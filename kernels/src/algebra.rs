@@ -3,6 +3,8 @@
 //! A symmetric or triangular matrix of order m is stored by columns, with entry (a, b), a ≥ b, at
 //! `b·m + a`. Other matrices are stored by rows.
 
+use std::ops::{Add, AddAssign, Mul, Sub};
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltRegularization, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::{matmul, triangular};
@@ -68,7 +70,20 @@ pub fn eigen(matrix: &[f64], order: usize) -> Option<(Vec<f64>, Vec<f64>)> {
 }
 
 /// A precision of dense arithmetic. The methods are not generic, so they are compiled once, here.
-pub trait Real: Narrow + Send + Sync + Into<f64> + 'static {
+pub trait Real:
+    Narrow
+    + Send
+    + Sync
+    + Into<f64>
+    + PartialOrd
+    + AddAssign
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + 'static
+{
+    fn inner(isa: Isa, a: &[Self], b: &[Self]) -> Self;
+
     /// `out` += factor·left·right.
     fn add_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>);
 
@@ -87,8 +102,12 @@ pub trait Real: Narrow + Send + Sync + Into<f64> + 'static {
 }
 
 macro_rules! impl_real {
-    ($real:ty) => {
+    ($real:ty, $inner:ident) => {
         impl Real for $real {
+            fn inner(isa: Isa, a: &[Self], b: &[Self]) -> Self {
+                isa.$inner(a, b)
+            }
+
             fn add_product(out: MatMut<Self>, factor: f64, left: MatRef<Self>, right: MatRef<Self>) {
                 matmul(out, Accum::Add, left, right, Self::narrow(factor), Par::Seq);
             }
@@ -130,5 +149,5 @@ macro_rules! impl_real {
     };
 }
 
-impl_real!(f64);
-impl_real!(f32);
+impl_real!(f64, inner);
+impl_real!(f32, single_inner);

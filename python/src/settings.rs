@@ -74,6 +74,7 @@ fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
         "sampling" => settings.tuning.sampling = Some(given.choice()?),
         "probabilities" => settings.tuning.probabilities = Some(given.numbers("a number for each row")?),
         "average" => settings.tuning.average = given.flag()?,
+        "precondition" => settings.tuning.precondition = given.flag()?,
         "snapshot" => settings.tuning.snapshot = Some(given.choice()?),
         "scaling" => settings.tuning.scaling = Some(given.choice()?),
         "radius" => settings.tuning.radius = Some(given.number()?),

@@ -87,7 +87,8 @@ def solve(
         ``epsilon``, ``power`` (Tweedie), ``quantile``.
         The method: ``method``, ``batch_size``, ``loop_length``, ``step``,
         ``sampling``, ``snapshot``, ``scaling``, ``radius``, ``decay``, ``switch_epoch``,
-        ``probabilities`` (a number for each row, in proportion to which it is drawn), ``average``.
+        ``probabilities`` (a number for each row, in proportion to which it is drawn), ``average``,
+        ``precondition``.
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """

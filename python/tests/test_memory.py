@@ -1,5 +1,6 @@
 """Under any cap on memory, a job runs or is refused in words."""
 
+import json
 import os
 import re
 import resource
@@ -114,3 +115,18 @@ def test_python(before, job, files):
             return subprocess.CompletedProcess(script, int(status), "", message)
 
         sweep(run, MB)
+
+
+def test_rows_that_cannot_be_packed_whole_are_packed_by_windows(command, program, tmp_path):
+    data, rows = tmp_path / "rows.csr", ["--rows", 60_000, "--cols", 30_000, "--density", 0.005, "--skew", 1]
+    command("generate", "-o", data, *rows, "--unit-rows")
+    line = ["train", data, "--method", "sdca", "--batch", "optimal", "--threads", 2, "--json", "-o", tmp_path / "model"]
+    whole, cap = json.loads(command(*line)), 55 * MB
+    assert 6 * whole["nonzeros"] > 0.9 * cap
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+
+    capped = json.loads(subprocess.check_output([program, *map(str, line)], preexec_fn=limit))
+    assert capped["objective"] == pytest.approx(whole["objective"], rel=1e-6)
+    assert capped["passes"] <= whole["passes"] + 2

@@ -42,7 +42,7 @@ impl Grid {
     /// An option goes to the methods that have it, and `auto` is left as it is beside them. If none
     /// has it, it goes to all, and is refused by name.
     fn gives(&self, method: Method, knob: Knob) -> bool {
-        let has = |method: Method| !method.is_engine() && method.takes(knob);
+        let has = |method: Method| method != Method::Auto && method.takes(knob);
         has(method) || !self.methods.iter().copied().any(has)
     }
 
@@ -59,6 +59,7 @@ impl Grid {
                 switch_epoch: variant.switch_epoch.filter(|_| gives(Knob::SwitchEpoch)),
                 probabilities: variant.probabilities.clone().filter(|_| gives(Knob::Probabilities)),
                 average: variant.average && gives(Knob::Average),
+                precondition: variant.precondition && gives(Knob::Precondition),
                 ..Tuning::default()
             };
             let mut trials = vec![Trial { tuning, ..Trial::new(method) }];

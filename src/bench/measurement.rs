@@ -46,6 +46,8 @@ pub(super) struct Measurement {
     /// What `auto` ended with; otherwise the method again.
     pub engine: &'static str,
     pub batch: usize,
+    /// b̄, where the method has one of its own.
+    pub batch_shared: Option<usize>,
     pub loop_length: Option<usize>,
     pub step: Option<f64>,
     pub threads: usize,
@@ -74,6 +76,7 @@ impl Measurement {
             method: trial.method.name(),
             engine: report.method,
             batch: report.batch,
+            batch_shared: report.sizing.map(|sizing| sizing.batch_shared),
             loop_length: report.loop_length,
             step: trial.tuning.step.or(report.step),
             threads: report.threads,

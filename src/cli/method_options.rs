@@ -69,6 +69,9 @@ pub struct VariantOptions {
     /// Make ada-svrg answer with the mean of all its snapshots
     #[arg(long)]
     average: bool,
+    /// Run free-svrg or l-svrg-d in a metric that flattens the data's leading directions, which allows large batches
+    #[arg(long)]
+    precondition: bool,
 }
 
 impl MethodOptions {
@@ -102,6 +105,7 @@ impl VariantOptions {
         tuning.decay = self.decay.or(tuning.decay);
         tuning.switch_epoch = self.switch_epoch.or(tuning.switch_epoch);
         tuning.average |= self.average;
+        tuning.precondition |= self.precondition;
         if let Some(path) = &self.probabilities {
             tuning.probabilities = Some(read_weights(path)?);
         }

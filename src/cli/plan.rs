@@ -7,7 +7,7 @@ use crate::exit::{Exit, Failure, Outcome};
 use crate::method_options::MethodOptions;
 use crate::options::{ProblemOptions, RunOptions};
 use crate::training_data::TrainingData;
-use crate::wording::digits;
+use crate::wording::{digits, sized};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,6 +42,9 @@ pub fn run(args: Args) -> Outcome {
         say!("{json}")?;
     } else {
         say!("{}\n\n{}\n\n{}", constants(&plan), table(&plan.settings), choices(&plan))?;
+        if let Some(sizing) = &plan.sizing {
+            say!("\nIn large batches, sdca would find {}.", sized(sizing, "sdca"))?;
+        }
         say!("\nauto would start with {}: {}.", plan.auto.method, plan.auto.reason)?;
     }
     Ok(Exit::Done)

@@ -97,6 +97,7 @@ impl Summary<'_> {
             "batch": report.batch,
             "loop": report.loop_length,
             "step": report.step,
+        "sizing": report.sizing,
             "threads": report.threads,
             "isa": report.isa,
             "seed": self.settings.seed,
@@ -143,6 +144,9 @@ impl Summary<'_> {
             ("objective", digits(report.objective, 10)),
             ("gap", gap(report)),
         ];
+        if let Some(sizing) = &report.sizing {
+            lines.insert(3, ("batch", crate::wording::sized(sizing, report.method)));
+        }
         if let Some(Shared { ranks, traffic, .. }) = self.shared {
             let (ranks, bytes) = (counted(*ranks, "rank"), svrg::internal::Bytes(traffic.bytes.into()));
             let (rounds, seconds) = (counted(traffic.rounds as usize, "round"), digits(traffic.seconds, 2));

@@ -28,3 +28,11 @@ impl std::fmt::Display for Shortest {
         if plain { write!(formatter, "{}", self.0) } else { write!(formatter, "{:e}", self.0) }
     }
 }
+
+/// How a large batch was sized.
+pub fn sized(sizing: &svrg::Sizing, method: &str) -> String {
+    let exact = counted(sizing.exact, if method == "sdca" { "hot column" } else { "leading direction" });
+    let [before, after] = [sizing.smoothness_before, sizing.smoothness].map(|value| digits(value, 3));
+    let (shared, batch, threads) = (sizing.batch_shared, sizing.batch, counted(sizing.threads, "thread"));
+    format!("L {before}, and {after} outside {exact}; b = {batch} of a free {shared}, which has work for {threads}")
+}

@@ -19,7 +19,7 @@ use svrg_kernels::{Matrix, OwnedMatrix, PanelCache, Panels, Precision, Rows};
 
 pub(crate) use coarse::Coarse;
 pub(crate) use gram::{gram, row_gram};
-pub(crate) use sample::{balanced_rows, spread};
+pub(crate) use sample::{balanced_rows, reshuffle, spread};
 pub(crate) use select::{columns_of, select, transposed_rows};
 pub(crate) use sizes::{square_sum_of, typical_sizes};
 pub(crate) use span::{Mirror, RowSpan};

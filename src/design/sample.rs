@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use rand::Rng;
+use rand_pcg::Pcg64Mcg;
 use svrg_kernels::Matrix;
 
 /// What a row costs beyond its entries, in entries.
@@ -33,4 +35,15 @@ pub(crate) fn spread(len: usize, count: usize, salt: u64) -> impl ExactSizeItera
         let (start, end) = ((stratum as f64 * width) as usize, (((stratum + 1) as f64 * width) as usize).min(len));
         start + ((scrambled * (end - start) as u64) >> 32) as usize
     })
+}
+
+/// Shuffles the order of the last sweep so that no item comes forward by more than half the length. A step on
+/// a row that has only just had one gains little, so this takes fewer sweeps than independent orders do.
+pub(crate) fn reshuffle<T>(items: &mut [T], random: &mut Pcg64Mcg) {
+    /// Fewer items than this have too few orders to spare any.
+    const LEAST_RESHUFFLED: usize = 16;
+    let reach = if items.len() < LEAST_RESHUFFLED { items.len() } else { items.len() / 2 };
+    for at in 0..items.len() {
+        items.swap(at, at + random.random_range(0..reach.min(items.len() - at) as u32) as usize);
+    }
 }

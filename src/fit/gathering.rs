@@ -50,6 +50,7 @@ impl Gathering {
             batch: 0,
             loop_length: None,
             step: None,
+            sizing: None,
             threads: runner.team.threads(),
             isa: workspace.isa.name(),
             rows: task.totals.rows,
@@ -132,6 +133,7 @@ impl Gathering {
                 batch: report.batch,
                 loop_length: report.loop_length,
                 step: report.step,
+                sizing: report.sizing,
                 ..
             } = description;
         }

@@ -63,6 +63,8 @@ pub struct Report {
     pub loop_length: Option<usize>,
     /// The step size, where the method has a fixed one.
     pub step: Option<f64>,
+    /// Where the batch came from, if the method preconditions large ones.
+    pub sizing: Option<crate::solvers::Sizing>,
     /// The threads that the fit could use.
     pub threads: usize,
     /// The tier of kernels: `portable`, `avx2` or `avx512`.

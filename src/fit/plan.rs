@@ -6,7 +6,7 @@ use super::workspace::{Posed, with_workspace};
 use super::{Examples, Settings};
 use crate::error::Result;
 use crate::objective::{Context, Loss};
-use crate::solvers::{Forecast, explain};
+use crate::solvers::{Forecast, Sizing, explain, sizing_of};
 
 /// The plan for one problem. Several classes against the rest all have the same.
 #[derive(Clone, Serialize)]
@@ -27,6 +27,8 @@ pub struct Plan {
     pub threads: usize,
     /// What `auto` would do.
     pub auto: Choice,
+    /// How dual ascent would size its large batches, on sparse rows.
+    pub sizing: Option<Sizing>,
     /// The theory.
     #[serde(flatten)]
     pub forecast: Forecast,
@@ -63,6 +65,7 @@ pub fn plan(examples: &Examples, settings: &Settings) -> Result<Plan> {
             intercept: problem.intercept,
             threads: cx.team.threads(),
             auto: Choice { method: engine.name(), reason },
+            sizing: sizing_of(cx),
             forecast,
         })
     })

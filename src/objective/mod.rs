@@ -10,6 +10,7 @@ mod null_model;
 mod passes;
 mod penalty;
 mod problem;
+mod sampled_gap;
 mod snapshot;
 mod sums;
 
@@ -27,4 +28,5 @@ pub(crate) use null_model::{null_derivatives, null_intercepts, null_point, rough
 pub(crate) use passes::{Passes, block_rows};
 pub(crate) use penalty::{ElasticNet, Regulariser, Sensitivity, Shape, Stretch, Term};
 pub(crate) use problem::{Problem, Totals};
+pub(crate) use sampled_gap::{gap_rows, sampled_gap};
 pub(crate) use snapshot::Snapshot;

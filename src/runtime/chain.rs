@@ -27,11 +27,8 @@ pub(super) fn is_counted() -> bool {
 
 /// Runs the parts of a fork, which go round `threads` threads in turn.
 pub(super) fn count_fork(parts: usize, threads: usize, job: &dyn Fn(usize)) {
-    let (mut chains, mut total) = (vec![Duration::ZERO; threads], Duration::ZERO);
-    for part in 0..parts {
-        let ((), work, chain) = longest_chain(|| job(part));
-        (chains[part % threads], total) = (chains[part % threads] + chain, total + work);
-    }
+    let (mut chains, began) = (vec![Duration::ZERO; threads], Instant::now());
+    (0..parts).for_each(|part| chains[part % threads] += longest_chain(|| job(part)).2);
     let longest = chains.into_iter().max().unwrap_or_default();
-    BESIDE.set(BESIDE.get().map(|beside| beside + total - longest));
+    BESIDE.set(BESIDE.get().map(|beside| beside + began.elapsed().saturating_sub(longest)));
 }

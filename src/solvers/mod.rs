@@ -3,9 +3,11 @@
 //! Each engine of [`auto`] is a folder, whose `offer.rs` says what it needs, what it would cost and how it starts.
 
 mod auto;
+mod batches;
 mod costs;
 mod damping;
 mod driver;
+mod glance;
 mod gram;
 mod interior;
 mod method;
@@ -23,10 +25,12 @@ mod survey;
 mod working_set;
 
 pub(crate) use auto::explain;
+pub(crate) use batches::sizing_of;
 pub(crate) use driver::{Ending, Limits, Shortfall, Watcher, drive};
 pub use driver::{Epoch, Status};
 pub use method::{Batch, Decay, Knob, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 pub use papers::{Forecast, Prediction};
+pub use solver::Sizing;
 pub(crate) use solver::{Description, Solver};
 
 use self::resting::{Resting, Stoppable};
@@ -56,7 +60,9 @@ pub(crate) fn build<'a>(
     };
     let build = || -> Result<Box<dyn Solver<'a> + 'a>> {
         if method.is_engine() {
-            auto::start(method, cx, start(), fits)
+            auto::start((method, tuning.batch), cx, start(), fits)
+        } else if tuning.precondition {
+            Ok(Box::new(papers::Preconditioned::new(method, tuning, cx, start())?))
         } else {
             Ok(Box::new(papers::PaperSolver::new(method, tuning, cx, start())?))
         }

@@ -1,7 +1,7 @@
 //! How an engine answers for itself: what it needs, its price, its memory, and how it starts.
 
 use super::costs::Costs;
-use super::method::Method;
+use super::method::{Batch, Method};
 use super::solver::Engine;
 use super::survey::Survey;
 use crate::error::Result;
@@ -62,6 +62,8 @@ pub(crate) struct Start {
     /// The method of its offer.
     pub method: Method,
     pub remembered: Option<Remembered>,
+    /// The batch that the user has set.
+    pub batch: Option<Batch>,
     /// For separate outputs that are fitted together, the work that one would take by itself.
     pub alone: f64,
     pub nested: Nested,

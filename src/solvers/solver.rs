@@ -11,6 +11,26 @@ pub(crate) enum Advance {
     Stalled,
 }
 
+/// How a large batch was sized: by b̄ = nμ/L, once the data's stiffest directions are treated exactly.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Sizing {
+    /// How many columns or directions are treated so.
+    pub exact: usize,
+    /// L with them.
+    pub smoothness_before: f64,
+    /// L without them.
+    pub smoothness: f64,
+    /// μ, which momentum raises above λ₂.
+    pub strong_convexity: f64,
+    /// b̄.
+    pub batch_shared: usize,
+    /// The b that was chosen.
+    pub batch: usize,
+    /// The threads that a step of b̄ rows has work for.
+    pub threads: usize,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Description {
     pub method: &'static str,
@@ -19,12 +39,13 @@ pub(crate) struct Description {
     pub step: Option<f64>,
     /// Whether a soaring objective means failure. A dual method passes through such points.
     pub can_diverge: bool,
+    pub sizing: Option<Sizing>,
 }
 
 impl Description {
     /// Of an engine each of whose steps sees `batch` rows.
     pub fn of_engine(method: Method, batch: usize) -> Self {
-        Self { method: method.name(), batch, loop_length: None, step: None, can_diverge: false }
+        Self { method: method.name(), batch, loop_length: None, step: None, can_diverge: false, sizing: None }
     }
 
     /// Of an engine whose every epoch is one step on all the rows.

@@ -3,7 +3,7 @@
 use svrg_kernels::{Matrix, Rows};
 
 use super::costs::{Costs, LARGEST_ORDER};
-use super::method::Method;
+use super::method::{Batch, Method};
 use crate::design::spread;
 use crate::error::{Error, Result};
 use crate::objective::{Bend, Context, Problem};
@@ -28,6 +28,8 @@ const CHEAP_COPY: usize = 1 << 17;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scope {
     pub method: Method,
+    /// The batch that the user has set.
+    pub batch: Option<Batch>,
     /// The fits still to come on these rows, which share what is made once.
     pub fits: usize,
     /// A fit within a fit starts no further one, and takes Newton steps.

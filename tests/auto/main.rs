@@ -1,5 +1,6 @@
 //! `auto` and its engines, through the public interface, against optima found independently.
 
+mod batches;
 mod case;
 mod certificate;
 mod gauntlet;

@@ -77,8 +77,8 @@ fn settings_without_a_meaning_are_refused() {
         spoil(&mut settings);
         assert_refused(&case, &settings, cause);
     };
-    const LASSO: Penalty = Penalty::Lambda { l2: 0.0, l1: 0.1 };
-    spoiled(Loss::Squared, |s| (s.method, s.penalty) = (Method::Sdca, LASSO), "sdca needs an L2 penalty");
+    const NONE: Penalty = Penalty::Lambda { l2: 0.0, l1: 0.0 };
+    spoiled(Loss::Squared, |s| (s.method, s.penalty) = (Method::Sdca, NONE), "sdca needs a penalty");
     spoiled(Loss::Squared, |s| s.method = Method::WorkingSet, "working-set needs an L1 penalty");
     spoiled(Loss::Squared, |s| (s.method, s.tuning.step) = (Method::Sdca, Some(0.1)), "step");
     spoiled(Loss::Squared, |s| s.loss = Some(Loss::Hinge), "the hinge loss needs classes");

@@ -82,3 +82,13 @@ fn a_report_opens_with_its_conclusion() {
         assert!(report.contains(&format!("</h1>\n<div class=\"conclusion\">\n<p>{opening}")), "{line}");
     }
 }
+
+#[test]
+fn dual_ascent_is_swept_beside_a_mark_of_its_own() {
+    let folder = Folder::new();
+    let results = folder.results("sweep two.svm --l2 0.1 --method sdca --batch 4,16 --threads 1 --seeds 1");
+    let trial = labelled(&results, "sdca, b = 16");
+    let figure = folder.read("out/two.svm-logistic-0.1-passes-by-batch.svg");
+    assert_eq!(trial["batch"], 16);
+    assert!(figure.contains(&format!("b̄ of sdca = {}", trial["batch_shared"])) && !figure.contains("b* = "));
+}

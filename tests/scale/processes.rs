@@ -76,6 +76,9 @@ fn auto_on_wide_rows() {
 #[test]
 fn sdca_by_name() {
     [NARROW, WIDE].into_iter().for_each(|shape| check_grid(shape, Method::Sdca, &PENALTIES[..1]));
+    let mut settings = settings(Loss::Logistic, 0.0, 1e-3);
+    settings.method = Method::Sdca;
+    assert_eq!(fault(&Problem::new(WIDE, Loss::Logistic), &settings, DEALS[1], None), None);
 }
 
 #[test]
@@ -167,11 +170,9 @@ fn one_ranks_bad_value_is_an_error_on_all() {
 #[test]
 fn what_cannot_be_shared_is_refused_by_name() {
     let (problem, mut settings) = (Problem::new(NARROW, Loss::Logistic), settings(Loss::Logistic, 1e-3, 1e-3));
-    for (method, cause) in [(Method::Saga, "saga runs in one process only"), (Method::Sdca, "L1 penalty")] {
-        settings.method = method;
-        let error = agreed(share(&problem, &settings, DEALS[0], None)).unwrap_err();
-        assert!(error.contains(cause), "{error}");
-    }
+    settings.method = Method::Saga;
+    let error = agreed(share(&problem, &settings, DEALS[0], None)).unwrap_err();
+    assert!(error.contains("saga runs in one process only"), "{error}");
 }
 
 #[test]
@@ -181,7 +182,7 @@ fn wide_rows_take_at_most_twice_the_passes_of_one_process() {
         let mut settings = settings(Loss::Logistic, 1.0 / 8000.0, 0.0);
         (settings.method, settings.intercept) = (Method::Sdca, intercept);
         let alone = solve(&problem.whole(), &settings).unwrap();
-        for deal in [&[50, 100][..], &[25, 50, 75, 100]] {
+        for deal in [&[50, 100][..], &[25, 50, 75, 100], &[12, 25, 37, 50, 62, 75, 87, 100]] {
             let found = agreed(share(&problem, &settings, deal, None)).unwrap();
             assert_eq!(problem.fault(&settings, &found, &alone), None);
             assert!(

@@ -5,6 +5,7 @@ mod columns;
 mod elementary;
 mod logistic;
 mod rows;
+mod runs;
 mod structure;
 mod views;
 

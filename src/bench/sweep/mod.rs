@@ -24,6 +24,7 @@ const USUAL: Limits = Limits { tol: 1e-6, ..Limits::USUAL };
 /// The usual batches double up to this many rows, or up to `PAST_SHARED` times b̄ if that is more.
 const USUAL_BATCH: usize = 256;
 const PAST_SHARED: usize = 8;
+const USUAL_SHARED: usize = 2048;
 
 const INTRODUCTION: &str = "Every combination of the settings runs from zero to the last ε, beside the method's default \
     settings on each thread count. Points are medians over the seeds, and bars their range. The theory's C(b) is an \
@@ -46,7 +47,7 @@ struct Swept {
     /// The position of the smallest ε that any trial reached.
     milestone: usize,
     epsilon: f64,
-    /// `None` where the loss is not smooth.
+    /// `None` where the loss is not smooth, or every method has constants of its own.
     constants: Option<Constants>,
     /// Whether batches are b-nice, as C(b) assumes.
     is_nice: bool,
@@ -62,10 +63,11 @@ pub fn sweep(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Resu
     lab.begin("sweep", INTRODUCTION.into(), USUAL);
     let Some(case) = lab.case(data, examples, &settings)? else { return Ok(()) };
     let is_smooth = settings.loss.is_none_or(|loss| loss.function().smoothness().is_some());
-    let constants = is_smooth.then(|| case.constants()).transpose()?;
+    let is_plain = !settings.tuning.precondition && grid.methods.iter().any(|&method| method != Method::Sdca);
+    let constants = (is_smooth && is_plain).then(|| case.constants()).transpose()?;
     let grid = filled(grid, &settings, examples.x.rows(), constants.as_ref());
     let trials = with_defaults(&grid, &settings);
-    let models = if is_smooth { cost_models(&case, &grid, &settings)? } else { Vec::new() };
+    let models = if constants.is_some() { cost_models(&case, &grid, &settings)? } else { Vec::new() };
     lab.time_in_full(&trials);
     let measurements = lab.measure_all(&case, &trials)?;
     let is_reached =
@@ -79,7 +81,7 @@ pub fn sweep(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Resu
     if swept.epsilon > lab.limits().last_epsilon() {
         section.notes.push(format!("No trial reached the last ε, so they are compared at {:e}.", swept.epsilon));
     }
-    if is_smooth && settings.intercept {
+    if constants.is_some() && settings.intercept {
         section.notes.push(FREE_INTERCEPT.into());
     }
     plots::draw(&swept, &grid, &mut section);
@@ -107,8 +109,12 @@ fn filled(mut grid: Grid, settings: &Settings, rows: usize, constants: Option<&C
         grid.threads = doubling(settings.thread_count());
     }
     let is_nothing_swept = grid.batches.is_empty() && grid.loops.is_empty() && grid.steps.is_empty();
-    if is_nothing_swept && !grid.is_scaling && grid.methods.iter().copied().any(has_batches) {
-        let shared = constants.map_or(1, free_svrg::batch_shared);
+    if is_nothing_swept
+        && !grid.is_scaling
+        && grid.methods.iter().any(|&method| has_batches(method) || method == Method::Sdca)
+    {
+        // Methods with constants of their own take batches of thousands.
+        let shared = constants.map_or(USUAL_SHARED, free_svrg::batch_shared);
         let mut batches = doubling((PAST_SHARED * shared).next_power_of_two().max(USUAL_BATCH).min(rows));
         if let Err(place) = batches.binary_search(&shared) {
             batches.insert(place, shared);

@@ -70,7 +70,13 @@ impl Plots<'_> {
     }
 
     fn frame(&self, title: &str, setting: Setting, y: Axis) -> Chart {
-        let chart = Chart::new(title, Axis::log(setting.title), y);
+        let mut chart = Chart::new(title, Axis::log(setting.title), y);
+        for &method in self.grid.methods.iter().filter(|_| setting.name == BATCH.name) {
+            let own = self.swept.cells.iter().filter(|cell| cell.trial.method == method);
+            if let Some(shared) = own.filter_map(|cell| cell.measurement.batch_shared).next() {
+                chart = chart.mark(format!("b̄ of {method} = {shared}"), shared as f64);
+            }
+        }
         let Some(constants) = self.swept.constants.as_ref().filter(|_| setting.name == BATCH.name) else {
             return chart;
         };

@@ -8,24 +8,24 @@ use self::planner::Plan;
 use self::supervisor::Supervisor;
 use crate::error::Result;
 use crate::objective::Context;
-use crate::solvers::method::Method;
+use crate::solvers::method::{Batch, Method};
 use crate::solvers::offer::Offer;
 use crate::solvers::solver::Solver;
 use crate::solvers::survey::{Scope, Survey};
 
 /// Sets up `auto`, or one of its engines, at a point, for the first of `fits` fits along a path.
 pub(super) fn start<'a>(
-    method: Method,
+    (method, batch): (Method, Option<Batch>),
     cx: &Context<'a>,
     point: Vec<f64>,
     fits: usize,
 ) -> Result<Box<dyn Solver<'a> + 'a>> {
-    Ok(Supervisor::start(cx, Scope { method, fits, is_nested: false }, point)?)
+    Ok(Supervisor::start(cx, Scope { method, batch, fits, is_nested: false }, point)?)
 }
 
 /// How many of `outputs` separate outputs to fit as one problem. The context holds one of them.
 pub(super) fn outputs_at_once(cx: &Context, outputs: usize, fits: usize) -> usize {
-    let mut survey = Survey::new(cx, Scope { method: Method::Auto, fits, is_nested: false });
+    let mut survey = Survey::new(cx, Scope { method: Method::Auto, batch: None, fits, is_nested: false });
     let threads = survey.costs.threads as usize;
     let plan = Plan::together(&mut survey, outputs, threads).ok().flatten().filter(|_| !cx.seeks_full_precision());
     plan.filter(|plan| plan.first.offer.work < plan.alone * outputs as f64).map_or(1, |plan| plan.first.offer.outputs)
@@ -33,7 +33,7 @@ pub(super) fn outputs_at_once(cx: &Context, outputs: usize, fits: usize) -> usiz
 
 /// The engine that `auto` starts with, and why.
 pub(crate) fn explain(cx: &Context) -> Result<(Method, String)> {
-    let scope = Scope { method: Method::Auto, fits: 1, is_nested: false };
+    let scope = Scope { method: Method::Auto, batch: None, fits: 1, is_nested: false };
     let Some(Plan { costs, first, others, .. }) = Plan::new(cx, scope)? else {
         return Ok((Method::Auto, "each output is planned for by itself".into()));
     };

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::objective::Context;
+use crate::solvers::batches::offer as batches;
 use crate::solvers::costs::Costs;
 use crate::solvers::gram::offer as gram;
 use crate::solvers::interior::offer as interior;
@@ -23,6 +24,7 @@ const ENGINES: &[Bidder] = &[
     newton::iterative,
     working_set::offer,
     sdca::offer,
+    batches::offer,
     row_space::offer,
     interior::offer,
     reduction::offer,

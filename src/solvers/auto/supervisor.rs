@@ -45,7 +45,7 @@ pub(super) struct Supervisor<'a> {
 }
 
 fn nested<'a>(cx: &Context<'a>, point: Vec<f64>) -> Result<Started<'a>> {
-    Supervisor::start(cx, Scope { method: Method::Auto, fits: 1, is_nested: true }, point)
+    Supervisor::start(cx, Scope { method: Method::Auto, batch: None, fits: 1, is_nested: true }, point)
 }
 
 /// A start whose exponentials are vast would take a step for each unit of margin, if they are finite at all.
@@ -108,6 +108,7 @@ impl<'a> Supervisor<'a> {
                     costs,
                     method: offer.method,
                     remembered,
+                    batch: self.scope.batch,
                     alone,
                     nested,
                 };

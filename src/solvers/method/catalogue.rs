@@ -13,7 +13,7 @@ named_choice! {
         /// SVRG in the metric of a sampled Hessian: the engine of `auto` for tall dense data. Where that
         /// has no meaning, the nearest engine that does runs in its place, and is named in the report.
         PreconditionedSvrg = "preconditioned-svrg",
-        /// Dual coordinate ascent: the engine of `auto` for wide data.
+        /// Dual coordinate ascent: the engine of `auto` for sparse and wide data. Given a batch, it runs in large ones.
         Sdca = "sdca",
         /// A growing set of features: the engine of `auto` for the L1 penalty.
         WorkingSet = "working-set",
@@ -83,6 +83,7 @@ named_choice! {
         SwitchEpoch = "switch-epoch",
         Probabilities = "probabilities",
         Average = "average",
+        Precondition = "precondition",
     }
 }
 
@@ -94,12 +95,14 @@ impl Method {
         let ada_svrg = matches!(self, AdaSvrg | AdaSvrgMultistage | AdaHybrid);
         let samples = self == Auto || !(self.is_engine() || matches!(self, Gd | Nag));
         match knob {
-            Knob::Batch | Knob::Sampling | Knob::Probabilities => samples,
+            Knob::Batch => samples || self == Sdca,
+            Knob::Sampling | Knob::Probabilities => samples,
             Knob::Loop => samples && !matches!(self, AdaSvrgMultistage | Adagrad | Sag | Saga | Sgd),
             Knob::Step => self == Auto || !self.is_engine(),
             Knob::Snapshot => ada_svrg || self == Svrg,
             Knob::Scaling | Knob::Radius => ada_svrg || self == Adagrad,
             Knob::Average => self == AdaSvrg,
+            Knob::Precondition => matches!(self, Auto | FreeSvrg | LSvrgD),
             Knob::Decay => self == Sgd,
             Knob::SwitchEpoch => self == AdaHybrid,
         }

@@ -96,6 +96,8 @@ pub struct Tuning {
     pub switch_epoch: Option<usize>,
     /// For AdaSVRG: whether the answer is the mean of all snapshots, as in its theorem 1, in place of the last.
     pub average: bool,
+    /// Whether Free-SVRG or L-SVRG-D runs in a metric that flattens the data's leading directions.
+    pub precondition: bool,
     /// For tests: how to divide a step, in place of the cost model's choice.
     pub(crate) layout: Option<Layout>,
 }
@@ -114,6 +116,7 @@ impl Tuning {
             Knob::SwitchEpoch => self.switch_epoch.is_some(),
             Knob::Probabilities => self.probabilities.is_some(),
             Knob::Average => self.average,
+            Knob::Precondition => self.precondition,
         }
     }
 

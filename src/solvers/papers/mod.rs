@@ -15,6 +15,8 @@ mod gd;
 pub(crate) mod inner;
 mod katyusha;
 mod l_svrg;
+mod metric;
+mod preconditioned;
 mod s2gd;
 mod sag;
 mod saga;
@@ -33,6 +35,7 @@ use self::setup::Recipe;
 use crate::solvers::method::Method;
 use crate::solvers::papers::inner::{Iterate, Portion, SnapshotView, Tracks, Worker};
 pub use forecast::{Forecast, Prediction};
+pub(super) use preconditioned::Preconditioned;
 pub(super) use solver::PaperSolver;
 
 /// `auto` and its engines get Free-SVRG's, which is what `auto` runs once it is given a tuning.

@@ -228,6 +228,7 @@ impl<'a> Solver<'a> for PaperSolver<'a> {
             loop_length: (is_loop_fixed && method.takes(Knob::Loop)).then_some(steps),
             step: if recipe.is_step_fixed { Some(step) } else { tuning.step },
             can_diverge: true,
+            sizing: None,
         }
     }
 }

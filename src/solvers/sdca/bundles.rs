@@ -8,8 +8,8 @@ use rand::seq::SliceRandom;
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{BUNDLE, Bundle, Rows, prefetch};
 
-use super::schedule::reshuffle;
 use super::{fits_single, intercept_feature, mean_norm};
+use crate::design::reshuffle;
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Need, Passes, Snapshot, certify};
 use crate::solvers::costs::{Costs, PER_MARGIN};

@@ -1,16 +1,15 @@
-//! The copies of the weights, and a sweep of dual steps on the grid of threads.
+//! The weights, and a sweep of dual steps on the threads.
 
 use std::ops::Range;
 
-use svrg_kernels::{Matrix, Panels, Rows};
+use svrg_kernels::{Matrix, Panels, Rows, soft_threshold};
 
-use super::layout::{Layout, common_columns};
+use super::layout::Layout;
 use super::schedule::Schedule;
 use super::steps::{Rules, Stepper, Tally};
 use super::weight::Weight;
-use crate::objective::Context;
+use crate::objective::{Context, Problem};
 use crate::runtime::{blocks, share, split, zeros};
-use svrg_kernels::soft_threshold;
 
 /// Entries between two looks at the budget.
 const ENTRIES_PER_LOOK: usize = 1 << 24;
@@ -21,14 +20,8 @@ pub(super) struct Grid<'a, W> {
     panels: Panels<'a>,
     pub steppers: Vec<Stepper>,
     pub copies: Vec<Vec<W>>,
-    /// The number of copies over all processes.
-    pub copies_in_all: f64,
     /// With λ₁, the weights before soft-thresholding.
     unshrunk: Vec<W>,
-    /// The columns that processes exchange between merges, unless that is all.
-    pub common: Option<Vec<u32>>,
-    /// With several processes, the point as they last agreed on it.
-    pub agreed: Vec<f64>,
 }
 
 /// One thread's columns of one group's weights, and its part of a batch's margins.
@@ -41,19 +34,12 @@ struct Cell<'c, W> {
 
 impl<'a, W: Weight> Grid<'a, W> {
     pub fn new(cx: &Context<'a>, layout: Layout, intercepts: &[f64]) -> Self {
-        let problem = &cx.problem;
-        let mut agreed = zeros(if cx.processes() > 1 { problem.point_len() } else { 0 });
-        agreed.iter_mut().skip(problem.weight_count()).zip(intercepts).for_each(|(agreed, c)| *agreed = *c);
         Self {
             layout,
-            agreed,
+            unshrunk: zeros(if cx.problem.penalty.is_smooth() { 0 } else { cx.problem.weight_count() }),
             panels: cx.panels(layout.panels),
             steppers: (0..layout.groups).map(|_| Stepper::new(intercepts)).collect(),
-            copies: (0..layout.groups).map(|_| zeros(problem.weight_count())).collect(),
-            copies_in_all: cx.summed([layout.groups as f64])[0],
-            unshrunk: zeros(if problem.penalty.usual_threshold() > 0.0 { problem.weight_count() } else { 0 }),
-            common: (layout.exchanges > 1 && layout.common < problem.x.cols())
-                .then(|| common_columns(cx, layout.common)),
+            copies: (0..layout.groups).map(|_| zeros(cx.problem.weight_count())).collect(),
         }
     }
 
@@ -66,14 +52,13 @@ impl<'a, W: Weight> Grid<'a, W> {
         &self.steppers[0].intercepts
     }
 
-    /// How many rows the last sweep left unsettled, over all processes.
-    pub fn unsettled(&self, cx: &Context) -> f64 {
-        cx.summed([self.steppers.iter().map(|stepper| stepper.unsettled.len() as f64).sum()])[0]
+    /// How many rows the last sweep left unsettled.
+    pub fn unsettled(&self) -> f64 {
+        self.steppers.iter().map(|stepper| stepper.unsettled.len() as f64).sum()
     }
 
     pub fn set_intercepts(&mut self, intercepts: &[f64]) {
         self.steppers.iter_mut().for_each(|stepper| stepper.intercepts.copy_from_slice(intercepts));
-        self.agreed.iter_mut().rev().zip(intercepts.iter().rev()).for_each(|(agreed, c)| *agreed = *c);
     }
 
     /// Writes the weights, or with `unshrunk` what they are before soft-thresholding, times `scale`.
@@ -93,18 +78,11 @@ impl<'a, W: Weight> Grid<'a, W> {
 
     /// Sets the weights to `scale · image`, soft-thresholded.
     pub fn write(&mut self, cx: &Context, scale: f64, image: &[f64]) {
-        let (threshold, shares) = (
-            cx.problem.penalty.usual_threshold() / cx.problem.penalty.usual_ridge(),
-            cx.team.shares(cx.problem.weight_count()),
-        );
-        let shared = self.agreed.len().min(cx.problem.weight_count());
-        cx.team.update(&mut self.agreed[..shared], &|at, agreed| {
-            agreed.iter_mut().zip(&image[at]).for_each(|(agreed, v)| *agreed = W::narrow(scale * v).into());
-        });
         if let Some((k, cols)) = Self::by_class(cx) {
             let weights = (0..k * cols).map(|at| W::narrow(scale * image[at % cols * k + at / cols]));
             return self.copies.fill(weights.collect());
         }
+        let (shares, threshold) = (cx.team.shares(cx.problem.weight_count()), threshold(&cx.problem));
         self.unshrunk.iter_mut().zip(image).for_each(|(out, v)| *out = W::narrow(scale * v));
         cx.team.each(&mut by_shares(&mut self.copies, &shares), |part, copies| {
             for copy in copies {
@@ -122,34 +100,48 @@ impl<'a, W: Weight> Grid<'a, W> {
             stepper.tally = Tally::default();
             stepper.unsettled.clear();
         }
-        // Processes must meet equally often.
-        let [rows] = cx.summed([order.len() as f64]);
-        let (merges, exchanges) = (self.layout.merges, self.layout.exchanges);
-        let stretches = (merges * exchanges * rows as usize).div_ceil(problem.totals.rows).max(1);
+        let stretches = (self.layout.merges * order.len()).div_ceil(problem.totals.rows).max(1);
         let work = order.len() * problem.outputs * (problem.totals.nonzeros / problem.totals.rows + 8);
         let looks = 1 + work / stretches / ENTRIES_PER_LOOK;
         for stretch in 0..stretches {
             for look in (0..looks).take_while(|_| !cx.should_stop()) {
                 let all = share(share(0..order.len(), stretch, stretches), look, looks);
                 schedule.read_ahead(&problem.x, all.clone());
-                let rows: Vec<_> = (0..groups).map(|group| &order[share(all.clone(), group, groups)]).collect();
                 if self.panels.count() > 1 {
-                    self.on_panels(cx, rules, &rows)
+                    self.on_panels(cx, rules, &order[all.clone()])
                 } else {
+                    let rows: Vec<_> = (0..groups).map(|group| &order[share(all.clone(), group, groups)]).collect();
                     self.alone(cx, rules, &rows, self.layout.batch)
                 }
                 cx.meter.count(all.len(), all.len());
             }
-            if (stretches - 1 - stretch).is_multiple_of(exchanges) { self.merge(cx) } else { self.exchange(cx) }
+            self.merge(cx);
         }
         let tallies = || self.steppers.iter().map(|stepper| stepper.tally);
-        let [total, violations] =
-            cx.summed([tallies().map(|tally| tally.total).sum(), tallies().map(|tally| tally.violations).sum()]);
-        let [violation] = cx.largest([tallies().map(|tally| tally.violation).fold(0.0, f64::max)]);
-        Tally { total: total / problem.totals.weight, violation, violations }
+        Tally {
+            total: tallies().map(|tally| tally.total).sum::<f64>() / problem.totals.weight,
+            violation: tallies().map(|tally| tally.violation).fold(0.0, f64::max),
+            violations: tallies().map(|tally| tally.violations).sum(),
+        }
     }
 
-    /// Steps on the rows of `order` strictly one after another, in a single process.
+    /// Each of two copies has moved twice as far as its own steps, so their mean holds every step once.
+    fn merge(&mut self, cx: &Context) {
+        let (isa, [one, other]) = (cx.isa, &mut self.copies[..]) else { return };
+        let shares = cx.team.shares(one.len());
+        cx.team.map(split(one, &shares, 1).into_iter().zip(split(other, &shares, 1)), |(one, other)| {
+            isa.run(|| {
+                for (a, b) in one.iter_mut().zip(other) {
+                    *a = W::narrow(0.5 * ((*a).into() + (*b).into()));
+                    *b = *a;
+                }
+            })
+        });
+        let means = self.steppers[0].intercepts.iter().zip(&self.steppers[1].intercepts).map(|(a, b)| 0.5 * (a + b));
+        self.set_intercepts(&Vec::from_iter(means));
+    }
+
+    /// Steps on the rows of `order` strictly one after another.
     pub fn sweep_serially(&mut self, cx: &Context, rules: &Rules, order: &[u32]) {
         self.alone(cx, &Rules { lead: 1.0, caution: 1.0, settling: None, ..*rules }, &[order], 1);
         cx.meter.count(order.len(), order.len());
@@ -163,8 +155,7 @@ impl<'a, W: Weight> Grid<'a, W> {
     /// Each group runs on one thread, and nothing is shared until the merge.
     fn alone(&mut self, cx: &Context, rules: &Rules, orders: &[&[u32]], batch: usize) {
         let (x, isa, k) = (&rules.problem.x, rules.isa, rules.problem.outputs);
-        let threshold = rules.problem.penalty.usual_threshold() / rules.problem.penalty.usual_ridge();
-        let mut unshrunk = self.unshrunk.as_mut_slice();
+        let (threshold, mut unshrunk) = (threshold(rules.problem), self.unshrunk.as_mut_slice());
         let groups = self.steppers.iter_mut().zip(&mut self.copies).zip(orders);
         cx.team.map(
             groups.map(|group| (group, std::mem::take(&mut unshrunk))),
@@ -179,9 +170,8 @@ impl<'a, W: Weight> Grid<'a, W> {
                         continue;
                     }
                     W::axpys(isa, x, rows, &stepper.numbers, k, unshrunk);
-                    for (col, _) in order[positions].iter().flat_map(|&row| x.row(row as usize)) {
-                        (col * k..(col + 1) * k)
-                            .for_each(|at| weights[at] = W::narrow(soft_threshold(unshrunk[at].into(), threshold)));
+                    for at in rows.iter().flat_map(|row| x.row(row)).flat_map(|(col, _)| col * k..(col + 1) * k) {
+                        weights[at] = W::narrow(soft_threshold(unshrunk[at].into(), threshold));
                     }
                 }
             },
@@ -190,7 +180,7 @@ impl<'a, W: Weight> Grid<'a, W> {
 
     /// In each fork, every thread adds the last batch to its panel and forms its part of the next
     /// batch's margins. Between forks, the parts are summed and the steps worked out.
-    fn on_panels(&mut self, cx: &Context, rules: &Rules, orders: &[&[u32]]) {
+    fn on_panels(&mut self, cx: &Context, rules: &Rules, order: &[u32]) {
         let (isa, batch, k, panels) = (rules.isa, self.layout.batch, rules.problem.outputs, &self.panels);
         let columns: Vec<_> = (0..panels.count()).map(|panel| panels.columns(panel)).collect();
         let cell = |(panel, weights)| Cell {
@@ -198,35 +188,31 @@ impl<'a, W: Weight> Grid<'a, W> {
             weights,
             margins: Vec::with_capacity(batch * k + 16),
         };
-        let mut cells: Vec<_> = self
-            .copies
-            .iter_mut()
-            .flat_map(|copy| split(copy, &columns, k).into_iter().enumerate().map(cell))
-            .collect();
-        let positions = |order: &[u32], turn: usize| order.len().min(turn * batch)..order.len().min((turn + 1) * batch);
-        for turn in 0..=orders.iter().map(|order| order.len().div_ceil(batch)).max().unwrap_or(0) {
-            let (steppers, count) = (&self.steppers, columns.len());
-            cx.team.each(&mut cells, move |cell, Cell { panel, weights, margins }| {
-                let (order, factors) = (orders[cell / count], &steppers[cell / count].numbers);
+        let mut cells: Vec<_> = split(&mut self.copies[0], &columns, k).into_iter().enumerate().map(cell).collect();
+        let (positions, stepper) =
+            (|turn: usize| order.len().min(turn * batch)..order.len().min((turn + 1) * batch), &mut self.steppers[0]);
+        for turn in 0..=order.len().div_ceil(batch) {
+            let (factors, own) = (&stepper.numbers, positions(turn));
+            cx.team.each(&mut cells, move |_, Cell { panel, weights, margins }| {
                 if let Some(last) = turn.checked_sub(1) {
-                    W::axpys(isa, panel, Rows::list(&order[positions(order, last)]), factors, k, weights);
+                    W::axpys(isa, panel, Rows::list(&order[positions(last)]), factors, k, weights);
                 }
-                margins.resize(positions(order, turn).len() * k, 0.0);
-                W::dots(isa, panel, &order[positions(order, turn).start..], weights, k, margins);
+                margins.resize(positions(turn).len() * k, 0.0);
+                W::dots(isa, panel, &order[positions(turn).start..], weights, k, margins);
             });
-            let cells = &cells;
-            cx.team.each(&mut self.steppers, |group, stepper| {
-                let (own, positions) = (&cells[group * count..][..count], positions(orders[group], turn));
-                stepper.numbers.clone_from(&own[0].margins);
-                own[1..].iter().for_each(|cell| isa.add_scaled(1.0, &cell.margins, &mut stepper.numbers));
-                stepper.step(rules, &orders[group][positions.start..], positions.len());
-            });
+            stepper.numbers.clone_from(&cells[0].margins);
+            cells[1..].iter().for_each(|cell| isa.add_scaled(1.0, &cell.margins, &mut stepper.numbers));
+            stepper.step(rules, &order[own.start..], own.len());
         }
     }
 }
 
+fn threshold(problem: &Problem) -> f64 {
+    problem.penalty.usual_threshold() / problem.penalty.usual_ridge()
+}
+
 /// For each share, that part of every copy.
-pub(super) fn by_shares<'c, W>(copies: &'c mut [Vec<W>], shares: &[Range<usize>]) -> Vec<Vec<&'c mut [W]>> {
+fn by_shares<'c, W>(copies: &'c mut [Vec<W>], shares: &[Range<usize>]) -> Vec<Vec<&'c mut [W]>> {
     let mut parts: Vec<Vec<_>> = shares.iter().map(|_| Vec::new()).collect();
     for copy in copies {
         parts.iter_mut().zip(split(copy, shares, 1)).for_each(|(part, share)| part.push(share));

@@ -1,13 +1,13 @@
-//! Stochastic dual coordinate ascent (Shalev-Shwartz and Zhang 2013), in parallel.
+//! Stochastic dual coordinate ascent (Shalev-Shwartz and Zhang 2013), on rows where they lie.
 //!
 //! Each row has a dual variable θᵢ, and w = −Σ sᵢθᵢxᵢ/(λ₂S). A step moves one θᵢ to where it is the
-//! derivative at the margin that results, which costs a dot and an axpy. With λ₁, w is that sum
-//! soft-thresholded. Departures from the paper:
+//! derivative at the margin that results, which costs a dot and an axpy. With λ₁, w is that sum soft-thresholded, on one
+//! thread. It has no set-up to speak of, and so beats
+//! [large batches](super::batches) where sweeps and threads are few. Departures from the paper:
 //!
 //! - Rows come in [partly shuffled](schedule) sweeps, and a small batch sees the same weights. Its size is held to what
 //!   the rows' overlap allows, and it is halved if the dual objective ever falls.
-//! - Groups of threads keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
-//!   Processes add their changes up, and stay stable by exchanging the common columns' weights often.
+//! - Two threads may keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
 //! - The intercept is a constant feature whose penalty is recentred on its value after each sweep.
 //! - Rows whose θ rests at a bound, or is tiny, are set aside until the next full sweep.
 //! - Sweeps that prove slow get [momentum](momentum).
@@ -17,7 +17,6 @@ mod bundles;
 mod dense;
 mod grid;
 mod layout;
-mod merge;
 mod momentum;
 pub(super) mod offer;
 mod resume;
@@ -26,8 +25,6 @@ mod steps;
 mod weight;
 
 use std::ops::Range;
-
-use svrg_kernels::Rows;
 
 use self::bundles::Bundles;
 use self::grid::Grid;
@@ -39,7 +36,7 @@ use self::steps::{Duals, Rules, Tally};
 use self::weight::Weight;
 use crate::design::spread;
 use crate::error::Result;
-use crate::objective::{Assessment, Bend, Context, Dual, Need, Passes, Snapshot, certify};
+use crate::objective::{Assessment, Bend, Context, Dual, Need, Passes, Snapshot, certify, gap_rows, sampled_gap};
 use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 use crate::solvers::damping::Damping;
@@ -47,9 +44,6 @@ use crate::solvers::method::Method;
 use crate::solvers::offer::Remembered;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
-/// The gap is estimated from one row in this many, within these bounds.
-const GAP_THINNING: usize = 200;
-const GAP_ROWS: (usize, usize) = (400, 8000);
 /// A row straggles if its violation is this many times the mean. Stragglers get at most this share of a
 /// sweep's steps to themselves, in so many rounds.
 const STRAGGLING: f64 = 8.0;
@@ -117,17 +111,12 @@ pub(crate) fn stiffness(cx: &Context, coupling: f64) -> f64 {
 fn sweep_cost(cx: &Context, costs: &Costs, coupling: f64, steps: f64) -> f64 {
     /// Rows of text overlap about this much. It stands in where the rows cannot be read as they lie.
     const USUAL_OVERLAP: f64 = 0.03;
-    if costs.threads <= 2.0 && costs.processes == 1 || !coupling.is_finite() {
+    if costs.threads <= 2.0 || !coupling.is_finite() {
         return steps;
     }
     let overlap =
         if cx.problem.x.is_transposed() { USUAL_OVERLAP } else { layout::overlap(cx, &mut zeros(costs.cols)) };
     Layout::new(cx, costs, stiffness(cx, coupling), overlap).price(cx, costs, steps)
-}
-
-/// Under a kink, the slow part is finding which rows lie on it, and momentum only hinders that.
-fn takes_momentum(cx: &Context) -> bool {
-    cx.problem.penalty.is_smooth() && !cx.problem.loss.has_kink()
 }
 
 /// Whether weights in single precision can reach the target, for rows of this mean ‖x‖². That rounding moves
@@ -193,7 +182,12 @@ impl<'a, W: Weight> Sdca<'a, W> {
             grid: Grid::new(cx, layout, &centres),
             schedule: Schedule::new(cx, layout.batch),
             duals: Duals::zeros(here.margins.len()),
-            momentum: Momentum::new(if takes_momentum(cx) { layout.stiffness } else { 0.0 }),
+            // Under a kink, the slow part is finding which rows lie on it, and momentum only hinders that.
+            momentum: Momentum::new(if cx.problem.loss.has_kink() || !cx.problem.penalty.is_smooth() {
+                0.0
+            } else {
+                layout.stiffness
+            }),
             norms,
             bias,
             centres,
@@ -249,27 +243,11 @@ impl<'a, W: Weight> Sdca<'a, W> {
 
     /// The relative gap as a sample of the rows shows it.
     fn sampled_gap(&self, cx: &Context) -> f64 {
-        let (problem, isa, k, point, duals) = (&cx.problem, cx.isa, cx.problem.outputs, &self.here.point, &self.duals);
-        let count = (problem.x.rows() / GAP_THINNING).clamp(GAP_ROWS.0, GAP_ROWS.1);
-        let rows: Vec<_> = spread(problem.x.rows(), count, 5 + self.epochs).map(|row| row as u32).collect();
-        problem.x.read_sample_ahead(Rows::list(&rows).iter());
-        let sums = cx.team.map(
-            rows.chunks(rows.len().div_ceil(self.grid.layout.groups * self.grid.layout.panels).max(1)),
-            |rows| {
-                let each = || rows.iter().map(|&row| row as usize);
-                let (mut margins, mut gaps) = (vec![0.0; rows.len() * k], vec![0.0; rows.len()]);
-                problem.margins(isa, Rows::list(rows), point, &mut margins);
-                let (targets, shares): (Vec<_>, Vec<_>) =
-                    each().map(|row| (problem.targets[row], problem.share(row))).unzip();
-                let mut thetas: Vec<_> =
-                    each().flat_map(|row| row * k..(row + 1) * k).map(|slot| duals.get(slot)).collect();
-                problem.loss.gaps(isa, &margins, &targets, &thetas, &mut gaps);
-                [isa.inner(&shares, &gaps), problem.loss.evaluate(isa, &margins, &targets, Some(&shares), &mut thetas)]
-            },
-        );
-        cx.meter.count(rows.len(), rows.len());
-        let scale = problem.x.rows() as f64 / rows.len().max(1) as f64;
-        let [gap, loss] = cx.summed([0, 1].map(|at| scale * sums.iter().map(|sums| sums[at]).sum::<f64>()));
+        let (all, k, point) = (cx.problem.x.rows(), cx.problem.outputs, &self.here.point);
+        let rows: Vec<_> = spread(all, gap_rows(cx), 5 + self.epochs).map(|row| row as u32).collect();
+        let slots = rows.iter().flat_map(|&row| row as usize * k..(row as usize + 1) * k);
+        let duals: Vec<_> = slots.map(|slot| self.duals.get(slot)).collect();
+        let [gap, loss] = sampled_gap(cx, point, (&rows, &duals), all as f64 / rows.len().max(1) as f64);
         (gap + self.momentum.gap(cx, self.l2, point)) / (loss + cx.penalty_at(point))
     }
 
@@ -300,8 +278,9 @@ impl<'a, W: Weight> Sdca<'a, W> {
             Bend::Smooth(_) => Some(self.tally.map_or(0.0, |tally| 0.3 * tally.total)),
         };
         let (problem, isa, duals, norms, bias) = (&cx.problem, cx.isa, &self.duals, self.norms, self.bias);
-        let (lead, caution, rows) = (self.grid.lead(), self.grid.layout.caution, self.schedule.order.len());
-        let is_watched = self.grid.layout.stiffness >= STIFF && cx.processes() == 1;
+        let (lead, caution, rows) =
+            (self.grid.layout.groups as f64, self.grid.layout.caution, self.schedule.order.len());
+        let is_watched = self.grid.layout.stiffness >= STIFF;
         let straggling = if is_watched { STRAGGLING * self.mean_violation } else { f64::INFINITY };
         let rules = Rules {
             problem,
@@ -318,7 +297,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
         };
         let tally = self.grid.sweep(cx, &rules, &self.schedule);
         self.mean_violation = tally.violations
-            / if settling.is_some() { self.grid.unsettled(cx).max(1.0) } else { cx.problem.totals.rows as f64 };
+            / if settling.is_some() { self.grid.unsettled().max(1.0) } else { cx.problem.totals.rows as f64 };
         // When stiff, rows that nearly repeat one another trade their θ in many small steps, and
         // hold up all the rest. They are few, so they get those steps by themselves.
         let newest: Vec<_> = self.grid.steppers.iter_mut().flat_map(|stepper| stepper.stragglers.drain(..)).collect();
@@ -340,7 +319,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
         let enough = (0.01 * full.total).max(cx.target * cx.penalty_at(&self.here.point));
         let mut budget = if has_bounds { EXTRA_SWEEPS_AT_BOUNDS } else { EXTRA_SWEEPS } * rows;
         while !cx.should_stop() {
-            let active = self.grid.unsettled(cx);
+            let active = self.grid.unsettled();
             budget -= active.max(rows / 64.0);
             if active > MOST_UNSETTLED * rows || active == 0.0 || budget < 0.0 {
                 return;

@@ -31,14 +31,14 @@ fn sweeps(survey: &Survey) -> f64 {
 
 pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     let (cx, costs, penalty) = (survey.cx, &survey.costs, survey.cx.problem.penalty);
-    let needs = [
-        (penalty.usual_ridge() > 0.0, "needs an L2 penalty"),
-        (penalty.uniform().is_some(), "takes no factors, bounds or groups"),
-        (penalty.is_smooth() || costs.processes == 1, "cannot share a fit with an L1 penalty between processes"),
-    ];
     let is_asked_for = survey.scope.method == Method::Sdca;
     let suits = penalty.is_smooth() && !survey.scope.is_nested && !survey.is_lopsided && survey.allows_iteration();
-    if !survey.meets(Method::Sdca, &needs)? || !(suits || is_asked_for) {
+    if penalty.usual_ridge() == 0.0
+        || penalty.uniform().is_none()
+        || costs.processes > 1
+        || survey.scope.batch.is_some()
+        || !(suits || is_asked_for)
+    {
         return Ok(None);
     }
     let unblocked = if costs.is_dense { UNBLOCKED.1 } else { UNBLOCKED.0 };

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use svrg_kernels::soft_threshold;
+
 use super::Sdca;
 use super::momentum::Momentum;
 use super::weight::Weight;
 use crate::objective::{Context, Need, loss_gap};
 use crate::runtime::zeros;
 use crate::solvers::offer::Remembered;
-use svrg_kernels::soft_threshold;
 
 const MAX_STRIKES: usize = 16;
 
@@ -103,10 +104,10 @@ impl<'a, W: Weight> Sdca<'a, W> {
         }
         self.strikes = 0;
         let layout = &mut self.grid.layout;
-        if cx.largest([layout.batch as f64 * layout.gain / layout.caution.min(1.0)]) == [1.0] {
+        if layout.batch == 1 && layout.caution >= 1.0 {
             return value.is_finite();
         }
-        (layout.batch, layout.caution, layout.gain) = (layout.batch.div_ceil(2), 1.0, 1.0);
+        (layout.batch, layout.caution) = (layout.batch.div_ceil(2), 1.0);
         if !value.is_finite() {
             self.centres.fill(0.0);
         }

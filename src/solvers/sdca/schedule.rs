@@ -4,26 +4,21 @@
 //! efficiently. A tile of runs is then read side by side, a row of each in turn, so that neighbours
 //! in the file, which may be alike, never share a batch.
 //!
-//! Each sweep's order comes from the last one's, by a shuffle that moves no run forward by over half the sweep. A step on
-//! a row that has only just had one gains little, so this takes fewer sweeps than independent orders do.
-//! An order that changed still less would crawl along the directions that rows share.
-
+//! Each sweep's order is the last one's, [reshuffled](reshuffle).
 use std::ops::Range;
 
-use rand::Rng;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::Matrix;
 
 use super::layout::LANES;
+use crate::design::reshuffle;
 use crate::objective::Context;
 
 const RUN_BYTES: usize = 12 << 10;
 const LONGEST_RUN: usize = 24;
 /// With fewer runs than this, the rows' fixed company within a run would slow convergence.
 const LEAST_RUNS: usize = 8192;
-/// Fewer items than this have too few orders to spare any.
-const LEAST_RESHUFFLED: usize = 16;
 /// A vast matrix is swept window by window.
 const WINDOW_BYTES: usize = 64 << 20;
 /// A window is made of stretches this long, from all over the data.
@@ -105,14 +100,6 @@ impl Schedule {
         self.order.clear();
         self.order.extend(rows);
         shuffle(&mut self.order, true, self.windows, &mut self.random);
-    }
-}
-
-/// Shuffles the order of the last sweep so that no item comes forward by more than half the length.
-pub(super) fn reshuffle<T>(items: &mut [T], random: &mut Pcg64Mcg) {
-    let reach = if items.len() < LEAST_RESHUFFLED { items.len() } else { items.len() / 2 };
-    for at in 0..items.len() {
-        items.swap(at, at + random.random_range(0..reach.min(items.len() - at) as u32) as usize);
     }
 }
 

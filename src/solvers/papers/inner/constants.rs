@@ -55,6 +55,11 @@ pub(crate) struct Curvature {
 }
 
 impl Curvature {
+    /// In a metric that shortens no direction, under which the largest eigenvalue of H is `top`.
+    pub fn flattened(self, top: f64) -> Self {
+        Self { extremes: (0.0, top), sampled: usize::MAX, ..self }
+    }
+
     pub fn new(cx: &Context, passes: &Passes) -> Result<Self> {
         let problem = &cx.problem;
         let (bound, one) = (problem.loss.smoothness().unwrap_or(1.0), f64::from(u8::from(problem.intercept)));

@@ -1,0 +1,45 @@
+//! Momentum for weak penalties, and the ridge that dual ascent needs under L1 (Lin, Mairal and Harchaoui 2015).
+//!
+//! The steps are taken on F(w) + (λ − λ₂)·‖w − a‖²/2. After each sweep the anchor a moves on by Nesterov's rule.
+
+use crate::objective::Context;
+use crate::runtime::split;
+
+/// Nesterov's β has 1 in place of this. One sweep leaves its problem partly solved, and that lag would make the weights ring.
+const RESTRAINT: f64 = 2.2;
+
+/// What each sweep adds to the root of the multiple that β is chosen for.
+const GROWTH: f64 = 0.5;
+
+#[derive(Default)]
+pub(super) struct Anchor {
+    /// It is empty if the steps' ridge is the penalty's own.
+    pub place: Vec<f64>,
+    before: Vec<f64>,
+    /// What that root has gained since it last overshot.
+    streak: f64,
+}
+
+impl Anchor {
+    pub fn at(cx: &Context, weights: &[f64]) -> Self {
+        Self { place: cx.team.cloned(weights), before: cx.team.cloned(weights), streak: 0.0 }
+    }
+
+    /// `multiple` is λ/λ₂. β grows towards what that allows, and starts again from 0 whenever the weights move back from
+    /// the anchor (O'Donoghue and Candès 2015). So data that holds its weights better than λ₂ does is not held back.
+    /// Where the sweeps have been slowed, it goes only a share `pace` of the way.
+    pub fn follow(&mut self, cx: &Context, weights: &[f64], multiple: f64, pace: f64) {
+        let (len, shares) = (self.place.len(), cx.team.shares(self.place.len()));
+        let overshoot = |at: usize| (self.place[at] - weights[at]) * (weights[at] - self.before[at]);
+        let has_overshot = cx.team.sum(len, &|at| at.map(overshoot).sum()) > 0.0;
+        self.streak = if has_overshot { 0.0 } else { self.streak + GROWTH };
+        let root = multiple.sqrt().min(1.0 + self.streak);
+        let beta = (root - 1.0) / (root + RESTRAINT);
+        let own = split(&mut self.place, &shares, 1).into_iter().zip(split(&mut self.before, &shares, 1));
+        cx.team.map(own.zip(&shares), |((place, before), share)| {
+            for ((a, before), &w) in place.iter_mut().zip(before).zip(&weights[share.clone()]) {
+                *a += pace * (w + beta * (w - std::mem::replace(before, w)) - *a);
+            }
+        });
+    }
+}
