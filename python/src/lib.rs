@@ -10,6 +10,8 @@ mod fit;
 mod frame;
 mod given;
 mod labels;
+#[cfg(unix)]
+mod lost_page;
 mod model;
 mod report;
 mod rows;
@@ -28,6 +30,8 @@ pub extern "C" fn svrg_native_module() {}
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    #[cfg(unix)]
+    lost_page::report_it();
     svrg::internal::hush_caught_panics();
     let defaults = svrg::Settings::default();
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;

@@ -113,3 +113,18 @@ def test_the_limits_of_threadpoolctl_hold_until_they_are_lifted(user_api, monkey
 def test_a_list_of_openmp_threads_gives_its_first(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "3,1")
     assert svrg.solve([[0.0], [1.0], [2.0]], [0, 1, 0]).threads == 3
+
+
+@posix
+def test_a_mapped_file_that_is_cut_short_is_named(command, tmp_path):
+    command("generate", "-o", tmp_path / "rows.csr", "--rows", 2000)
+    code = "import os, sys, svrg; data = svrg.open(sys.argv[1]); os.truncate(sys.argv[1], 0); svrg.solve(data)"
+    ran = subprocess.run([sys.executable, "-c", code, tmp_path / "rows.csr"], capture_output=True, text=True)
+    assert ran.returncode != 0 and "rows.csr: a mapped file can no longer be read" in ran.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the affinity")
+def test_a_process_that_openmp_has_bound_to_one_core_is_not_held_to_it():
+    code = "import svrg; print(svrg.solve([[0.0], [1.0]], [0.5, 2.0]).threads)"
+    settings = {"OMP_NUM_THREADS": "2", "OMP_PROC_BIND": "true"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | settings, text=True).strip() == "2"
