@@ -7,6 +7,13 @@ part_jobs() { race jobs.py jobs; }
 part_models() { race jobs.py models; }
 part_growth() { race jobs.py growth; }
 
+part_axes() {
+    with_command
+    measure timed python benches/axes.py ./svrg
+    section axes "Ten times the input" "The whole command's seconds, the better of two runs, on generated files. A growth of \
+10 is in proportion."
+}
+
 # sweep DATA ARGUMENTS...: keeps the conclusion, with which the summary ends.
 sweep() {
     with_command
@@ -25,6 +32,9 @@ part_sweeps() {
     section sweeps "Dense: generated" "50,000 unit rows of 256 columns."
     sweep newsgroups.svm "${usual[@]}" --batch 1,4,16,64 --tol 1e-4
     section sweeps "Wide: newsgroups" "18,846 rows of 588,937 columns."
+    sweep ids.csr --method sdca --batch 256,1024,2048,4096,16384,32768 --threads 1,2 --seeds 1
+    figure sweep/*-passes-by-batch.svg passes-by-large-batch
+    section sweeps "Large batches: generated IDs" "400,000 rows of 12 indicators, out of 100,000 with long-tailed counts."
     sweep newsgroups.svm --threads
     figure sweep/*-speed-up.svg speed-up
     section sweeps "Threads" "The default problem on newsgroups, with its free intercept, on one core and on all."

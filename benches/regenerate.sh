@@ -11,7 +11,7 @@
 set -euo pipefail
 
 races="single-fits jobs models growth"
-timed="sweeps default-batch methods reading drop-in tuning python kernels snapshot threads"
+timed="axes sweeps default-batch methods reading drop-in tuning python kernels snapshot threads"
 counted="theory-settings batch-size loop-length tuning-free step-robustness interpolation epoch-length rates convex-rates"
 scale="memory caps ranks past-memory huge"
 all="$races $timed $counted $scale"
@@ -63,6 +63,7 @@ provide() {
     [[ ! -e $1 ]] || return 0
     case $1 in
     dense.csr) generate "$1" --rows 50000 --cols 256 --condition 100 --unit-rows ;;
+    ids.csr) generate "$1" --rows 400000 --cols 100000 --density 0.00012 --skew 1 --binary ;;
     long-rows.csr) generate "$1" --rows 10000 --cols 2000 --condition 10 --unit-rows --task regression ;;
     like-real-sim.csr) generate "$1" --rows 10000 --cols 20958 --density 0.0024 --skew 1 --unit-rows ;;
     like-slice.csr) generate "$1" --rows 1500 --cols 384 --task regression --condition 1e4 --correlation 0.9 ;;

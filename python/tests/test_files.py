@@ -9,6 +9,8 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from problems import amounts, classification, labels
 from sklearn.datasets import dump_svmlight_file, load_svmlight_file
@@ -315,3 +317,10 @@ def test_plan_gives_what_the_command_prints(command, samples):
     theirs, ours = json.loads(command("plan", rows, "--json", "--threads", "2")), svrg.plan(svrg.open(rows), n_jobs=2)
     for key in "l", "l_max", "mu", "free_svrg":
         assert ours[key] == theirs[key]
+
+
+@pytest.mark.parametrize("interface, kind", [("sparray", sp.sparray), ("spmatrix", sp.spmatrix)])
+def test_sparse_results_have_the_interface_that_scikit_learn_is_set_to(interface, kind, samples):
+    with sklearn.config_context(sparse_interface=interface):
+        X, y = svrg.load_svmlight_file(samples / "wine-alcohol.svm")
+        assert isinstance(X, kind) and isinstance(svrg.Lasso().fit(X, y).sparse_coef_, kind)

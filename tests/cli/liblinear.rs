@@ -217,3 +217,18 @@ fn a_link_with_liblinears_name_is_that_program() {
     assert!(folder.command(folder.path("liblinear-train"), "-q -s 0 signs").status().unwrap().success());
     assert!(folder.read("signs.model").starts_with("solver_type L2R_LR\nnr_class 2\nlabel 1 -1\n"));
 }
+
+/// Such weights make every C a thousand times as weak, so the first few leave the model at rest.
+#[test]
+fn a_search_under_tiny_class_weights_goes_on_to_a_good_c() {
+    let folder = Folder::new();
+    let mut rows = Rows::random(3000, 10, &[0.0, 1.0], 8);
+    rows.x.iter_mut().flatten().for_each(|value| *value /= 4.0);
+    folder.write("d", &rows.libsvm());
+    let accuracy = |flags: &str| {
+        let out = folder.ok(&format!("liblinear train -q -s 0 -B 1 -w0 0.0006 -w1 0.0006 {flags} d")).out;
+        out.rsplit("ccuracy = ").next().unwrap().split('%').next().unwrap().parse::<f64>().unwrap()
+    };
+    let (searched, given) = (accuracy("-C"), accuracy("-v 5 -c 256"));
+    assert!(given > 75.0 && searched > given - 1.0, "{searched} and {given}");
+}

@@ -249,3 +249,16 @@ fn a_model_that_nobody_reads_does_not_outlast_repeated_requests() {
     }
     assert_eq!(Ran::from(child.wait_with_output().unwrap()).status, Some(143));
 }
+
+#[test]
+fn a_file_that_is_replaced_keeps_its_group() {
+    use std::os::unix::fs::MetadataExt;
+    let folder = Folder::new();
+    folder.write("m", "old");
+    if std::os::unix::fs::chown(folder.path("m"), None, Some(65534)).is_err() {
+        assert!(std::env::var_os("CI").is_none(), "CI must allow a change of group");
+        return writeln!(std::io::stderr(), "SKIPPED for want of privileges: a change of group").unwrap();
+    }
+    folder.ok("train breast-cancer.svm -o m");
+    assert!(folder.read("m") != "old" && folder.path("m").metadata().unwrap().gid() == 65534);
+}

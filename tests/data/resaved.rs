@@ -109,3 +109,28 @@ fn utf16_with_no_mark_is_read_once_it_is_named() {
     named.encoding = Some("utf-16le".into());
     assert_eq!(rows(&read_with(utf16(text, u16::to_le_bytes), &named).unwrap()), rows(&read(text).unwrap()));
 }
+
+#[test]
+fn zstd_with_a_long_window_is_read() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(28).unwrap();
+    encoder.write_all(b"1 1:0.5\n").unwrap();
+    assert_eq!(rows(&read(encoder.finish().unwrap()).unwrap()), ["1 1:0.5"]);
+}
+
+#[test]
+fn the_first_row_may_have_a_cell_of_very_many_lines() {
+    let table = format!("0,\"{}\",1.5\n1,brief,2.5\n0,brief,3.5\n", "more\n".repeat(30_000));
+    let mut options = labelled("1");
+    (options.header, options.drop) = (Some(false), vec!["2".into()]);
+    let x = read_with(table, &options).unwrap();
+    assert_eq!(Vec::from_iter((0..3).flat_map(|row| x.matrix().row(row))), [(0, 1.5), (0, 2.5), (0, 3.5)]);
+}
+
+#[test]
+fn too_many_columns_are_refused_under_any_delimiter() {
+    for delimiter in [",", "\t"] {
+        let line = vec!["1"; 1_000_001].join(delimiter) + "\n";
+        assert_refused(read_with(line.repeat(3), &labelled("1")).map(drop), &["1000000"]);
+    }
+}
