@@ -30,7 +30,10 @@ pub fn solve<'py>(
         });
         let mut control = Control::default();
         (control.compact_start, control.observer) = (start.as_ref(), observe.as_mut().map(|observe| observe as _));
-        let mut keep = |solution| Ok(ControlFlow::Continue(found = Some(solution)));
+        let mut keep = |solution| {
+            found = Some(solution);
+            Ok(ControlFlow::Continue(()))
+        };
         solve_along(examples, settings, &[settings.penalty_in_force()], control, &mut keep).map(|()| examples.x.cols())
     })?;
     report::solution(options.py(), found.expect("one penalty gives one solution"), cols)

@@ -104,7 +104,8 @@ pub fn path<'py>(
         control.compact_start = start.as_ref();
         solve_along(examples, settings, &penalties, control, &mut |solution| {
             let objective = solution.report.objective;
-            Ok(ControlFlow::Continue(fits.append(Fits::of(solution, objective, true))))
+            fits.append(Fits::of(solution, objective, true));
+            Ok(ControlFlow::Continue(()))
         })?;
         Ok(examples.x.cols())
     })?;

@@ -69,6 +69,8 @@ def test_the_code_of_a_page_runs_and_prints_what_is_shown(page, program, tmp_pat
         for line, shown in steps(kind, text):
             if line.startswith(ELSEWHERE):
                 continue
+            # A test's build is slow, so it generates fewer rows where no output is compared.
+            line = line.replace("--rows 400000", "--rows 4000") if page.name in SHOWN_ONLY else line
             ran = subprocess.run(["bash", "-c", line], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
             assert ran.returncode == 0, f"{line}\n{ran.stdout}"
             unseen = [one for one in shown if not any(agree(one, other) for other in ran.stdout.splitlines())]

@@ -37,7 +37,8 @@ pub fn solve_path(
 ) -> Result<()> {
     together(control.cluster, ensure_model(examples, examples.x.cols(), "a model"))?;
     solve_along(examples, settings, penalties, control, &mut |solution| {
-        Ok(ControlFlow::Continue(each(solution.into_dense())))
+        each(solution.into_dense());
+        Ok(ControlFlow::Continue(()))
     })
 }
 

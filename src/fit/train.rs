@@ -79,7 +79,8 @@ pub fn train(dataset: &Dataset, settings: &Settings) -> Result<Trained> {
 pub fn train_with(dataset: &Dataset, settings: &Settings, control: Control) -> Result<Trained> {
     let mut found = None;
     train_along(dataset, settings, &[settings.penalty_in_force()], control, &mut |trained| {
-        Ok(ControlFlow::Continue(found = Some(trained)))
+        found = Some(trained);
+        Ok(ControlFlow::Continue(()))
     })?;
     Ok(found.expect("one penalty gives one model"))
 }

@@ -29,7 +29,7 @@ pub(crate) enum Unread<'a> {
 }
 
 pub(super) enum Body<'a> {
-    Text(Layout, Content),
+    Text(Layout, Box<Content>),
     Typed(Box<dyn Columnar + 'a>),
 }
 
@@ -58,7 +58,7 @@ impl<'a> Unread<'a> {
             Self::Text(text, path) => {
                 let found = Layout::detect(&text, options, known)?;
                 let content = Content { open: Some(text), path, copy: None };
-                return Ok(found.map(|(heading, layout)| (heading, Body::Text(layout, content))));
+                return Ok(found.map(|(heading, layout)| (heading, Body::Text(layout, content.into()))));
             }
             #[cfg(feature = "arrow")]
             Self::Columnar(_, table) => (table, false),

@@ -72,7 +72,8 @@ impl Sample {
         let (problem, k, count) = (&cx.problem, cx.problem.outputs, self.rows.len());
         let bound = problem.loss.smoothness().unwrap_or(f64::INFINITY);
         let mut all = vec![bound; count * k];
-        if !problem.loss.is_quadratic() && !(is_far && bound.is_finite() && k == 1) {
+        let takes_bound = problem.loss.is_quadratic() || is_far && bound.is_finite() && k == 1;
+        if !takes_bound {
             let (mut margins, mut slopes) = (vec![0.0; count * k], vec![0.0; count * k]);
             ListedPass::moves(cx, &self.rows, point, &mut margins);
             margins.iter_mut().zip(&self.rows).for_each(|(margin, &row)| *margin += problem.offset(row as usize));

@@ -34,8 +34,8 @@ pub(super) struct Theory {
     pub ridge: f64,
     pub smoothness: f64,
     pub free: f64,
-    /// L along all the columns, over that.
-    flattening: f64,
+    /// L along all the columns, over the mean curvature.
+    overlap: f64,
 }
 
 fn norms(cx: &Context, x: &Matrix, rows: Rows, metric: Option<&[f64]>) -> Vec<f64> {
@@ -84,7 +84,7 @@ impl Theory {
             .last()
             .map_or(0.0, |square| square * Sample::size(costs) / cx.problem.totals.weight);
         let entry = ranking.entry(cx, costs).min(least);
-        let (curvature, ridge, smoothness, free, flattening) = Default::default();
+        let (curvature, ridge, smoothness, free, overlap) = Default::default();
         let mut theory = Self {
             sample,
             hot,
@@ -99,7 +99,7 @@ impl Theory {
             ridge,
             smoothness,
             free,
-            flattening,
+            overlap,
         };
         theory.measure(cx);
         // In the metric, the ridge holds a column as a square of this size would.
@@ -117,11 +117,11 @@ impl Theory {
         self.ridge = sizing::ridge(cx, self.sample.load(cx, &self.sizes[0]).max(self.curvature * self.cold_square));
         let responses = self.sample.responses(cx, &self.sample.largest, |at| self.sizes[0][at] / (self.ridge * weight));
         self.smoothness =
-            largest_eigenvalue(cx, &self.ranked.view(), &responses, (&self.is_cold, POWER_STEPS)).max(1e-150) / weight;
+            largest_eigenvalue(cx, &self.ranked.view(), &responses, (&self.is_cold, POWER_STEPS)) / weight;
         self.free = (rows * self.ridge / self.smoothness).min(rows);
-        if self.flattening == 0.0 {
+        if self.overlap == 0.0 {
             let whole = largest_eigenvalue(cx, &self.ranked.view(), &responses, (&[], 1)) / weight;
-            self.flattening = whole / self.smoothness;
+            self.overlap = whole / self.curvature;
         }
     }
 
@@ -142,7 +142,7 @@ impl Theory {
     pub fn sizing(&self, costs: &Costs, batch: usize) -> Sizing {
         Sizing {
             exact: self.hot.len(),
-            smoothness_before: self.flattening * self.smoothness,
+            smoothness_before: self.overlap * self.curvature,
             smoothness: self.smoothness,
             strong_convexity: self.ridge,
             batch_shared: self.free.ceil() as usize,
