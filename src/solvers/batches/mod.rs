@@ -18,8 +18,6 @@ mod sizing;
 mod theory;
 mod weights;
 
-use rand::seq::SliceRandom;
-use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{Real, soft_threshold};
 
 use self::anchor::Anchor;
@@ -115,7 +113,6 @@ struct Batches<T> {
     origin: Vec<f64>,
     progress: Progress,
     is_sound: bool,
-    random: Pcg64Mcg,
 }
 
 /// What the engine would find at a cold start, if the problem is one for it.
@@ -140,8 +137,7 @@ fn steps<'s>(cx: &Context, theory: &Theory, anchor: &'s Anchor) -> Steps<'s> {
 
 impl<T: Real> Batches<T> {
     fn sweep(&mut self, cx: &Context) {
-        let (mut windows, each) = (Vec::from_iter(0..self.rows.windows), self.batches / self.rows.windows);
-        windows.shuffle(&mut self.random);
+        let each = self.batches / self.rows.windows;
         let debt = std::mem::take(&mut self.debt);
         let stretches = self.exchanges.max(if debt.is_empty() { 1 } else { INSTALMENTS });
         for stretch in even_parts(self.batches, stretches) {
@@ -156,9 +152,9 @@ impl<T: Real> Batches<T> {
             }
             for batch in stretch.take_while(|_| !cx.should_stop()) {
                 if batch % each == 0 {
-                    self.rows.open(cx, windows[batch / each]);
+                    self.rows.open(cx, batch / each);
                 }
-                let place = (windows[batch / each], batch % each, each);
+                let place = (batch / each, batch % each, each);
                 let rows = self.rows.step(cx, place, (&self.columns, &self.weights), self.rules);
                 cx.meter.count(rows, rows);
                 for (output, weights) in self.weights.iter_mut().enumerate() {

@@ -3,8 +3,8 @@
 //! A thread keeps one stretch of the rows for the whole fit, and every batch takes an equal part of each stretch. A run's
 //! rows come from all over their stretch, and the runs are dealt anew in each sweep. So sorted rows do no harm.
 //!
-//! If memory cannot hold the packed rows, they are packed window by window in each sweep. A window has pieces from all
-//! over the data.
+//! If memory cannot hold the packed rows, they are packed window by window in each sweep. A window is a few shards, chosen
+//! anew each time, and a shard has pieces from all over the data.
 
 use std::ops::Range;
 
@@ -19,7 +19,9 @@ use crate::objective::{Context, Problem};
 use crate::runtime::{blocks, share, split, zeros};
 
 const LONGEST: usize = Runs::<f32>::LONGEST;
-/// A window is made of pieces this long.
+/// The shards of a window. Rows that always came together would pass their old errors on to the next sweep together.
+const SHARDS: usize = 4;
+/// A shard is made of pieces this long.
 const PIECE_BYTES: usize = 1 << 20;
 
 /// What a thread has to add to one output's weights after a batch.
@@ -38,7 +40,7 @@ pub(super) struct Rules {
     pub couplings: [f64; 3],
 }
 
-/// One thread's rows of one window, in the order of their runs.
+/// Some of one thread's rows, in the order of their runs.
 struct Shard<T> {
     rows: Vec<u32>,
     targets: Vec<f64>,
@@ -54,11 +56,15 @@ struct Shard<T> {
 struct Part<T> {
     stretch: Range<usize>,
     shards: Vec<Shard<T>>,
+    /// The order of the shards in this sweep.
+    turns: Vec<usize>,
     outboxes: Vec<Outbox<T>>,
     /// A run's margins and new θ.
     scratch: [Vec<f64>; 2],
     /// Σ s·Δθ² over this sweep.
     moved: f64,
+    /// The rows of this batch.
+    stepped: usize,
     random: Pcg64Mcg,
 }
 
@@ -89,13 +95,13 @@ fn interleaved(rows: &[u32], run: usize, random: &mut Pcg64Mcg) -> Vec<u32> {
 
 impl<T: Real> PackedRows<T> {
     pub fn new(cx: &Context, slots: Slots, rare_share: f64, (threads, windows, run): (usize, usize, usize)) -> Self {
-        let (problem, width) = (&cx.problem, slots.width());
+        let (problem, width, count) = (&cx.problem, slots.width(), if windows > 1 { SHARDS * windows } else { 1 });
         let piece = PIECE_BYTES.div_ceil((problem.x.bytes() / problem.x.rows().max(1)).max(1));
-        let piece = piece.min(problem.x.rows() / (threads * windows * 4)).max(1);
+        let piece = piece.min(problem.x.rows() / (threads * count * 4)).max(1);
         let stretches = balanced_rows(&problem.x, threads).into_iter().zip((100..).map(|stream| cx.random(stream)));
         let parts = cx.team.map(stretches, |(stretch, mut random)| {
-            let shard = |window: usize| {
-                let own = blocks(stretch.clone(), piece).skip(window).step_by(windows).flatten();
+            let shard = |at: usize| {
+                let own = blocks(stretch.clone(), piece).skip(at).step_by(count).flatten();
                 let rows = own.filter(|&row| problem.weights.is_none_or(|weights| weights[row] > 0.0));
                 let rows = interleaved(&Vec::from_iter(rows.map(|row| row as u32)), run, &mut random);
                 let pick = |all: &[f64]| {
@@ -110,11 +116,11 @@ impl<T: Real> PackedRows<T> {
                 let (duals, sizes) = (zeros(rows.len() * problem.outputs), zeros(rows.len()));
                 Shard { rows, targets, weights, offsets, duals, sizes, runs: None, order }
             };
-            let shards = (0..windows).map(shard).collect();
+            let shards = (0..count).map(shard).collect();
             let outboxes =
                 (0..problem.outputs).map(|_| Outbox { sums: zeros(width), post: Post::new(threads) }).collect();
             let scratch = [(); 2].map(|()| vec![0.0; LONGEST * problem.outputs]);
-            Part { stretch, shards, outboxes, scratch, moved: 0.0, random }
+            Part { stretch, shards, turns: (0..count).collect(), outboxes, scratch, moved: 0.0, stepped: 0, random }
         });
         Self { parts, slots, run, windows, rare_share, piece }
     }
@@ -123,25 +129,31 @@ impl<T: Real> PackedRows<T> {
         self.parts.len()
     }
 
-    /// Packs a window unless it is packed, and deals its runs anew.
+    /// Packs a window unless it is packed, and deals its runs anew. The first begins a sweep.
     pub fn open(&mut self, cx: &Context, window: usize) {
-        let (x, slots, (run, windows, piece), rare_share) =
-            (&cx.problem.x, &self.slots, (self.run, self.windows, self.piece), self.rare_share);
-        cx.team.each(&mut self.parts, |_, Part { stretch, shards, random, .. }| {
-            if shards[window].runs.is_none() {
-                shards.iter_mut().for_each(|shard| shard.runs = None);
-                if x.is_vast() {
-                    blocks(stretch.clone(), piece).skip(window).step_by(windows).for_each(|rows| x.read_ahead(rows));
-                }
-                let Shard { rows, sizes, runs, .. } = &mut shards[window];
-                let entries = (x.entries_before(stretch.end) - x.entries_before(stretch.start)) as f64
-                    * rows.len() as f64
-                    / stretch.len().max(1) as f64;
-                let entries =
-                    [1.0 - 0.7 * rare_share, 0.02 + 1.6 * rare_share].map(|share| (share.min(1.0) * entries) as usize);
-                *runs = Some(Runs::pack(x, (rows, run), slots, entries, sizes));
+        let (x, slots, rare_share) = (&cx.problem.x, &self.slots, self.rare_share);
+        let (run, windows, piece) = (self.run, self.windows, self.piece);
+        cx.team.each(&mut self.parts, |_, Part { stretch, shards, turns, random, .. }| {
+            if window == 0 {
+                reshuffle(turns, random);
             }
-            reshuffle(&mut shards[window].order, random);
+            let (count, own) = (turns.len(), &turns[share(0..turns.len(), window, windows)]);
+            if windows > 1 {
+                shards.iter_mut().for_each(|shard| shard.runs = None);
+            }
+            for &at in own.iter().filter(|&&at| x.is_vast() && shards[at].runs.is_none()) {
+                blocks(stretch.clone(), piece).skip(at).step_by(count).for_each(|rows| x.read_ahead(rows));
+            }
+            let row_len =
+                (x.entries_before(stretch.end) - x.entries_before(stretch.start)) as f64 / stretch.len().max(1) as f64;
+            for &at in own {
+                let Shard { rows, sizes, runs, order, .. } = &mut shards[at];
+                // A sample makes its own columns look commoner than they are.
+                let shares = [1.0 - 0.7 * rare_share, 0.02 + 1.6 * rare_share];
+                let entries = shares.map(|share| (share.min(1.0) * row_len * rows.len() as f64) as usize);
+                runs.get_or_insert_with(|| Runs::pack(x, (rows, run), slots, entries, sizes));
+                reshuffle(order, random);
+            }
         });
     }
 
@@ -153,18 +165,22 @@ impl<T: Real> PackedRows<T> {
         at: (&Columns, &[Weights<T>]),
         rules: Rules,
     ) -> usize {
-        let (problem, isa, run) = (&cx.problem, cx.isa, self.run);
-        let dealt = |part: &Part<T>| share(0..part.shards[window].order.len(), batch, batches);
+        let (problem, isa, run, windows) = (&cx.problem, cx.isa, self.run, self.windows);
         cx.team.each(&mut self.parts, |_, part| {
             for outbox in &mut part.outboxes {
                 outbox.sums.fill(T::default());
                 outbox.post.clear();
             }
-            for position in dealt(part) {
-                part.step_run((problem, isa), (window, position, run), at, rules);
+            part.stepped = 0;
+            for turn in share(0..part.turns.len(), window, windows) {
+                let shard = part.turns[turn];
+                // Each shard takes its larger and smaller shares in other batches.
+                for position in share(0..part.shards[shard].order.len(), (batch + turn) % batches, batches) {
+                    part.step_run((problem, isa), (shard, position, run), at, rules);
+                }
             }
         });
-        self.parts.iter().map(|part| (dealt(part).len() * run).min(part.shards[window].rows.len())).sum()
+        self.parts.iter().map(|part| part.stepped).sum()
     }
 
     pub fn outboxes(&self, output: usize) -> Vec<&Outbox<T>> {
@@ -219,11 +235,11 @@ impl<T: Real> Part<T> {
     fn step_run(
         &mut self,
         (problem, isa): (&Problem, Isa),
-        (window, position, length): (usize, usize, usize),
+        (shard, position, length): (usize, usize, usize),
         (columns, weights): (&Columns, &[Weights<T>]),
         rules: Rules,
     ) {
-        let (shard, k, intercept) = (&mut self.shards[window], weights.len(), columns.order - 1);
+        let (shard, k, intercept) = (&mut self.shards[shard], weights.len(), columns.order - 1);
         let (runs, run) = (shard.runs.as_ref().expect("the window is open"), shard.order[position] as usize);
         if let Some(&next) = shard.order.get(position + 1) {
             runs.prefetch(next as usize, *shard.order.get(position + 2).unwrap_or(&next) as usize);
@@ -284,5 +300,6 @@ impl<T: Real> Part<T> {
             isa.run_axpys(runs, run, &numbers, &mut outbox.sums, (&mut outbox.post, &columns.owners));
         }
         duals.copy_from_slice(new);
+        self.stepped += len;
     }
 }

@@ -87,7 +87,6 @@ impl<T: Real> Batches<T> {
             origin,
             progress,
             is_sound: true,
-            random: cx.random(2),
         };
         engine.size_batches(cx);
         engine.restart(cx, !is_cold);
