@@ -134,7 +134,7 @@ impl<T: Real> PackedRows<T> {
         let (x, slots, rare_share) = (&cx.problem.x, &self.slots, self.rare_share);
         let (run, windows, piece) = (self.run, self.windows, self.piece);
         cx.team.each(&mut self.parts, |_, Part { stretch, shards, turns, random, .. }| {
-            if window == 0 {
+            if window == 0 && windows > 1 {
                 reshuffle(turns, random);
             }
             let (count, own) = (turns.len(), &turns[share(0..turns.len(), window, windows)]);
