@@ -1,6 +1,10 @@
 //! The data of a fit, borrowed.
 
+use std::ops::Range;
+
 use svrg_kernels::Matrix;
+
+use crate::error::{Error, Result};
 
 /// What each row should predict.
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +19,8 @@ pub enum Targets<'a> {
         /// How many classes there are.
         count: usize,
     },
+    /// A share of successes a row, from 0 to 1, for the logistic loss. The row's weight is its number of trials.
+    Rates(&'a [f64]),
     /// Several numbers a row, each the target of an output of its own.
     Several {
         /// Row by row.
@@ -37,7 +43,7 @@ impl Targets<'_> {
     /// The outputs of a model of them: one for two classes, and otherwise one a class, target or label.
     pub(crate) fn outputs(&self) -> usize {
         match *self {
-            Targets::Real(_) | Targets::Classes { count: ..=2, .. } => 1,
+            Targets::Real(_) | Targets::Rates(_) | Targets::Classes { count: ..=2, .. } => 1,
             Targets::Classes { count, .. } | Targets::Several { count, .. } | Targets::Labels { count, .. } => count,
         }
     }
@@ -57,18 +63,32 @@ pub struct Examples<'a> {
     pub offsets: Option<&'a [f64]>,
     /// Whether values in single precision stand for the short decimals of a file.
     pub(crate) has_decimals: bool,
-    pub(crate) names: Option<&'a dyn ColumnNames>,
+    pub(crate) source: Option<&'a dyn Source>,
+    /// The columns that fixed effects explain, in rising order. They take no part in the fit.
+    pub(crate) omitted: &'a [usize],
 }
 
-/// What a file calls its columns.
-pub(crate) trait ColumnNames: std::fmt::Debug + Sync + std::panic::RefUnwindSafe {
-    fn all(&self) -> Vec<String>;
+/// The file or the frame that the rows came from. `flag` is what an error calls the setting that names a column.
+pub(crate) trait Source: std::fmt::Debug + Sync + std::panic::RefUnwindSafe {
+    /// Those of the matrix's columns.
+    fn names(&self) -> Vec<String>;
+
+    /// The matrix's columns that code a table's column one-hot.
+    fn one_hot(&self, flag: &str, column: &str) -> Result<Range<usize>>;
+
+    /// For each row, a small number that stands for its value in a table's column. For a one-hot column it is the
+    /// feature's place among the column's, or else their count.
+    fn groups(&self, flag: &str, column: &str, threads: usize) -> Result<Vec<u32>>;
 }
 
 impl<'a> Examples<'a> {
     /// Rows of equal weight.
     pub fn new(x: Matrix<'a>, targets: Targets<'a>) -> Self {
-        Self { x, targets, weights: None, offsets: None, has_decimals: false, names: None }
+        Self { x, targets, weights: None, offsets: None, has_decimals: false, source: None, omitted: &[] }
+    }
+
+    pub(crate) fn table(&self, flag: &str) -> Result<&'a dyn Source> {
+        self.source.ok_or_else(|| Error::Setting(format!("{flag} names columns, so the rows must be those of a table")))
     }
 
     /// The same rows with these weights.

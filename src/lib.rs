@@ -51,14 +51,16 @@ pub use error::{Error, Result};
 pub use fit::{
     Bound, ClassWeight, Control, Examples, Penalty, Progress, Settings, StandardErrors, Targets, solve, solve_with,
 };
-pub use fit::{Coefficients, Epoch, Report, Solution, Status, Timing};
-pub use fit::{FoldFit, Folds, Split, Validation, leave_one_out, stratified_folds};
+pub use fit::{Coefficients, Epoch, Report, Sample, Solution, Status, Timing};
+pub use fit::{FoldFit, Folds, Split, Validation, grouped_folds, leave_one_out, stratified_folds, validate_on};
 pub use fit::{Grid, penalty_grid, solve_path, zeroing_l1};
 pub use fit::{Trained, starting_point, train, train_with};
 pub use interface::{CrossValidated, SettingsBuilder, cross_validate, path};
-pub use io::{Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, Missing, ReadOptions, TextFormat};
-pub use io::{as_sprs, from_ndarray, from_sprs, to_sprs};
-pub use model::{CoefficientTable, Estimate, Metric, Model, Outputs, Predictions};
+pub use io::{
+    Coding, Dataset, DateOrder, Features, Indices, LabelKind, Labels, Likeness, Missing, ReadOptions, TextFormat,
+};
+pub use io::{Value, as_sprs, from_ndarray, from_sprs, to_sprs};
+pub use model::{CoefficientTable, Estimate, Metric, Model, Outputs, Predictions, Scorer};
 pub use objective::Loss;
 pub use solvers::{Batch, Decay, LoopLength, Method, Scaling, Sizing, SnapshotRule, Tuning};
 pub use svrg_kernels::{Ints, Matrix, MatrixError, Values};
@@ -71,19 +73,19 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
     pub use crate::fit::{FITS, LabelFacts, Plan, choose, fold_tolerance, plan, solve_along};
-    pub use crate::fit::{choose_loss, compact_start, examples_for, model_of, train_along};
+    pub use crate::fit::{choose_loss, compact_start, examples_for, model_of, shaped_by, train_along};
     #[cfg(unix)]
     pub use crate::io::remove_drafts;
-    pub use crate::io::{Column, Frame, Kind, Unit, Value};
+    pub use crate::io::{Column, Frame, Kind, Notes, Unit, Value};
     pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
     pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, each_piece, write_atomically};
     pub use crate::io::{classes_named, is_standard_output, kept_as, spare_names, with_mapped_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
+    pub use crate::model::{Provenance, WeightTable, Weights};
     pub use crate::model::{
         Tally, Truth, decide, has_probabilities, liblinear, log_chances, probabilities, score_rows,
     };
-    pub use crate::model::{WeightTable, Weights};
     pub use crate::runtime::{Bytes, ensure_memory, longest_chain};
     pub use crate::runtime::{Cluster, Stage, Watch, is_interrupted};
     pub use crate::solvers::{Forecast, Knob, Prediction};

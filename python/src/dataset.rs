@@ -7,10 +7,10 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use svrg::internal::{Frame, ensure_memory};
-use svrg::{Features, Indices, LabelKind, Matrix, ReadOptions, Targets};
+use svrg::{Features, Indices, LabelKind, Likeness, Matrix, ReadOptions, Targets};
 
 use crate::errors::raise;
-use crate::features::{FeatureArrays, features_from, features_to};
+use crate::features::{FeatureArrays, coding, features_from, features_to};
 use crate::frame::{Table, with_frame};
 use crate::given::{self, Given};
 use crate::spelling::spelt_all;
@@ -154,6 +154,17 @@ fn apply(options: &mut ReadOptions, given: &Given) -> PyResult<()> {
         "weight_column" => options.weight_column = Some(given.column()?),
         "drop" => options.drop = given.columns()?,
         "categorical" => options.categorical = given.columns()?,
+        "cross" => options.cross = given.columns()?,
+        "min_count" => options.min_count = Some(given.count()? as u64),
+        "hash_bits" => options.hash_bits = Some(given.count()?.try_into().unwrap_or(u32::MAX)),
+        "trials" => options.trials = Some(given.column()?),
+        "absorb" => options.absorb = given.columns()?,
+        "cluster" => options.cluster = given.columns()?,
+        "_like" => {
+            let ((json, is_anchor), mut likeness) = (given.value.extract::<(String, bool)>()?, Likeness::default());
+            likeness.values = is_anchor;
+            options.like = Some((coding(&json)?, likeness));
+        }
         "missing" => options.missing = given.choice()?,
         "delimiter" => options.delimiter = Some(given.character()?),
         "decimal" => options.decimal = Some(given.character()?),

@@ -20,6 +20,7 @@ pub fn solve<'py>(
     options: &Bound<'py, PyDict>,
     start: Option<CoefficientArrays<'py>>,
     observer: Option<Py<PyAny>>,
+    anchor: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (start, mut found) = (start.as_ref().map(coefficients).transpose()?, None);
     let cols = with_examples((data, options), None, |examples, settings, callbacks| {
@@ -30,6 +31,7 @@ pub fn solve<'py>(
         });
         let mut control = Control::default();
         (control.compact_start, control.observer) = (start.as_ref(), observe.as_mut().map(|observe| observe as _));
+        control.anchor = anchor;
         let mut keep = |solution| {
             found = Some(solution);
             Ok(ControlFlow::Continue(()))

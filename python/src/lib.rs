@@ -15,6 +15,7 @@ mod lost_page;
 mod model;
 mod report;
 mod rows;
+mod scorer;
 mod search;
 mod settings;
 mod spelling;
@@ -50,8 +51,9 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<dataset::Dataset>()?;
     module.add_function(wrap_pyfunction!(frame::arrow_columns, module)?)?;
     module.add_function(wrap_pyfunction!(model::scores, module)?)?;
-    module.add_function(wrap_pyfunction!(model::save_model, module)?)?;
-    module.add_function(wrap_pyfunction!(model::load_model, module)?)?;
+    module.add_class::<model::Model>()?;
+    module.add_class::<scorer::Scorer>()?;
+    module.add_function(wrap_pyfunction!(features::unabsorbed, module)?)?;
     module.add_function(wrap_pyfunction!(model::coefficient_table, module)?)?;
     module.add_function(wrap_pyfunction!(search::zeroing_l1, module)?)?;
     module.add_function(wrap_pyfunction!(search::penalty_grid, module)?)?;
@@ -65,7 +67,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(features::coding_sources, module)?)?;
     module.add_function(wrap_pyfunction!(features::by_name, module)?)?;
     module.add_function(wrap_pyfunction!(settings::choose_loss, module)?)?;
-    module.add_function(wrap_pyfunction!(settings::needs_bases, module)?)?;
+    module.add_function(wrap_pyfunction!(settings::bases, module)?)?;
     module.add_function(wrap_pyfunction!(settings::thread_count, module)?)?;
 
     module.add_function(wrap_pyfunction!(settings::is_classification, module)?)

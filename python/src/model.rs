@@ -1,13 +1,14 @@
 //! Scoring rows, the model file, and the table of coefficients.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use svrg::internal::{WeightTable, Weights, ensure_memory, log_chances};
-use svrg::{CoefficientTable, Loss, Model, Outputs};
+use svrg::{CoefficientTable, Loss, Outputs};
 
 use crate::errors::raise;
 use crate::features::{FeatureArrays, features_from, features_to};
@@ -52,35 +53,63 @@ fn loss_of(options: &Bound<PyDict>) -> PyResult<Loss> {
     settings(options)?.loss.ok_or_else(|| PyValueError::new_err("a model needs a loss"))
 }
 
-/// `loss` holds the options that name the loss and set its parameter, and `outputs` their kind, their names and
-/// whether those are text. `features` come with whether they count an array's columns from 1.
-#[pyfunction]
-pub fn save_model(
-    path: PathBuf,
-    loss: &Bound<PyDict>,
-    outputs: (String, Vec<String>, bool),
-    features: (FeatureArrays, bool),
-    weights: &Bound<PyAny>,
-    intercepts: Vec<f64>,
-) -> PyResult<()> {
-    let ((kind, names, are_text), (features, from_one)) = (outputs, features);
-    let (outputs, lists) = match (kind.as_str(), lists(weights)?) {
-        ("number", lists) => (Outputs::Number, lists),
-        ("classes", lists) => (Outputs::Classes(names), lists),
-        (_, lists) => {
-            let outputs = if kind == "labels" { Outputs::Labels(names) } else { Outputs::Targets(names) };
-            (outputs, lists.into_iter().map(Weights::compacted).collect())
-        }
-    };
-    let mut model =
-        Model::with_outputs(loss_of(loss)?, outputs, features_from(features)?, lists, intercepts).map_err(raise)?;
-    (model.has_text_classes, model.counts_array_from_one) = (are_text, from_one);
-    detached(loss.py(), || model.save(path))
+/// A model as the library holds it.
+#[pyclass(frozen, module = "svrg._native")]
+pub struct Model(pub Arc<svrg::Model>);
+
+#[pymethods]
+impl Model {
+    /// `loss` holds the options that name the loss and set its parameter, and `outputs` their kind, their names and
+    /// whether those are text. `features` come with whether they count an array's columns from 1.
+    #[new]
+    fn new(
+        loss: &Bound<PyDict>,
+        outputs: (String, Vec<String>, bool),
+        features: (FeatureArrays, bool),
+        weights: &Bound<PyAny>,
+        intercepts: Vec<f64>,
+    ) -> PyResult<Self> {
+        let ((kind, names, are_text), (features, from_one)) = (outputs, features);
+        let (outputs, lists) = match (kind.as_str(), lists(weights)?) {
+            ("number", lists) => (Outputs::Number, lists),
+            ("classes", lists) => (Outputs::Classes(names), lists),
+            (_, lists) => {
+                let outputs = if kind == "labels" { Outputs::Labels(names) } else { Outputs::Targets(names) };
+                (outputs, lists.into_iter().map(Weights::compacted).collect())
+            }
+        };
+        let mut model = svrg::Model::with_outputs(loss_of(loss)?, outputs, features_from(features)?, lists, intercepts)
+            .map_err(raise)?;
+        (model.has_text_classes, model.counts_array_from_one) = (are_text, from_one);
+        Ok(Self(model.into()))
+    }
+
+    #[staticmethod]
+    fn load(py: Python, path: PathBuf) -> PyResult<Self> {
+        detached(py, || svrg::Model::load(path)).map(|model| Self(model.into()))
+    }
+
+    fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
+        detached(py, || self.0.save(path))
+    }
+
+    /// Its weights on other features, matched by index or by name.
+    fn weights_for<'py>(&self, py: Python<'py>, features: FeatureArrays) -> PyResult<Bound<'py, PyAny>> {
+        let features = features_from(features)?;
+        let table = detached(py, || self.0.weights_for(&features))?;
+        of_outputs(py, (0..table.outputs()).map(|output| table.list(output)).collect(), features.len())
+    }
+
+    fn completed_by(&self, py: Python, earlier: &Self) -> PyResult<Self> {
+        detached(py, || svrg::Model::clone(&self.0).completed_by(&earlier.0)).map(|model| Self(model.into()))
+    }
+
+    fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        fields(py, &self.0)
+    }
 }
 
-#[pyfunction]
-pub fn load_model(py: Python<'_>, path: PathBuf) -> PyResult<Bound<'_, PyDict>> {
-    let model = detached(py, || Model::load(path))?;
+fn fields<'py>(py: Python<'py>, model: &svrg::Model) -> PyResult<Bound<'py, PyDict>> {
     let (outputs, cols) = (model.intercepts().len() as u128, model.features().len() as u128);
     let weights = if model.weight_table().is_sparse() {
         2 * model.weight_table().count_nonzeros() as u128
@@ -119,10 +148,11 @@ type Estimates = (Option<String>, Option<(f64, f64)>, Vec<f64>, Vec<f64>);
 pub fn coefficient_table(
     loss: &Bound<PyDict>,
     level: f64,
+    freedom: Option<usize>,
     names: Vec<String>,
     outputs: Vec<Estimates>,
 ) -> PyResult<String> {
-    let mut table = CoefficientTable::new(loss_of(loss)?, level).map_err(raise)?;
+    let mut table = CoefficientTable::new(loss_of(loss)?, level).map_err(raise)?.with_freedom(freedom);
     for (output, intercept, weights, errors) in &outputs {
         table.add(output.as_deref(), *intercept, &names, (weights, errors));
     }

@@ -109,7 +109,7 @@ impl Stored<'_> {
     }
 }
 
-/// Real targets alone; or each row's class and the number of classes; or labels, their number, and where
+/// Real targets alone; or rates and the number 2; or each row's class and the number of classes; or labels, their number, and where
 /// each row's begin.
 type TargetArrays<'py> = (Bound<'py, PyAny>, Option<usize>, Option<PyReadonlyArray1<'py, u64>>);
 
@@ -128,12 +128,14 @@ pub struct Arrays<'py> {
 
 enum HeldTargets<'py> {
     Real(PyReadonlyArrayDyn<'py, f64>),
+    Rates(PyReadonlyArray1<'py, f64>),
     Ids(PyReadonlyArray1<'py, u32>, usize, Option<PyReadonlyArray1<'py, u64>>),
 }
 
 impl<'py> Arrays<'py> {
     pub fn borrow((x, (targets, count, starts), weights, offsets): Data<'py>) -> PyResult<Self> {
         let targets = match count {
+            Some(2) if targets.cast::<numpy::PyArray1<f64>>().is_ok() => HeldTargets::Rates(targets.extract()?),
             Some(count) => HeldTargets::Ids(targets.extract()?, count, starts),
             None => HeldTargets::Real(targets.extract()?),
         };
@@ -150,6 +152,7 @@ impl<'py> Arrays<'py> {
                 [_, count] if count != 1 => Targets::Several { values: values.as_slice()?, count },
                 _ => Targets::Real(values.as_slice()?),
             },
+            HeldTargets::Rates(rates) => Targets::Rates(rates.as_slice()?),
             HeldTargets::Ids(ids, count, None) => Targets::Classes { ids: ids.as_slice()?, count: *count },
             HeldTargets::Ids(ids, count, Some(starts)) => {
                 Targets::Labels { offsets: starts.as_slice()?, ids: ids.as_slice()?, count: *count }

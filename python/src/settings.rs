@@ -63,6 +63,8 @@ fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
         "groups" => settings.groups = Some(given.value.extract().map_err(|_| given.wrong("a number for each column"))?),
         "group_outputs" => settings.group_outputs = given.flag()?,
         "standard_errors" => settings.standard_errors = standard_errors(given)?,
+        "absorb" => settings.absorb = given.columns()?,
+        "cluster" => settings.cluster = given.columns()?,
         "penalty" => settings.penalty = penalty(given.value.extract()?)?,
         "fit_intercept" => settings.intercept = given.flag()?,
         "class_weight" => settings.class_weight = class_weight(given)?,
@@ -113,8 +115,9 @@ pub fn choose_loss(loss: Option<&Bound<PyAny>>, kind: &str, count: usize, are_ch
     svrg::internal::LabelFacts { kind, count: Some(count), are_chances }.loss(loss).map(Loss::name).map_err(raise)
 }
 
-/// Whether each text column must leave one value out, under these options.
+/// Under these options, whether each text column must leave one value out, and whether the first need not.
 #[pyfunction]
-pub fn needs_bases(options: &Bound<PyDict>) -> PyResult<bool> {
-    Ok(settings(options)?.needs_bases())
+pub fn bases(options: &Bound<PyDict>) -> PyResult<(bool, bool)> {
+    let reading = settings(options)?.reading(Default::default());
+    Ok((reading.drop_first, reading.keep_first_column))
 }

@@ -2,8 +2,14 @@
 
 /// The flags that messages name, each with the values that may follow it. Any quoted name may too.
 const WITH_VALUES: &[(&str, &[&str])] = &[
+    ("absorb", &[]),
     ("base", &[]),
     ("categorical", &[]),
+    ("cluster", &[]),
+    ("cross", &[]),
+    ("hash-bits", &[]),
+    ("min-count", &[]),
+    ("trials", &[]),
     ("date-order", &["dmy", "mdy"]),
     ("decimal", &[".", ","]),
     ("delimiter", &[]),
@@ -20,6 +26,7 @@ const WITH_VALUES: &[(&str, &[&str])] = &[
     ("weight-column", &[]),
 ];
 const SWITCHES: &[(&str, &str)] = &[
+    ("anchor", "anchor=True"),
     ("f64", "f64=True"),
     ("header", "header=True"),
     ("no-header", "header=False"),

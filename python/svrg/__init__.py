@@ -6,7 +6,7 @@ from ._dataset import open as open  # left out of __all__, where a star import w
 from ._functions import path, plan, solve
 from ._generalised import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._logistic_cv import LogisticRegressionCV
-from ._model import Model, load_model, save_model
+from ._model import Model, load_model, save_model, scorer
 from ._native import LOSSES, METHODS
 from ._native import VERSION as __version__
 from ._paths import PathResult, enet_path, lasso_path
@@ -49,5 +49,6 @@ __all__ = [
     "path",
     "plan",
     "save_model",
+    "scorer",
     "solve",
 ]

@@ -32,7 +32,7 @@ class LinearModel(BaseEstimator):
 
     def _name_features(self, features: Features | None, width: int) -> None:
         self._features, self.n_features_in_ = features, width
-        if features and features.names is not None:
+        if features and isinstance(features.names, list):
             self.feature_names_in_ = np.array(features.names, dtype=object)
         else:
             self.__dict__.pop("feature_names_in_", None)

@@ -22,6 +22,7 @@ from ._targets import (
     as_array,
     as_classes,
     as_indicator,
+    as_rates,
     balanced,
     class_factors,
     is_matrix,
@@ -57,7 +58,8 @@ class ManyLabels(LinearClassifier, Estimator):
         rows, y, weights = self._training_data(X, y, sample_weight)
         if is_matrix(y := as_array(y)):
             return Examples(rows, as_indicator(y, rows), weights), Indicator.like(y)
-        return Examples(rows, as_classes(y, rows.count), weights), None
+        are_rates = rows.features is not None and rows.features.has_trials()
+        return Examples(rows, (as_rates if are_rates else as_classes)(y, rows.count), weights), None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -103,7 +105,7 @@ class _OnePenalty(ManyLabels):
     def _solve(self, examples: Examples, options: Options, start: Start | None) -> Solution:
         """Where one class has all the weight, as in a bootstrap, the best model is certain of that class."""
         targets, factors, weights = examples.targets, options["class_weight"], examples.weights
-        is_weighted = weights is not None or type(factors) is list
+        is_weighted = (weights is not None or type(factors) is list) and targets.values.dtype.kind != "f"
         if is_weighted and self.fit_intercept and not targets.are_labels and targets.values.any():
             counts = np.ones(examples.rows.count) if weights is None else weights
             if type(factors) is list:

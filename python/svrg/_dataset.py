@@ -3,6 +3,8 @@
 import os
 import shutil
 import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import IO, Any, Literal, NamedTuple, NoReturn, TypeAlias
 
@@ -20,19 +22,54 @@ FilePath: TypeAlias = str | os.PathLike[str]
 ZeroBased: TypeAlias = bool | Literal["auto"]
 
 
+@dataclass(frozen=True)
+class _HashedNames(Sequence[str]):
+    """The names of features of which the last are hashed, and too many to list."""
+
+    listed: list[str]
+    width: int
+
+    def __len__(self) -> int:
+        return self.width
+
+    def __getitem__(self, at: Any) -> Any:
+        place = range(self.width)[at]
+        if isinstance(place, range):
+            return [self[each] for each in place]
+        return self.listed[place] if place < len(self.listed) else f"#{place - len(self.listed)}"
+
+
 class Features(NamedTuple):
     """What each column is: a LIBSVM index, or a table's name and, as JSON, how its table was coded."""
 
     indices: NDArray[np.uint64] | None
-    names: list[str] | None
+    names: Sequence[str] | None
     coding: str | None
+
+    @staticmethod
+    def of(arrays: tuple[NDArray[np.uint64] | None, Any, str | None], width: int) -> "Features":
+        """What `_native` says of so many features."""
+        indices, names, coding = arrays
+        return Features(indices, names if names is None or len(names) == width else _HashedNames(names, width), coding)
+
+    def is_same(self, other: "Features") -> bool:
+        if self.indices is None or other.indices is None:
+            return (self.names, self.coding) == (other.names, other.coding)
+        return np.array_equal(self.indices, other.indices)
+
+    def has_trials(self) -> bool:
+        return self._traits().has_trials
+
+    def likeness(self, is_anchor: bool = False) -> Options:
+        """The option under which a table's text, crosses and hashing are coded as these were."""
+        return {"_like": (self.coding, is_anchor)} if self.coding is not None and self._traits().has_text else {}
 
     @staticmethod
     def of_numbers(names: list[str], means: list[float]) -> "Features":
         return Features(None, names, _native.coding_of_numbers(names, means))
 
     def _traits(self) -> "_Traits":
-        return _Traits(False, False, True, False, None, []) if self.coding is None else _traits(self.coding)
+        return _Traits(False, False, True, False, False, None, []) if self.coding is None else _traits(self.coding)
 
     def has_dates(self) -> bool:
         return self._traits().has_dates
@@ -48,11 +85,11 @@ class Features(NamedTuple):
         """Whether each feature is a column of numbers."""
         return not (self._traits().has_dates or self._traits().has_text)
 
-    def columns(self) -> list[str] | None:
+    def columns(self) -> Sequence[str] | None:
         """The name of the table's column that each feature came from."""
         return self.names if self.coding is None else _native.coding_sources(self.coding)
 
-    def spelled(self) -> list[str]:
+    def spelled(self) -> Sequence[str]:
         return (self.names or []) if self.indices is None else list(map(str, self.indices))
 
     def go_by_name(self) -> bool:
@@ -64,6 +101,7 @@ class _Traits(NamedTuple):
     has_text: bool
     has_header: bool
     has_offsets: bool
+    has_trials: bool
     label: str | None
     targets: list[str]
 
@@ -126,7 +164,7 @@ class Dataset:
     def features(self) -> NDArray[Any]:
         """One entry a column, and so a weight of `coef_`: its index as the file wrote it, or its name."""
         indices, names, _ = self._features
-        return np.array(names, dtype=object) if indices is None else indices.copy()
+        return np.array(list(names or []), dtype=object) if indices is None else indices.copy()
 
     @cached_property
     def _labels(self) -> tuple[NDArray[Any], list[str] | None, NDArray[np.uint64] | None]:
@@ -179,7 +217,7 @@ class Dataset:
 
     @cached_property
     def _features(self) -> Features:
-        return Features(*self._rows.features())
+        return Features.of(self._rows.features(), self.shape[1])
 
     def __array__(self, *_: object, **__: object) -> NoReturn:
         raise TypeError(
@@ -200,6 +238,18 @@ class Dataset:
     def _require(self, digest: int) -> None:
         if self._digest != digest:
             raise ValueError(f"{self._name} holds other data than when it was opened; open it again")
+
+    def _reopened(self, more: Options) -> "Dataset":
+        """The same rows under further options, unless they are coded once and for all."""
+        source, options = self._arguments
+        if self.is_mapped or self._features.indices is not None or options | more == options:
+            return self
+        other = Dataset(source, options | more)
+        if self._table is None and other._stamp != self._stamp:
+            Dataset(*self._arguments)._require(self._digest)
+        if "y" in vars(self):
+            _ = other.y  # The caller has looked at the label, which counts for this one too.
+        return other
 
     def _coded_as(self, features: Features) -> _native.Dataset:
         """The same rows, read again under another coding."""
@@ -265,7 +315,8 @@ def open(
         Threads for reading and checking.
     **options
         As the command's flags of the same names: ``weight_column``, ``offset``, ``exposure``,
-        ``no_offset``, ``drop``, ``drop_first``, ``base`` (a dict), ``categorical``, ``missing``,
+        ``no_offset``, ``drop``, ``drop_first``, ``base`` (a dict), ``categorical``, ``cross``,
+        ``min_count``, ``hash_bits``, ``trials``, ``missing``,
         ``delimiter``, ``decimal``, ``date_order``, ``first_year``, ``header``, ``skip_lines``,
         ``encoding``, ``format``, ``f64``, ``text_labels``, ``no_label`` and ``no_verify``.
     """
@@ -283,6 +334,24 @@ def aligned(data: Dataset, features: Features | None, weights: Any) -> tuple[_na
         raise ValueError("the model's features are LIBSVM indices, but the data is a table")
     _, own, theirs = np.intersect1d(features.indices, data._features.indices, assume_unique=True, return_indices=True)
     return data._rows, moved(weights, own, theirs, data.shape[1])
+
+
+def matched(weights: Any, own: Features | None, theirs: Features | None) -> Any:
+    """Weights with a row for each output, moved from their own features to others by index or by name."""
+    if own is None or theirs is None or own.is_same(theirs):
+        return weights
+    return as_weights(bare_model(weights, own).weights_for(theirs))
+
+
+def bare_model(weights: Any, features: Features) -> _native.Model:
+    """One that has nothing but weights and features."""
+    names = list(map(str, range(weights.shape[0])))
+    return _native.Model({"loss": "squared"}, ("targets", names, False), (features, False), weights, [0.0] * len(names))
+
+
+def as_weights(stacked: Any) -> Any:
+    """What `_native` stacked: an array, or the parts of a sparse matrix."""
+    return sp.csr_matrix(stacked[:3], shape=stacked[3]) if isinstance(stacked, tuple) else stacked
 
 
 def moved(weights: Any, sources: NDArray[np.intp], places: NDArray[np.intp], width: int) -> Any:

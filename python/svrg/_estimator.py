@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from ._base import LinearModel
+from ._dataset import matched
 from ._messages import warn, warn_of
 from ._native import DEFAULT_METHOD, DEFAULT_TOL
 from ._options import Options, RandomState, translated
@@ -88,7 +89,11 @@ class Estimator(_Record):
         return translated({name: getattr(self, name) for name in _SETTINGS})
 
     def _training_data(self, X: MatrixLike, y: Any, sample_weight: ArrayLike | None) -> tuple[Rows, Any, Floats | None]:
-        rows = Rows(X, self)
+        earlier = self._features if getattr(self, "warm_start", False) and hasattr(self, "coef_") else None
+        rows = Rows(X, self, **(earlier.likeness() if earlier else {}))
+        if earlier and rows.features and np.shape(self.coef_)[-1] == len(earlier.spelled()):
+            weights = matched(self._coefficients()[0], earlier, rows.features)
+            self.coef_ = weights[0] if np.ndim(self.coef_) == 1 else weights
         y, weights = with_own(rows, y, sample_weight)
         if y is None:
             raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")

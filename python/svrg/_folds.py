@@ -12,13 +12,14 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 
 from . import _native
 from ._base import LinearModel
+from ._dataset import as_weights
 from ._estimator import Estimator
 from ._messages import counter, warn
 from ._options import Options, Penalty
 from ._paths import warn_unless_converged
 from ._rows import Floats
 from ._scorers import Scorer, Scoring, is_routing, knowing, native_metrics, of_rows, scorer_of, takes_weights
-from ._solution import Start, as_weights, dense
+from ._solution import Start, dense
 from ._targets import Examples
 
 _USUAL_FOLDS = 5

@@ -13,8 +13,10 @@ from sklearn.utils import column_or_1d
 from . import _native
 from ._base import LinearModel
 from ._columns import by_feature
+from ._dataset import Dataset, Features, as_weights, bare_model, matched
+from ._frames import is_frame, is_pandas
 from ._messages import warn_of
-from ._options import Options, Penalty, elastic_net, number, translated
+from ._options import Options, Penalty, elastic_net, flag, number, translated
 from ._paths import PathResult, walk
 from ._rows import MatrixLike, Rows
 from ._solution import Solution, Start, Trace, run
@@ -23,11 +25,13 @@ from ._targets import (
     as_array,
     as_classes,
     as_indicator,
+    as_rates,
     as_reals,
     class_factors,
     distinct,
     is_matrix,
     with_own,
+    with_trials,
 )
 
 
@@ -42,6 +46,7 @@ def solve(
     l1_ratio: float | None = None,
     sample_weight: ArrayLike | None = None,
     warm_start: Solution | LinearModel | tuple[ArrayLike, ArrayLike] | None = None,
+    anchor: bool = False,
     callback: Callable[[dict[str, float]], object] | None = None,
     **settings: Any,
 ) -> Solution:
@@ -65,6 +70,15 @@ def solve(
         In their place: ``l1 + l2 = 1 / (C * sum of weights)``, of which `l1_ratio` is L1.
     sample_weight : array of shape (n_samples,), optional
     warm_start : Solution, fitted estimator or (weights, intercepts), optional
+        The features of a table or a file are matched by name or by index.
+    anchor : bool, default=False
+        Whether the L2 penalty pulls towards the warm start's weights. Its features that X lacks keep theirs.
+    trials : str or array of shape (n_samples,), optional
+        A table's column, or numbers: y then counts the successes among so many trials.
+    absorb : list of str, optional
+        A table's columns that are fixed effects. There is then no penalty unless one is given.
+    cluster : list of str, optional
+        One or two of a table's columns, by which standard errors are worked out and clustered.
     callback : callable, optional
         Called after each epoch with its entry of the trace. An exception ends the fit.
     offset : array of shape (n_samples,), optional
@@ -92,9 +106,13 @@ def solve(
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """
-    penalty, errors = _penalty(l2, l1, C, l1_ratio), settings.get("standard_errors")
-    needs_bases = bool(errors) and _native.needs_bases({"penalty": penalty, "standard_errors": errors})
-    rows = Rows(X, drop_first=needs_bases, keep_first_column=settings.get("fit_intercept") in (False, 0))
+    penalty = _penalty(l2, l1, C, l1_ratio)
+    if _listed(settings.get("cluster")) and settings.get("standard_errors") in (None, True):
+        settings["standard_errors"] = "robust"
+    if flag("anchor", anchor) and settings.get("standard_errors"):
+        raise ValueError("there are no standard errors for an anchored fit, which has the anchor's too")
+    start, earlier = _start(warm_start)
+    rows = _rows(X, penalty, settings, earlier.likeness(anchor) if earlier else {})
     examples, options = _problem(rows, y, loss, sample_weight, settings)
     options["penalty"] = penalty
 
@@ -102,8 +120,13 @@ def solve(
         assert callback is not None
         callback({name: column.item() for name, column in trace.items()})
 
-    solution = run(examples, options, _start(warm_start), None if callback is None else observe)
+    own = start and (matched(start[0], earlier, rows.features), start[1])
+    solution = run(examples, options, own, None if callback is None else observe, bool(anchor))
     solution.notes[:0] = examples.rows.cautions
+    if anchor and start and earlier and rows.features:
+        whole = bare_model(solution.weights, rows.features).completed_by(bare_model(start[0], earlier)).fields()
+        solution.weights = as_weights(whole["weights"])
+        solution._features = Features.of(whole["features"], solution.weights.shape[1])
     return solution
 
 
@@ -173,20 +196,49 @@ def plan(
     return json.loads(examples.lend(_native.plan, options))
 
 
+def _listed(columns: Any) -> list[Any]:
+    return [] if columns is None else [columns] if isinstance(columns, (str, int)) else list(columns)
+
+
+def _rows(X: MatrixLike, penalty: Penalty | None, settings: Options, coding: Options) -> Rows:
+    """X as a fit under these settings needs it. Trials that are a frame's column become numbers among the settings."""
+    for name in ("absorb", "cluster"):
+        if name in settings:
+            settings[name] = coding[name] = _listed(settings[name])
+    if settings.get("standard_errors") or settings.get("absorb"):
+        asked = {name: settings.get(name) for name in ("standard_errors", "absorb", "fit_intercept")}
+        coding["drop_first"], coding["keep_first_column"] = _native.bases(asked | {"penalty": penalty})
+    if isinstance(column := settings.get("trials"), str):
+        if isinstance(X, Dataset):
+            coding["trials"] = settings.pop("trials")
+        elif is_frame(X) and column in getattr(X, "column_names", X.columns):
+            settings["trials"], X = np.asarray(X[column]), X.drop(columns=column) if is_pandas(X) else X.drop([column])
+        else:
+            raise ValueError(f"trials names the column {column!r}, which X does not have")
+    return Rows(X, **coding)
+
+
 def _problem(
     X: MatrixLike, y: Any, loss: str | None, sample_weight: ArrayLike | None, settings: Options
 ) -> tuple[Examples, Options]:
     if "penalty" in settings:
         raise TypeError("there is no option 'penalty'; give l2 and l1, or C and l1_ratio")
-    rows = X if isinstance(X, Rows) else Rows(X)
+    rows = X if isinstance(X, Rows) else _rows(X, ("C", 1.0, 0.0), settings, {})
     y, weights = with_own(rows, y, sample_weight)
     if y is None:
         raise ValueError("y is needed, unless X is a Dataset")
     y = as_array(y)
     if not (y.ndim == 1 or is_matrix(y)):
         y = column_or_1d(y, warn=True)
-    loss = _checked_loss(None, y if is_matrix(y) else distinct(y)) if loss is None else loss
-    if not _native.is_classification(loss):
+    trials = settings.pop("trials", None)
+    if trials is not None:
+        y, weights = with_trials(y, weights, trials, rows.count)
+    are_rates = trials is not None or bool(rows.features and rows.features.has_trials())
+    if loss is None:
+        loss = "logistic" if are_rates else _checked_loss(None, y if is_matrix(y) else distinct(y))
+    if are_rates:
+        targets = as_rates(y, rows.count)
+    elif not _native.is_classification(loss):
         targets = as_reals(y, rows.count)
     else:
         targets = as_indicator(y, rows) if is_matrix(y) else as_classes(y, rows.count, fractions=True)
@@ -225,9 +277,13 @@ def _penalty(l2: float | None, l1: float | None, C: float | None, l1_ratio: floa
     return "lambda", given("l2", l2), given("l1", l1)
 
 
-def _start(warm_start: Solution | LinearModel | tuple[ArrayLike, ArrayLike] | None) -> Start | None:
+def _start(
+    warm_start: Solution | LinearModel | tuple[ArrayLike, ArrayLike] | None,
+) -> tuple[Start | None, Features | None]:
+    """The coefficients, and their features if those are known."""
     if warm_start is None:
-        return None
+        return None, None
+    features = getattr(warm_start, "_features", None)
     if isinstance(warm_start, LinearModel):
         warm_start = warm_start._coefficients()
     elif isinstance(warm_start, Solution):
@@ -238,4 +294,4 @@ def _start(warm_start: Solution | LinearModel | tuple[ArrayLike, ArrayLike] | No
         if sp.issparse(weights)
         else np.array(weights, np.float64, ndmin=2)
     )
-    return weights, np.array(intercepts, np.float64, ndmin=1)
+    return (weights, np.array(intercepts, np.float64, ndmin=1)), features

@@ -1,6 +1,8 @@
 """The command line's model file, both ways."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,16 +11,16 @@ from numpy.typing import NDArray
 from . import _native
 from ._base import LinearClassifier, LinearModel, WithOffset
 from ._classifiers import Probabilities
-from ._dataset import Features, FilePath, ZeroBased, as_labels, first_index, moved
+from ._dataset import Features, FilePath, ZeroBased, as_labels, as_weights, first_index, moved
 from ._family import Family
 from ._generalised import Means
 from ._margins import Indicator
 from ._options import Options
-from ._solution import Solution, as_weights, output_names
+from ._solution import Solution, output_names
 
 # A model with hashed or other huge indices is not spread over the columns of an array unless asked.
 _WIDEST_BY_DEFAULT = 1 << 26
-_PARAMETERS = ("delta", "epsilon", "power", "quantile")
+_PARAMETERS = frozenset(("delta", "epsilon", "power", "quantile"))
 
 
 class Model(LinearModel):
@@ -77,6 +79,31 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
         For a model fitted on an array: whether column 0 is LIBSVM index 0. Otherwise it is index 1,
         and the model refuses a file that has an index 0.
     """
+    _held(model, zero_based).save(path)
+
+
+def scorer(
+    model: LinearModel | Solution | FilePath, output: Literal["score", "probability"] = "score"
+) -> Callable[[Mapping[Any, Any]], Any]:
+    """A function of one raw row, for serving. Its time does not grow with the model's size.
+
+    The row is a dict by column name, or for numbered features by index: an array's from 0. The
+    result is a float, or an array if the model has several outputs.
+
+    Parameters
+    ----------
+    model : fitted estimator, Model, Solution, or the path of a model file
+    output : "score" or "probability", default="score"
+        The score before any link, with the row's offset; or the probability of the later of two
+        classes, or of each of more.
+    """
+    if output not in ("score", "probability"):
+        raise ValueError(f"output must be 'score' or 'probability', not {output!r}")
+    held = _native.Model.load(model) if isinstance(model, (str, PathLike)) else _held(model, True)
+    return _native.Scorer(held, output == "probability")
+
+
+def _held(model: LinearModel | Solution, zero_based: bool) -> _native.Model:
     if isinstance(model, Solution):
         weights, intercepts, classes, features = model.weights, model.intercepts, model.classes, model._features
         loss = {"loss": model.loss} | {name: model._settings.get(name) for name in _PARAMETERS}
@@ -85,14 +112,14 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
         (weights, intercepts), classes = model._coefficients(), getattr(model, "classes_", None)
         features, loss, has_labels = model._known_features(), model._loss(), bool(getattr(model, "_indicator", None))
     else:
-        raise TypeError(f"save_model takes an estimator, a Model or a Solution of svrg, not {type(model).__name__}")
+        raise TypeError(f"the model must be an estimator, a Model or a Solution of svrg, not {type(model).__name__}")
     outputs, width = weights.shape
-    kind = "labels" if has_labels else "classes" if classes is not None else "targets" if outputs > 1 else "number"
+    kind = _kind(has_labels, classes, outputs)
     names = getattr(model, "_target_names", None) or output_names(classes, features, outputs)
     from_one = not zero_based if features is None else getattr(model, "_counts_array_from_one", False)
     features = features or _consecutive(first_index(zero_based, False), width)
     are_text = classes is not None and isinstance(classes[0], str) and as_labels(names).dtype.kind != "U"
-    _native.save_model(path, loss, (kind, names, are_text), (features, from_one), weights, intercepts.tolist())
+    return _native.Model(loss, (kind, names, are_text), (features, from_one), weights, intercepts.tolist())
 
 
 def load_model(path: FilePath, *, n_features: int | None = None, zero_based: ZeroBased = "auto") -> Model:
@@ -109,23 +136,50 @@ def load_model(path: FilePath, *, n_features: int | None = None, zero_based: Zer
     zero_based : bool or "auto", default="auto"
         Whether column 0 is index 0 or index 1. "auto" is True if the model lists index 0.
     """
-    stored = _native.load_model(path)
-    features, weights = Features(*stored["features"]), as_weights(stored["weights"])
+    stored = _native.Model.load(path).fields()
+    weights = as_weights(stored["weights"])
+    features = Features.of(stored["features"], weights.shape[1])
     if features.indices is not None:
         features, weights = _spread(features.indices, weights, n_features, zero_based)
     elif n_features not in (None, weights.shape[1]):
         raise ValueError(f"n_features was set to {n_features}, but the model names {weights.shape[1]} features")
+    model = _assembled(stored, features, weights)
+    model._counts_array_from_one = stored["from_array"]
+    if isinstance(model, LinearClassifier):
+        model.classes_ = np.array(stored["names"]) if stored["text_classes"] else as_labels(stored["names"])
+    return model
+
+
+def model_of(solution: Solution) -> Model:
+    """What predicts with a solution's weights."""
+    classes, outputs = solution.classes, len(solution.intercepts)
+    loss = {"loss": solution.loss} | {
+        name: solution._settings[name] for name in _PARAMETERS & solution._settings.keys()
+    }
+    kind, names = _kind(solution._has_labels, classes, outputs), output_names(classes, solution._features, outputs)
+    fields = {"loss": loss, "kind": kind, "names": names, "intercepts": solution.intercepts}
+    model = _assembled(fields, solution._features, solution.weights)
+    if isinstance(model, LinearClassifier) and classes is not None:
+        model.classes_ = classes
+    return model
+
+
+def _kind(has_labels: bool, classes: Any, outputs: int) -> str:
+    return "labels" if has_labels else "classes" if classes is not None else "targets" if outputs > 1 else "number"
+
+
+def _assembled(stored: dict[str, Any], features: Features | None, weights: Any) -> Model:
+    """All of a model but its classes."""
     model: Model
     if stored["kind"] in ("classes", "labels"):
         model = _Probabilities() if stored["loss"]["loss"] in ("logistic", "multinomial") else _Classifier()
-        model.classes_ = np.array(stored["names"]) if stored["text_classes"] else as_labels(stored["names"])
         model._indicator = Indicator(np.dtype(np.int8), sp.csr_array) if stored["kind"] == "labels" else None
     else:
         model = _Means() if Family.of(stored["loss"]) else _Regressor()
         model._target_names = stored["names"]
     wanted = 0 if stored["kind"] == "number" else slice(None)
     model.coef_, model.intercept_ = weights[0] if wanted == 0 else weights, stored["intercepts"][wanted]
-    model._loss_options, model._counts_array_from_one = stored["loss"], stored["from_array"]
+    model._loss_options = stored["loss"]
     model._name_features(features, weights.shape[1])
     return model
 

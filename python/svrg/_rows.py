@@ -71,6 +71,8 @@ class Rows:
     def __init__(self, X: MatrixLike, estimator: object = None, *, training: bool = True, **coding: Any) -> None:
         """Rows that are not for `training` have a model's columns already. Others are coded with these options."""
         self.dataset = X if isinstance(X, Dataset) else None
+        if self.dataset and _names_columns(coding):
+            self.dataset = self.dataset._reopened({name: value for name, value in coding.items() if value})
         self.features = self.dataset._features if self.dataset else None
         self.cautions: list[str] = []
         self.X: Any = self.dataset._rows if self.dataset else X
@@ -84,7 +86,7 @@ class Rows:
         self.offset: Floats | None = self.X.offsets() if self.is_native else None
 
     def _take_frame(self, frame: Any, estimator: object, coding: dict[str, Any]) -> None:
-        if is_block(frame):
+        if is_block(frame) and not _names_columns(coding):
             block, names = frame.to_numpy(_block_type(frame)), names_of(frame)
             self.X = block if is_plain(block) else _converted(block, estimator)
             # A saved model fills gaps with the means. A gap here shows in them, and the coder names it.
@@ -97,7 +99,7 @@ class Rows:
         if not table.columns:
             raise ValueError("the frame has no columns")
         self.X, self.was_converted = coded(table, estimator, None, **coding), False
-        self.features, self.cautions = Features(*self.X.features()), self.X.cautions
+        self.features, self.cautions = Features.of(self.X.features(), self.X.shape[1]), self.X.cautions
         if not any(name for name, _ in table.columns) and self.features.are_numbers():
             self.features = None
 
@@ -131,6 +133,11 @@ class Rows:
             summed.sum_duplicates()
             self.X = summed
         return work(self.X)
+
+
+def _names_columns(coding: dict[str, Any]) -> bool:
+    """Whether some option gives a column another part than its type would."""
+    return any(coding.get(name) for name in ("absorb", "cluster", "trials", "_like"))
 
 
 def coded(table: Table, estimator: object, like: Features | None, **options: Any) -> _native.Dataset:

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
-from scipy.special import ndtri
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from . import _native
-from ._dataset import Features
+from ._dataset import Features, as_weights
 from ._messages import counter
 from ._options import Options, number
-from ._rows import Floats
+from ._rows import Floats, MatrixLike
 from ._targets import Examples, Targets
 
 Trace: TypeAlias = dict[str, NDArray[Any]]
@@ -40,7 +41,11 @@ class Solution:
     gaps : ndarray
         The same for each output that is a problem of its own. `gap` is the largest.
     standard_errors, intercept_standard_errors : ndarray or None
-        Shaped as `weights` and `intercepts`, if they were asked for.
+        Shaped as `weights` and `intercepts`, if they were asked for. Fixed effects have NaN, as have the
+        intercept beside them and any column that they explain.
+    rows_counted, clusters, degrees_of_freedom
+        With clusters or fixed effects: the rows behind the errors, the number of clusters each way,
+        and for least squares the degrees of freedom of Student's t. Otherwise None.
     l2, l1 : float
         The penalty's strengths beside the mean loss.
     loss, method, batch_size, loop_length, step, threads, isa
@@ -82,23 +87,77 @@ class Solution:
     standard_errors: Floats | None = None
     intercept_standard_errors: Floats | None = None
     _has_labels: bool = field(default=False, repr=False)
+    rows_counted: int | None = field(default=None, repr=False)
+    clusters: list[int] | None = field(default=None, repr=False)
+    degrees_of_freedom: int | None = field(default=None, repr=False)
+
+    def predict(self, X: MatrixLike, offset: ArrayLike | None = None) -> Any:
+        """What ``svrg predict`` writes: each row's class, its mean, or an indicator matrix of its labels.
+
+        A table is coded as the one that was fitted, and has its own offsets unless some are given.
+        """
+        from ._model import model_of  # which builds on this module
+
+        model: Any = model_of(self)
+        if offset is not None and self.classes is not None:
+            return self.classes[(model._margins(X, offset)[0][:, 0] > 0).astype(np.intp)]
+        return model.predict(X) if offset is None else model.predict(X, offset)
 
     def intervals(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """The lower and the upper end of each weight's confidence interval, by the normal approximation."""
-        errors = self._errors(level)[0]
-        reach = ndtri((1 + level) / 2) * errors
+        """The lower and the upper end of each weight's confidence interval."""
+        reach = self._errors(level)[0] * self._reach(level)
         return self.weights - reach, self.weights + reach
+
+    def coefficients(self, level: float = 0.95) -> dict[str, NDArray[Any]]:
+        """The intercept and the weights as columns, which any frame's constructor takes.
+
+        They are ``name`` and ``estimate``; with standard errors also ``error``, ``lower``, ``upper`` and
+        ``p``; and for several outputs first ``output``. Fixed effects are left out.
+        """
+        (places, names), weights = self._shown(), dense(self.weights)
+        first = int(not self._has_intercept() or bool(self._settings.get("absorb")))
+        names, outputs = ["(intercept)", *names][first:], self._output_names()
+        estimates = np.column_stack([self.intercepts, weights[:, places]])[:, first:].ravel()
+        found = {"output": np.repeat(np.array(outputs, object), len(names))} if len(outputs) > 1 else {}
+        found |= {"name": np.tile(np.array(names, object), len(outputs)), "estimate": estimates}
+        if self.standard_errors is None:
+            return found
+        of_weights, of_intercepts = self._errors(level)
+        errors = np.column_stack([of_intercepts, of_weights[:, places]])[:, first:].ravel()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            below, freedom, reach = -np.abs(estimates / errors), self.degrees_of_freedom, self._reach(level) * errors
+        p = 2 * (ndtr(below) if freedom is None else stdtr(freedom, below))
+        return found | {"error": errors, "lower": estimates - reach, "upper": estimates + reach, "p": p}
 
     def table(self, level: float = 0.95) -> str:
         """Each coefficient with its standard error, test and interval, as ``svrg train`` prints them."""
-        errors, intercept_errors = self._errors(level)
-        (count, width), weights, features = errors.shape, dense(self.weights), self._features
-        names = [f"x{at}" for at in range(width)] if features is None else features.spelled()
-        outputs = output_names(self.classes, features, count) if count > 1 else [None]
-        has_intercept = self._settings.get("fit_intercept") in (None, True)
-        intercepts = [pair if has_intercept else None for pair in zip(self.intercepts, intercept_errors, strict=True)]
-        estimates = list(zip(outputs, intercepts, weights.tolist(), errors.tolist(), strict=True))
-        return _native.coefficient_table({"loss": self.loss}, level, names, estimates)
+        (errors, intercept_errors), (places, names) = self._errors(level), self._shown()
+        pairs = zip(self.intercepts, intercept_errors, strict=True)
+        intercepts = [pair if self._has_intercept() else None for pair in pairs]
+        weights, errors = dense(self.weights)[:, places], errors[:, places]
+        estimates = list(zip(self._output_names(), intercepts, weights.tolist(), errors.tolist(), strict=True))
+        return _native.coefficient_table({"loss": self.loss}, level, self.degrees_of_freedom, names, estimates)
+
+    def _has_intercept(self) -> bool:
+        return self._settings.get("fit_intercept") in (None, True)
+
+    def _output_names(self) -> list[Any]:
+        count = len(self.intercepts)
+        return output_names(self.classes, self._features, count) if count > 1 else [None]
+
+    def _shown(self) -> tuple[NDArray[np.intp], list[str]]:
+        """The places and the names of the features that are no fixed effects."""
+        features, places = self._features, np.arange(self.weights.shape[1])
+        if self.standard_errors is not None:
+            places = places[~np.isnan(self.standard_errors[0])]
+        elif features and features.coding and self._settings.get("absorb"):
+            places = np.array(_native.unabsorbed(features.coding, self._settings), np.intp)
+        names = None if features is None else features.spelled()
+        return places, [f"x{at}" if names is None else names[at] for at in places.tolist()]
+
+    def _reach(self, level: float) -> float:
+        share, freedom = (1 + level) / 2, self.degrees_of_freedom
+        return ndtri(share) if freedom is None else stdtrit(freedom, share)
 
     def _errors(self, level: float) -> tuple[Floats, Floats]:
         if self.standard_errors is None or self.intercept_standard_errors is None:
@@ -109,9 +168,13 @@ class Solution:
 
 
 def run(
-    examples: Examples, options: Options, start: Start | None = None, observer: Callable[[Trace], object] | None = None
+    examples: Examples,
+    options: Options,
+    start: Start | None = None,
+    observer: Callable[[Trace], object] | None = None,
+    anchor: bool = False,
 ) -> Solution:
-    fields = examples.lend(_native.solve, options, start, observer)
+    fields = examples.lend(_native.solve, options, start, observer, anchor)
     fields["weights"] = as_weights(fields["weights"])
     targets, features = examples.targets, examples.rows.features
     return Solution(
@@ -125,11 +188,6 @@ def output_names(classes: NDArray[Any] | None, features: Features | None, output
         return [str(int(each) if isinstance(each, float) and each.is_integer() else each) for each in classes.tolist()]
     columns = features.targets() if features else []
     return columns if len(columns) == outputs else [f"y{at}" for at in range(outputs)]
-
-
-def as_weights(stacked: Any) -> Any:
-    """What `_native` stacked: an array, or the parts of a sparse matrix."""
-    return sp.csr_matrix(stacked[:3], shape=stacked[3]) if isinstance(stacked, tuple) else stacked
 
 
 def dense(weights: Any) -> Floats:

@@ -94,6 +94,22 @@ def as_classes(y: Any, rows: int, *, fractions: bool = False) -> Targets:
     return Targets(ids, classes)
 
 
+def as_rates(rates: Any, rows: int) -> Targets:
+    """Shares of successes, which are of the class 1."""
+    return Targets(as_vector(rates, rows).values, np.array([0, 1]))
+
+
+def with_trials(y: Any, weights: Floats | None, trials: Any, rows: int) -> tuple[Floats, Floats]:
+    """Counts of successes as rates, and their trials as weights."""
+    successes, counts = as_vector(y, rows).values, for_each_row("trials", trials, rows)
+    assert counts is not None
+    if (wrong := np.flatnonzero(~((successes >= 0) & (successes <= counts)))).size:
+        row = wrong[0]
+        raise ValueError(f"row {row} (counting from 0) has {successes[row]:g} successes in {counts[row]:g} trials")
+    rates = np.divide(successes, counts, out=np.zeros(rows), where=counts > 0)
+    return rates, counts if weights is None else counts * weights
+
+
 def distinct(y: NDArray[Any]) -> NDArray[Any]:
     return (_native.encode_labels(y) or _sorted_classes(y))[0]
 

@@ -2,7 +2,7 @@
 
 use svrg::internal::bench::{Grid, Lab};
 use svrg::internal::{choose_loss, examples_for};
-use svrg::{Batch, Examples, LoopLength, Method, Settings};
+use svrg::{Batch, Examples, LoopLength, Method};
 
 use crate::exit::Outcome;
 use crate::experiment::{ExperimentOptions, data_name};
@@ -57,7 +57,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, name: &str, work: fn(&mut Lab, &str, Examples, &Grid) -> svrg::Result<()>) -> Outcome {
-    let mut settings = Settings::default();
+    let mut settings = args.data.settings()?;
     args.problem.apply(&mut settings)?;
     args.variant.apply(&mut settings)?;
     let (is_scaling, threads) = (args.threads.as_ref().is_some_and(Vec::is_empty), args.threads.unwrap_or_default());

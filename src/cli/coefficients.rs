@@ -21,6 +21,9 @@ pub struct InferenceOptions {
     /// The same as --standard-errors=robust: from the residuals, so that they hold if the loss's variance is wrong
     #[arg(long)]
     robust: bool,
+    /// Cluster the standard errors by one column or two. A column that is named only here is no feature
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    cluster: Vec<String>,
     /// The chance that an interval covers its coefficient [default: 0.95]
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     confidence: Option<f64>,
@@ -33,7 +36,8 @@ impl InferenceOptions {
     /// Each of these options asks for standard errors.
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
         let is_implied = self.confidence.is_some() || self.coefficients.is_some();
-        let kind = self.robust.then_some(StandardErrors::Robust).or(self.standard_errors);
+        settings.cluster.clone_from(&self.cluster);
+        let kind = (self.robust || !self.cluster.is_empty()).then_some(StandardErrors::Robust).or(self.standard_errors);
         settings.standard_errors = kind.or(is_implied.then_some(StandardErrors::Model));
 
         Ok(CoefficientTable::new(Loss::Squared, self.confidence()).map(drop)?)
@@ -58,7 +62,8 @@ impl InferenceOptions {
     pub fn describe(&self, table: &CoefficientTable, trained: &Trained, settings: &Settings, summary: &mut Value) {
         let Some((errors, kind)) = trained.standard_errors.as_ref().zip(settings.standard_errors) else { return };
         summary["standard_errors"] = json!({
-            "kind": kind.name(),
+            "kind": if settings.cluster.is_empty() { kind.name() } else { "clustered" },
+            "sample": trained.report.sample,
             "confidence": self.confidence(),
             "weights": errors.weights,
             "intercepts": errors.intercepts,
@@ -69,10 +74,15 @@ impl InferenceOptions {
 
 /// The table, and what its errors mean.
 pub fn text(table: &CoefficientTable, trained: &Trained, settings: &Settings) -> String {
-    let kind = match settings.standard_errors {
-        Some(StandardErrors::Robust) => "The standard errors are robust.",
-        _ => "The standard errors take the loss's own variance for granted; --robust does not.",
+    let sample = trained.report.sample.as_ref();
+    let ways = sample.iter().flat_map(|sample| settings.cluster.iter().zip(&sample.clusters));
+    let ways = Vec::from_iter(ways.map(|(name, count)| format!("{name} ({count} clusters)"))).join(" and ");
+    let mut kind = match settings.standard_errors {
+        _ if !ways.is_empty() => format!("The standard errors are clustered by {ways}."),
+        Some(StandardErrors::Robust) => "The standard errors are robust.".into(),
+        _ => "The standard errors take the loss's own variance for granted; --robust does not.".into(),
     };
+    kind.extend(sample.map(|sample| format!(" They rest on {} rows.", sample.rows)));
     let shrunk =
         "\nThey show the spread of estimates that the L2 penalty has shrunk, and not their bias; --l2 0 has none.";
     format!("{table}\n\n{kind}{}", if trained.report.l2 > 0.0 { shrunk } else { "" })

@@ -11,7 +11,7 @@ use crate::wording::{SHOWN, first_few};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// LIBSVM text, tables or mapped files, plain or compressed; - is standard input
+    /// LIBSVM text, tables or mapped files, plain or compressed; - is standard input. Or one model
     #[arg(required = true)]
     data: Vec<PathBuf>,
     /// Check a mapped file's checksums, and say so
@@ -28,6 +28,11 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
+    if let [path] = &args.data[..]
+        && svrg::Model::is_model_file(path)
+    {
+        return crate::model_info::run(path, args.json);
+    }
     let options = args.input.options(args.threads.unwrap_or(0));
     let data = Dataset::read(&args.data, &options)?;
     let summary = Summary::of(&data);

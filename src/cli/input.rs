@@ -37,6 +37,18 @@ pub struct InputArgs {
     /// Columns to code one-hot even though they hold numbers; text columns always are
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
     categorical: Vec<String>,
+    /// Interactions, as in a:b,c:d:e: a feature for each combination of text values, times any numbers among the columns
+    #[arg(long, value_name = "CROSSES", value_delimiter = ',')]
+    cross: Vec<String>,
+    /// Values that are seen fewer than N times share one feature for their column, which unseen values get too
+    #[arg(long, value_name = "N", conflicts_with = "hash_bits")]
+    min_count: Option<u64>,
+    /// Hash text values and crosses into 2^B features, and keep no list of them
+    #[arg(long, value_name = "B")]
+    hash_bits: Option<u32>,
+    /// The column of trials, among which the label counts the successes
+    #[arg(long, value_name = "COLUMN")]
+    trials: Option<String>,
     /// What becomes of an empty cell or an NA: error, zero, mean (of its column) or drop (its row) [default: error]
     #[arg(long, value_name = "HOW")]
     missing: Option<Missing>,
@@ -91,6 +103,8 @@ impl InputArgs {
         options.first_year = self.first_year;
         options.drop = self.drop.clone();
         options.categorical = self.categorical.clone();
+        (options.cross, options.trials) = (self.cross.clone(), self.trials.clone());
+        (options.min_count, options.hash_bits) = (self.min_count, self.hash_bits);
         options.missing = self.missing.unwrap_or(options.missing);
         options.header = (self.header || self.no_header).then_some(self.header);
         options.skip_lines = self.skip_lines.unwrap_or(options.skip_lines);

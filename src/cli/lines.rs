@@ -53,6 +53,17 @@ impl<'a> Layout<'a> {
         names + "\n"
     }
 
+    /// Cells that go before a prediction. Between spaces, one that is empty or has a space is quoted as in CSV.
+    pub fn kept(&self, cells: &[String]) -> String {
+        let quoted = |text: &String| match cell(text, self.separator) {
+            own if self.separator == ' ' && (own.is_empty() || own.contains([' ', '"'])) => {
+                format!("\"{}\" ", own.replace('"', "\"\""))
+            }
+            own => format!("{own}{}", self.separator),
+        };
+        cells.iter().map(quoted).collect()
+    }
+
     /// What parts a label from its number.
     fn within_pair(&self) -> char {
         if self.separator == ' ' { ':' } else { self.separator }

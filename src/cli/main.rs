@@ -22,6 +22,7 @@ mod input;
 mod liblinear;
 mod lines;
 mod method_options;
+mod model_info;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod options;
@@ -79,7 +80,7 @@ enum Command {
     Plan(plan::Args),
     /// Stream data into a mapped file, which opens at once and may be larger than memory
     Convert(convert::Args),
-    /// Show the shape, labels and value range of data
+    /// Show the shape, labels and value range of data, or what a model is and its largest weights
     Info(info::Args),
     /// Write seeded synthetic data of a chosen shape, sparsity, conditioning and noise
     Generate(generate::Args),

@@ -70,8 +70,8 @@ pub struct ProblemOptions {
     /// The strength of the penalty X·‖w‖₁, beside the mean loss
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     l1: Option<f64>,
-    /// LIBLINEAR's and scikit-learn's C: a strength of 1/(X·rows) [default: 1, unless --l2, --l1 or standard errors are
-    /// asked for]
+    /// LIBLINEAR's and scikit-learn's C: a strength of 1/(X·rows) [default: 1, unless --l2, --l1, --absorb or standard
+    /// errors are asked for]
     #[arg(short = 'C', value_name = "X", allow_negative_numbers = true, conflicts_with_all = ["l2", "l1"])]
     c: Option<f64>,
     /// The share of -C's strength that goes to the L1 penalty, from 0 to 1 [default: 0]
@@ -83,8 +83,10 @@ impl ProblemOptions {
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
         if self.l2.is_some() || self.l1.is_some() {
             settings.penalty = Penalty::Lambda { l2: self.l2.unwrap_or(0.0), l1: self.l1.unwrap_or(0.0) };
-        } else if let (Penalty::C { c, .. }, Some(_)) = (settings.penalty, self.c.or(self.l1_ratio)) {
-            settings.penalty = Penalty::C { c: self.c.unwrap_or(c), l1_ratio: self.l1_ratio.unwrap_or(0.0) };
+        } else if self.c.or(self.l1_ratio).is_some() {
+            let (c, l1_ratio) =
+                if let Penalty::C { c, l1_ratio } = settings.penalty { (c, l1_ratio.abs()) } else { (1.0, 0.0) };
+            settings.penalty = Penalty::C { c: self.c.unwrap_or(c), l1_ratio: self.l1_ratio.unwrap_or(l1_ratio) };
         }
         self.loss.apply(settings)
     }

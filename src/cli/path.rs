@@ -79,7 +79,7 @@ fn remove_steps(folder: &Path) -> io::Result<()> {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut settings = Settings::default();
+    let mut settings = args.data.settings()?;
     args.loss.apply(&mut settings)?;
     args.budget.apply(&mut settings);
     args.run.apply(&mut settings);

@@ -1,6 +1,5 @@
 //! `svrg plan`.
 
-use svrg::Settings;
 use svrg::internal::{Plan, Prediction, choose_loss, examples_for};
 
 use crate::exit::{Exit, Failure, Outcome};
@@ -31,7 +30,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let mut settings = Settings::default();
+    let mut settings = args.data.settings()?;
     args.problem.apply(&mut settings)?;
     args.run.apply(&mut settings);
     args.method.apply(&mut settings)?;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use svrg::internal::liblinear::ClassOrder;
-use svrg::internal::{Tally, examples_for, has_probabilities, read_batches, write_atomically};
+use svrg::internal::{Notes, Tally, examples_for, has_probabilities, read_batches, write_atomically};
 use svrg::{Dataset, Error, Metric, Model, Outputs, Predictions, Settings};
 
 use crate::exit::{Exit, Failure, Outcome};
@@ -14,7 +14,7 @@ use crate::input::InputArgs;
 
 use crate::lines::{Kind, Layout};
 use crate::summary::{metrics_json, metrics_text};
-use crate::wording::counted;
+use crate::wording::{counted, digits};
 
 /// The AUC needs every score. Past this many it is left out, so that memory stays bounded.
 const MOST_SCORES_FOR_AUC: usize = 4_000_000;
@@ -29,7 +29,8 @@ Examples:
   svrg predict tags.json test.svm --top 5              the five best labels of each row
   svrg predict model.json test.svm --json              only the test metrics
 
-One line is written for each row. Where DATA has labels, test metrics go to standard error.";
+One line is written for each row. Where DATA has labels, test metrics go to standard error.
+From a pipe, the rows so far are answered whenever it pauses.";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -52,6 +53,9 @@ pub struct Args {
     /// Leave out the model's offset and exposure, which gives rates for an exposure of 1 and no metrics
     #[arg(long, conflicts_with_all = ["offset", "exposure"])]
     no_offset: bool,
+    /// Columns of the table to write before each prediction, such as an ID
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    keep: Vec<String>,
     /// Begin with a line that names the columns
     #[arg(long)]
     column_names: bool,
@@ -75,7 +79,7 @@ struct Totals {
     has_labels: bool,
     /// `None` if no one wants metrics, or the labels cannot give any.
     tally: Option<Tally>,
-    notes: Vec<String>,
+    notes: Notes,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -129,36 +133,58 @@ impl Args {
         let mut options = self.input.options(reading);
         (options.force_f64, options.no_offset, options.counts_from_one) =
             (true, self.no_offset, model.counts_array_from_one);
+        options.keep.clone_from(&self.keep);
         let tally =
             ((self.json || !self.quiet) && !self.no_offset).then(|| Tally::new(model.loss(), &self.metrics(model)));
-        let mut totals = Totals { rows: 0, unknown_classes: 0, has_labels: false, tally, notes: Vec::new() };
+        let mut totals = Totals { rows: 0, unknown_classes: 0, has_labels: false, tally, notes: Notes::default() };
         let target = self.file.as_deref().filter(|file| !is_standard_output(file));
         let layout = Layout::new(model, self.output, self.top, target);
-        let mut text = if self.column_names { layout.column_names().into_bytes() } else { Vec::new() };
+        let mut text = if self.column_names { layout.kept(&self.keep) + &layout.column_names() } else { String::new() }
+            .into_bytes();
         let notes = read_batches(&self.data, &options, model.features(), |batch| {
+            let mut kept = batch.kept.chunks(self.keep.len().max(1));
             model.predict_in_blocks(batch, threads, |predictions| {
                 totals.count(predictions, batch, model);
                 let Some(out) = &mut out else { return Ok(()) };
-                let written = (0..predictions.rows()).try_for_each(|row| layout.write_row(&mut text, predictions, row));
+                let written = (0..predictions.rows()).try_for_each(|row| {
+                    kept.next().into_iter().for_each(|cells| text.extend(layout.kept(cells).bytes()));
+                    layout.write_row(&mut text, predictions, row)
+                });
                 let written = written.and_then(|()| out.write_all(&text)).and_then(|()| out.flush());
                 text.clear();
                 written.map_err(Error::io(target.unwrap_or("standard output".as_ref())))
             })
         })?;
-        totals.notes.extend(notes);
+        totals.notes.all.extend(notes.all);
+        totals.notes.unseen = notes.unseen;
         Ok(totals)
     }
 
-    fn report(&self, Totals { rows, unknown_classes, has_labels, tally, mut notes }: Totals) -> Result<(), Failure> {
-        let metrics = tally.filter(|_| has_labels).map_or(Vec::new(), Tally::results);
+    fn report(&self, Totals { rows, unknown_classes, has_labels, tally, notes }: Totals) -> Result<(), Failure> {
+        let (tally, Notes { all: mut notes, unseen, .. }) = (tally.filter(|_| has_labels), notes);
+        let (covered, means) = tally.as_ref().map_or((0, None), |tally| (tally.rows(), tally.means()));
+        let metrics = tally.map_or(Vec::new(), Tally::results);
         if unknown_classes > 0 {
             notes.push(format!("the model does not know the label of {}", counted(unknown_classes, "row")));
         }
         notes.iter().filter(|_| !self.quiet).for_each(|line| note!("note: {line}"));
         if self.json {
-            say!("{:#}", json!({ "rows": rows, "metrics": metrics_json(&metrics), "notes": notes }))?;
+            let report = json!({
+                "rows": rows,
+                "metrics": metrics_json(&metrics),
+                "rows_in_metrics": covered,
+                "mean_prediction": means.map(|means| means[0]),
+                "mean_label": means.map(|means| means[1]),
+                "unseen": unseen,
+                "notes": notes,
+            });
+            say!("{report:#}")?;
         } else if !metrics.is_empty() {
-            note!("{}: {}", counted(rows, "row"), metrics_text(&metrics));
+            let some = if covered < rows { format!("{covered} of ") } else { String::new() };
+            note!("{some}{}: {}", counted(rows, "row"), metrics_text(&metrics));
+            means
+                .into_iter()
+                .for_each(|[own, label]| note!("mean prediction {}, mean label {}", digits(own, 4), digits(label, 4)));
         }
         Ok(())
     }
@@ -178,7 +204,7 @@ impl Totals {
         match in_domain.transpose().and_then(|_| predictions.tally(batch, tally)) {
             Ok(unknown) => self.unknown_classes += unknown,
             Err(error) => {
-                self.notes.push(format!("there are no metrics: {error}"));
+                self.notes.all.push(format!("there are no metrics: {error}"));
                 self.tally = None;
             }
         }

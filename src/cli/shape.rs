@@ -53,7 +53,7 @@ impl ShapeOptions {
         let upper = spread("--upper", &self.upper, f64::INFINITY, features)?;
         let groups = match features {
             _ if !self.group_columns => None,
-            Features::Table(coding) if coding.names() != coding.sources() => Some(coding.groups()),
+            Features::Table(coding) if coding.traits().has_text => Some(coding.groups()),
             _ => {
                 return Err(Failure::Usage(
                     "--group-columns needs a table with text columns (see --categorical)".into(),

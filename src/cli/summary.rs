@@ -177,6 +177,7 @@ impl Summary<'_> {
         let settings = self.settings;
         let remarks = [
             (report.l2 == 0.0 && report.l1 == 0.0, "no penalty"),
+            (!settings.absorb.is_empty(), "fixed effects"),
             (settings.penalty_factors.is_some(), "penalty factors"),
             (settings.groups.is_some() || settings.group_outputs, "groups"),
             (settings.lower.is_some() || settings.upper.is_some(), "bounds"),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use svrg::internal::{Cluster, Weights, compact_start, model_of, write_atomically};
-use svrg::{Coefficients, Control, Dataset, Model, Progress, Report, Settings, Status, Trained};
+use svrg::{Coefficients, Control, Dataset, Model, Progress, ReadOptions, Report, Settings, Status, Trained};
 
 use crate::checkpoint::CheckpointOptions;
 use crate::coefficients::{self, InferenceOptions};
@@ -22,6 +22,8 @@ Examples:
   svrg train data.svm.xz --loss hinge -C 0.1           a linear SVM
   svrg train sales.csv --label price --loss squared --l1 0.01 --standardize
   svrg train claims.csv --label claims --exposure years --loss poisson --standard-errors
+  svrg train wages.csv --label wage --absorb worker,firm --cluster firm
+  svrg train june.csv --like may.json --warm-start may.json --anchor
   svrg train big.csr --checkpoint part.json            after a crash, add --warm-start part.json
 
 Ctrl-C or SIGTERM saves the best model so far. A second Ctrl-C ends at once.";
@@ -40,6 +42,9 @@ pub struct Args {
     /// Start from this model's weights, matched by index or by name
     #[arg(long, value_name = "MODEL")]
     warm_start: Option<PathBuf>,
+    /// Let the L2 penalty pull towards that model's weights, and keep those of its features that the data lacks
+    #[arg(long, requires = "warm_start")]
+    anchor: bool,
     #[command(flatten)]
     checkpoint: CheckpointOptions,
     #[command(flatten)]
@@ -101,11 +106,14 @@ pub fn run(args: Args) -> Outcome {
     let model_path = args.output.model_path(&args.data);
     let piped = args.check_files(&model_path)?;
     let start = args.start()?;
-    let loaded = args.data.load(&mut settings, args.output.quiet)?;
-    let start = start.map(|model| compact_start(&model, &loaded.dataset, &settings)).transpose()?;
+    let loaded = args.data.load_with(&args.reading(&settings, start.as_ref())?, &mut settings, args.output.quiet)?;
+    let start = start.map(|model| args.start_at(model, &loaded.dataset, &settings)).transpose()?;
     let trained = args.fit(&loaded.dataset, &settings, start.as_ref(), None)?;
     args.conclude(&trained, &loaded, &settings, None, (&model_path, piped))
 }
+
+/// A warm start on the data's own features, and its model if that is the anchor.
+pub struct Start(pub Coefficients<Weights>, Option<Model>);
 
 /// A reader that has gone must not hide how the fit ended.
 pub fn print_summary(text: &str, on_standard_error: bool) -> Result<(), Failure> {
@@ -122,7 +130,7 @@ pub fn print_summary(text: &str, on_standard_error: bool) -> Result<(), Failure>
 
 impl Args {
     pub fn settings(&self) -> Result<Settings, Failure> {
-        let mut settings = Settings::default();
+        let mut settings = self.data.settings()?;
         self.inference.apply(&mut settings)?;
         self.problem.apply(&mut settings)?;
         self.budget.apply(&mut settings);
@@ -130,6 +138,11 @@ impl Args {
         self.method.apply(&mut settings)?;
         settings.full_trace = self.trace.is_some() || self.plot.is_some();
         settings.validate()?;
+        if self.anchor && settings.standard_errors.is_some() {
+            return Err(Failure::Usage(
+                "there are no standard errors for an anchored fit, which has the anchor's too".into(),
+            ));
+        }
         Ok(settings)
     }
 
@@ -146,11 +159,24 @@ impl Args {
         Ok(self.warm_start.as_deref().map(Model::load).transpose()?)
     }
 
+    pub fn reading(&self, settings: &Settings, start: Option<&Model>) -> Result<ReadOptions, Failure> {
+        self.data.reading(settings, start.map(|model| (model, self.anchor)))
+    }
+
+    pub fn start_at(&self, model: Model, dataset: &Dataset, settings: &Settings) -> Result<Start, Failure> {
+        let point = compact_start(&model, dataset, settings)?;
+        if self.anchor {
+            // What would refuse the finished model does so now.
+            model_of(dataset, model.loss(), point.clone())?.completed_by(&model)?;
+        }
+        Ok(Start(point, self.anchor.then_some(model)))
+    }
+
     pub fn fit(
         &self,
         dataset: &Dataset,
         settings: &Settings,
-        start: Option<&Coefficients<Weights>>,
+        start: Option<&Start>,
         cluster: Option<&dyn Cluster>,
     ) -> Result<Trained, Failure> {
         let loss = svrg::internal::choose_loss(dataset, settings)?;
@@ -164,11 +190,15 @@ impl Args {
             }
         };
         let mut control = Control::default();
-        control.compact_start = start;
+        (control.compact_start, control.anchor) = (start.map(|start| &start.0), self.anchor);
         control.cluster = cluster;
         control.observer = Some(&mut observer);
 
-        Ok(svrg::train_with(dataset, settings, control)?)
+        let mut trained = svrg::train_with(dataset, settings, control)?;
+        if let Some(Start(_, Some(anchor))) = start {
+            trained.model = trained.model.completed_by(anchor)?;
+        }
+        Ok(trained)
     }
 
     /// Writes the model and the reports, and prints the summary: on standard error if `piped`.

@@ -1,11 +1,12 @@
 //! The data of a fit, with the options that name its rows, classes and features.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Instant;
 
 use clap::Args;
-use svrg::internal::{choose_loss, classes_named, read_weights};
-use svrg::{ClassWeight, Dataset, Settings};
+use svrg::internal::{choose_loss, classes_named, read_weights, shaped_by};
+use svrg::{ClassWeight, Dataset, Features, Likeness, Model, Penalty, ReadOptions, Settings};
 
 use crate::exit::Failure;
 use crate::input::InputArgs;
@@ -18,6 +19,14 @@ pub struct TrainingData {
     /// input. Several files are read as one
     #[arg(value_name = "DATA", required = true, help_heading = None::<&str>)]
     pub paths: Vec<PathBuf>,
+    /// Read and fit as this model was: its label, columns, coding, loss and penalty. Other flags override those
+    #[arg(long, value_name = "MODEL", help_heading = "Problem")]
+    like: Option<PathBuf>,
+    #[arg(skip)]
+    earlier: OnceLock<Model>,
+    /// Columns that are fixed effects: one-hot whatever they hold, never penalised, and left out of the coefficients
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',', help_heading = "Problem")]
+    absorb: Vec<String>,
     /// A weight for each row, one number a line
     #[arg(long, value_name = "FILE", help_heading = "Problem")]
     pub weights: Option<PathBuf>,
@@ -48,21 +57,75 @@ impl TrainingData {
         self.paths.iter().chain(&self.weights).map(PathBuf::as_path).collect()
     }
 
+    fn earlier(&self) -> Result<Option<&Model>, Failure> {
+        let Some(path) = self.like.as_deref().filter(|_| self.earlier.get().is_none()) else {
+            return Ok(self.earlier.get());
+        };
+        let model = Model::load(path)?;
+        Ok(Some(self.earlier.get_or_init(|| model)))
+    }
+
+    /// What the other options start from: the library's defaults, or the settings of the model of `--like`.
+    pub fn settings(&self) -> Result<Settings, Failure> {
+        let (mut settings, earlier) = (Settings::default(), self.earlier()?);
+        settings.loss = earlier.map(Model::loss);
+        if let Some(fit) = earlier.and_then(|model| model.provenance.as_ref()) {
+            settings.penalty =
+                fit.c.map_or(Penalty::Lambda { l2: fit.l2, l1: fit.l1 }, |[c, l1_ratio]| Penalty::C { c, l1_ratio });
+            (settings.standardize, settings.intercept, settings.absorb) =
+                (fit.standardize, !fit.no_intercept, fit.absorb.clone());
+        } else if let Some(path) = &self.like {
+            note!("note: {} does not say what its penalty was, so only the flags give one", path.display());
+        }
+        if !self.absorb.is_empty() {
+            settings.absorb.clone_from(&self.absorb);
+        }
+        Ok(settings)
+    }
+
+    /// How the data is read for a fit, which may begin at a model or be anchored to it.
+    pub fn reading(&self, settings: &Settings, start: Option<(&Model, bool)>) -> Result<ReadOptions, Failure> {
+        let (mut options, mut likeness) =
+            (settings.reading(self.input.options(settings.thread_count())), Likeness::default());
+        (likeness.columns, likeness.values) = (self.like.is_some(), start.is_some_and(|(_, is_anchor)| is_anchor));
+        if let Some(model) = self.earlier()?.or(start.map(|start| start.0)) {
+            options.text_labels |= model.has_text_classes;
+            options.like =
+                if let Features::Table(coding) = model.features() { Some((coding.clone(), likeness)) } else { None };
+        }
+        Ok(options)
+    }
+
     /// Reads the data, and fills in the settings that depend on it: the loss, the class weights and the
     /// shape of the penalty.
     pub fn load(&self, settings: &mut Settings, quiet: bool) -> Result<Loaded, Failure> {
+        self.load_with(&self.reading(settings, None)?, settings, quiet)
+    }
+
+    pub fn load_with(&self, options: &ReadOptions, settings: &mut Settings, quiet: bool) -> Result<Loaded, Failure> {
         let began = Instant::now();
-        self.settle(self.read(&self.paths, settings)?, began, settings, quiet)
+        self.settle(self.read(&self.paths, options)?, began, settings, quiet)
+    }
+
+    /// Reads other rows, which are to judge a model of these.
+    pub fn held_out(
+        &self,
+        path: &Path,
+        Loaded { dataset, .. }: &Loaded,
+        settings: &Settings,
+        quiet: bool,
+    ) -> Result<Dataset, Failure> {
+        let held_out =
+            Dataset::read_matching(&[path], &self.input.options(settings.thread_count()), dataset.features())?;
+        held_out.require_labels().map_err(|error| Failure::Failed(format!("{}: {error}", path.display())))?;
+        held_out.notes().iter().filter(|_| !quiet).for_each(|line| note!("note: {line}"));
+        Ok(held_out)
     }
 
     /// Reads some of the files, with the weights of their rows.
-    pub fn read(&self, paths: &[PathBuf], settings: &Settings) -> Result<Dataset, Failure> {
+    pub fn read(&self, paths: &[PathBuf], options: &ReadOptions) -> Result<Dataset, Failure> {
         let weights = self.weights.as_deref().map(read_weights).transpose()?;
-        let mut options = self.input.options(settings.thread_count());
-        if settings.needs_bases() && !options.drop_first {
-            (options.drop_first, options.keep_first_column) = (true, !settings.intercept);
-        }
-        let mut dataset = Dataset::read(paths, &options)?;
+        let mut dataset = Dataset::read(paths, options)?;
         if let Some((weights, path)) = weights.zip(self.weights.as_deref()) {
             if dataset.weights().is_some() {
                 return Err(Failure::Usage("the data has row weights of its own, so --weights cannot be used".into()));
@@ -94,6 +157,13 @@ impl TrainingData {
             Some(ClassFactors::ByLabel(factors)) => in_order_of(dataset.require_labels()?.classes()?.0, factors)?,
         };
         self.shape.apply(dataset.features(), settings)?;
+        let mut wanted =
+            self.earlier.get().and_then(|model| model.provenance.as_ref()).into_iter().flat_map(|fit| &fit.shaped_by);
+        if let Some(flag) = wanted.find(|flag| !shaped_by(settings).any(|given| given == *flag)) {
+            return Err(Failure::Usage(format!(
+                "the model of --like was fitted with {flag}, which it does not keep; give that again"
+            )));
+        }
         Ok(Loaded { dataset, seconds })
     }
 }

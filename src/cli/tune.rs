@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use serde_json::{Value, json};
 use svrg::internal::{Stage, Watch, choose_loss, examples_for, fold_tolerance};
 use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings, Status};
-use svrg::{Folds, Grid, Metric, Validation, stratified_folds};
+use svrg::{Folds, Grid, Metric, Validation, grouped_folds, stratified_folds, validate_on};
 
 use crate::exit::{Exit, Failure, Outcome};
 use crate::grid::GridOptions;
@@ -58,6 +58,12 @@ struct SearchOptions {
     /// The number of folds, stratified by class
     #[arg(long, value_name = "K", default_value_t = 5, value_parser = clap::value_parser!(u32).range(2..))]
     folds: u32,
+    /// Keep the rows that share a value of this column in one fold
+    #[arg(long, value_name = "COLUMN")]
+    fold_by: Option<String>,
+    /// Score on this file, such as a later day's, in place of folds
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["folds", "fold_by"])]
+    validation: Option<PathBuf>,
     /// log-loss, accuracy, auc, micro-f1, macro-f1 or precision-at-K for classes and labels; squared-error,
     /// absolute-error, r2, deviance or pinball for numbers [default: log-loss, deviance or pinball where the
     /// loss is that; else accuracy, micro-f1 for many labels, or squared-error]
@@ -91,8 +97,13 @@ pub fn run(args: Args) -> Outcome {
     let (mut settings, grid) = args.settings()?;
     let model_path = args.output.model_path(&args.data);
     let outputs: Vec<&Path> = args.plot.iter().chain([&model_path]).map(PathBuf::as_path).collect();
-    let piped = args.output.check(&outputs, &args.method.inputs(&args.data))?;
-    let loaded = args.data.load(&mut settings, args.output.quiet)?;
+    let inputs = [&args.method.inputs(&args.data), args.search.validation.as_deref().as_slice()].concat();
+    let (piped, mut reading) = (args.output.check(&outputs, &inputs)?, args.data.reading(&settings, None)?);
+    reading.groups.extend(args.search.fold_by.clone());
+    let loaded = args.data.load_with(&reading, &mut settings, args.output.quiet)?;
+    let held_out =
+        args.search.validation.as_deref().map(|path| args.data.held_out(path, &loaded, &settings, args.output.quiet));
+    let held_out = held_out.transpose()?;
     let loss = choose_loss(&loaded.dataset, &settings)?;
     let (examples, problems) = (examples_for(&loaded.dataset, loss)?, Problems::of(&loaded.dataset, &settings));
     let metric = args.search.metric.unwrap_or(Metric::for_search(loss, examples.targets));
@@ -100,7 +111,13 @@ pub fn run(args: Args) -> Outcome {
 
     let bar = Bar::new(args.output.quiet);
     crate::signals::catch_requests();
-    let Some(search) = args.search.run(&examples, &settings, (penalties, metric), &bar)? else {
+    let Some(search) = args.search.run(
+        (&examples, Some(&loaded.dataset).zip(held_out.as_ref())),
+        &settings,
+        (penalties, metric),
+        &bar,
+    )?
+    else {
         bar.note("warning: interrupted before a penalty was chosen, and no model was written");
         args.output.json.then(|| print_summary(r#"{ "status": "interrupted" }"#, false)).transpose()?;
         return Ok(Exit::Interrupted);
@@ -136,7 +153,7 @@ pub fn run(args: Args) -> Outcome {
 
 impl Args {
     fn settings(&self) -> Result<(Settings, Grid), Failure> {
-        let mut settings = Settings::default();
+        let mut settings = self.data.settings()?;
         self.loss.apply(&mut settings)?;
         self.budget.apply(&mut settings);
         self.run.apply(&mut settings);
@@ -161,21 +178,25 @@ impl SearchOptions {
 
     fn run(
         &self,
-        examples: &Examples,
+        (examples, pair): (&Examples, Option<(&Dataset, &Dataset)>),
         settings: &Settings,
         (penalties, metric): (Vec<Penalty>, Metric),
         bar: &Bar,
     ) -> Result<Option<Search>, Failure> {
         let (began, settings) = (Instant::now(), &self.for_folds(examples, settings));
-        let splits = &stratified_folds(examples, self.folds as usize, settings.seed)?;
+        let splits = &match &self.fold_by {
+            _ if pair.is_some() => Vec::new(),
+            Some(column) => grouped_folds(examples, column, self.folds as usize, settings.seed)?,
+            None => stratified_folds(examples, self.folds as usize, settings.seed)?,
+        };
         let progress = |stage: Stage| {
-            let show = |(done, fits)| {
-                bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits, on {} folds", splits.len()))
-            };
+            let show = |(done, fits)| bar.show(done as f64 / fits as f64, || format!("{done} of {fits} fits"));
             stage.count.into_iter().for_each(show)
         };
-        let validation = Watch { interrupt: None, progress: Some(&progress) }
-            .over(|| Folds::new(examples, settings, splits).validate(&penalties, metric))?;
+        let validation = Watch { interrupt: None, progress: Some(&progress) }.over(|| match pair {
+            Some(pair) => validate_on(pair, settings, &penalties, metric),
+            None => Folds::new(examples, settings, splits).validate(&penalties, metric),
+        })?;
         Ok(validation.map(|validation| Search { penalties, validation, seconds: began.elapsed().as_secs_f64() }))
     }
 
@@ -232,7 +253,7 @@ impl Search {
             let (mean, error) = (digits(found.means[step], 5), digits(found.standard_errors[step], 2));
             format!("{:>10.3e} {mean:>15} {error:>10} {:>9.0}{marks}", self.strength(step), found.nonzeros[step])
         }));
-        lines.push(format!("{} folds in {} s", found.scores.len(), digits(self.seconds, 2)));
+        lines.push(format!("{} in {} s", counted(found.scores.len(), "fold"), digits(self.seconds, 2)));
         lines.join("\n")
     }
 

@@ -5,6 +5,7 @@
 
 mod coarse;
 mod gram;
+mod grouped;
 mod sample;
 mod select;
 mod sizes;
@@ -19,13 +20,14 @@ use svrg_kernels::{Matrix, OwnedMatrix, PanelCache, Panels, Precision, Rows};
 
 pub(crate) use coarse::Coarse;
 pub(crate) use gram::{gram, row_gram};
+pub(crate) use grouped::{Chunk, Grouped, Prospect};
 pub(crate) use sample::{balanced_rows, reshuffle, spread};
 pub(crate) use select::{columns_of, select, transposed_rows};
 pub(crate) use sizes::{square_sum_of, typical_sizes};
 pub(crate) use span::{Mirror, RowSpan};
 pub(crate) use statistics::ColumnStatistics;
 pub(crate) use store::Store;
-pub(crate) use units::{Centring, Units};
+pub(crate) use units::{Centring, Exempt, Units};
 
 use crate::runtime::{Factor, Team, Workers, split, zeros};
 
@@ -43,6 +45,9 @@ pub(crate) struct Design<'a> {
     square_sum: OnceLock<f64>,
     coarse: OnceLock<Coarse>,
     span: OnceLock<Option<RowSpan>>,
+    prospect: OnceLock<Option<Prospect>>,
+    /// Without an intercept, and with one.
+    grouped: [OnceLock<Grouped>; 2],
 }
 
 impl<'a> Design<'a> {
@@ -57,6 +62,8 @@ impl<'a> Design<'a> {
             square_sum: OnceLock::new(),
             coarse: OnceLock::new(),
             span: OnceLock::new(),
+            prospect: OnceLock::new(),
+            grouped: Default::default(),
         }
     }
 
@@ -125,6 +132,17 @@ impl<'a> Design<'a> {
     /// A dense matrix rounded to one byte an entry.
     pub fn coarse(&self, workers: Workers) -> &Coarse {
         self.coarse.get_or_init(|| Coarse::new(workers, &self.x))
+    }
+
+    /// What a sample shows of the rows, if they seem to be those of a table of IDs.
+    pub fn prospect(&self, workers: Workers) -> Option<Prospect> {
+        *self.prospect.get_or_init(|| Prospect::new(workers, &self.x))
+    }
+
+    /// A copy of such rows, grouped by the ID that has most values.
+    pub fn grouped(&self, workers: Workers, has_intercept: bool) -> &Grouped {
+        let make = || Grouped::new(workers.team, &self.by_rows(workers), None, has_intercept);
+        self.grouped[usize::from(has_intercept)].get_or_init(make)
     }
 
     pub fn has_gram(&self) -> bool {

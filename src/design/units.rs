@@ -5,6 +5,8 @@
 //! date, whose mean dwarfs its spread. Dense columns are shifted as they are read. Sparse ones are
 //! shifted only if every row stores them, in a copy of the values that shares the matrix's indices.
 
+use std::ops::Range;
+
 use svrg_kernels::{Ints, Matrix, Real, Rows};
 
 use super::store::{MOST_VALUES_IN_MEMORY, Store};
@@ -32,11 +34,22 @@ pub(crate) enum Centring {
     Always,
 }
 
+/// Columns that are treated apart.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Exempt<'e> {
+    /// Fixed effects, which a shift would spread over all rows.
+    pub unshifted: &'e [Range<usize>],
+    /// Those that the fit is to see as 0.
+    pub omitted: &'e [usize],
+}
+
 /// Empty lists stand for no change.
 #[derive(Default)]
 pub(crate) struct Units {
     scales: Vec<f64>,
     shifts: Vec<f64>,
+    /// In rising order.
+    omitted: Vec<usize>,
     values: Option<Store>,
 }
 
@@ -45,7 +58,7 @@ impl Units {
     pub fn new(
         workers: Workers,
         examples: &Examples,
-        (standardize, centring): (bool, Centring),
+        (standardize, centring, exempt): (bool, Centring, Exempt),
         cluster: Option<&dyn Cluster>,
     ) -> Result<Self> {
         let (x, mut units) = (&examples.x, Self::default());
@@ -59,18 +72,24 @@ impl Units {
         }
         if centring == Centring::Always {
             // A lone vast value would take a mean so far out that the other values lost their digits to it.
-            let centres = centres(workers, examples, standardize, cluster);
+            let centres = centres(workers, examples, (standardize, !exempt.unshifted.is_empty()), cluster);
             units.shifts = if centres.is_empty() && standardize { zeros(x.cols()) } else { centres };
         }
-        if standardize || (!x.is_dense() && !units.shifts.is_empty()) {
+        for cols in exempt.unshifted.iter().cloned().chain(exempt.omitted.iter().map(|&col| col..col + 1)) {
+            units.shifts.get_mut(cols).into_iter().for_each(|shifts| shifts.fill(0.0));
+        }
+        units.omitted = exempt.omitted.to_vec();
+        if standardize || !units.omitted.is_empty() || (!x.is_dense() && !units.shifts.is_empty()) {
             units.values = Some(units.copy(workers, x, MOST_VALUES_IN_MEMORY)?);
         }
         Ok(units)
     }
 
     fn copy(&self, workers: Workers, given: &Matrix, most_in_memory: usize) -> Result<Store> {
-        let convert =
-            |col: usize, value: f64| (value - self.shifts[col]) / self.scales.get(col).copied().unwrap_or(1.0);
+        let convert = |col: usize, value: f64| match self.omitted.binary_search(&col) {
+            Ok(_) => 0.0,
+            Err(_) => (value - self.shift(col)) / self.scale(col),
+        };
         Store::new(workers, given, convert, most_in_memory)
     }
 
@@ -98,6 +117,7 @@ impl Units {
 
     /// Turns one output's weights and intercept into the data's own units.
     pub fn leave(&self, weights: &mut [f64], intercept: &mut f64) {
+        self.omitted.iter().for_each(|&col| weights[col] = 0.0);
         weights.iter_mut().zip(&self.scales).for_each(|(weight, scale)| *weight /= scale);
         *intercept = self.plus_score_of_shifts(*intercept, -1.0, weights);
     }
@@ -122,7 +142,12 @@ impl Units {
 
 /// For each column, the sampled value that is nearest the sample's mean. Being a value of the column,
 /// it moves exactly as the column does, so a shifted column is centred to the very same bits.
-fn centres(workers: Workers, examples: &Examples, is_copied: bool, cluster: Option<&dyn Cluster>) -> Vec<f64> {
+fn centres(
+    workers: Workers,
+    examples: &Examples,
+    (is_copied, has_effects): (bool, bool),
+    cluster: Option<&dyn Cluster>,
+) -> Vec<f64> {
     let x = &examples.x;
     let counts = |&row: &usize| examples.weights.is_none_or(|weights| weights[row] > 0.0);
     let candidates: Vec<_> = spread(x.rows(), 8 * SAMPLED_ROWS, 7).filter(counts).collect();
@@ -165,12 +190,13 @@ fn centres(workers: Workers, examples: &Examples, is_copied: bool, cluster: Opti
             .filter(|(nearest, value)| is_dwarfed(**value, nearest.1))
             .for_each(|(nearest, _)| nearest.1 = 0.0);
     }
-    let is_far = nearest
-        .iter()
-        .zip(&farthest)
-        .any(|(nearest, spread)| nearest.1.abs() > FAR_OFF_CENTRE * spread && *spread > 0.0);
+    let is_off = |spreads: f64| {
+        nearest.iter().zip(&farthest).any(|(nearest, spread)| nearest.1.abs() > spreads * spread && *spread > 0.0)
+    };
+    // Fixed effects are eliminated, and take the means with them.
+    let is_cheap = x.nonzeros() <= MOST_VALUES_IN_MEMORY && (!has_effects || is_off(1.0));
     let is_wanted = nearest.iter().any(|nearest| nearest.1 != 0.0)
-        && (x.is_dense() || is_copied || is_far || x.nonzeros() <= MOST_VALUES_IN_MEMORY);
+        && (x.is_dense() || is_copied || is_off(FAR_OFF_CENTRE) || is_cheap);
     let mut shifts = zeros(if is_wanted || cluster.is_some() { x.cols() } else { 0 });
     cols.iter().zip(nearest).filter(|_| is_wanted).for_each(|(&col, (_, value))| shifts[col] = value);
     if let Some(cluster) = cluster {
@@ -236,7 +262,7 @@ mod tests {
         let whole = Matrix::sparse(3, offsets, indices, Values::F32(&[9.0, 1.0, 4.0, 0.1, 5.0, 0.1]), 1).unwrap();
         let examples = Examples::new(whole.slice_rows(1..3), Targets::Real(&[0.0, 1.0]));
         let workers = Workers { isa: Isa::fastest(), team: &Team::new(1, false), meter: None };
-        let mut units = Units::new(workers, &examples, (true, Centring::WithScaling), None).unwrap();
+        let mut units = Units::new(workers, &examples, (true, Centring::WithScaling, Exempt::default()), None).unwrap();
         for limit in [0, 100] {
             units.values = Some(units.copy(workers, &examples.x, limit).unwrap());
             assert_eq!(matches!(units.values, Some(Store::File(_))), limit == 0);

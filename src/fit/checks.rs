@@ -46,6 +46,13 @@ pub(crate) fn check_rows(examples: &Examples) -> Result<()> {
                 return Err(unusable(format!("the target of row {row}"), targets[row]));
             }
         }
+        Targets::Rates(rates) => {
+            count("targets", rates.len())?;
+            if let Some(row) = first_failure(rates, |rate| (0.0..=1.0).contains(&rate)) {
+                let cause = "its successes must be from 0 to its trials";
+                return Err(Error::Input(format!("row {row} (counting from 0) has the rate {}; {cause}", rates[row])));
+            }
+        }
         Targets::Several { values, count: each } => {
             if each == 0 || Some(values.len()) != rows.checked_mul(each) {
                 return Err(Error::Input(format!(

@@ -35,6 +35,8 @@ pub struct Control<'a> {
     /// The same, for a point that may be sparse.
     #[doc(hidden)]
     pub compact_start: Option<&'a Coefficients<Weights>>,
+    /// Whether the L2 penalty pulls the weights towards that point, and not towards 0. For one output, and no L1 penalty.
+    pub anchor: bool,
     /// Called after each epoch, on the calling thread.
     pub observer: Option<&'a mut dyn FnMut(&Progress)>,
     /// Asked on the calling thread, some twenty times a second, whether to stop.

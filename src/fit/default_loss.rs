@@ -58,5 +58,8 @@ impl LabelFacts {
 /// The loss of the settings, or else the one that the labels call for.
 pub fn choose_loss(dataset: &Dataset, settings: &Settings) -> Result<Loss> {
     dataset.require_labels()?;
-    settings.loss.map_or_else(|| LabelFacts::of(dataset)?.loss(None), Ok)
+    settings
+        .loss
+        .or(dataset.has_trials().then_some(Loss::Logistic))
+        .map_or_else(|| LabelFacts::of(dataset)?.loss(None), Ok)
 }

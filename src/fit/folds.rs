@@ -1,5 +1,8 @@
 //! Which rows each fold of a cross-validation trains on, and which it holds out.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use rand::{SeedableRng, seq::SliceRandom};
 use rand_pcg::Pcg64Mcg;
 
@@ -67,4 +70,31 @@ pub fn stratified_folds(examples: &Examples, count: usize, seed: u64) -> Result<
         Split { train: None, test }
     };
     Ok((0..count).map(fold).collect())
+}
+
+/// Folds that keep together the rows which share a value of a table's column. The groups are shuffled, and then go from
+/// the largest down to the fold that has the fewest rows. The table must have been read with that column among
+/// [`ReadOptions::groups`](crate::ReadOptions::groups), unless it is one-hot.
+pub fn grouped_folds(examples: &Examples, column: &str, count: usize, seed: u64) -> Result<Vec<Split>> {
+    check_rows(examples)?;
+    let groups = examples.table("--fold-by")?.groups("--fold-by", column, 0)?;
+    let rows = || groups.iter().enumerate().filter(|&(row, _)| examples.weights.is_none_or(|all| all[row] > 0.0));
+    let mut sizes = vec![0usize; groups.iter().max().map_or(0, |&last| last as usize + 1)];
+    rows().for_each(|(_, &group)| sizes[group as usize] += 1);
+    let mut order = Vec::from_iter((0..sizes.len()).filter(|&group| sizes[group] > 0));
+    if !(2..=order.len()).contains(&count) {
+        let found = order.len();
+        return Err(Error::Input(format!("the column {column:?} has {found} values, which cannot make {count} folds")));
+    }
+    order.shuffle(&mut Pcg64Mcg::seed_from_u64(seed));
+    order.sort_by_key(|&group| Reverse(sizes[group]));
+    let (mut folds, mut homes) =
+        (BinaryHeap::from_iter((0..count).map(|fold| Reverse((0, fold)))), vec![0; sizes.len()]);
+    for group in order {
+        let Some(mut least) = folds.peek_mut() else { break };
+        (homes[group], least.0.0) = (least.0.1, least.0.0 + sizes[group]);
+    }
+    let mut splits = vec![Split::default(); count];
+    rows().for_each(|(row, &group)| splits[homes[group as usize]].test.push(row));
+    Ok(splits)
 }

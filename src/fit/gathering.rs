@@ -61,6 +61,7 @@ impl Gathering {
             seconds: 0.0,
             timing: Timing { setup: runner.meter.seconds(), ..Timing::default() },
             trace: Vec::new(),
+            sample: None,
             notes: Vec::new(),
         };
         let mut intercepts = task.fixed_scores.clone();

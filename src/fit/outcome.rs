@@ -34,6 +34,18 @@ pub struct Timing {
     pub inner: f64,
 }
 
+/// The rows behind some standard errors.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Sample {
+    /// Those that count: no singleton, and none that is separated.
+    pub rows: usize,
+    /// How many clusters they have, each way.
+    pub clusters: Vec<usize>,
+    /// The degrees of freedom of Student's t, where tests go by that and not by the normal distribution.
+    pub freedom: Option<usize>,
+}
+
 /// How a fit went. Over several separate outputs, objectives and counts are summed, and
 /// the gap is the largest.
 #[derive(Clone, Debug, PartialEq)]
@@ -85,6 +97,8 @@ pub struct Report {
     pub timing: Timing,
     /// One entry an epoch.
     pub trace: Vec<Epoch>,
+    /// What the standard errors rest on, if they are clustered or beside fixed effects.
+    pub sample: Option<Sample>,
     /// What a user should be told, such as why the fit did not converge and what to try.
     pub notes: Vec<String>,
 }
@@ -97,7 +111,8 @@ pub struct Solution<W = Vec<f64>> {
     pub coefficients: Coefficients<W>,
     /// How the fit went.
     pub report: Report,
-    /// The standard error of each coefficient, if the settings ask for them.
+    /// The standard error of each coefficient, if the settings ask for them. It is NaN for a fixed effect, and for the
+    /// intercept and the columns that those explain.
     pub standard_errors: Option<Coefficients>,
 }
 

@@ -2,6 +2,7 @@
 
 use crate::choice::named_choice;
 use crate::error::{Error, Result};
+use crate::io::ReadOptions;
 use crate::objective::Loss;
 use crate::solvers::{Method, Tuning};
 
@@ -101,7 +102,7 @@ named_choice! {
 pub struct Settings {
     /// By default logistic for two classes, multinomial for more, and squared for real targets.
     pub loss: Option<Loss>,
-    /// By default L2 with C = 1, or none if standard errors are asked for.
+    /// By default L2 with C = 1, or none if standard errors or fixed effects are asked for.
     pub penalty: Penalty,
     /// One factor a column on both strengths of its weights. 0 leaves them free.
     pub penalty_factors: Option<Vec<f64>>,
@@ -117,6 +118,11 @@ pub struct Settings {
     /// Which standard errors to work out, if any. They need a likelihood loss and no L1 penalty or bounds.
     /// The fit then goes on to a thousandth of `tol`, for as long as it gains.
     pub standard_errors: Option<StandardErrors>,
+    /// A table's columns that are fixed effects. They are never penalised, and get no standard errors. There is then no
+    /// penalty unless one is given. See [`reading`](Self::reading).
+    pub absorb: Vec<String>,
+    /// One or two of a table's columns, by which robust standard errors are clustered.
+    pub cluster: Vec<String>,
     /// Whether to fit an unpenalised intercept. On by default.
     pub intercept: bool,
     /// Factors on the row weights.
@@ -158,6 +164,8 @@ impl Default for Settings {
             groups: None,
             group_outputs: false,
             standard_errors: None,
+            absorb: Vec::new(),
+            cluster: Vec::new(),
             intercept: true,
             class_weight: ClassWeight::Equal,
             standardize: false,
@@ -177,7 +185,8 @@ impl Default for Settings {
 
 pub(super) const DEFAULT_TOL: f64 = 1e-6;
 /// Over n rows, a relative gap of t can move a coefficient by about √(n·t) standard errors. For a million rows the
-/// usual tolerance would let that show in the table, and this share of it does not.
+/// usual tolerance would let that show in the table, and this share of it does not. Tables of fixed effects and clusters
+/// are compared with other programs' to six digits, which takes its square.
 const SHARE_FOR_ERRORS: f64 = 1e-3;
 const MAX_THREADS: usize = 4096;
 const MAX_FACTOR: f64 = 1e100;
@@ -197,6 +206,10 @@ impl Settings {
             let range = format!("from 1 to {MAX_THREADS}");
             require((1..=MAX_THREADS).contains(&threads), "the number of threads", threads as f64, &range)?;
         }
+        require(self.cluster.len() <= 2, "the number of columns to cluster by", self.cluster.len() as f64, "1 or 2")?;
+        if !self.cluster.is_empty() && self.standard_errors == Some(StandardErrors::Model) {
+            return Err(Error::Setting("clustered standard errors are robust ones, and not the model's own".into()));
+        }
         for &factor in self.penalty_factors.iter().flatten() {
             require((0.0..=MAX_FACTOR).contains(&factor), "a penalty factor", factor, "from 0 to 1e100")?;
         }
@@ -208,23 +221,32 @@ impl Settings {
         Ok(())
     }
 
-    /// The penalty of a single fit. Standard errors are of no penalty, unless one is given.
+    /// The penalty of a single fit. Standard errors and fixed effects come with none, unless one is given.
     #[doc(hidden)]
     pub fn penalty_in_force(&self) -> Penalty {
         let is_unset = matches!(self.penalty, Penalty::C { c: 1.0, l1_ratio } if l1_ratio.is_sign_negative());
-        if is_unset && self.standard_errors.is_some() { Penalty::Lambda { l2: 0.0, l1: 0.0 } } else { self.penalty }
+        if is_unset && self.is_for_inference() { Penalty::Lambda { l2: 0.0, l1: 0.0 } } else { self.penalty }
     }
 
-    /// Whether each text column must leave one value out. All its values sum to the intercept's column, and only a
-    /// penalty can tell them apart.
-    #[doc(hidden)]
-    pub fn needs_bases(&self) -> bool {
-        self.standard_errors.is_some() && self.penalty_in_force().strengths(1.0) == (0.0, 0.0)
+    fn is_for_inference(&self) -> bool {
+        self.standard_errors.is_some() || !self.absorb.is_empty()
+    }
+
+    /// The options with which to read a table for this fit: its fixed effects are one-hot, and its clusters are kept.
+    /// Without a penalty each other text column leaves one value out, as all its values sum to the intercept's column.
+    pub fn reading(&self, mut options: ReadOptions) -> ReadOptions {
+        if self.is_for_inference() && self.penalty_in_force().strengths(1.0) == (0.0, 0.0) && !options.drop_first {
+            (options.drop_first, options.keep_first_column) = (true, !self.intercept && self.absorb.is_empty());
+        }
+        options.absorb.extend_from_slice(&self.absorb);
+        options.cluster.extend_from_slice(&self.cluster);
+        options
     }
 
     /// The gap that a fit aims at.
     pub(super) fn aim(&self) -> f64 {
-        self.tol * if self.standard_errors.is_some() { SHARE_FOR_ERRORS } else { 1.0 }
+        let is_tight = !(self.absorb.is_empty() && self.cluster.is_empty());
+        self.tol * if self.standard_errors.is_some() { SHARE_FOR_ERRORS.powi(1 + i32::from(is_tight)) } else { 1.0 }
     }
 
     /// The number of threads asked for, or else of the cores that the process may use.

@@ -1,5 +1,7 @@
 //! From the settings' factors, bounds and groups to the shape of the penalty.
 
+use std::ops::Range;
+
 use super::{Bound, Settings};
 use crate::design::Units;
 use crate::error::{Error, Result};
@@ -26,8 +28,13 @@ fn limits(bound: &Option<Bound>, what: &str, cols: usize, open: f64) -> Result<V
     }
 }
 
-/// In the data's own units. `None` if every weight has the same penalty.
-pub(super) fn shape_of(settings: &Settings, cols: usize, outputs: usize) -> Result<Option<Shape>> {
+/// In the data's own units. The `absorbed` columns are free. `None` if every weight has the same penalty.
+pub(super) fn shape_of(
+    settings: &Settings,
+    cols: usize,
+    outputs: usize,
+    absorbed: &[Range<usize>],
+) -> Result<Option<Shape>> {
     let mut shape = Shape {
         lower: limits(&settings.lower, "lower", cols, f64::NEG_INFINITY)?,
         upper: limits(&settings.upper, "upper", cols, f64::INFINITY)?,
@@ -37,6 +44,14 @@ pub(super) fn shape_of(settings: &Settings, cols: usize, outputs: usize) -> Resu
     if let Some(factors) = &settings.penalty_factors {
         one_a_column("penalty factors", factors.len(), cols)?;
         shape.factors = if factors.iter().all(|&factor| factor == 1.0) { Vec::new() } else { factors.clone() };
+    }
+    for effect in absorbed {
+        shape.factors.resize(cols, 1.0);
+        for (all, free) in
+            [(&mut shape.factors, 0.0), (&mut shape.lower, f64::NEG_INFINITY), (&mut shape.upper, f64::INFINITY)]
+        {
+            all.get_mut(effect.clone()).into_iter().for_each(|own| own.fill(free));
+        }
     }
     if let Some(labels) = &settings.groups {
         one_a_column("group numbers", labels.len(), cols)?;

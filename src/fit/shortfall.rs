@@ -4,7 +4,7 @@ use super::Report;
 use super::faithful::Outputs;
 use super::workspace::Workspace;
 use crate::design::typical_sizes;
-use crate::objective::{Context, separating_columns};
+use crate::objective::{Context, separation_at};
 use crate::solvers::{Ending, Shortfall, Status};
 
 /// How the note on separated rows begins.
@@ -18,8 +18,8 @@ const MANY_EPOCHS: usize = 100;
 const CANCELLING: f64 = 1e5;
 
 /// `the column 'age'`, or for an array `the columns 0 and 7`, from the data's own numbers.
-fn named(workspace: &Workspace, cols: &[usize]) -> String {
-    let names = workspace.examples.names.map(|names| names.all());
+pub(super) fn named(workspace: &Workspace, cols: &[usize]) -> String {
+    let names = workspace.examples.source.map(|source| source.names());
     let name = |&col: &usize| {
         names
             .as_ref()
@@ -60,7 +60,7 @@ pub(super) fn explain(workspace: &Workspace, cx: &Context, ending: &Ending, poin
         (Status::Diverged, _) => "the objective blew up: try the method auto, or standardise the columns".into(),
         (_, Some(Shortfall::Separable)) => {
             let cols: Vec<_> =
-                separating_columns(cx, point.to_vec()).into_iter().map(|col| workspace.plain_column(col)).collect();
+                separation_at(cx, point.to_vec()).columns.into_iter().map(|col| workspace.plain_column(col)).collect();
             let rows = match cx.problem.loss.separates_every_row() {
                 true => "rows that the fit gets right",
                 false => "rows whose targets are all 0",

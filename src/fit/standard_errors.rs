@@ -4,24 +4,29 @@
 //! model-based errors take both from the Fisher information, times the dispersion for B. The robust ones take
 //! the observed Hessian, and the rows' own gradients.
 
-use svrg_kernels::{Precision, Rows};
+use svrg_kernels::{Isa, Precision, Rows};
 
+use super::clusters::{Census, clip};
+use super::effects::Within;
 use super::task::Task;
 use super::workspace::{Posed, Runner, Workspace};
-use super::{ClassWeight, Coefficients, Penalty, Solution, StandardErrors};
+use super::{ClassWeight, Coefficients, Penalty, Sample, Solution, StandardErrors};
+use crate::design::Design;
 use crate::error::{Error, Result};
 use crate::model::Weights;
-use crate::objective::{Context, ElasticNet, Loss, Passes, RowHessians, Snapshot};
-use crate::runtime::{Factor, ensure_memory, tell, unless_stopped};
+use crate::objective::{Context, ElasticNet, Loss, Passes, Problem, RowHessians, Snapshot};
+use crate::runtime::{Factor, blocks, ensure_memory, tell, unless_stopped};
 
 /// The most unknowns of one problem. Three matrices of this order are held, and multiplied.
-const MOST_UNKNOWNS: usize = 5000;
+pub(super) const MOST_UNKNOWNS: usize = 5000;
 /// A column of which the others leave less than this share unexplained counts as depending on them.
 const SINGULAR: f64 = 1e-11;
 
 /// Refuses, before the fit, what has no standard errors.
 pub(super) fn check(workspace: &Workspace, task: &Task, penalty: Penalty) -> Result<()> {
-    let unknowns = (workspace.examples.x.cols() + 1) * if task.is_joint { task.fitted.len() } else { 1 };
+    let regressors =
+        (0..workspace.examples.x.cols()).filter(|&col| task.effects.as_ref().is_none_or(|own| !own.holds(col)));
+    let unknowns = (regressors.count() + 1) * if task.is_joint { task.fitted.len() } else { 1 };
     let refuse = |cause: String| Err(Error::Setting(format!("there are no standard errors {cause}")));
     match workspace.settings.standard_errors {
         None => Ok(()),
@@ -47,23 +52,65 @@ fn has_dispersion(loss: Loss) -> Option<bool> {
     }
 }
 
+/// Writes each row's share times the curvature that the errors of this kind go by, or 1 if there are to be none.
+pub(super) fn information(cx: &Context, margins: &[f64], kind: Option<StandardErrors>, loss: Loss, out: &mut [f64]) {
+    let (problem, isa) = (&cx.problem, cx.isa);
+    cx.team.update(out, &|rows, out| {
+        for (rows, out) in blocks(rows, 256).zip(out.chunks_mut(256)) {
+            let (margins, mut thetas) = (&margins[rows.clone()], vec![0.0; rows.len()]);
+            match kind {
+                None => out.fill(1.0),
+                Some(StandardErrors::Model) if loss.has_log_link() => expected_curvatures(problem, isa, margins, out),
+                Some(_) => {
+                    problem.evaluate(isa, rows.clone(), margins, &mut thetas);
+                    problem.loss.curvatures(isa, margins, problem.targets_of(rows.clone()), &thetas, out);
+                }
+            }
+            let shares = rows.map(|row| problem.share(row));
+            shares.zip(out).for_each(|(share, out)| *out = if share > 0.0 { share * *out } else { 0.0 });
+        }
+    });
+}
+
+/// Under a log link, those of rows whose targets are their means.
+fn expected_curvatures(problem: &Problem, isa: Isa, margins: &[f64], out: &mut [f64]) {
+    let means: Vec<_> = margins.iter().map(|margin| margin.exp()).collect();
+    problem.loss.curvatures(isa, margins, &means, &vec![0.0; means.len()], out);
+}
+
 /// Gives a solution its standard errors if they are asked for, or a note of why it has none.
 pub(super) fn add(
-    workspace: &Workspace,
-    task: &Task,
+    (workspace, task, runner): (&Workspace, &Task, Runner),
     penalty: Penalty,
-    runner: Runner,
+    within: Option<Within>,
     solution: &mut Solution<Weights>,
 ) -> Result<()> {
     let Some(kind) = workspace.settings.standard_errors else { return Ok(()) };
     if task.is_joint && task.fitted.len() > 1 {
         centre(&mut solution.coefficients.weights, &task.fitted);
     }
-    if solution.report.status < super::Status::Interrupted {
+    if let (Some(note), Some(_)) = (super::shortfall::no_optimum(&solution.report), &task.effects) {
+        return Err(Error::Input(format!("there are no standard errors, because {note}")));
+    }
+    if solution.report.status < super::Status::Interrupted && within.is_some() == task.effects.is_some() {
         tell("standard errors", None);
         let strengths = task.strengths(penalty)?.1;
-        solution.standard_errors =
-            unless_stopped(|| of(workspace, task, (strengths, kind), runner, solution)).transpose()?;
+        let mut method = Method { kind, loss: task.loss, census: None, was_clipped: false };
+        let work = || match &within {
+            Some(within) => beside_effects((workspace, task, runner), strengths, within, &mut method),
+            None => of((workspace, task, runner), strengths, solution, &mut method),
+        };
+        solution.standard_errors = unless_stopped(work).transpose()?;
+        if let Some(census) = method.census.filter(|_| solution.standard_errors.is_some()) {
+            let residual = within.map(|within| census.rows - census.absorbed - within.regressors.len());
+            let freedom = census.least().map(|least| least - 1).or(residual).filter(|_| task.loss == Loss::Squared);
+            let clipped = "the two-way covariance had negative eigenvalues, which were set to 0";
+            solution
+                .report
+                .notes
+                .extend(census.warning().into_iter().chain(method.was_clipped.then(|| clipped.into())));
+            solution.report.sample = Some(Sample { rows: census.rows, clusters: census.clusters, freedom });
+        }
     }
     if solution.standard_errors.is_none() {
         solution.report.notes.push("there are no standard errors, as the work was cut short".into());
@@ -84,13 +131,48 @@ fn centre(weights: &mut [Weights], classes: &[usize]) {
     }
 }
 
+/// How the errors are worked out, and what is learnt on the way.
+struct Method {
+    kind: StandardErrors,
+    loss: Loss,
+    census: Option<Census>,
+    was_clipped: bool,
+}
+
+/// Those of the regressors, as of a fit to their residuals alone that has the same margins.
+fn beside_effects(
+    (workspace, task, runner): (&Workspace, &Task, Runner),
+    strengths: ElasticNet,
+    within: &Within,
+    method: &mut Method,
+) -> Result<Coefficients> {
+    let (posed, rows, team) = (Posed::new(task, runner, &task.fitted), &within.residuals.rows, runner.team);
+    let cx = workspace.context(task, &posed, strengths, runner);
+    method.census = Census::new(&workspace.examples, workspace.settings, task.effects.as_ref(), cx.problem.weights)?;
+    method.census.iter_mut().flat_map(|census| &mut census.ways).for_each(|way| *way = team.pick(way, rows));
+    let [targets, offsets] = [cx.problem.targets, &within.margins].map(|all| team.pick(all, rows));
+    let (weights, x, order) =
+        (cx.problem.weights.map(|all| team.pick(all, rows)), within.matrix()?, within.regressors.len() + 1);
+    let covariance =
+        cx.problem.penalty.on_columns(&Vec::from_iter(within.regressors.iter().map(|&col| col as u32)), |penalty| {
+            let (design, offsets, weights) = (&Design::new(x), Some(&offsets[..]), weights.as_deref());
+            let problem =
+                Problem { x, design, targets: &targets, offsets, weights, penalty, intercept: false, ..cx.problem };
+            covariance(&Context { problem, ..cx }, vec![0.0; order], method)
+        })?;
+    let mut errors = vec![f64::NAN; cx.problem.x.cols()];
+    for (at, &col) in within.regressors.iter().enumerate() {
+        errors[col] = covariance[at * (order + 1)].max(0.0).sqrt() / workspace.units.scale(col);
+    }
+    Ok(Coefficients { weights: vec![errors], intercepts: vec![f64::NAN] })
+}
+
 /// An output that is not fitted gets infinite ones.
 fn of(
-    workspace: &Workspace,
-    task: &Task,
-    (strengths, kind): (ElasticNet, StandardErrors),
-    runner: Runner,
+    (workspace, task, runner): (&Workspace, &Task, Runner),
+    strengths: ElasticNet,
     solution: &Solution<Weights>,
+    method: &mut Method,
 ) -> Result<Coefficients> {
     // Separated rows have no curvature left, which is then why the Hessian is singular.
     let blame = |error: Error| match super::shortfall::no_optimum(&solution.report) {
@@ -105,7 +187,8 @@ fn of(
         let cx = workspace.context(task, &posed, strengths, runner).by_rows();
         let point = workspace.enter(outputs.iter().map(|&output| solution.coefficients.output(output)));
         (outputs[0] != task.fitted[0]).then(|| cx.workers().checkpoint());
-        let covariance = covariance(&cx, point, kind, task.loss).map_err(blame)?;
+        method.census = Census::new(&workspace.examples, workspace.settings, None, cx.problem.weights)?;
+        let covariance = covariance(&cx, point, method).map_err(blame)?;
         let (k, order) = (outputs.len(), cx.problem.point_len());
         for (position, &output) in outputs.iter().enumerate() {
             let entry = |a: usize, b: usize| covariance[(a * k + position) * order + b * k + position];
@@ -123,7 +206,8 @@ fn of(
 }
 
 /// In the units of the fit.
-fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -> Result<Vec<f64>> {
+fn covariance(cx: &Context, point: Vec<f64>, method: &mut Method) -> Result<Vec<f64>> {
+    let (kind, loss, census) = (method.kind, method.loss, method.census.as_ref());
     let (problem, k, order) = (&cx.problem, cx.problem.outputs, cx.problem.point_len());
     let mut at = Snapshot::new(cx, point);
     at.evaluate(cx, &mut Passes::new(cx));
@@ -132,21 +216,34 @@ fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -
         |all: &[f64]| Vec::from_iter(hessians.rows.iter().flat_map(|&row| &all[row as usize * k..][..k]).copied());
     let (margins, thetas) = (own(&at.margins), own(&at.derivatives));
     if kind == StandardErrors::Model && loss.has_log_link() {
-        // The expected curvature is that of a row whose target is its mean.
-        let means: Vec<_> = margins.iter().map(|margin| margin.exp()).collect();
-        problem.loss.curvatures(cx.isa, &margins, &means, &vec![0.0; means.len()], &mut hessians.curvatures);
+        expected_curvatures(problem, cx.isa, &margins, &mut hessians.curvatures);
     }
     let mut bread = hessians.matrix(cx, (&problem.x, Rows::list(&hessians.rows)), Precision::Double);
-    let [rows] = cx.summed([hessians.rows.len() as f64]);
-    let free =
-        (0..problem.x.cols()).filter(|&col| problem.penalty.ridge(col) == 0.0).count() + usize::from(problem.intercept);
+    let [rows] = census.map_or_else(|| cx.summed([hessians.rows.len() as f64]), |census| [census.rows as f64]);
+    let others = census.map_or(0, |census| census.absorbed) + usize::from(problem.intercept);
+    let free = (0..problem.x.cols()).filter(|&col| problem.penalty.ridge(col) == 0.0).count() + others;
+    let freedom = rows - ((problem.x.cols() + others) * if census.is_some() { (k - 1).max(1) } else { 1 }) as f64;
+    if census.is_some() && freedom <= 0.0 {
+        let cause = "leave no residuals for standard errors: use fewer columns or fixed effects";
+        return Err(Error::Input(format!("{} coefficients of {rows} rows {cause}", rows - freedom)));
+    }
     let mut meat = match kind {
         StandardErrors::Robust if rows <= free as f64 => {
             return Err(Error::Input(format!(
                 "{free} free coefficients fit {rows} rows exactly, and leave no residuals for robust standard errors: use fewer columns"
             )));
         }
-        StandardErrors::Robust => outer_products(cx, &hessians, &thetas),
+        StandardErrors::Robust => {
+            let clustered = census.and_then(|census| Some((census, census.least()? as f64)));
+            let (mut products, factor) = match clustered {
+                Some((census, g)) => {
+                    (census.outer_products(cx, &at.derivatives), g / (g - 1.0) * (rows - 1.0) / freedom)
+                }
+                None => (outer_products(cx, &hessians, &thetas), census.map_or(1.0, |_| rows / freedom)),
+            };
+            products.iter_mut().for_each(|product| *product *= factor);
+            products
+        }
         _ => {
             let pearson = thetas
                 .iter()
@@ -154,15 +251,17 @@ fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -
                 .zip(&hessians.factors)
                 .map(|((theta, h), share)| share * theta * theta / h);
             let [pearson] = cx.summed([if has_dispersion(loss) == Some(true) { pearson.sum() } else { 0.0 }]);
-            let freedom = rows - (problem.x.cols() + usize::from(problem.intercept)) as f64;
             if has_dispersion(loss) == Some(true) && freedom <= 0.0 {
                 return Err(Error::Input(format!(
                     "{rows} rows are too few to show the variance of the targets about {} columns: use fewer columns, or a penalty and robust standard errors",
                     problem.x.cols()
                 )));
             }
-            let scale =
-                if has_dispersion(loss) == Some(true) { pearson / freedom } else { problem.totals.weight.recip() };
+            let scale = if has_dispersion(loss) == Some(true) {
+                pearson / freedom
+            } else {
+                census.map_or(1.0, |_| (rows - 1.0) / freedom) / problem.totals.weight
+            };
             cx.team.collect(bread.len(), |at| scale * bread[at])
         }
     };
@@ -187,6 +286,7 @@ fn covariance(cx: &Context, point: Vec<f64>, kind: StandardErrors, loss: Loss) -
     factor.solve_square(cx.workers(), &mut meat);
     (0..order).for_each(|b| (b + 1..order).for_each(|a| meat.swap(a * order + b, b * order + a)));
     factor.solve_square(cx.workers(), &mut meat);
+    method.was_clipped |= census.is_some_and(|census| census.ways.len() > 1) && clip(&mut meat);
     Ok(meat)
 }
 

@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 
 use super::checks::together;
+use super::effects::Effects;
 use super::{ClassWeight, Examples, Penalty, Settings, Targets};
 use crate::error::{Error, Result};
-use crate::objective::{ElasticNet, Loss, LossFunction, Totals};
+use crate::objective::{Binomial, ElasticNet, Loss, LossFunction, Totals};
 use crate::runtime::{Cluster, Team, ensure_memory};
 
 /// The score, below all others, of a class or a label that no row has: its probability rounds to 0.
@@ -33,6 +34,7 @@ pub(super) struct Task<'a> {
     label_masses: Vec<f64>,
     pub balances_labels: bool,
     is_grouped: bool,
+    pub effects: Option<Effects>,
 }
 
 impl<'a> Task<'a> {
@@ -45,7 +47,11 @@ impl<'a> Task<'a> {
     ) -> Result<Self> {
         let (loss, outputs) = (loss_for(examples.targets, settings.loss)?, examples.targets.outputs());
         // The weights of two classes are ±w/2, where w is their difference.
-        let function = if loss == Loss::Multinomial && outputs == 1 { Loss::Logistic } else { loss }.function();
+        let function = match (loss, examples.targets) {
+            (_, Targets::Rates(_)) => Box::new(Binomial),
+            (Loss::Multinomial, _) if outputs == 1 => Loss::Logistic.function(),
+            _ => loss.function(),
+        };
         let is_joint = outputs == 1 || function.couples_outputs() || settings.group_outputs;
         together(
             cluster,
@@ -71,6 +77,7 @@ impl<'a> Task<'a> {
             label_masses: Vec::new(),
             balances_labels: false,
             is_grouped: settings.group_outputs,
+            effects: None,
         };
         let mut classes = 2;
         match (examples.targets, &settings.class_weight) {
@@ -79,6 +86,7 @@ impl<'a> Task<'a> {
                 task.weigh_labels((offsets, ids), asked, settings.intercept, &share)?
             }
             (_, ClassWeight::Equal) => {}
+            (Targets::Rates(_), _) => return Err(Error::Setting("counts of successes take no class weights".into())),
             _ => {
                 return Err(Error::Setting(format!(
                     "class weights have no meaning for the {loss} loss, which has no classes"
@@ -96,8 +104,32 @@ impl<'a> Task<'a> {
             _ if settings.intercept && task.has_no_mean(&share) => {
                 refuse(&format!("every target is 0, so under the {loss} loss the intercept has no optimum"))
             }
-            _ => Ok(task),
+            _ if settings.absorb.is_empty() && settings.cluster.is_empty() => Ok(task),
+            _ if cluster.is_some() => refuse("fixed effects and clusters need all the rows in one process"),
+            _ if settings.absorb.is_empty() => Ok(task),
+            _ if outputs > 1 => {
+                refuse(&format!("fixed effects need a model of one output, and this one has {outputs}"))
+            }
+            _ => task.absorbing(settings),
         }
+    }
+
+    /// The rows that the fixed effects separate get the weight 0.
+    fn absorbing(mut self, settings: &Settings) -> Result<Self> {
+        let targets = self.targets(&Team::new(1, false), &[0]);
+        let sides = |row: usize| self.function.escape(targets[row], 0);
+        let effects = Effects::new(&self.examples, settings, self.weights.as_deref(), &sides)?;
+        if !effects.separated.is_empty() {
+            let mut weights = self.weights.take().map_or_else(|| vec![1.0; targets.len()], Cow::into_owned);
+            effects.separated.iter().for_each(|&row| weights[row as usize] = 0.0);
+            (self.totals.weight, self.weights) = (weights.iter().sum(), Some(weights.into()));
+        }
+        if self.totals.weight == 0.0 {
+            return Err(Error::Input(
+                "the fixed effects alone predict every row perfectly, so none is left to fit".into(),
+            ));
+        }
+        Ok(Self { effects: Some(effects), ..self })
     }
 
     /// Returns how many classes are fitted.
@@ -206,6 +238,7 @@ impl<'a> Task<'a> {
         let (k, rows) = (outputs.len(), self.examples.x.rows());
         match self.examples.targets {
             Targets::Real(values) => Cow::Borrowed(values),
+            Targets::Rates(rates) => team.collect(rows, |row| 2.0 * rates[row] - 1.0).into(),
             Targets::Several { values, count } if count == k => Cow::Borrowed(values),
             Targets::Several { values, count } => {
                 values.chunks_exact(count).flat_map(|row| outputs.iter().map(|&output| row[output])).collect()
@@ -256,6 +289,9 @@ fn loss_for(targets: Targets, asked: Option<Loss>) -> Result<Loss> {
         (Targets::Real(_) | Targets::Several { .. }, None) => Ok(Loss::Squared),
         (Targets::Classes { count: 3.., .. }, None) => Ok(Loss::Multinomial),
         (_, None) => Ok(Loss::Logistic),
+        (Targets::Rates(_), Some(loss)) if loss != Loss::Logistic => {
+            refuse(loss, "takes no trials, which are for the logistic loss")
+        }
         (Targets::Real(_) | Targets::Several { .. }, Some(loss)) if loss.is_classification() => {
             refuse(loss, "needs classes, but the targets are real numbers")
         }

@@ -30,7 +30,8 @@ impl Trained {
     /// The coefficients with their standard errors, and intervals that cover with the chance `confidence`.
     /// `None` if the fit has no standard errors.
     pub fn coefficient_table(&self, confidence: f64) -> Result<Option<CoefficientTable>> {
-        let (model, mut table) = (&self.model, CoefficientTable::new(self.model.loss(), confidence)?);
+        let (model, freedom) = (&self.model, self.report.sample.as_ref().and_then(|sample| sample.freedom));
+        let mut table = CoefficientTable::new(model.loss(), confidence)?.with_freedom(freedom);
         let Some(errors) = &self.standard_errors else { return Ok(None) };
         let names = model.features().names();
         for (output, (weights, own)) in model.weights().iter().zip(&errors.weights).enumerate() {
@@ -40,7 +41,7 @@ impl Trained {
         Ok(Some(table))
     }
 
-    fn of(dataset: &Dataset, settings: &Settings, solution: Solution<Weights>) -> Result<Self> {
+    fn of(dataset: &Dataset, (settings, penalty): (&Settings, Penalty), solution: Solution<Weights>) -> Result<Self> {
         let Solution { coefficients, mut report, standard_errors } = solution;
         report.nonzeros = dataset.nonzeros();
         let mut model = model_of(dataset, report.loss, coefficients)?;
@@ -48,12 +49,35 @@ impl Trained {
             l2: report.l2,
             l1: report.l1,
             standardize: settings.standardize,
+            c: match settings.penalty_in_force() {
+                Penalty::C { c, l1_ratio } if c.is_finite() && penalty == settings.penalty_in_force() => {
+                    Some([c, l1_ratio.abs()])
+                }
+                _ => None,
+            },
+            no_intercept: !settings.intercept,
+            absorb: settings.absorb.clone(),
+            shaped_by: Vec::from_iter(shaped_by(settings).map(str::to_owned)),
+            rows: Some(report.rows),
             status: report.status.name().into(),
             objective: Some(report.objective).filter(|objective| objective.is_finite()),
             gap: report.gap.filter(|gap| gap.is_finite()),
         });
         Ok(Self { model, report, standard_errors, has_intercept: settings.intercept })
     }
+}
+
+/// The flags of the settings that shape a fit, and that a model does not keep.
+pub fn shaped_by(settings: &Settings) -> impl Iterator<Item = &'static str> {
+    let flags = [
+        ("--penalty-factor", settings.penalty_factors.is_some()),
+        ("--lower", settings.lower.is_some()),
+        ("--upper", settings.upper.is_some()),
+        ("--group-columns", settings.groups.is_some()),
+        ("--group-outputs", settings.group_outputs),
+        ("--class-weight", settings.class_weight != super::ClassWeight::Equal),
+    ];
+    flags.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag))
 }
 
 /// Fits a model to a data set.
@@ -96,15 +120,18 @@ pub fn train_along(
     let loss = choose_loss(dataset, settings)?;
     let (examples, settings) =
         (together(control.cluster, examples_for(dataset, loss))?, Settings { loss: Some(loss), ..settings.clone() });
+    let mut own = penalties.iter().copied();
     solve_along(&examples, &settings, penalties, control, &mut |solution| {
-        each(Trained::of(dataset, &settings, solution)?)
+        each(Trained::of(dataset, (&settings, own.next().unwrap_or(settings.penalty)), solution)?)
     })
 }
 
 /// The rows with their labels as a loss needs them: as classes or as numbers.
 pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
     let examples = if loss.is_classification() { dataset.classification() } else { dataset.regression() }?;
-    if loss == Loss::Logistic {
+    if dataset.has_trials() {
+        return dataset.classification();
+    } else if loss == Loss::Logistic {
         LabelFacts::of(dataset)?.loss(Some(loss))?;
     }
     let (Targets::Real(values) | Targets::Several { values, .. }) = examples.targets else { return Ok(examples) };
@@ -123,6 +150,7 @@ pub fn examples_for(dataset: &Dataset, loss: Loss) -> Result<Examples<'_>> {
 fn outputs_of(dataset: &Dataset, loss: Loss) -> Result<Outputs> {
     let labels = dataset.require_labels()?;
     Ok(match (labels.kind(), loss.is_classification()) {
+        _ if dataset.has_trials() => Outputs::Classes(vec!["0".into(), "1".into()]),
         (LabelKind::Lists | LabelKind::Columns, true) => Outputs::Labels(labels.names().to_vec()),
         (LabelKind::Columns, false) => Outputs::Targets(labels.names().to_vec()),
         (_, true) => Outputs::Classes(labels.classes()?.0.to_vec()),

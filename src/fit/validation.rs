@@ -1,13 +1,19 @@
 //! Choosing a penalty by its score on the rows held out.
 
+use std::ops::ControlFlow;
+
 use svrg_kernels::Matrix;
 
 use super::checks::check_rows;
 use super::settings::DEFAULT_TOL;
 use super::task::Task;
-use super::{Examples, FoldFit, Folds, Penalty, Split, Status};
+use super::{Control, Examples, FoldFit, Folds, Penalty, Settings, Split, Status, Trained};
+use super::{choose_loss, train_along, unless_interrupted};
 use crate::error::{Error, Result};
+use crate::io::Dataset;
 use crate::model::{Metric, Tally, Truth, Weights};
+use crate::objective::Loss;
+use crate::runtime::heed;
 
 /// A tolerance that suffices for folds of any size.
 const FOLD_TOL: f64 = 1e-4;
@@ -70,13 +76,7 @@ impl Folds<'_> {
     /// Scores each penalty, strongest first, by `metric`. `None` means that it was interrupted.
     pub fn validate(&self, penalties: &[Penalty], metric: Metric) -> Result<Option<Validation>> {
         check_rows(self.examples)?;
-        let loss = Task::new(self.examples, self.settings, None, false)?.loss;
-        if !metric.suits(loss) {
-            let suited: Vec<_> =
-                Metric::ALL.iter().filter(|other| other.suits(loss)).map(|other| other.name()).collect();
-            let suited = suited.join(", ");
-            return Err(Error::Setting(format!("the {loss} loss has no metric {metric}; choose from {suited}")));
-        }
+        require_suited(metric, Task::new(self.examples, self.settings, None, false)?.loss)?;
         let (examples, splits) = (self.examples, self.splits);
         let judge = |fit: FoldFit<Weights>| {
             let solution = &fit.solution;
@@ -89,6 +89,43 @@ impl Folds<'_> {
         };
         self.walk_compactly(penalties, judge)?.map(|judged| summarize(&judged, metric)).transpose()
     }
+}
+
+fn require_suited(metric: Metric, loss: Loss) -> Result<()> {
+    let suited = Vec::from_iter(Metric::ALL.iter().filter(|other| other.suits(loss)).map(|other| other.name()));
+    let refusal =
+        || Error::Setting(format!("the {loss} loss has no metric {metric}; choose from {}", suited.join(", ")));
+    metric.suits(loss).then_some(()).ok_or_else(refusal)
+}
+
+/// Fits each penalty, strongest first, and scores it on other rows, which count as one fold. A table must be coded as
+/// the training rows were, which [`Dataset::read_matching`] sees to. `None` means that it was interrupted.
+pub fn validate_on(
+    (training, held_out): (&Dataset, &Dataset),
+    settings: &Settings,
+    penalties: &[Penalty],
+    metric: Metric,
+) -> Result<Option<Validation>> {
+    held_out.require_labels()?;
+    require_suited(metric, choose_loss(training, settings)?)?;
+    let (mut judged, settings) = (Vec::new(), Settings { standard_errors: None, ..settings.clone() });
+    let walked =
+        train_along(training, &settings, penalties, Control::default(), &mut |Trained { model, report, .. }| {
+            let mut tally = Tally::new(model.loss(), &[metric]);
+            model.predict_in_blocks(held_out, settings.thread_count(), |block| {
+                block.tally(held_out, &mut tally).map(drop)
+            })?;
+            let (score, nonzeros) =
+                (tally.results().first().map_or(f64::NAN, |found| found.1), model.weight_table().count_nonzeros());
+            judged.push(Judged {
+                score,
+                nonzeros,
+                converged: report.status == Status::Converged,
+                passes: report.passes,
+            });
+            heed().map(ControlFlow::Continue)
+        });
+    unless_interrupted(walked)?.filter(|()| !judged.is_empty()).map(|()| summarize(&[judged], metric)).transpose()
 }
 
 fn summarize(judged: &[Vec<Judged>], metric: Metric) -> Result<Validation> {

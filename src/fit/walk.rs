@@ -93,9 +93,10 @@ impl<'w> Walk<'w> {
                     Walk { workspace, ..*self }.run(runner, &penalties[step..], observer, each)
                 });
             }
-            let solution = gathering.finish(runner.meter.seconds());
+            let mut solution = gathering.finish(runner.meter.seconds());
             let is_interrupted = solution.report.status == Status::Interrupted;
             last = (fits > 1).then(|| solution.coefficients.clone());
+            task.effects.iter().for_each(|effects| effects.settle(&mut solution, workspace.settings.intercept));
             if each(solution)?.is_break() || is_interrupted {
                 break;
             }

@@ -9,7 +9,7 @@ use super::checks::{check_rows, check_values, together};
 use super::shape::{in_units, shape_of};
 use super::task::Task;
 use super::{Examples, Settings};
-use crate::design::{Centring, Design, Store, Units, select};
+use crate::design::{Centring, Design, Exempt, Store, Units, select};
 use crate::error::{Error, Result};
 use crate::model::chosen_isa;
 use crate::objective::{Context, ElasticNet, FULL_PRECISION, Problem, Regulariser, Shape};
@@ -86,7 +86,8 @@ pub(super) fn with_workspace<T>(
         let has_decimals = examples.has_decimals && matches!(examples.x.values(), Values::F32(_));
         let is_quick = task.totals.nonzeros <= FEW_DECIMALS
             || (settings.tol > 0.0 && settings.tol < LEAST_ROUNDED_TOL)
-            || settings.standard_errors.is_some();
+            || settings.standard_errors.is_some()
+            || !settings.absorb.is_empty();
         let decimals = (has_decimals && is_quick)
             .then(|| Store::of_decimals(Workers { isa, team: &team, meter: None }, &examples.x));
         let decimals = together(cluster, decimals.transpose())?;
@@ -110,7 +111,8 @@ fn lend<T>(
 ) -> Result<T> {
     let (workers, mut is_rounded) = (Workers { isa, team, meter: None }, [f64::from(examples.has_decimals)]);
     cluster.into_iter().for_each(|cluster| cluster.max(&mut is_rounded));
-    let shape = shape_of(settings, examples.x.cols(), examples.targets.outputs())?;
+    let absorbed = super::effects::columns_of(examples, settings)?;
+    let shape = shape_of(settings, examples.x.cols(), examples.targets.outputs(), &absorbed)?;
 
     let is_engine = settings.method.given(&settings.tuning).is_engine();
     let by_rows = (examples.x.is_transposed() && (settings.standardize || !is_engine))
@@ -123,10 +125,12 @@ fn lend<T>(
     } else {
         Centring::WithScaling
     };
-    let units = together(cluster, Units::new(workers, &stored, (settings.standardize, centring), cluster))?;
+    let exempt = Exempt { unshifted: &absorbed, omitted: examples.omitted };
+    let units = together(cluster, Units::new(workers, &stored, (settings.standardize, centring, exempt), cluster))?;
     let x = units.view(stored.x)?;
-    // Processes must number the columns alike, and standard errors are for narrow data, which gains nothing.
-    let (x, order) = x.packed().filter(|_| cluster.is_none() && settings.standard_errors.is_none()).unwrap_or((x, &[]));
+    // Processes must number the columns alike, and standard errors and fixed effects go by the data's own order.
+    let may_pack = cluster.is_none() && settings.standard_errors.is_none() && absorbed.is_empty();
+    let (x, order) = x.packed().filter(|_| may_pack).unwrap_or((x, &[]));
     let as_fitted = |shape: Shape| if order.is_empty() { shape } else { shape.of_columns(order) };
     let workspace = Workspace {
         examples: Examples { x, ..*examples },

@@ -54,6 +54,8 @@ impl SettingsBuilder {
         groups: Vec<usize>,
         group_outputs: bool,
         standard_errors: StandardErrors,
+        absorb: Vec<String>,
+        cluster: Vec<String>,
         intercept: bool,
         class_weight: ClassWeight,
         standardize: bool,

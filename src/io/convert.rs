@@ -72,6 +72,7 @@ pub fn convert(
     output: Output,
     shuffle: Option<u64>,
 ) -> Result<Conversion> {
+    let options = &ReadOptions { is_frugal: true, ..options.clone() };
     let inputs = open_all(paths, options, false)?;
     let sources = Sources::of(&parts::expand(paths)?);
     check_writable(to)?;
@@ -88,13 +89,20 @@ pub fn convert(
         return Err(Error::Input(format!("{}; or pass --no-label", no_labels(&shape.features))));
     }
     if let (Features::Table(coding), Output::Libsvm) = (&shape.features, output)
-        && let Some(column) = coding.schema().columns.iter().find(|column| matches!(column.role, Role::Text { .. }))
+        && let Some(column) = coding
+            .schema()
+            .columns
+            .iter()
+            .find(|column| matches!(column.role, Role::Text { .. } | Role::Member { text: true }))
     {
         return Err(Error::Input(format!(
             "LIBSVM text cannot hold the values of the text column {}, and another table would number them otherwise; \
          write a mapped file, or pass --drop",
             quote(&column.name)
         )));
+    }
+    if output == Output::Libsvm && matches!(&shape.features, Features::Table(coding) if coding.has_trials()) {
+        return Err(Error::Input("LIBSVM text cannot hold trials; write a mapped file".into()));
     }
     let can_pack = !shape.dense && shape.nonzeros > 0;
     let mut done = Conversion {

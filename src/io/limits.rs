@@ -11,8 +11,6 @@ pub const MAX_FEATURES: usize = i32::MAX as usize;
 pub const MAX_CLASSES: usize = 100_000;
 /// Labels with fractions can be classes only up to this many distinct values.
 pub const MAX_FRACTIONAL_CLASSES: usize = 1_000;
-/// The most distinct values of a table's text column.
-pub const MAX_TEXT_VALUES: usize = 1_000_000;
 /// The most columns of a table.
 pub const MAX_TABLE_COLUMNS: usize = 1_000_000;
 

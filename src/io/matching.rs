@@ -9,10 +9,11 @@ use super::blocks::block::{Block, Sink, Streamed};
 use super::blocks::census::Census;
 use super::blocks::collect::Collector;
 use super::blocks::label_coder::LabelCoder;
-use super::dataset::coding::Coding;
+use super::dataset::coding::{Coding, Role, Schema};
 use super::dataset::features::Features;
 use super::dataset::keys::{KeySet, Numbering};
 use super::dataset::rows::{Dataset, Entries, Stored};
+use super::dataset::terms::cross::Crossed;
 use super::file::text::{Chunk, whole_lines};
 use super::message::{Notes, counted, quote};
 use super::options::ReadOptions;
@@ -57,8 +58,8 @@ pub fn read_batches(
     options: &ReadOptions,
     features: &Features,
     mut each: impl FnMut(&Dataset) -> Result<()> + Send,
-) -> Result<Vec<String>> {
-    stream_matching(paths, options, features, &mut |block| {
+) -> Result<Notes> {
+    stream_matching(paths, &ReadOptions { is_live: true, ..options.clone() }, features, &mut |block| {
         let mut first = 0;
         for rows in
             block.rows.chunk_by(|a, b| block.has_lists || block.label(a).is_empty() == block.label(b).is_empty())
@@ -68,7 +69,6 @@ pub fn read_batches(
         }
         Ok(())
     })
-    .map(|notes| notes.all)
 }
 
 /// Always sparse and in double precision, so that no score depends on where the batches split.
@@ -92,6 +92,8 @@ fn batch(block: &Block, places: Range<usize>, features: &Features) -> Result<Dat
         data.origin.lowest = codes.lowest.clone();
         data.labels = Some(codes.into_labels(places.clone().flat_map(|at| block.numbers(at)).copied().collect(), ids));
     }
+    let each = block.kept.len() / block.rows.len();
+    data.kept = block.kept[places.start * each..places.end * each].to_vec();
     [data.weights, data.offsets] =
         [&block.weights, &block.offsets].map(|all| all.get(places.clone()).map(|own| own.to_vec().into()));
     Ok(data)
@@ -105,7 +107,9 @@ fn stream_matching(
     sink: Sink,
 ) -> Result<Notes> {
     let inputs = open_all(paths, options, matches!(features, Features::Table(_)))?;
+    let no_cells = || Error::Setting("--keep names columns of a table, and needs the table itself".into());
     let coding = match features {
+        Features::Indices(_) if !options.keep.is_empty() => return Err(no_cells()),
         Features::Indices(_) if options.offset.is_some() || options.exposure.is_some() => {
             return Err(Error::Setting(
                 "--offset and --exposure name columns of a table, and the model has none".into(),
@@ -118,6 +122,7 @@ fn stream_matching(
     for input in inputs {
         notes.append(match input? {
             Input::Table(table) => table::stream_matching(table, &lookup, options, sink)?,
+            Input::Mapped(..) if !options.keep.is_empty() => return Err(no_cells()),
             Input::Mapped(name, data) => mapped_by_name(name, &data, coding, options, sink)?,
             Input::Libsvm(text) => return Err(not_named(&text.name)),
         });
@@ -161,18 +166,36 @@ fn by_index(inputs: Inputs, options: &ReadOptions, numbering: &Numbering, sink: 
 fn mapped_by_name(name: Arc<str>, data: &Dataset, coding: &Coding, options: &ReadOptions, sink: Sink) -> Result<Notes> {
     let Features::Table(own) = data.features() else { return Err(not_named(&name)) };
     let roles: HashMap<_, _> = own.schema().columns.iter().map(|column| (&column.name, &column.role)).collect();
-    let mut needed = coding.schema().columns.iter().filter(|column| column.role.width() > 0);
+    let mut needed = coding.schema().columns.iter().filter(|column| column.role.is_input(false));
     if let Some(lost) = needed.find(|column| !roles.get(&column.name).is_some_and(|role| role.stands_for(&column.role)))
     {
         let cause = "is absent, or was coded otherwise; predict from the table itself";
         return Err(Error::Input(format!("{name}: the model's column {} {cause}", quote(&lost.name))));
+    }
+    let (ours, theirs) = (own.schema(), coding.schema());
+    let has =
+        |cross: &Crossed| ours.crosses.iter().any(|own| own == cross || own.columns == cross.columns && !own.rest);
+    let hashed = |schema: &Schema| {
+        (
+            schema.hash_bits,
+            schema.columns.iter().filter(|column| column.role == Role::Hashed).count(),
+            schema.crosses.len(),
+        )
+    };
+    if !theirs.crosses.iter().all(has)
+        || theirs.hash_bits.is_some() && hashed(ours) != hashed(theirs)
+        || own.has_trials() != coding.has_trials()
+    {
+        return Err(Error::Input(format!(
+            "{name}: its crosses, hashing or trials are not the model's; predict from the table itself"
+        )));
     }
     let wants_offsets = !options.no_offset && (coding.has_offsets() || !options.keeps_offsets());
     if wants_offsets && data.offsets().is_none() {
         let remedy = "convert the table with --offset or --exposure, or pass --no-offset";
         return Err(Error::Input(format!("{name}: the model needs offsets, and this file has none; {remedy}")));
     }
-    let (columns, has_same_targets) = (own.features_in(coding), own.targets() == coding.targets());
+    let (columns, has_same_targets) = (own.features_for(coding), own.targets() == coding.targets());
     let (rows, mut unseen) = (mapped::Rows::as_stored(name, data), Unseen::default());
     let fill = |piece, (block, keys): &mut (Block, Vec<u64>)| {
         rows.fill(piece, block)?;

@@ -16,25 +16,29 @@ pub(super) fn place(file: &str, counts_rows: bool, number: u64) -> String {
 
 /// What a reader decided that the user should know, a sentence each.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Notes {
+pub struct Notes {
+    /// In the order that they were made.
     pub all: Vec<String>,
     /// Those that tell of data which was changed, ignored or taken for something else.
     pub cautions: Vec<String>,
+    /// In rows for a model, how many values of each column or cross it does not list.
+    pub unseen: std::collections::BTreeMap<String, u64>,
 }
 
 impl Notes {
-    pub fn tell(&mut self, note: String) {
+    pub(crate) fn tell(&mut self, note: String) {
         self.all.push(note);
     }
 
-    pub fn caution(&mut self, note: String) {
+    pub(crate) fn caution(&mut self, note: String) {
         self.cautions.push(note.clone());
         self.all.push(note);
     }
 
-    pub fn append(&mut self, later: Self) {
+    pub(crate) fn append(&mut self, later: Self) {
         self.all.extend(later.all);
         self.cautions.extend(later.cautions);
+        later.unseen.into_iter().for_each(|(name, count)| *self.unseen.entry(name).or_default() += count);
     }
 }
 

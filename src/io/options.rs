@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use super::dataset::coding::Coding;
+use super::spelling::missing::Missing;
 use super::spelling::moment::DateOrder;
 use crate::error::{Error, Result};
 use crate::names::choose;
@@ -51,6 +53,33 @@ pub struct ReadOptions {
     pub drop: Vec<String>,
     /// Columns of a table to code one-hot even though they hold numbers.
     pub categorical: Vec<String>,
+    /// Interactions such as `a:b`: a feature for each combination of text values that occurs, times any numbers among the
+    /// columns.
+    pub cross: Vec<String>,
+    /// Values and combinations that are seen fewer times share one feature for their column, which unseen ones get too.
+    pub min_count: Option<u64>,
+    /// Hashes text values and crosses into 2 to the power of this many features, and keeps no list of them.
+    pub hash_bits: Option<u32>,
+    /// A table's column of trials, among which the label counts the successes.
+    pub trials: Option<String>,
+    /// Columns that are one-hot whatever they hold, with every value. [`Settings::reading`](crate::Settings::reading) sets
+    /// this and the next.
+    pub absorb: Vec<String>,
+    /// Columns whose groups of rows are kept, and which are no features unless another option names them.
+    pub cluster: Vec<String>,
+    /// Columns whose groups of rows are kept, whatever else becomes of them.
+    pub groups: Vec<String>,
+    /// An earlier model's coding, which a table follows where no other option says otherwise.
+    pub like: Option<(Coding, Likeness)>,
+    /// Columns of rows to predict whose cells are kept as they are.
+    #[doc(hidden)]
+    pub keep: Vec<String>,
+    /// Whether the rows so far are passed on whenever a pipe pauses.
+    #[doc(hidden)]
+    pub is_live: bool,
+    /// Whether text is read again where that spares memory.
+    #[doc(hidden)]
+    pub is_frugal: bool,
     /// What becomes of a table's empty cells.
     pub missing: Missing,
     /// The character between a table's cells, where a space stands for any run of blanks.
@@ -69,6 +98,17 @@ pub struct ReadOptions {
     /// The size of the pieces that text is parsed in, for tests of the seams; 0 stands for the usual.
     #[doc(hidden)]
     pub chunk_bytes: usize,
+}
+
+/// How closely a table follows an earlier coding. Its values are always its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Likeness {
+    /// Whether it has the same label and the same columns, and leaves others out. If not, only the text columns, the
+    /// crosses, the least count and the hashing carry over, as a warm start needs.
+    pub columns: bool,
+    /// Whether a value that the earlier coding lists keeps its feature however rare it is now, as an anchor needs.
+    pub values: bool,
 }
 
 /// The kinds of text.
@@ -90,35 +130,20 @@ impl FromStr for TextFormat {
     }
 }
 
-/// What becomes of an empty cell, or of a mark such as `NA` among numbers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Missing {
-    /// It is an error.
-    #[default]
-    Error,
-    /// It counts as 0, or in a text column as none of the values.
-    Zero,
-    /// It counts as its column's mean, or in a text column as none of the values.
-    Mean,
-    /// Its row is left out.
-    Drop,
-}
-
-impl FromStr for Missing {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let choices = [("error", Self::Error), ("zero", Self::Zero), ("mean", Self::Mean), ("drop", Self::Drop)];
-        Ok(choose("treatment of missing values", name, &choices, |choice| choice.0)?.1)
-    }
-}
-
 impl ReadOptions {
     /// Whether rows for a model take their offsets from the columns that it remembers.
     pub(super) fn keeps_offsets(&self) -> bool {
         !self.no_offset && self.offset.is_none() && self.exposure.is_none()
+    }
+
+    /// The columns whose groups no features will tell, each with its flag.
+    pub(super) fn grouped(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        let all = self
+            .cluster
+            .iter()
+            .map(|name| ("--cluster", name))
+            .chain(self.groups.iter().map(|name| ("--fold-by", name)));
+        all.filter(|(_, name)| !self.absorb.contains(name))
     }
 
     /// The first option given that has a meaning for tables only, as the command spells it.
@@ -131,6 +156,10 @@ impl ReadOptions {
             ("--drop", !self.drop.is_empty()),
             ("--base", !self.base.is_empty()),
             ("--categorical", !self.categorical.is_empty()),
+            ("--cross", !self.cross.is_empty()),
+            ("--min-count", self.min_count.is_some()),
+            ("--hash-bits", self.hash_bits.is_some()),
+            ("--trials", self.trials.is_some()),
         ];
         given.into_iter().find_map(|(flag, given)| given.then_some(flag))
     }

@@ -103,3 +103,12 @@ pub fn each_piece<O: Default>(
     let fetch = |piece: &mut usize| Ok(pieces.next().map(|next| *piece = next).is_some());
     in_order(threads, fetch, |piece, output| make(*piece, output), take)
 }
+
+/// The results of jobs that may differ much in size, in the items' order.
+pub(super) fn map_jobs<I: Send, R: Send>(threads: usize, items: Vec<I>, job: impl Fn(I) -> R + Sync) -> Vec<R> {
+    let mut results = Vec::from_iter(items.iter().map(|_| None));
+    let work = |(at, item): (usize, I), send: &dyn Fn((usize, R))| send((at, job(item)));
+    let mut receive = |(at, result): (usize, R)| std::ops::ControlFlow::Continue(results[at] = Some(result));
+    spread_jobs(thread_count(threads), items.into_iter().enumerate().collect(), &work, &mut receive);
+    results.into_iter().flatten().collect()
+}

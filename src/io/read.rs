@@ -6,6 +6,7 @@ use super::blocks::block::{Block, Sink, Streamed};
 use super::blocks::census::Census;
 use super::blocks::collect::Collector;
 use super::dataset::features::Features;
+use super::dataset::join::join_parts;
 use super::dataset::labels::LabelKind;
 use super::dataset::rows::{Dataset, is_weight};
 use super::file::parts;
@@ -70,12 +71,14 @@ impl Dataset {
 }
 
 pub(super) fn finish(
-    collector: Collector,
+    mut collector: Collector,
     streamed: Streamed,
     paths: &[impl AsRef<Path>],
     options: &ReadOptions,
 ) -> Result<Dataset> {
-    let mut data = collector.finish(streamed.features, thread_count(options.threads))?;
+    let groups =
+        options.grouped().map(|(_, name)| name.clone()).zip(collector.groups.drain(..).map(|own| own.1)).collect();
+    let mut data = Dataset { groups, ..collector.finish(streamed.features, thread_count(options.threads))? };
     if data.matrix().rows() == 0 {
         return Err(no_rows(paths));
     }
@@ -137,22 +140,21 @@ pub(super) fn stream(mut inputs: Inputs, options: &ReadOptions, sink: Sink) -> R
         });
         return table::stream(tables, options, sink);
     }
-    let mut shared = None;
-    let mut agree = |name: &str, own: Option<&Features>| {
-        let same = shared.get_or_insert_with(|| own.cloned()).as_ref() == own;
-        if same { Ok(()) } else { Err(unlike_the_others(name)) }
-    };
+    if matches!(inputs.peek(), Some(Ok(Input::Mapped(_, data))) if matches!(data.features(), Features::Table(_))) {
+        return stream_mapped_tables(inputs, options, sink);
+    }
     for input in inputs {
         match input? {
+            Input::Mapped(name, data) if matches!(data.features(), Features::Table(_)) => {
+                return Err(unlike_the_others(&name));
+            }
             Input::Mapped(name, data) => {
-                agree(&name, Some(data.features()).filter(|features| matches!(features, Features::Table(_))))?;
                 refuse_table_flags(&name, "a mapped file", options)?;
                 let rows = mapped::Rows::as_given(name, &data);
                 each_piece(rows.pieces(), options.threads, |piece, block| rows.fill(piece, block), &mut *sink)?;
             }
             Input::Libsvm(mut text) => {
                 let name = text.name.clone();
-                agree(&name, None)?;
                 refuse_table_flags(&name, "LIBSVM text (see --format)", options)?;
                 let parse = |chunk: &mut Chunk, block: &mut Block| libsvm::parse(&name, chunk, options, block);
                 in_order(options.threads, |chunk| text.next(chunk, whole_lines), parse, &mut *sink)?;
@@ -160,7 +162,38 @@ pub(super) fn stream(mut inputs: Inputs, options: &ReadOptions, sink: Sink) -> R
             Input::Table(table) => return Err(unlike_the_others(&table.name())),
         }
     }
-    Ok(Streamed { features: shared.flatten(), ..Streamed::default() })
+    Ok(Streamed::default())
+}
+
+/// Tables that were converted apart get a coding that has the values of them all.
+fn stream_mapped_tables(inputs: Inputs, options: &ReadOptions, sink: Sink) -> Result<Streamed> {
+    let (mut files, mut joined, mut rows) = (Vec::new(), None, 0);
+    for input in inputs {
+        let (name, data) = match input? {
+            Input::Mapped(name, data) => (name, data),
+            Input::Libsvm(Text { name, .. }) => return Err(unlike_the_others(&name)),
+            Input::Table(table) => return Err(unlike_the_others(&table.name())),
+        };
+        refuse_table_flags(&name, "a mapped file", options)?;
+        let Features::Table(own) = data.features().clone() else { return Err(unlike_the_others(&name)) };
+        rows += data.matrix().rows();
+        let join = |joined| join_parts(&joined, &own, data.matrix().rows() as f64 / rows as f64);
+        joined = Some(
+            joined.map_or_else(|| Ok(own.clone()), join).map_err(|error| Error::Input(format!("{name}: {error}")))?,
+        );
+        files.push((name, data, own));
+    }
+    for ((name, data, own), joined) in files.into_iter().zip(joined.iter().cycle()) {
+        let (rows, columns) =
+            (mapped::Rows::as_given(name, &data), (own.len() < joined.len()).then(|| own.features_in(joined)));
+        let fill = |piece, block: &mut Block| {
+            rows.fill(piece, block).map(|()| {
+                columns.iter().for_each(|columns| block.renumber(|key| columns[key as usize], &mut Vec::new()))
+            })
+        };
+        each_piece(rows.pieces(), options.threads, fill, &mut *sink)?;
+    }
+    Ok(Streamed { features: joined.map(Features::Table), ..Streamed::default() })
 }
 
 fn refuse_table_flags(name: &str, kind: &str, options: &ReadOptions) -> Result<()> {

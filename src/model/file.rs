@@ -16,7 +16,7 @@ use crate::objective::Loss;
 use crate::runtime::ensure_memory;
 
 /// The latest format. A model is written in the earliest that can hold it.
-const FORMAT: u64 = 2;
+const FORMAT: u64 = 3;
 /// Sparse weights alone call for format 2 only beyond this many, which take 1 GiB as a dense table.
 const MOST_DENSE_WEIGHTS: u128 = 1 << 27;
 /// The memory that an item of a list takes while lists grow and are translated, and what each end of a name adds.
@@ -25,13 +25,26 @@ const BYTES_PER_QUOTE: u128 = 50;
 const READING: &str = "reading the model";
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
-/// How a model was fitted. It is there for people; predictions do not depend on it.
+/// How a model was fitted. Predictions do not depend on it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Provenance {
+#[allow(missing_docs)]
+pub struct Provenance {
     pub l2: f64,
     pub l1: f64,
     pub standardize: bool,
+    /// C and the share of L1, if the penalty was given so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub c: Option<[f64; 2]>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub no_intercept: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub absorb: Vec<String>,
+    /// The flags of other settings that shaped the fit.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub shaped_by: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rows: Option<usize>,
     pub status: String,
     pub objective: Option<f64>,
     pub gap: Option<f64>,
@@ -60,7 +73,7 @@ struct Stored {
     from_array: bool,
     training: Option<Provenance>,
     coding: Option<Coding>,
-    features: Vec<Feature>,
+    features: Option<Vec<Feature>>,
     weights: Vec<List>,
     intercepts: Vec<f64>,
 }
@@ -139,6 +152,15 @@ impl Model {
         Self::parse(&bytes, order).map_err(named)
     }
 
+    /// Whether a file starts as a model does.
+    #[doc(hidden)]
+    pub fn is_model_file(path: &Path) -> bool {
+        let mut start = Vec::new();
+        let is_read =
+            path.is_file() && File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start)).is_ok();
+        is_read && (ModelFile::recognizes(&start) || json_of(&start).is_ok())
+    }
+
     /// Reads the contents of a model file.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         Self::parse(bytes, ClassOrder::Sorted)
@@ -188,7 +210,11 @@ impl Model {
             || matches!(self.outputs(), Outputs::Targets(_) | Outputs::Labels(_))
             || matches!(self.features(), Features::Table(coding) if coding.has_offsets() || !coding.targets().is_empty())
             || self.weight_table().is_sparse() && weights > MOST_DENSE_WEIGHTS;
-        1 + u64::from(is_new)
+        if matches!(self.features(), Features::Table(coding) if coding.is_extended()) {
+            3
+        } else {
+            1 + u64::from(is_new)
+        }
     }
 
     fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
@@ -218,7 +244,7 @@ impl Model {
             Features::Indices(indices) => write_key(out, "features", &Keys(indices))?,
             Features::Table(coding) => {
                 write_key(out, "coding", coding)?;
-                write_key(out, "features", &coding.names())?;
+                (format < 3).then(|| write_key(out, "features", &coding.names())).transpose()?;
             }
         }
         out.write_all(b",\n  \"weights\": [")?;
@@ -226,7 +252,7 @@ impl Model {
             out.write_all(if output == 0 { b"" } else { b"," })?;
             let list = match (self.weight_table().list(output), format) {
                 (list, 1) => Weights::Dense(list.into_dense()),
-                (Weights::Dense(all), _) if self.intercepts().len() > 1 => Weights::compact(all),
+                (Weights::Dense(all), _) if self.intercepts().len() > 1 || format > 2 => Weights::compact(all),
                 (list, _) => list,
             };
             match list {
@@ -294,8 +320,13 @@ impl Stored {
             (true, None, Some(targets)) => Outputs::Targets(names(targets)),
             _ => return Err(Error::Input("a model has only one of classes, labels and targets".into())),
         };
-        let features = features_of(self.features, self.coding)?;
+        let features = match (self.features, self.coding) {
+            (Some(listed), coding) => features_of(listed, coding)?,
+            (None, Some(coding)) if self.format > 2 => Features::Table(coding),
+            (None, _) => return Err(Error::Input("the model is not valid: missing field `features`".into())),
+        };
         let len = features.len();
+        ensure_memory(8 * len as u128, READING)?;
         let weights = self.weights.into_iter().map(|list| match list {
             List::All(all) => Weights::Dense(all),
             List::Some(Nonzeros { columns, values }) => Weights::Sparse { len, indices: columns, values },
@@ -319,7 +350,9 @@ fn features_of(listed: Vec<Feature>, coding: Option<Coding>) -> Result<Features>
         None if names.is_empty() => Ok(Features::Indices(Indices::new(indices)?)),
         None if indices.is_empty() => Ok(Features::Table(Coding::numeric(names)?)),
         None => Err(Error::Input("the model's features mix indices and names".into())),
-        Some(coding) if indices.is_empty() && coding.names() == names => Ok(Features::Table(coding)),
+        Some(coding) if indices.is_empty() && coding.len() == names.len() && coding.names() == names => {
+            Ok(Features::Table(coding))
+        }
         Some(_) => Err(Error::Input("the model's features are not those of its coding".into())),
     }
 }

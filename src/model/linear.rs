@@ -76,7 +76,9 @@ pub struct Model {
     features: Features,
     weights: WeightTable,
     intercepts: Vec<f64>,
-    pub(crate) provenance: Option<Provenance>,
+    /// How it was fitted.
+    #[doc(hidden)]
+    pub provenance: Option<Provenance>,
     /// Whether its classes are text even if they spell numbers.
     #[doc(hidden)]
     pub has_text_classes: bool,
@@ -207,26 +209,55 @@ impl Model {
         mut each: impl FnMut(&Predictions) -> Result<()>,
     ) -> Result<()> {
         let x = dataset.matrix();
+        // An anchored model has more features than its own rows.
+        let fewer = (x.cols() != self.features.len()).then(|| self.weights_for(dataset.features())).transpose()?;
         blocks(0..x.rows(), (SCORES_AT_ONCE / self.intercepts.len()).max(1)).try_for_each(|rows| {
-            let scores = self.weights.scores(&x.slice_rows(rows.clone()), &self.intercepts, threads)?;
+            let scores = fewer.as_ref().unwrap_or(&self.weights).scores(
+                &x.slice_rows(rows.clone()),
+                &self.intercepts,
+                threads,
+            )?;
             each(&Predictions::new(self, scores, dataset.offsets(), rows.start)?)
         })
     }
 
+    /// The same model with those features of an earlier one that it lacks, at their weights there. An
+    /// [anchored](crate::Control::anchor) fit would have left them so.
+    pub fn completed_by(self, earlier: &Model) -> Result<Self> {
+        if self.intercepts.len() != earlier.intercepts.len() {
+            return Err(Error::Input("the two models have different numbers of outputs".into()));
+        }
+        let features = self.features.with_those_of(&earlier.features)?;
+        let (sources, theirs) = (self.sources_of(&features, false), earlier.weights_for(&features)?);
+        let list = |output: usize| {
+            let (own, mut all) = (self.weights.list(output).into_dense(), theirs.list(output).into_dense());
+            all.iter_mut().zip(&sources).for_each(|(weight, source)| *weight = source.map_or(*weight, |col| own[col]));
+            Weights::compact(all)
+        };
+        let weights = WeightTable::new((0..self.intercepts.len()).map(list).collect(), features.len())?;
+        Ok(Self { features, weights, ..self })
+    }
+
     /// The weights of other features, matched by index or by name, and 0 where there is no match.
-    pub(crate) fn weights_for(&self, features: &Features) -> Result<WeightTable> {
+    #[doc(hidden)]
+    pub fn weights_for(&self, features: &Features) -> Result<WeightTable> {
         let lists = if self.weights.is_sparse() { 1 } else { self.intercepts.len() as u128 };
         ensure_memory(8 * (lists + 2) * features.len() as u128, "matching the model's features")?;
-        let sources: Vec<Option<usize>> = match (&self.features, features) {
+        self.weights.gather(&self.sources_of(features, true))
+    }
+
+    /// Its own feature for each of others. A value that it does not list may `pool` with its column's rare ones.
+    fn sources_of(&self, features: &Features, pool: bool) -> Vec<Option<usize>> {
+        match (&self.features, features) {
             (Features::Indices(own), Features::Indices(theirs)) => theirs.iter().map(|key| own.column(key)).collect(),
             (Features::Table(own), Features::Table(theirs)) => {
-                theirs.features_in(own).into_iter().map(|at| at.map(|at| at as usize)).collect()
+                let found = if pool { theirs.features_for(own) } else { theirs.features_in(own) };
+                found.into_iter().map(|at| at.map(|at| at as usize)).collect()
             }
             (own, theirs) => {
                 let columns: HashMap<String, usize> = own.names().into_iter().zip(0..).collect();
                 theirs.names().iter().map(|name| columns.get(name).copied()).collect()
             }
-        };
-        self.weights.gather(&sources)
+        }
     }
 }

@@ -91,7 +91,8 @@ impl<'a> Predictions<'a> {
     pub fn tally(&self, dataset: &Dataset, tally: &mut Tally) -> Result<usize> {
         let rows = self.first..self.first + self.rows();
         // Blocks of one data set come in order, and matching its labels costs as much as the model has.
-        if let (0, Some(labels), true) = (self.first, dataset.labels(), self.model.loss().is_classification()) {
+        let has_classes = self.model.loss().is_classification() && !dataset.has_trials();
+        if let (0, Some(labels), true) = (self.first, dataset.labels(), has_classes) {
             tally.places = match self.model.outputs() {
                 Outputs::Labels(names) => classes_named(names, labels.names()),
                 outputs => labels.ids_among(outputs.names()),
@@ -115,6 +116,10 @@ impl<'a> Predictions<'a> {
                     unknown += usize::from(own.contains(&u32::MAX));
                     add(row, Truth::Labels(&own));
                 }
+            }
+            (Outputs::Classes(_), Some(labels)) if dataset.has_trials() => {
+                let rates = labels.reals()?;
+                rows.for_each(|row| add(row, Truth::Rate(rates[row])));
             }
             (Outputs::Classes(_), Some(labels)) => {
                 labels.require_single()?;

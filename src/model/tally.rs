@@ -15,6 +15,8 @@ pub enum Truth<'a> {
     Class(usize),
     /// A class that the model does not know.
     UnknownClass,
+    /// A share of successes, which are of the later of two classes.
+    Rate(f64),
     /// A number for each output, or NaN where it is not known.
     Reals(&'a [f64]),
     /// The row's labels. Those beyond the model's outputs are ones that it does not know.
@@ -26,6 +28,7 @@ impl<'a> Truth<'a> {
     pub fn of(targets: Targets<'a>, row: usize) -> Self {
         match targets {
             Targets::Real(values) => Self::Reals(&values[row..=row]),
+            Targets::Rates(rates) => Self::Rate(rates[row]),
             Targets::Several { values, count } => Self::Reals(&values[row * count..][..count]),
             Targets::Classes { ids, .. } => Self::Class(ids[row] as usize),
             Targets::Labels { offsets, ids, .. } => {
@@ -81,6 +84,10 @@ pub struct Tally {
     logs: Vec<f64>,
     best: Vec<usize>,
     has: Vec<bool>,
+    rows: usize,
+    /// The weight, the predictions and the labels of the rows that have one of each.
+    sums: [f64; 3],
+    has_chances: bool,
     /// Among the model's outputs, the place of each label of the data set in hand, or of each row's class.
     pub(super) places: std::sync::Arc<[Option<u32>]>,
 }
@@ -92,6 +99,9 @@ impl Tally {
         let depth = metrics.iter().map(|metric| if let Metric::PrecisionAt(count) = metric { *count } else { 0 }).max();
         let (targets, logs, best, has, places) = Default::default();
         Self {
+            has_chances: metrics.contains(&Metric::LogLoss),
+            rows: 0,
+            sums: [0.0; 3],
             loss,
             metrics,
             targets,
@@ -112,8 +122,24 @@ impl Tally {
 
     /// Counts one row.
     pub fn add(&mut self, scores: &[f64], truth: Truth, weight: f64) {
+        let pair = match (truth, scores) {
+            (Truth::Reals(&[y]), &[score]) if !y.is_nan() => {
+                Some([if self.loss.has_log_link() { score.exp() } else { score }, y])
+            }
+            (Truth::Class(class), &[score]) if self.has_chances => Some([log_sigmoid(score).exp(), class as f64]),
+            _ => None,
+        };
+        if let Some([predicted, y]) = pair.filter(|_| weight > 0.0) {
+            self.sums.iter_mut().zip([1.0, predicted, y]).for_each(|(sum, term)| *sum += weight * term);
+        }
         match truth {
             _ if weight == 0.0 => {}
+            Truth::Rate(rate) => {
+                self.add(scores, Truth::Class(1), weight * rate);
+                self.add(scores, Truth::Class(0), weight * (1.0 - rate));
+                self.rows -= usize::from(0.0 < rate && rate < 1.0);
+                return;
+            }
             Truth::Class(class) => self.add_class(scores, Some(class), weight),
             Truth::UnknownClass => self.add_class(scores, None, weight),
             Truth::Labels(labels) => self.add_labels(scores, labels, weight),
@@ -126,6 +152,18 @@ impl Tally {
                 }
             }
         }
+        self.rows += usize::from(weight > 0.0 && !matches!(truth, Truth::Reals(all) if all.iter().all(|y| y.is_nan())));
+    }
+
+    /// The rows that have counted so far.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// Their mean prediction and their mean label, for one number or, beside the log loss, for two classes.
+    pub fn means(&self) -> Option<[f64; 2]> {
+        let [weight, predicted, y] = self.sums;
+        (weight > 0.0).then(|| [predicted / weight, y / weight])
     }
 
     fn add_class(&mut self, scores: &[f64], class: Option<usize>, weight: f64) {

@@ -21,7 +21,7 @@ pub struct WeightTable {
 
 /// The nonzeros by column, so that a row's scores cost only the weights that its entries meet.
 #[derive(Clone, Debug)]
-struct ByColumn {
+pub(super) struct ByColumn {
     starts: Vec<usize>,
     outputs: Vec<u32>,
     values: Vec<f64>,
@@ -73,6 +73,12 @@ impl WeightTable {
         }
     }
 
+    /// Calls `visit` with the column, the output and the value of each weight that is not 0, in no fixed order.
+    pub fn each_nonzero(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        (0..self.outputs())
+            .for_each(|output| self.nonzeros(output).for_each(|(col, weight)| visit(col, output, weight)));
+    }
+
     /// How many weights are not 0.
     pub fn count_nonzeros(&self) -> usize {
         (0..self.outputs()).map(|output| self.nonzeros(output).count()).sum()
@@ -86,6 +92,19 @@ impl WeightTable {
             if self.is_sparse() { Weights::compact(taken) } else { Weights::Dense(taken) }
         };
         Self::new((0..self.outputs()).map(gather).collect(), sources.len())
+    }
+
+    /// Makes the index that scoring needs.
+    pub(super) fn prepare(&self) -> Option<&ByColumn> {
+        self.is_sparse().then(|| self.by_column.get_or_init(|| ByColumn::of(&self.sparse, self.cols)))
+    }
+
+    /// Adds an entry's terms to its row's scores.
+    pub(super) fn add(&self, col: usize, value: f64, scores: &mut [f64]) {
+        match self.prepare() {
+            Some(index) => index.add(col, value, scores),
+            None => scores.iter_mut().zip(self.dense()).for_each(|(score, weights)| *score += value * weights[col]),
+        }
     }
 
     /// As [`score_rows`], with these weights.

@@ -3,6 +3,7 @@
 mod certificate;
 mod conjugate;
 mod context;
+mod elimination;
 mod hessian;
 mod listed;
 mod loss;
@@ -16,14 +17,15 @@ mod sums;
 
 pub(crate) use certificate::{
     Assessment, Doubt, Dual, LEAST_GAP, Need, Primal, balanced_by_scaling, certify, loss_gap, rounding_of_sum,
-    separating_columns,
+    separation_at,
 };
 pub(crate) use conjugate::{Stop, conjugate_gradients};
 pub(crate) use context::{Context, FULL_PRECISION};
+pub(crate) use elimination::{Reached, Reduced, Residuals};
 pub(crate) use hessian::RowHessians;
 pub(crate) use listed::ListedPass;
 pub use loss::Loss;
-pub(crate) use loss::{Bend, LossFunction, Piecewise, Ramp};
+pub(crate) use loss::{Bend, Binomial, LossFunction, Piecewise, Ramp};
 pub(crate) use null_model::{null_derivatives, null_intercepts, null_point, rough_intercepts, typical_curvature};
 pub(crate) use passes::{Passes, block_rows};
 pub(crate) use penalty::{ElasticNet, Regulariser, Sensitivity, Shape, Stretch, Term};

@@ -33,6 +33,8 @@ pub(crate) struct Passes {
     sums: Sums,
     /// What an imbalance along the free weights last added to a gap, over its squared length.
     pub(super) price_of_imbalance: f64,
+    /// Whether the engine has removed that imbalance as far as it can see, so that an audit may come first.
+    pub expects_balance: bool,
 }
 
 /// The rows of a block. With several outputs a block is a matrix product, which needs more of them.
@@ -59,7 +61,14 @@ impl Passes {
         } else {
             (block_rows(x.bytes() / x.rows().max(1) + 16 * k, k), Sharing::new(cx, x.rows(), parts))
         };
-        Self { parts: balanced_rows(&x, parts), block, sharing, sums: Sums::default(), price_of_imbalance: 0.0 }
+        Self {
+            parts: balanced_rows(&x, parts),
+            block,
+            sharing,
+            sums: Sums::default(),
+            price_of_imbalance: 0.0,
+            expects_balance: false,
+        }
     }
 
     /// The ranges of rows, one a thread.

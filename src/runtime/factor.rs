@@ -205,11 +205,14 @@ impl Factor {
         if a >= b && self.scales[a] > 0.0 { self.lower[b * self.order() + a] / self.scales[a] } else { 0.0 }
     }
 
-    /// The least share of its diagonal entry that the unknowns before some unknown leave unexplained.
+    /// The share of an unknown's diagonal entry that those before it leave unexplained.
+    pub fn pivot(&self, unknown: usize) -> f64 {
+        let (jitter, pivot) = (Self::jitter(Precision::Double), self.lower[unknown * (self.order() + 1)].powi(2));
+        if (pivot / jitter.sqrt() - 1.0).abs() < 1e-9 { jitter } else { pivot }
+    }
+
     pub fn least_pivot(&self) -> f64 {
-        let jitter = Self::jitter(Precision::Double);
-        let unmended = |pivot: f64| if (pivot / jitter.sqrt() - 1.0).abs() < 1e-9 { jitter } else { pivot };
-        (0..self.order()).map(|j| unmended(self.lower[j * self.order() + j].powi(2))).fold(1.0, f64::min)
+        (0..self.order()).map(|unknown| self.pivot(unknown)).fold(1.0, f64::min)
     }
 }
 

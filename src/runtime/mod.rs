@@ -22,7 +22,7 @@ pub(crate) use halt::{Halt, unless_stopped, within_memory};
 pub use memory::{Bytes, ensure_memory};
 pub(crate) use memory::{fits_in_memory, free_memory, zeros};
 pub(crate) use meter::Meter;
-pub(crate) use sparse_factor::SparseFactor;
+pub(crate) use sparse_factor::{Graph, SparseFactor};
 pub(crate) use team::{Near, Team, blocks, even_parts, share, split};
 pub(crate) use topology::all_cores;
 pub use watch::{Stage, Watch, is_interrupted};

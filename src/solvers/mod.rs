@@ -7,6 +7,7 @@ mod batches;
 mod costs;
 mod damping;
 mod driver;
+mod effects;
 mod glance;
 mod gram;
 mod interior;

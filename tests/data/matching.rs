@@ -10,7 +10,7 @@ use crate::support::*;
 /// The rows of all batches, and the notes.
 fn batches_of(path: &Path, features: &Features, options: &ReadOptions) -> Result<(Vec<String>, Vec<String>)> {
     let mut all = Vec::new();
-    let notes = read_batches(&[path], options, features, |batch| {
+    let svrg::internal::Notes { all: notes, .. } = read_batches(&[path], options, features, |batch| {
         assert_eq!(batch.features(), features);
         all.extend(rows(batch));
         Ok(())

@@ -6,7 +6,7 @@ mod rows;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use svrg::internal::{Cluster, Isa, Watch, Weights, compact_start};
+use svrg::internal::{Cluster, Isa, Watch, Weights};
 use svrg::{Coefficients, Model, Settings, Tuning};
 
 use self::network::World;
@@ -33,9 +33,10 @@ fn train(args: &Args, world: &World) -> Outcome {
     let piped = world.rank() == 0 && args.check_files(&model_path)?;
     settings.threads = Some(cores::agree_on_threads(world, &settings)?);
     let start = args.start()?;
-    let loaded = rows::load(world, &args.data, &mut settings, args.output.quiet)?;
-    let start = start.map(|model| compact_start(&model, &loaded.dataset, &settings)).transpose()?;
-    check_agreement(world, &settings, start.as_ref())?;
+    let loaded =
+        rows::load(world, (&args.data, &args.reading(&settings, start.as_ref())?), &mut settings, args.output.quiet)?;
+    let start = start.map(|model| args.start_at(model, &loaded.dataset, &settings)).transpose()?;
+    check_agreement(world, &settings, start.as_ref().map(|start| &start.0))?;
 
     world.take_traffic();
     let mut trained = args.fit(&loaded.dataset, &settings, start.as_ref(), Some(world))?;

@@ -4,27 +4,37 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use svrg::internal::{Cluster, Outline};
-use svrg::{Dataset, Settings};
+use svrg::{Dataset, ReadOptions, Settings};
 
 use super::network::World;
 use crate::exit::Failure;
 use crate::training_data::{Loaded, TrainingData};
 use crate::wording::counted;
 
-pub fn load(world: &World, data: &TrainingData, settings: &mut Settings, quiet: bool) -> Result<Loaded, Failure> {
+pub fn load(
+    world: &World,
+    (data, options): (&TrainingData, &ReadOptions),
+    settings: &mut Settings,
+    quiet: bool,
+) -> Result<Loaded, Failure> {
     let began = Instant::now();
     if data.files().iter().any(|&path| path == "-" || path == "/dev/stdin") {
         return Err(Failure::Usage("--mpi cannot read standard input, which reaches one rank only".into()));
     }
     let dataset = match &data.paths[..] {
-        paths if paths.len() == 1 || world.size() == 1 => range_of_one_file(world, data, settings, quiet)?,
-        _ => own_shards(world, data, settings)?,
+        paths if paths.len() == 1 || world.size() == 1 => range_of_one_file(world, data, options, quiet)?,
+        _ => own_shards(world, data, options)?,
     };
     data.settle(dataset, began, settings, quiet)
 }
 
-fn range_of_one_file(world: &World, data: &TrainingData, settings: &Settings, quiet: bool) -> Result<Dataset, Failure> {
-    let (whole, name) = (data.read(&data.paths, settings)?, data.paths[0].display());
+fn range_of_one_file(
+    world: &World,
+    data: &TrainingData,
+    options: &ReadOptions,
+    quiet: bool,
+) -> Result<Dataset, Failure> {
+    let (whole, name) = (data.read(&data.paths, options)?, data.paths[0].display());
     if let Some(rank) = world.first_to_differ(whole.digest()) {
         return Err(Failure::Failed(format!(
             "the data is not the same on rank {rank} as on rank 0; to give each rank a shard, list a file for each"
@@ -36,7 +46,7 @@ fn range_of_one_file(world: &World, data: &TrainingData, settings: &Settings, qu
     Ok(whole.into_part(world.rank(), world.size()))
 }
 
-fn own_shards(world: &World, data: &TrainingData, settings: &Settings) -> Result<Dataset, Failure> {
+fn own_shards(world: &World, data: &TrainingData, options: &ReadOptions) -> Result<Dataset, Failure> {
     let (files, ranks) = (data.paths.len(), world.size());
     if files < ranks {
         let ranks = counted(ranks, "rank");
@@ -46,7 +56,7 @@ fn own_shards(world: &World, data: &TrainingData, settings: &Settings) -> Result
         return Err(Failure::Usage("with --mpi, --weights needs the data in one file, and not in shards".into()));
     }
     let paths_of = |rank: usize| -> &[PathBuf] { &data.paths[files * rank / ranks..files * (rank + 1) / ranks] };
-    let shard = data.read(paths_of(world.rank()), settings)?;
+    let shard = data.read(paths_of(world.rank()), options)?;
     let own = Outline::of(&shard)?;
     let mut all = None::<Outline>;
     world.tell(&own, |rank, next| {
@@ -57,5 +67,5 @@ fn own_shards(world: &World, data: &TrainingData, settings: &Settings) -> Result
         all = Some(joined.map_err(|error| Failure::Failed(format!("{}: {error}", paths_of(rank)[0].display())))?);
         Ok(())
     })?;
-    Ok(shard.conform(&all.unwrap_or(own), settings.thread_count())?)
+    Ok(shard.conform(&all.unwrap_or(own), options.threads)?)
 }

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::io::dataset::features::Features;
 use crate::io::message::{Notes, place};
 use crate::io::spelling::precision::Precision;
+use crate::io::spelling::text_key::TextKey;
 
 /// Takes each block in the order of the input, one at a time, on any thread.
 pub(crate) type Sink<'a> = &'a mut (dyn FnMut(&mut Block) -> Result<()> + Send);
@@ -39,6 +40,9 @@ pub(crate) struct Block {
     pub offsets: Vec<f64>,
     /// For several label columns, as many a row, in place of its label. In rows to predict, NaN is a gap.
     pub targets: Vec<f64>,
+    /// As many a row as there are columns whose groups, or whose cells, are kept.
+    pub groups: Vec<TextKey>,
+    pub kept: Vec<String>,
     /// Whether the labels are lists, parted by commas.
     pub has_lists: bool,
     pub precision: Precision,
@@ -68,6 +72,8 @@ impl Block {
         self.weights.clear();
         self.offsets.clear();
         self.targets.clear();
+        self.groups.clear();
+        self.kept.clear();
         self.spellings.clear();
         (self.precision, self.largest_key, self.has_key_zero) = (Precision::default(), None, false);
     }

@@ -1,5 +1,7 @@
 //! Gathers blocks into a data set in memory, without ever holding the entries twice.
 
+use foldhash::HashMap;
+
 use super::block::Block;
 use super::census::Census;
 use crate::error::{Error, Result};
@@ -8,6 +10,7 @@ use crate::io::dataset::keys::Numbering;
 use crate::io::dataset::rows::{Dataset, Entries, Stored};
 use crate::io::limits::make_room;
 use crate::io::spelling::precision::Form;
+use crate::io::spelling::text_key::TextKey;
 use crate::runtime::Bytes;
 
 const WHAT: &str = "holding more";
@@ -31,6 +34,8 @@ pub(crate) struct Collector {
     label_ids: Vec<u32>,
     weights: Vec<f64>,
     margin_offsets: Vec<f64>,
+    /// For each column whose groups are kept, the number of each value, and that of each row.
+    pub groups: Vec<(HashMap<TextKey, u32>, Vec<u32>)>,
 }
 
 impl Collector {
@@ -47,6 +52,7 @@ impl Collector {
             label_ids: Vec::new(),
             weights: Vec::new(),
             margin_offsets: Vec::new(),
+            groups: Vec::new(),
         }
     }
 
@@ -92,6 +98,15 @@ impl Collector {
         match block.targets.is_empty() {
             true => append(&mut self.reals, block.rows.iter().map(|row| row.number))?,
             false => append(&mut self.reals, block.targets.iter().copied())?,
+        }
+        let each = block.groups.len() / block.rows.len().max(1);
+        self.groups.resize_with(each.max(self.groups.len()), Default::default);
+        for (at, (numbers, groups)) in self.groups.iter_mut().enumerate().take(each) {
+            let number = |key: &TextKey| {
+                let next = numbers.len() as u32;
+                *numbers.entry(*key).or_insert(next)
+            };
+            append(groups, block.groups[at..].iter().step_by(each).map(number))?;
         }
         append(&mut self.margin_offsets, block.offsets.iter().copied())?;
         append(&mut self.label_ids, self.census.label_ids.iter().copied())?;

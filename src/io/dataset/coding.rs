@@ -7,8 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::features::check_count;
 use super::levels::Levels;
+use super::terms::cross::{Cross, Crossed, Members};
+use super::terms::hashed::{Hashed, MOST_BITS};
 use super::terms::{Kind, Number, OneHot, Term};
-use crate::io::options::Missing;
+use crate::io::spelling::missing::Missing;
 use crate::io::spelling::moment::{DateOrder, Unit};
 
 /// The columns of a table, the part that each plays, and the values of those coded one-hot.
@@ -16,7 +18,7 @@ use crate::io::spelling::moment::{DateOrder, Unit};
 #[serde(try_from = "Schema", into = "Schema")]
 pub struct Coding(Arc<Schema>);
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Schema {
     /// Whether the names come from a header. Otherwise they are `column1`, `column2` and so on.
     pub header: bool,
@@ -25,6 +27,13 @@ pub(crate) struct Schema {
     pub spelling: Spelling,
     /// Every column of the file, in order.
     pub columns: Vec<Column>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub crosses: Vec<Crossed>,
+    /// Values that were seen fewer times were left to their column's rest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min_count: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hash_bits: Option<u32>,
 }
 
 /// How a table was written, where a later one may not show that.
@@ -71,8 +80,19 @@ pub(crate) enum Role {
         /// A value that has no feature, and against which the others are measured.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         base: Option<String>,
+        /// Whether one more feature stands for all other values.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        rest: bool,
+    },
+    /// Text whose values are hashed.
+    Hashed,
+    /// It has no feature of its own, but is part of a cross.
+    Member {
+        text: bool,
     },
     Label,
+    /// The label counts successes among so many.
+    Trials,
     /// One of several label columns, with its place among them.
     Target {
         output: usize,
@@ -92,7 +112,20 @@ impl Role {
 
     /// Text whose values are yet to be found.
     pub fn text() -> Self {
-        Role::Text { values: Vec::new(), base: None }
+        Role::Text { values: Vec::new(), base: None, rest: false }
+    }
+
+    pub fn is_text(&self) -> bool {
+        matches!(self, Role::Text { .. } | Role::Hashed | Role::Member { text: true })
+    }
+
+    /// How its cells are read, if features are made of their numbers.
+    pub fn as_number(&self) -> Option<Number> {
+        match *self {
+            Role::Number { mean, unit, order } => Some(Number { mean, unit, order }),
+            Role::Member { text: false } => Some(Number { mean: 0.0, unit: None, order: None }),
+            _ => None,
+        }
     }
 
     pub fn is_label(&self) -> bool {
@@ -105,7 +138,7 @@ impl Role {
 
     /// Whether a prediction needs the column.
     pub fn is_input(&self, with_offsets: bool) -> bool {
-        matches!(self, Role::Number { .. } | Role::Text { .. }) || with_offsets && self.is_offset()
+        self.is_text() || self.as_number().is_some() || with_offsets && self.is_offset()
     }
 
     /// Whether two tables' columns hold the same kind of thing.
@@ -119,18 +152,19 @@ impl Role {
     /// Whether rows that were coded so give every feature of `other`. A base value has left no trace.
     pub fn stands_for(&self, other: &Self) -> bool {
         match (self, other) {
-            (Role::Text { base: Some(base), .. }, Role::Text { values, base: theirs }) => {
+            (Role::Text { rest: true, .. }, _) => self == other,
+            (Role::Text { base: Some(base), .. }, Role::Text { values, base: theirs, .. }) => {
                 Levels::with_base(values, theirs.as_ref()).find(base, None).is_none_or(|at| at as usize == values.len())
             }
             _ => self.is_like(other),
         }
     }
 
-    /// The features that a column yields.
+    /// The features of a column's own term.
     pub fn width(&self) -> usize {
         match self {
             Role::Number { .. } => 1,
-            Role::Text { values, .. } => values.len(),
+            Role::Text { values, rest, .. } => values.len() + usize::from(*rest),
             _ => 0,
         }
     }
@@ -144,6 +178,7 @@ pub struct Traits<'a> {
     pub has_dates: bool,
     pub has_text: bool,
     pub has_offsets: bool,
+    pub has_trials: bool,
     pub label: Option<&'a str>,
 }
 
@@ -159,8 +194,7 @@ impl Coding {
         let columns = columns
             .map(|(name, mean)| Column { name, role: Role::number(if mean.is_finite() { mean } else { 0.0 }) })
             .collect();
-        Self::try_from(Schema { header: true, missing: Missing::Error, spelling: Spelling::default(), columns })
-            .map_err(crate::error::Error::Input)
+        Self::try_from(Schema { header: true, columns, ..Schema::default() }).map_err(crate::error::Error::Input)
     }
 
     /// The number of features.
@@ -173,14 +207,31 @@ impl Coding {
         self.len() == 0
     }
 
-    /// The name of each feature: `age` for a column of numbers, `city=Paris` for a value of a text column.
+    /// The name of each feature: `age` for a column of numbers, `city=Paris` for a value of a text column,
+    /// `city (other)` for its rare values, `city:day=Paris:Mon` for a cross, and `#17` for a hashed feature.
     pub fn names(&self) -> Vec<String> {
         self.0.terms().flat_map(|term| term.names()).collect()
     }
 
-    /// For each feature, the name of the table's column that it came from.
+    /// The names of all but the hashed features, which come last.
+    #[doc(hidden)]
+    pub fn listed_names(&self) -> Vec<String> {
+        self.0.terms().filter(|term| !matches!(term.kind, Kind::Hashed(_))).flat_map(|term| term.names()).collect()
+    }
+
+    /// For each feature, the name of the table's column that it came from. Those of a cross have its first column's,
+    /// and hashed ones none.
     pub fn sources(&self) -> Vec<&str> {
-        self.0.terms().flat_map(|term| std::iter::repeat_n(term.name, term.width())).collect()
+        let source = |term: &Term| match (&term.kind, self.0.columns.get(term.column)) {
+            (Kind::Cross(_), _) => &*self.0.crosses[term.column - self.0.columns.len()].columns[0],
+            (_, column) => column.map_or("", |column| &column.name),
+        };
+        self.0.terms().flat_map(|term| std::iter::repeat_n(source(&term), term.width())).collect()
+    }
+
+    /// The name of each column, cross or hashed block that has features, with their places.
+    pub fn terms(&self) -> Vec<(String, std::ops::Range<usize>)> {
+        self.0.terms().map(|term| (term.name.to_string(), term.first..term.first + term.width())).collect()
     }
 
     /// For each feature, the place of that column: as [`Settings::groups`](crate::Settings::groups), this makes a
@@ -202,7 +253,8 @@ impl Coding {
         Traits {
             has_header: self.0.header,
             has_dates: column(|role| matches!(role, Role::Number { unit: Some(_), .. })).is_some(),
-            has_text: column(|role| matches!(role, Role::Text { .. })).is_some(),
+            has_text: column(Role::is_text).is_some() || !self.0.crosses.is_empty(),
+            has_trials: self.has_trials(),
             has_offsets: self.has_offsets(),
             label: column(|role| *role == Role::Label).map(|column| column.name.as_str()),
         }
@@ -212,13 +264,37 @@ impl Coding {
         self.0.columns.iter().any(|column| column.role.is_offset())
     }
 
+    pub(crate) fn has_trials(&self) -> bool {
+        self.0.columns.iter().any(|column| column.role == Role::Trials)
+    }
+
+    /// Whether it has anything that the first versions of model and mapped files cannot hold.
+    pub(crate) fn is_extended(&self) -> bool {
+        let is_new = |column: &Column| matches!(column.role, Role::Text { rest: true, .. } | Role::Trials);
+        self.0.hash_bits.is_some() || !self.0.crosses.is_empty() || self.0.columns.iter().any(is_new)
+    }
+
+    /// For each feature, the one of `other` that a row with it would get: the same, or else its term's rest.
+    pub(crate) fn features_for(&self, other: &Self) -> Vec<Option<u32>> {
+        let (mut found, rests) =
+            (self.features_in(other), other.0.terms().map(|term| (term.name.to_string(), term.rest())));
+        let rests: HashMap<_, _> = rests.collect();
+        for term in self.0.terms() {
+            let rest = rests.get(&*term.name).copied().flatten().map(|rest| rest as u32);
+            found[term.first..][..term.width()].iter_mut().for_each(|found| *found = found.or(rest));
+        }
+        found
+    }
+
     /// For each feature, the one of `other` that has its name, or its column's name and a value that means the same.
     pub(crate) fn features_in(&self, other: &Self) -> Vec<Option<u32>> {
-        let named: HashMap<String, u32> = other.names().into_iter().zip(0..).collect();
-        let mut found: Vec<_> = self.names().iter().map(|name| named.get(name).copied()).collect();
+        let named: HashMap<String, u32> = other.listed_names().into_iter().zip(0..).collect();
+        let mut found: Vec<_> = self.listed_names().iter().map(|name| named.get(name).copied()).collect();
+        let (hashed, end) = (self.len() - found.len(), other.len());
+        found.extend((0..hashed).map(|at| (self.0.hash_bits == other.0.hash_bits).then(|| (end - hashed + at) as u32)));
         let theirs: HashMap<_, _> = other.text_columns().map(|(name, first, values)| (name, (first, values))).collect();
         for (name, first, values) in self.text_columns() {
-            let Some(&(their_first, their_values)) = theirs.get(name) else { continue };
+            let Some(&(their_first, their_values)) = theirs.get(&name) else { continue };
             let levels = Levels::new(their_values);
             let mut taken: HashSet<u32> = found[first..][..values.len()].iter().flatten().copied().collect();
             for (found, value) in found[first..].iter_mut().zip(values).filter(|(found, _)| found.is_none()) {
@@ -229,7 +305,7 @@ impl Coding {
     }
 
     /// The name, the first feature and the values of each.
-    fn text_columns(&self) -> impl Iterator<Item = (&str, usize, &[String])> {
+    fn text_columns(&self) -> impl Iterator<Item = (std::borrow::Cow<'_, str>, usize, &[String])> {
         self.0.terms().filter_map(|term| match term.kind {
             Kind::OneHot(own) => Some((term.name, term.first, own.values)),
             _ => None,
@@ -242,19 +318,51 @@ impl Coding {
 }
 
 impl Schema {
-    /// The terms in the order of their features: one for each column of numbers or text.
+    /// The terms in the order of their features: one for each column of numbers or listed text, then the crosses that are
+    /// not hashed, and last the hashed features.
     pub fn terms(&self) -> impl Iterator<Item = Term<'_>> {
-        let mut next = 0;
-        self.columns.iter().enumerate().filter_map(move |(column, Column { name, role })| {
+        let of_columns = self.columns.iter().enumerate().filter_map(|(column, Column { name, role })| {
             let kind = match role {
-                &Role::Number { mean, unit, order } => Kind::Number(Number { mean, unit, order }),
-                Role::Text { values, base } => Kind::OneHot(OneHot::new(values, base.as_ref())),
+                Role::Number { .. } => Kind::Number,
+                Role::Text { values, base, rest } => Kind::OneHot(OneHot::new(values, base.as_ref(), *rest)),
                 _ => return None,
             };
-            let term = Term { name, column, first: next, kind };
-            next += term.width();
+            Some((name.into(), column, kind))
+        });
+        let crosses = self.crosses.iter().zip(self.columns.len()..).map(|(cross, at)| (cross, at, self.members(cross)));
+        let (hashed, listed): (Vec<_>, Vec<_>) =
+            crosses.partition(|(.., members)| self.hash_bits.is_some() && !members.texts.is_empty());
+        let listed = listed
+            .into_iter()
+            .map(|(cross, at, members)| (cross.name().into(), at, Kind::Cross(Cross::new(members, cross))));
+        let hashed = self.hash_bits.map(|bits| {
+            let columns = self.columns.iter().enumerate().filter(|(_, column)| column.role == Role::Hashed);
+            let columns = columns
+                .map(|(at, column)| (Members { texts: vec![at], numbers: Vec::new() }, Hashed::seed(&column.name)));
+            let sources = columns
+                .chain(hashed.into_iter().map(|(cross, _, members)| (members, Hashed::seed(&cross.name()))))
+                .collect();
+            ("(hashed)".into(), self.columns.len() + self.crosses.len(), Kind::Hashed(Hashed { bits, sources }))
+        });
+        of_columns.chain(listed).chain(hashed).scan(0, |next, (name, column, kind)| {
+            let term = Term { name, column, first: *next, kind };
+            *next += term.width();
             Some(term)
         })
+    }
+
+    pub fn place_of(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.name == name)
+    }
+
+    pub fn members(&self, cross: &Crossed) -> Members {
+        let places = Vec::from_iter(cross.columns.iter().filter_map(|name| self.place_of(name)));
+        let mut texts = Vec::from_iter(places.iter().copied().filter(|&at| self.columns[at].role.is_text()));
+        texts.dedup();
+        Members {
+            texts,
+            numbers: places.iter().filter_map(|&at| Some((at, self.columns[at].role.as_number()?))).collect(),
+        }
     }
 
     /// Each column's place in a table of so many columns and no names. That may have them all, all but the labels, or
@@ -295,12 +403,30 @@ impl TryFrom<Schema> for Coding {
                 return Err(format!("the values of column '{name}' do not ascend"));
             }
         }
-        for (role, what) in
-            [(Role::Label, "label"), (Role::Weight, "weight"), (Role::Offset, "offset"), (Role::Exposure, "exposure")]
-        {
+        for (role, what) in [
+            (Role::Label, "label"),
+            (Role::Weight, "weight"),
+            (Role::Offset, "offset"),
+            (Role::Exposure, "exposure"),
+            (Role::Trials, "trials"),
+        ] {
             if schema.columns.iter().filter(|column| column.role == role).count() > 1 {
                 return Err(format!("there is more than one {what} column"));
             }
+        }
+        for cross in &schema.crosses {
+            let is_input =
+                |name: &String| schema.place_of(name).is_some_and(|at| schema.columns[at].role.is_input(false));
+            if cross.columns.is_empty()
+                || !cross.columns.iter().all(is_input)
+                || !cross.values.is_sorted_by(|a, b| a < b)
+            {
+                return Err(format!("the cross '{}' lacks a column, or its values do not ascend", cross.name()));
+            }
+        }
+        let has_hashed = schema.columns.iter().any(|column| column.role == Role::Hashed);
+        if schema.hash_bits.map_or(has_hashed, |bits| !(1..=MOST_BITS).contains(&bits)) {
+            return Err(format!("hashing needs from 1 to {MOST_BITS} bits"));
         }
         let (targets, labels) =
             (schema.targets(), schema.columns.iter().filter(|column| column.role.is_label()).count());

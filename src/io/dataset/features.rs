@@ -43,7 +43,12 @@ impl Features {
     /// About the memory that listing their indices or names takes, with a table's coding as JSON.
     #[doc(hidden)]
     pub fn bytes_of_names(&self) -> u128 {
-        self.len() as u128 * if matches!(self, Features::Table(_)) { 256 } else { 8 }
+        match self {
+            Features::Table(coding) => {
+                256 * (coding.len() - coding.schema().hash_bits.map_or(0, |bits| 1 << bits)) as u128
+            }
+            Features::Indices(indices) => 8 * indices.len() as u128,
+        }
     }
 
     /// A number for each feature, which is `rest` unless an item names it: by its own name, by its column's, or by an
@@ -53,10 +58,10 @@ impl Features {
     pub fn by_name(&self, setting: &str, items: &[(String, f64)], rest: f64) -> Result<Vec<f64>> {
         let (mut numbers, mut named) = (vec![(false, rest); self.len()], HashMap::<String, Vec<(usize, bool)>>::new());
         if let (Features::Table(coding), false) = (self, items.is_empty()) {
-            for (col, (name, source)) in coding.names().into_iter().zip(coding.sources()).enumerate() {
-                named.entry(name).or_default().push((col, true));
-                named.entry(source.to_owned()).or_default().push((col, false));
-            }
+            let own = coding.listed_names().into_iter().zip(0..).map(|(name, col)| (name, (col, true)));
+            let of_terms =
+                coding.terms().into_iter().flat_map(|(name, cols)| cols.map(move |col| (name.clone(), (col, false))));
+            own.chain(of_terms).for_each(|(name, found)| named.entry(name).or_default().push(found));
         }
         for (name, number) in items {
             let (first, last) = name.split_once('-').unwrap_or((name, name));
@@ -81,12 +86,6 @@ impl Features {
             }
         }
         Ok(numbers.into_iter().map(|(_, number)| number).collect())
-    }
-}
-
-impl crate::examples::ColumnNames for Features {
-    fn all(&self) -> Vec<String> {
-        self.names()
     }
 }
 

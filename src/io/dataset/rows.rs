@@ -56,6 +56,11 @@ pub struct Dataset {
     pub(crate) labels: Option<Labels>,
     pub(crate) weights: Option<Array<f64>>,
     pub(crate) offsets: Option<Array<f64>>,
+    /// For the columns whose groups were asked for, the name as it was given, and a number for each row's value.
+    pub(crate) groups: Vec<(String, Vec<u32>)>,
+    /// The cells that are to be written beside each prediction, row by row.
+    #[doc(hidden)]
+    pub kept: Vec<String>,
     pub(crate) origin: Origin,
     pub(crate) notes: Notes,
     /// For a mapped file, the checksum of its sections' checksums.
@@ -90,6 +95,8 @@ impl Dataset {
             labels: None,
             weights: None,
             offsets: None,
+            groups: Vec::new(),
+            kept: Vec::new(),
             origin: Origin::default(),
             notes: Notes::default(),
             file_checksum: None,
@@ -189,11 +196,17 @@ impl Dataset {
         &self.notes.cautions
     }
 
+    /// Whether the labels counted successes among trials. They are then held as rates, and the trials as weights.
+    pub fn has_trials(&self) -> bool {
+        matches!(&self.features, Features::Table(coding) if coding.has_trials())
+    }
+
     /// The rows with their labels as classes, or as lists if a row may have several, ready to fit.
     pub fn classification(&self) -> Result<Examples<'_>> {
         let labels = self.require_labels()?;
         let count = labels.names.len();
         Ok(self.examples(match labels.kind {
+            _ if self.has_trials() => Targets::Rates(labels.reals()?),
             LabelKind::Lists | LabelKind::Columns => {
                 labels.lists().map(|(offsets, ids)| Targets::Labels { offsets, ids, count })?
             }
@@ -212,8 +225,14 @@ impl Dataset {
 
     /// The rows with any targets, ready to fit.
     pub fn examples<'a>(&'a self, targets: Targets<'a>) -> Examples<'a> {
-        let (has_decimals, names) = (self.form() == Form::DecimalF32, Some(self.features() as _));
-        Examples { x: self.matrix(), targets, weights: self.weights(), offsets: self.offsets(), has_decimals, names }
+        let (has_decimals, source) = (self.form() == Form::DecimalF32, Some(self as _));
+        Examples {
+            weights: self.weights(),
+            offsets: self.offsets(),
+            has_decimals,
+            source,
+            ..Examples::new(self.matrix(), targets)
+        }
     }
 }
 

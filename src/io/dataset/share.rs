@@ -5,14 +5,14 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::coding::{Coding, Role};
+use super::coding::Coding;
 use super::features::{Features, Indices, check_count};
+use super::join::join_parts;
 use super::keys::may_be_consecutive;
 use super::labels::{LabelKind, Labels, sort_classes};
 use super::rows::{Dataset, Entries};
 use crate::error::{Error, Result};
 use crate::io::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
-use crate::io::options::Missing;
 use crate::runtime::ensure_memory;
 
 /// The features and the classes of some shards.
@@ -69,7 +69,7 @@ impl Outline {
         let (rows, nonzeros) = (self.rows + next.rows, self.nonzeros + next.nonzeros);
         let columns = match (self.columns, next.columns) {
             (Columns::Table(ours), Columns::Table(theirs)) => {
-                Columns::Table(join_codings(&ours, &theirs, next.rows as f64 / rows as f64)?)
+                Columns::Table(join_parts(&ours, &theirs, next.rows as f64 / rows as f64)?)
             }
             (Columns::Table(_), _) | (_, Columns::Table(_)) => {
                 return refuse("some shards are tables, and some have numbered features");
@@ -111,29 +111,6 @@ fn join_keys(ours: Columns, theirs: Columns, nonzeros: usize) -> Result<Columns>
     keys.sort();
     keys.dedup();
     check_count(keys.len()).map(|()| Columns::Listed(keys))
-}
-
-/// Tables are coded as they are read, so only their means may differ. `share` is theirs of the rows.
-fn join_codings(ours: &Coding, theirs: &Coding, share: f64) -> Result<Coding> {
-    let refuse = |cause: String| Err(Error::Input(format!("{cause}; convert the tables together into one file")));
-    let (mut joined, theirs) = (ours.schema().clone(), theirs.schema());
-    if joined.missing == Missing::Mean && joined != *theirs {
-        return refuse("--missing mean would fill each shard with other means".into());
-    }
-    if !joined.columns.iter().map(|column| &column.name).eq(theirs.columns.iter().map(|column| &column.name)) {
-        return refuse("the shards have different columns".into());
-    }
-    for (ours, theirs) in joined.columns.iter_mut().zip(&theirs.columns) {
-        let are_alike = ours.role.is_like(&theirs.role);
-        match (&mut ours.role, &theirs.role) {
-            (Role::Number { mean, .. }, Role::Number { mean: theirs, .. }) if are_alike => {
-                *mean += share * (theirs - *mean)
-            }
-            (role, other) if role == other => {}
-            _ => return refuse(format!("the shards code the column {:?} differently", ours.name)),
-        }
-    }
-    Coding::try_from(joined).map_err(Error::Input)
 }
 
 fn join_classes(kind: LabelKind, ours: Vec<String>, theirs: Vec<String>) -> Vec<String> {
@@ -179,14 +156,17 @@ impl Dataset {
     pub fn conform(mut self, outline: &Outline, threads: usize) -> Result<Self> {
         let features = outline.features()?;
         let labels = self.labels.take().map(|own| relabel(own, outline)).transpose()?;
-        let (Features::Indices(own), Features::Indices(all)) = (&self.features, &features) else {
-            return Ok(Self { features, labels, ..self });
+        let places: Vec<u32> = match (&self.features, &features) {
+            (own, all) if own.len() == all.len() && (own == all || matches!(own, Features::Table(_))) => {
+                return Ok(Self { features, labels, ..self });
+            }
+            (Features::Indices(own), Features::Indices(all)) => {
+                own.iter().filter_map(|key| all.column(key)).map(|column| column as u32).collect()
+            }
+            (Features::Table(own), Features::Table(all)) => own.features_in(all).into_iter().flatten().collect(),
+            _ => Vec::new(),
         };
-        if own == all {
-            return Ok(Self { labels, ..self });
-        }
-        let places: Vec<u32> = own.iter().filter_map(|key| all.column(key)).map(|column| column as u32).collect();
-        if places.len() < own.len() {
+        if places.len() < self.features.len() {
             return Err(Error::Input("the outline lacks some of the shard's features".into()));
         }
         let conformed = Self::new(renumber(self.entries, &places)?, features, threads)?;

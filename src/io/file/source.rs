@@ -8,7 +8,7 @@ use std::sync::Arc;
 use encoding_rs::Encoding;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::stream::Stream;
+use super::stream::{Patient, Stream};
 use super::text::Text;
 use crate::error::{Error, Result};
 use crate::io::options::ReadOptions;
@@ -50,7 +50,8 @@ pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
     let file = (path != Path::new("-")).then(|| File::open(path)).transpose().map_err(failed())?;
     let regular = file.as_ref().is_some_and(|file| file.metadata().is_ok_and(|found| found.is_file()));
     let raw = file.as_ref().map_or_else(|| Stream::standard(io::stdin()), |file| file.try_clone().map(Stream::new));
-    let (start, mut reader, compressed) = raw.and_then(|raw| decompress(Box::new(raw))).map_err(failed())?;
+    let (start, mut reader, compressed) =
+        raw.and_then(|raw| decompress(Box::new(raw.live(options.is_live)))).map_err(failed())?;
     // A path such as /dev/stdin may lead to a regular file and yet share its position with others.
     let again = (regular && !path.starts_with("/dev/fd") && path != Path::new("/dev/stdin")).then(|| path.to_owned());
     let seekable =
@@ -79,7 +80,7 @@ pub(crate) fn open(path: &Path, options: &ReadOptions) -> Result<Source> {
 pub(crate) fn save(name: &str, reader: &mut dyn Read) -> Result<File> {
     let scratch = || Error::io(std::env::temp_dir());
     let mut file = tempfile::tempfile().map_err(scratch())?;
-    io::copy(reader, &mut file).map_err(|error| match error.kind() {
+    io::copy(&mut Patient(reader), &mut file).map_err(|error| match error.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::FileTooLarge => scratch()(error),
         _ => Error::io(name)(error),
     })?;
@@ -91,8 +92,14 @@ pub(crate) fn save(name: &str, reader: &mut dyn Read) -> Result<File> {
 fn decompress(mut reader: Reader) -> io::Result<(Vec<u8>, Reader, bool)> {
     for layer in 0..=MOST_LAYERS {
         let mut start = Vec::new();
-        reader.by_ref().take(PEEKED_BYTES).read_to_end(&mut start)?;
-        let whole = Cursor::new(start.clone()).chain(reader);
+        while let Err(error) = reader.by_ref().take(PEEKED_BYTES - start.len() as u64).read_to_end(&mut start) {
+            if error.kind() != io::ErrorKind::WouldBlock {
+                return Err(error);
+            } else if start.len() > 3 && start.ends_with(b"\n") {
+                break;
+            }
+        }
+        let whole = Patient(Cursor::new(start.clone()).chain(reader));
         let (kind, inner): (_, Reader) = match start[..] {
             [0x1f, 0x8b, ..] => ("gzip", Box::new(super::gzip::Members::new(whole))),
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => {
@@ -107,7 +114,7 @@ fn decompress(mut reader: Reader) -> io::Result<(Vec<u8>, Reader, bool)> {
                 decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 })?;
                 ("zstd", Box::new(decoder))
             }
-            _ => return Ok((start, Box::new(whole), layer > 0)),
+            _ => return Ok((start, Box::new(whole.0), layer > 0)),
         };
         reader = Box::new(Unpacked { kind, inner });
     }

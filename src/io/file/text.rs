@@ -71,14 +71,23 @@ impl Text {
         let (mut raw, mut ended) = (Vec::new(), false);
         while !ended && !is_head(&raw, start_line) {
             let more = HEAD_BYTES.max(raw.len());
-            ended = fill(&mut reader, &mut raw, more, &name)?;
+            let flow = fill(&mut reader, &mut raw, more, &name)?;
+            ended = flow == Flow::Ended;
             if let Some(at) = memchr(0, &raw[..raw.len().min(HEAD_BYTES)]) {
                 let line = memchr_iter(b'\n', &raw[..at]).count() as u64 + 1;
                 let cause = "there is a NUL byte, so this is neither text nor a mapped file; \
                              for UTF-16 with no byte-order mark, pass --encoding utf-16le or utf-16be";
                 return Err(at_line(&name, line, cause));
             }
-            if raw.len() >= MAX_LINE_BYTES || raw.len() > MAX_LINE_BYTES / 8 && memchr(b'\n', &raw).is_some() {
+            let has_row = || {
+                raw.ends_with(b"\n")
+                    && memchr_iter(b'\n', raw.trim_ascii()).count() as u64 + 1 >= start_line
+                    && !raw.trim_ascii().is_empty()
+            };
+            if flow == Flow::Paused && has_row()
+                || raw.len() >= MAX_LINE_BYTES
+                || raw.len() > MAX_LINE_BYTES / 8 && memchr(b'\n', &raw).is_some()
+            {
                 break;
             }
         }
@@ -113,7 +122,7 @@ impl Text {
                     return Err(self.too_long(chunk));
                 }
                 let more = self.chunk_bytes.max(known).min(MAX_LINE_BYTES + 1 - known);
-                self.ended = fill(&mut self.reader, &mut chunk.text, more, &self.name)?;
+                self.ended = fill(&mut self.reader, &mut chunk.text, more, &self.name)? == Flow::Ended;
                 tidy(&mut chunk.text, known, self.ended);
             }
             if chunk.first_line < self.start_line {
@@ -167,10 +176,21 @@ fn is_head(raw: &[u8], start_line: u64) -> bool {
     lines >= start_line.saturating_add(if raw.len() < 16 * HEAD_BYTES { 100 } else { 8 })
 }
 
-/// Appends up to `more` bytes, and tells whether the input has ended.
-fn fill(reader: &mut Reader, text: &mut Vec<u8>, more: usize, name: &str) -> Result<bool> {
+#[derive(PartialEq)]
+enum Flow {
+    GoesOn,
+    /// A live pipe has nothing more for now.
+    Paused,
+    Ended,
+}
+
+/// Appends up to `more` bytes.
+fn fill(reader: &mut Reader, text: &mut Vec<u8>, more: usize, name: &str) -> Result<Flow> {
     make_room(text, more + 1, "a line of text")?;
-    Ok(reader.take(more as u64).read_to_end(text).map_err(Error::io(name))? < more)
+    match reader.take(more as u64).read_to_end(text) {
+        Err(error) if error.kind() == std::io::ErrorKind::WouldBlock => Ok(Flow::Paused),
+        read => Ok(if read.map_err(Error::io(name))? < more { Flow::Ended } else { Flow::GoesOn }),
+    }
 }
 
 /// Turns carriage returns that no line feed follows into line feeds, in the text from `from` on.

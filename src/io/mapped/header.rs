@@ -10,7 +10,7 @@ use crate::io::file::source::MAPPED_MARK;
 use crate::io::spelling::precision::Form;
 
 /// The latest version. A file is written in the earliest that can hold it.
-const VERSION: u64 = 3;
+pub(super) const VERSION: u64 = 4;
 pub(super) const SECTIONS: usize = Section::ALL.len();
 /// Sections start on cache lines.
 const ALIGNMENT: u64 = 64;

@@ -60,7 +60,7 @@ pub fn write_packed(plain: &Mapped, (name, file): (&Path, &File), threads: usize
     let mut places = vec![0u32; order.len()];
     (0..).zip(&order).for_each(|(place, &col)| places[col as usize] = place);
 
-    let mut header = Header { version: Section::ColumnOrder.first_version(), ..plain.header };
+    let mut header = Header { version: Section::ColumnOrder.first_version().max(plain.header.version), ..plain.header };
     for section in [Section::PackedColumns, Section::ColumnOrder] {
         header.lengths[section as usize] = header.implied_length(section) as u64;
     }

@@ -53,11 +53,12 @@ impl Converted {
             Features::Table(coding) => (None, Some(coding.clone())),
         };
         let (labels, classes) = shape.labels.as_ref().map(|codes| (codes.kind, codes.names.clone())).unzip();
+        let is_extended = coding.as_ref().is_some_and(|coding| coding.is_extended());
         let description = serde_json::to_vec(&Description { labels, classes: classes.unwrap_or_default(), coding })?;
         let listed = indices.and_then(|indices| indices.listed());
         let has_several = matches!(labels, Some(LabelKind::Lists | LabelKind::Columns));
         let mut header = Header {
-            version: 1 + u64::from(has_several || shape.has_offsets),
+            version: if is_extended { super::header::VERSION } else { 1 + u64::from(has_several || shape.has_offsets) },
             rows: shape.rows as u64,
             cols: shape.features.len() as u64,
             nonzeros: shape.nonzeros as u64,

@@ -20,7 +20,24 @@ pub(crate) fn tidied(text: &str) -> Cow<'_, str> {
     text.replace(HARD_SPACE, " ").replace("\r\n", "\n").replace('\r', "\n").nfc().collect()
 }
 
-/// The same for texts that differ in case, in the width of their letters or in a last full stop.
+/// The one spelling that stands for a value where no list of the values is at hand: `1` for `1.0`, `true` for `TRUE`.
+/// Hashed models depend on it, so it must never change.
+#[inline]
+pub(crate) fn canonical(text: &str) -> Cow<'_, str> {
+    if let Some(truth) = truth(text) {
+        return if truth { "true" } else { "false" }.into();
+    }
+    let whole = text.ends_with('0').then(|| text.trim_end_matches('0').strip_suffix('.')).flatten();
+    whole.filter(|whole| is_plain_whole(whole)).map_or_else(|| tidied(text), Cow::from)
+}
+
+/// Whether it is a whole number as a program prints one.
+pub(crate) fn is_plain_whole(text: &str) -> bool {
+    let digits = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    (text == "0" || matches!(digits, [b'1'..=b'9', ..])) && digits.iter().all(u8::is_ascii_digit)
+}
+
+/// As [`tidied`], for texts that differ in case, in the width of their letters or in a last full stop.
 pub(crate) fn folded(text: &str) -> String {
     text.trim_end_matches('.').nfkc().flat_map(char::to_lowercase).collect()
 }

@@ -2,8 +2,9 @@
 
 pub(crate) mod cell;
 pub(crate) mod meaning;
+pub(crate) mod missing;
 pub(crate) mod moment;
 pub(crate) mod number;
 pub(crate) mod precision;
-pub(crate) mod text_map;
+pub(crate) mod text_key;
 pub(crate) mod value;

@@ -12,6 +12,7 @@ const SHORT: u64 = 1_000_000;
 /// A cell. Those of a text file are all `Text`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 // With a tag of one byte, a value is copied in odd pieces, and reading it back stalls.
 #[repr(u64)]
 pub enum Value<'a> {
@@ -103,8 +104,8 @@ impl<'a> Value<'a> {
             Self::Text(text) => out.write_str(text),
             Self::Double(number) => write!(out, "{number}"),
             Self::Single(number) => write!(out, "{number}"),
-            Self::Signed(number) => write!(out, "{number}"),
-            Self::Unsigned(number) => write!(out, "{number}"),
+            Self::Signed(number) => out.write_str(itoa::Buffer::new().format(number)),
+            Self::Unsigned(number) => out.write_str(itoa::Buffer::new().format(number)),
             Self::Truth(truth) => out.write_str(if truth { "True" } else { "False" }),
             Self::Moment(unit, number) => {
                 unit.spell(number, out);

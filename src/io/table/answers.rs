@@ -1,4 +1,4 @@
-//! The cells of a row that are no features: its labels, its weight and its offset.
+//! The cells of a row that are no features: its labels, its weight, its offset, its groups, and those to keep.
 
 use std::borrow::Cow;
 
@@ -8,10 +8,12 @@ use super::row::Row;
 use crate::error::Result;
 use crate::io::blocks::block::Block;
 use crate::io::dataset::coding::{Role, Schema};
-use crate::io::options::{Missing, ReadOptions};
+use crate::io::options::ReadOptions;
 use crate::io::spelling::cell::Cell;
-use crate::io::spelling::meaning::tidied;
+use crate::io::spelling::meaning::{canonical, tidied};
+use crate::io::spelling::missing::Missing;
 use crate::io::spelling::number::finite;
+use crate::io::spelling::text_key::TextKey;
 use crate::io::spelling::value::Value;
 
 /// Where a table has them.
@@ -26,6 +28,9 @@ pub(super) struct Answers<'a> {
     weight: Option<usize>,
     offset: Option<usize>,
     exposure: Option<usize>,
+    trials: Option<usize>,
+    groups: Vec<usize>,
+    kept: Vec<usize>,
 }
 
 impl<'a> Answers<'a> {
@@ -45,12 +50,37 @@ impl<'a> Answers<'a> {
         }));
         targets.sort_unstable();
         let targets = targets.into_iter().map(|(_, place)| place).collect();
-        let mut answers = Self { heading, options, missing, predicting, label, targets, weight, offset, exposure };
+        let groups = options
+            .grouped()
+            .filter(|_| !predicting)
+            .map(|(flag, name)| heading.column(flag, name))
+            .collect::<Result<_>>()?;
+        let kept = options.keep.iter().map(|name| heading.column("--keep", name)).collect::<Result<_>>()?;
+        let trials = place_of(Role::Trials);
+        let mut answers = Self {
+            heading,
+            options,
+            missing,
+            predicting,
+            label,
+            targets,
+            weight,
+            offset,
+            exposure,
+            trials,
+            groups,
+            kept,
+        };
         if options.no_label {
             (answers.label, answers.targets) = (None, Vec::new());
         }
         if predicting {
-            answers.take_given_columns(|place| placed().any(|(role, own)| role.width() > 0 && own == Some(place)))?;
+            answers
+                .take_given_columns(|place| placed().any(|(role, own)| role.is_input(false) && own == Some(place)))?;
+        }
+        // Successes mean nothing without their trials, nor those without them.
+        if placed().any(|(role, _)| *role == Role::Trials) && answers.trials.zip(answers.label).is_none() {
+            (answers.trials, answers.label) = (None, None);
         }
         answers.targets.truncate(if answers.targets.iter().any(Option::is_some) { usize::MAX } else { 0 });
         Ok(answers)
@@ -80,7 +110,8 @@ impl<'a> Answers<'a> {
     }
 
     pub fn places(&self) -> impl Iterator<Item = usize> {
-        [self.label, self.weight, self.offset, self.exposure].into_iter().chain(self.targets.iter().copied()).flatten()
+        let single = [self.label, self.weight, self.offset, self.exposure, self.trials].into_iter();
+        single.chain(self.targets.iter().copied()).flatten().chain(self.groups.iter().chain(&self.kept).copied())
     }
 
     /// Closes the open row of `block`. Returns false if it is to be dropped instead.
@@ -98,7 +129,31 @@ impl<'a> Answers<'a> {
         let (offset, exposure) =
             (read(self.offset, "offset", |_| true)?, read(self.exposure, "exposure", |size| size > 0.0)?);
         let offset = offset.into_iter().chain(exposure.map(f64::ln)).reduce(|a, b| a + b);
-        let label = self.label.map_or(Ok(Some(("".into(), f64::NAN))), |place| self.read_label(row, place, buffer))?;
+        let known = block.groups.len();
+        for &place in &self.groups {
+            let value = row.value(place);
+            if !value.is_empty() && value.cell(None) != Cell::Mark {
+                block.groups.push(TextKey::of(&canonical(value.spelling(buffer))));
+            } else if self.missing != Missing::Drop {
+                return Err(self.heading.bad_cell(
+                    row,
+                    place,
+                    "group",
+                    value.cell(None),
+                    "pass --missing drop to leave such rows out",
+                ));
+            }
+        }
+        let (label, weight) = match (self.label, self.trials) {
+            (Some(label), Some(trials)) => {
+                let (rate, trials) = self
+                    .read_rate(row, [label, trials])
+                    .or_else(|error| self.predicting.then_some((0.0, 0.0)).ok_or(error))?;
+                (Some((rate.to_string().into(), rate)), Some(weight.unwrap_or(1.0) * trials))
+            }
+            (Some(place), None) => (self.read_label(row, place, buffer)?, weight),
+            _ => (Some(("".into(), f64::NAN)), weight),
+        };
         let first = block.targets.len();
         for &place in &self.targets {
             let target = read(place, "label", |_| true);
@@ -106,15 +161,34 @@ impl<'a> Answers<'a> {
             block.targets.push(if self.predicting { target.unwrap_or(None) } else { target? }.unwrap_or(f64::NAN));
         }
         let targets = if self.predicting { &[] } else { &block.targets[first..] };
-        let has_gap = weight.iter().chain(&offset).chain(targets).any(|number| number.is_nan());
+        let has_gap = weight.iter().chain(&offset).chain(targets).any(|number| number.is_nan())
+            || block.groups.len() < known + self.groups.len();
         let (Some((spelling, number)), false) = (label, has_gap) else {
             block.targets.truncate(first);
+            block.groups.truncate(known);
             return Ok(false);
         };
+        let cell = |&place: &usize| {
+            Some(row.value(place))
+                .filter(|value| !value.is_empty())
+                .map_or(String::new(), |value| value.spelling(&mut String::new()).into())
+        };
+        block.kept.extend(self.kept.iter().map(cell));
         block.weights.extend(weight);
         block.offsets.extend(offset);
         block.end_row(row.number(), &spelling, number);
         Ok(true)
+    }
+
+    /// The share of successes, and the trials. Those are NaN if the row is to be dropped.
+    fn read_rate(&self, row: &impl Row, [label, trials]: [usize; 2]) -> Result<(f64, f64)> {
+        let successes = self.read_number(row, label, "count of successes", |count| count >= 0.0)?;
+        match self.read_number(row, trials, "count of trials", |count| count >= 0.0)? {
+            trials if successes > trials => {
+                Err(self.heading.fault(row, label, &format!("{successes} successes are more than the {trials} trials")))
+            }
+            trials => Ok((if successes > 0.0 { successes / trials } else { 0.0 }, trials + 0.0 * successes)),
+        }
     }
 
     /// The label's spelling and value, or `None` if its row is to be dropped.

@@ -17,12 +17,13 @@ pub(super) fn choose(schema: &mut Schema, heading: &Heading, body: &Body, option
     }
     let mut keeps_all = options.keep_first_column;
     for (at, column) in schema.columns.iter_mut().enumerate() {
-        let Role::Text { values, base } = &mut column.role else { continue };
+        let Role::Text { values, base, .. } = &mut column.role else { continue };
         let place = match named[at] {
             Some(value) => Levels::new(values).find(value.trim(), heading.decimal).ok_or_else(|| {
                 let (file, value, name, has) = (&heading.file, quote(value), quote(&column.name), list(&*values));
                 Error::Input(format!("{file}: --base {value} is no value of the column {name}, which has {has}"))
             })? as usize,
+            None if options.absorb.contains(&column.name) => continue,
             None if !options.drop_first || values.is_empty() || std::mem::take(&mut keeps_all) => continue,
             None if heading.kinds[at] == Kind::Categories => first(values, &body.categories(at)?),
             None => first(values, &[]),

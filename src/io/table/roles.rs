@@ -6,6 +6,8 @@ use super::heading::{Heading, Kind};
 
 use crate::error::{Error, Result};
 use crate::io::dataset::coding::{Column, Role, Schema, Spelling};
+use crate::io::dataset::terms::cross::Crossed;
+use crate::io::dataset::terms::hashed::MOST_BITS;
 use crate::io::message::{counted, list, quote};
 use crate::io::options::ReadOptions;
 use crate::io::spelling::meaning::tidied;
@@ -15,6 +17,41 @@ const LABEL_NAMES: [&str; 4] = ["label", "target", "class", "y"];
 
 /// For each column of a coding, its place in a file's rows.
 pub(super) type Places = Vec<Option<usize>>;
+
+/// The places of the columns of a cross such as `a:b`.
+pub(super) fn members_of(heading: &Heading, cross: &str) -> Result<Vec<usize>> {
+    let members: Vec<_> = cross.split(':').map(|name| heading.column("--cross", name)).collect::<Result<_>>()?;
+    let refusal =
+        || Error::Setting(format!("--cross {} has one column, and needs two or more, as in a:b", quote(cross)));
+    Some(members).filter(|members| members.len() > 1).ok_or_else(refusal)
+}
+
+/// The crosses, each once, and the places of their columns.
+fn crosses_of(heading: &Heading, options: &ReadOptions) -> Result<(Vec<Crossed>, Vec<usize>)> {
+    let refuse = |cause: String| Err(Error::Setting(cause));
+    match (options.min_count, options.hash_bits) {
+        (Some(_), Some(_)) => {
+            return refuse(
+                "--min-count needs a list of the values, and --hash-bits keeps none; give one of them".into(),
+            );
+        }
+        (_, Some(bits)) if !(1..=MOST_BITS).contains(&bits) => {
+            return refuse(format!("--hash-bits must be from 1 to {MOST_BITS}, not {bits}"));
+        }
+        _ => {}
+    }
+    let (mut crosses, mut places) = (Vec::new(), Vec::new());
+    for given in &options.cross {
+        let members = members_of(heading, given)?;
+        let mut cross =
+            Crossed { columns: members.iter().map(|&at| heading.names[at].clone()).collect(), ..Crossed::default() };
+        cross.columns.sort_unstable();
+        (!crosses.contains(&cross)).then(|| crosses.push(cross));
+        places.extend(members);
+    }
+    crosses.sort_by(|a, b| a.columns.cmp(&b.columns));
+    Ok((crosses, places))
+}
 
 /// The roles that the options and the heading give, with no text values and no means yet. Words count
 /// as numbers until a survey has found what they are.
@@ -27,7 +64,9 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
         ("--weight-column", options.weight_column.as_slice(), Role::Weight),
         ("--offset", options.offset.as_slice(), Role::Offset),
         ("--exposure", options.exposure.as_slice(), Role::Exposure),
+        ("--trials", options.trials.as_slice(), Role::Trials),
         ("--drop", &options.drop, Role::Dropped),
+        ("--absorb", &options.absorb, Role::text()),
         ("--categorical", &options.categorical, Role::text()),
     ];
     for (flag, names, role) in named {
@@ -36,6 +75,19 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
     for (name, _) in &options.base {
         given.push(("--base", heading.column("--base", name)?, Role::text()));
     }
+    // A column that is dropped may still be part of a cross, as text if it is named as that too.
+    let (crosses, crossed) = crosses_of(heading, options)?;
+    let places_of =
+        |flags: &[&str]| Vec::from_iter(given.iter().filter(|given| flags.contains(&given.0)).map(|given| given.1));
+    let (dropped, texts, listed) = (places_of(&["--drop"]), places_of(&["--categorical"]), places_of(&["--absorb"]));
+    let based = places_of(&["--base"]);
+    if let Some(&at) = based.iter().find(|at| options.hash_bits.is_some() || listed.contains(at)) {
+        return Err(Error::Setting(format!(
+            "column {} is hashed or absorbed, and so takes no --base",
+            quote(&heading.names[at])
+        )));
+    }
+    given.retain(|(flag, at, _)| !(*flag == "--categorical" && crossed.contains(at) && dropped.contains(at)));
     for (flag, at, role) in given {
         if let Some((other, _)) = roles[at].replace((flag, role.clone())).filter(|(_, other)| *other != role) {
             return Err(Error::Setting(format!(
@@ -45,6 +97,9 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
         }
     }
     let mut roles: Vec<_> = roles.into_iter().map(|given| given.map(|(_, role)| role)).collect();
+    for name in &options.cluster {
+        roles[heading.column("--cluster", name)?].get_or_insert(Role::Dropped);
+    }
     let is_label = |&at: &usize| roles[at].is_none() && LABEL_NAMES.contains(&&*heading.names[at].to_lowercase());
     let labels: Vec<_> = (0..roles.len()).filter(is_label).collect();
     if let (&[at], None, false) = (&labels[..], &options.label, options.no_label) {
@@ -69,12 +124,41 @@ pub(super) fn assign(heading: &mut Heading, options: &ReadOptions) -> Result<Sch
             _ => Role::number(0.0),
         });
     }
+    for &at in &crossed {
+        let is_number = matches!(heading.kinds[at], Kind::Numbers | Kind::Sparse) && !texts.contains(&at);
+        match &mut roles[at] {
+            Some(role @ Role::Dropped) => *role = Role::Member { text: !is_number },
+            Some(role) if role.is_input(false) => {}
+            _ => {
+                return Err(Error::Setting(format!(
+                    "--cross names {}, which is a label, a weight or an offset",
+                    quote(&heading.names[at])
+                )));
+            }
+        }
+    }
+    for (at, role) in roles.iter_mut().enumerate().filter(|_| options.hash_bits.is_some()) {
+        role.iter_mut()
+            .filter(|role| matches!(role, Role::Text { .. }) && !listed.contains(&at))
+            .for_each(|role| *role = Role::Hashed);
+    }
+    if options.trials.is_some() && !roles.contains(&Some(Role::Label)) {
+        return Err(Error::Setting("--trials needs one label column, which counts the successes".into()));
+    }
     let column = |(name, role): (&String, Role)| Column { name: name.clone(), role };
     let columns: Vec<_> = heading.names.iter().zip(roles.into_iter().flatten()).map(column).collect();
     heading.check_usable(&Vec::from_iter((0..columns.len()).filter(|&at| columns[at].role != Role::Dropped)))?;
     let spelling =
         Spelling { decimal: heading.decimal.filter(|&mark| mark != '.'), first_year: options.first_year, padding: 0 };
-    Ok(Schema { header: heading.has_header, missing: options.missing, spelling, columns })
+    Ok(Schema {
+        header: heading.has_header,
+        missing: options.missing,
+        spelling,
+        columns,
+        crosses,
+        min_count: options.min_count.filter(|&least| least > 1),
+        hash_bits: options.hash_bits,
+    })
 }
 
 /// Finds the columns of `schema` in a file: by name if both have a header, and otherwise by position.
@@ -112,7 +196,9 @@ fn by_name(schema: &Schema, heading: &mut Heading, given: Option<&ReadOptions>) 
     }
     let mut extra: Vec<_> =
         spare.into_values().filter(|&at| !heading.unnamed[at] && heading.kinds[at] != Kind::RowNames).collect();
-    for name in given.into_iter().flat_map(|given| [&given.offset, &given.exposure, &given.weight_column]).flatten() {
+    for name in given.into_iter().flat_map(|given| {
+        [&given.offset, &given.exposure, &given.weight_column].into_iter().flatten().chain(&given.keep)
+    }) {
         extra.retain(|&at| heading.column("", name).ok() != Some(at));
     }
     extra.sort_unstable();

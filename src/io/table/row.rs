@@ -10,6 +10,11 @@ pub(super) trait Row {
     /// The cell of a column that is among the work's `places`.
     fn value(&self, place: usize) -> Value<'_>;
 
+    /// The place of that cell among the spellings that a survey has kept of its column, or a number past them.
+    fn code(&self, _place: usize) -> u32 {
+        u32::MAX
+    }
+
     /// The nonzeros of the work's `sparse_places`, each with its column's position among those.
     fn nonzeros(&self) -> &[(usize, f64)] {
         &[]

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::csv::Layout;
 use super::heading::Heading;
+use super::kept::Kept;
 use super::row::Work;
 use super::typed::{self, Columnar, Frame};
 use crate::error::{Error, Result};
@@ -39,6 +40,10 @@ pub(super) struct Content {
     open: Option<Text>,
     path: Option<PathBuf>,
     copy: Option<File>,
+    /// Its cells, if a survey has had room for them.
+    pub kept: Option<Kept>,
+    /// Whether the next walk is the last.
+    is_last: bool,
 }
 
 impl<'a> Unread<'a> {
@@ -57,7 +62,7 @@ impl<'a> Unread<'a> {
         let (table, is_exact): (Box<dyn Columnar + 'a>, _) = match self {
             Self::Text(text, path) => {
                 let found = Layout::detect(&text, options, known)?;
-                let content = Content { open: Some(text), path, copy: None };
+                let content = Content { open: Some(text), path, copy: None, kept: None, is_last: false };
                 return Ok(found.map(|(heading, layout)| (heading, Body::Text(layout, content.into()))));
             }
             #[cfg(feature = "arrow")]
@@ -79,6 +84,16 @@ impl Body<'_> {
         Ok(())
     }
 
+    pub fn kept(&mut self) -> Option<&mut Kept> {
+        if let Body::Text(_, content) = self { content.kept.as_mut() } else { None }
+    }
+
+    pub fn expect_last_walk(&mut self) {
+        if let Body::Text(_, content) = self {
+            content.is_last = true;
+        }
+    }
+
     /// The categories that a column declares, in their order.
     pub fn categories(&self, place: usize) -> Result<Vec<String>> {
         let Body::Typed(table) = self else { return Ok(Vec::new()) };
@@ -94,9 +109,10 @@ impl Body<'_> {
         take: impl FnMut(&mut W::Output) -> Result<()> + Send,
     ) -> Result<Option<String>> {
         match self {
-            Body::Text(layout, content) => {
-                layout.walk(content.text(&heading.file, options)?, options.threads, work, take)
-            }
+            Body::Text(layout, content) => match &mut content.kept {
+                Some(kept) => kept.walk((options.threads, content.is_last), work, take).map(|()| kept.note.clone()),
+                None => layout.walk(content.text(&heading.file, options)?, options.threads, work, take),
+            },
             Body::Typed(table) => typed::walk(&**table, heading, options.threads, work, take).map(|()| None),
         }
     }

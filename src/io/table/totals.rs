@@ -1,6 +1,6 @@
 //! The sums of a table's features, and the last row, which in a spreadsheet often holds them.
 
-use super::survey::SUM_SCALE;
+use super::tally::SUM_SCALE;
 use crate::error::{Error, Result};
 use crate::io::blocks::block::Block;
 use crate::io::dataset::coding::{Role, Schema};
@@ -15,8 +15,11 @@ const LEAST_WHOLE_SUM: f64 = 10.0;
 
 #[derive(Default)]
 pub(super) struct Totals {
-    /// By key, over all tables, and scaled.
+    /// By key, over all tables, and scaled. Only the keys of columns of numbers are summed.
     pub sums: Vec<f64>,
+    is_number: Vec<bool>,
+    /// A bit for each feature that some row has, if those are asked for.
+    used: Vec<u64>,
     pub rows: usize,
     /// The key of each column of numbers, with its sum before this table.
     numbers: Vec<(usize, f64)>,
@@ -43,15 +46,45 @@ fn keyed(schema: &Schema) -> impl Iterator<Item = (usize, &Role)> {
 }
 
 impl Totals {
-    pub fn new(schema: &Schema) -> Self {
-        let numbers = keyed(schema).filter(|(_, role)| matches!(role, Role::Number { .. }));
-        let sums = vec![0.0; schema.columns.iter().map(|column| column.role.width()).sum()];
-        Self { sums, numbers: numbers.map(|(key, _)| (key, 0.0)).collect(), ..Self::default() }
+    pub fn new(schema: &Schema, finds_used: bool) -> Self {
+        let numbers = Vec::from_iter(
+            keyed(schema).filter(|(_, role)| matches!(role, Role::Number { .. })).map(|(key, _)| (key, 0.0)),
+        );
+        let mut is_number = vec![false; numbers.last().map_or(0, |last| last.0 + 1)];
+        numbers.iter().for_each(|&(key, _)| is_number[key] = true);
+        let width = if finds_used { schema.terms().map(|term| term.width()).sum::<usize>() } else { 0 };
+        Self {
+            sums: vec![0.0; is_number.len()],
+            is_number,
+            numbers,
+            used: vec![0; width.div_ceil(64)],
+            ..Self::default()
+        }
+    }
+
+    pub fn is_used(&self, key: usize) -> bool {
+        self.used[key / 64] >> (key % 64) & 1 == 1
+    }
+
+    /// How many features are, from this one on.
+    pub fn used_from(&self, first: usize) -> usize {
+        let before = (first / 64 * 64..first).filter(|&key| self.is_used(key)).count();
+        self.used[first / 64..].iter().map(|word| word.count_ones() as usize).sum::<usize>() - before
     }
 
     pub fn add(&mut self, block: &Block) {
         let (table, Some(row)) = (&mut self.table, block.rows.last()) else { return };
-        block.keys.iter().zip(&block.values).for_each(|(&key, value)| self.sums[key as usize] += value * SUM_SCALE);
+        if !self.numbers.is_empty() {
+            let entries = block
+                .keys
+                .iter()
+                .zip(&block.values)
+                .filter(|&(&key, _)| self.is_number.get(key as usize) == Some(&true));
+            entries.for_each(|(&key, value)| self.sums[key as usize] += value * SUM_SCALE);
+        }
+        if !self.used.is_empty() {
+            block.keys.iter().for_each(|&key| self.used[key as usize / 64] |= 1 << (key % 64));
+        }
         (self.rows, table.rows) = (self.rows + block.rows.len(), table.rows + block.rows.len());
         table.label_sum += block.rows.iter().map(|row| row.number * SUM_SCALE).sum::<f64>();
         (table.last_place, table.last_label) = (block.place(row), (block.label(row).to_owned(), row.number));

@@ -9,7 +9,7 @@ use std::ops::Range;
 use svrg_kernels::Isa;
 
 use super::audit::LAST_DIGITS;
-use super::system::System;
+use super::system::{MANY_WEIGHTS, System};
 use crate::objective::{Context, Passes, Problem, RowHessians};
 use crate::runtime::{even_parts, split, zeros};
 
@@ -39,7 +39,11 @@ impl Movers {
     pub fn stride(self, problem: &Problem, weights: usize) -> usize {
         let n = problem.x.rows();
         let wanted = (n / THINNING).max(LEAST_ROWS + ROWS_PER_COLUMN * weights.div_ceil(problem.outputs));
-        if self == Movers::All { 1 } else { n.div_ceil(wanted).max(1) }
+        if self == Movers::All || (weights >= MANY_WEIGHTS && !problem.x.is_dense()) {
+            1
+        } else {
+            n.div_ceil(wanted).max(1)
+        }
     }
 }
 

@@ -23,6 +23,7 @@ use self::balance::{Imbalance, Movers, Rooms, balance};
 use self::rounding::DualSums;
 pub(crate) use self::rounding::{Doubt, rounding_of_sum};
 pub(crate) use self::scaling::balanced_by_scaling;
+use self::separation::Separation;
 use super::{Context, ListedPass, Passes, Snapshot};
 use crate::runtime::{unless_stopped, zeros};
 
@@ -109,12 +110,12 @@ pub(crate) fn certify(cx: &Context, passes: &mut Passes, primal: Primal, dual: D
         .unwrap_or(Assessment::of(primal.objective))
 }
 
-/// The columns whose free weights separate some rows, at the point of a fit that has found that there are such.
-pub(crate) fn separating_columns(cx: &Context, point: Vec<f64>) -> Vec<usize> {
+/// How free weights separate some rows, at the point of a fit that has found that there are such.
+pub(crate) fn separation_at(cx: &Context, point: Vec<f64>) -> Separation {
     let (mut passes, mut at) = (Passes::new(cx), Snapshot::new(cx, point));
     at.evaluate(cx, &mut passes);
     let certifier = Certifier::new(cx, &passes, at.primal(), at.derivative());
-    unless_stopped(|| certifier.separating_columns(&certifier.audited(&passes, Movers::All, true).1))
+    unless_stopped(|| certifier.separation(&certifier.audited(&passes, Movers::All, true).1))
         .flatten()
         .unwrap_or_default()
 }
@@ -249,11 +250,11 @@ impl<'c> Certifier<'c> {
             passes.price_of_imbalance = cost / square;
         }
         let is_ending = need == Need::Certain || found.gap.is_some_and(|gap| gap <= self.target);
-        Assessment { is_separated: is_ending && self.separating_columns(&duals).is_some(), ..found }
+        Assessment { is_separated: is_ending && self.separation(&duals).is_some(), ..found }
     }
 
-    fn separating_columns(&self, duals: &[f64]) -> Option<Vec<usize>> {
-        separation::separating_columns(self.cx, &self.free, self.primal, (duals, &self.sums))
+    fn separation(&self, duals: &[f64]) -> Option<Separation> {
+        separation::find(self.cx, &self.free, self.primal, (duals, &self.sums))
     }
 
     /// Balances θ and audits it in turn, and returns the last θ too. If the engine's image `is_trusted`, no audit is
@@ -262,7 +263,7 @@ impl<'c> Certifier<'c> {
         let (cx, problem, point) = (self.cx, &self.cx.problem, self.primal.point);
         let (mut duals, mut pinned, mut best) = (cx.team.cloned(self.dual.values), self.free.clone(), None);
         let mut is_balanced = true;
-        if is_trusted {
+        if is_trusted && !passes.expects_balance {
             let imbalance = Imbalance { weights: &pinned, excess: self.dual.image, allowances: None };
             is_balanced = balance(cx, passes, (self.rooms(), movers), imbalance, &mut duals);
         }

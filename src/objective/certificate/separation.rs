@@ -29,13 +29,21 @@ const SURVIVING: f64 = 1e-4;
 /// A column is no part of the direction if it does less than this share of the largest move.
 const UNNAMED: f64 = 1e-5;
 
-/// The columns of such a direction, those that move the rows most first, if there is one.
-pub(super) fn separating_columns(
+/// Such a direction.
+#[derive(Default)]
+pub(crate) struct Separation {
+    /// Those that move the rows most come first.
+    pub columns: Vec<usize>,
+    /// This process's rows that it moves.
+    pub rows: Vec<u32>,
+}
+
+pub(super) fn find(
     cx: &Context,
     free: &[usize],
     primal: Primal,
     (duals, sums): (&[f64], &DualSums),
-) -> Option<Vec<usize>> {
+) -> Option<Separation> {
     let (problem, k, mass) = (&cx.problem, cx.problem.outputs, sums.mass);
     // The side towards which a suspect may move, and 0 for any other.
     let side = |row: usize, output: usize| match problem.share(row) {
@@ -63,13 +71,13 @@ pub(super) fn separating_columns(
     among(1)
 }
 
-struct Search {
-    system: System,
+struct Search<'s> {
+    system: System<'s>,
     sides: Vec<f64>,
 }
 
-impl Search {
-    fn new(cx: &Context, free: &[usize], rows: Vec<u32>, sides: Vec<f64>) -> Self {
+impl<'s> Search<'s> {
+    fn new(cx: &Context<'s>, free: &[usize], rows: Vec<u32>, sides: Vec<f64>) -> Self {
         let (k, is_coupled) = (cx.problem.outputs, cx.problem.outputs > 1 && cx.problem.loss.couples_outputs());
         let mut curvatures: Vec<_> = sides.iter().map(|&side| if side == 0.0 { 1.0 } else { LIGHT }).collect();
         for shares in curvatures.chunks_exact_mut(k).filter(|_| is_coupled) {
@@ -90,7 +98,7 @@ impl Search {
         moves
     }
 
-    fn run(mut self, cx: &Context, free: &[usize], primal: Primal) -> Option<Vec<usize>> {
+    fn run(mut self, cx: &Context<'s>, free: &[usize], primal: Primal) -> Option<Separation> {
         let (problem, k) = (&cx.problem, cx.problem.outputs);
         // The fit has been going that way itself, which makes its margins a good first guess.
         let margins = self.system.hessians.rows.iter().flat_map(|&row| &primal.margins[row as usize * k..][..k]);
@@ -114,7 +122,11 @@ impl Search {
             if right < FADED || right.is_nan() {
                 return None;
             } else if wrong <= SLIGHT * right {
-                return self.survives(cx, &step, right).then(|| self.columns(cx, primal.point, step, right))?;
+                let columns =
+                    self.survives(cx, &step, right).then(|| self.columns(cx, primal.point, step, right))??;
+                let moved = self.system.hessians.rows.iter().zip(wanted.chunks_exact(k));
+                let moved = moved.filter(|(_, moves)| cx.isa.largest_size(moves) > UNNAMED * right);
+                return Some(Separation { columns, rows: moved.map(|(&row, _)| row).collect() });
             } else if round.is_multiple_of(ROUNDS) {
                 // Rounds alone would take long to bring them to rest.
                 self.sides

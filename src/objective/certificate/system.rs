@@ -1,13 +1,15 @@
 //! The linear system X̃ᵀ·H·X̃·δ = pull, over the intercepts and some of the weights, for given row Hessians H.
 //!
-//! Where a factor is dear, conjugate gradients under the diagonal go first, for as long as the factor would take.
+//! On a table of IDs, one ID column is eliminated. Elsewhere, if a factor is dear, conjugate gradients under the diagonal go first, for as long as the factor would take.
 
 use svrg_kernels::{OwnedMatrix, Precision, Rows};
 
 use crate::design::select;
-use crate::objective::{Context, ListedPass, Problem, RowHessians, Stop, conjugate_gradients};
+use crate::objective::{Context, ListedPass, Problem, Reached, Reduced, RowHessians, Stop, conjugate_gradients};
 use crate::runtime::{SparseFactor, even_parts, zeros};
 
+/// From this many free weights on, most are taken to be those of IDs, which have few rows each.
+pub(super) const MANY_WEIGHTS: usize = 400;
 /// With more unknowns than this, the system is too large to factor.
 const MOST_FACTORED: usize = 8192;
 /// The steps of conjugate gradients under a factor, and under the diagonal where there can be none.
@@ -21,7 +23,7 @@ const PRODUCT_SPEED: f64 = 8.0;
 const LEAST_WORK: usize = 1 << 16;
 
 /// Its vectors are laid out as points that have only its columns.
-pub(super) struct System {
+pub(super) struct System<'s> {
     pub hessians: RowHessians,
     /// The place of each unknown in a whole point, or `None` if it is held at 0.
     pub places: Vec<Option<usize>>,
@@ -31,11 +33,12 @@ pub(super) struct System {
     copy: Option<OwnedMatrix>,
     rows: Vec<u32>,
     factor: Option<SparseFactor>,
+    reduced: Option<Reduced<'s>>,
 }
 
-impl System {
+impl<'s> System<'s> {
     /// `weights` are places in a point, in rising order.
-    pub fn new(cx: &Context, weights: &[usize], hessians: RowHessians) -> Self {
+    pub fn new(cx: &Context<'s>, weights: &[usize], hessians: RowHessians) -> Self {
         let (problem, k, count) = (&cx.problem, cx.problem.outputs, hessians.rows.len());
         let mut cols: Vec<_> = weights.iter().map(|at| (at / k) as u32).collect();
         cols.dedup();
@@ -53,7 +56,8 @@ impl System {
             .map(|at| weights.binary_search(&at).is_ok().then_some(at))
             .chain((problem.weight_count()..problem.point_len()).map(|at| problem.intercept.then_some(at)))
             .collect();
-        let mut system = Self { hessians, places, diagonal: Vec::new(), copy, rows, factor: None };
+        let reduced = reduced(cx, weights, &hessians);
+        let mut system = Self { hessians, places, diagonal: Vec::new(), copy, rows, factor: None, reduced };
         system.diagonal = RowHessians::diagonal(&system.narrow(cx), &system.rows, &system.hessians.weights(cx));
         system
     }
@@ -110,6 +114,18 @@ impl System {
     /// A δ that leaves each entry of the pull within its tolerance, as nearly as can be. A factor does that at once
     /// unless columns nearly depend on one another, so only a `stubborn` pull gets further steps.
     pub fn solve(&mut self, cx: &Context, pull: &[f64], tolerances: &[f64], is_stubborn: bool) -> Vec<f64> {
+        if let Some(reduced) = &mut self.reduced {
+            let [whole, tolerances] = [pull, tolerances].map(|own| {
+                let mut whole = zeros(cx.problem.point_len());
+                self.places.iter().zip(own).for_each(|(place, &own)| place.iter().for_each(|&at| whole[at] = own));
+                whole
+            });
+            let is_met = |Reached { columns, residual, .. }: Reached| {
+                columns.iter().zip(residual).all(|(&col, left)| left.abs() <= tolerances[col as usize])
+            };
+            let step = reduced.solve(cx, &whole, &is_met);
+            return self.gather(&step);
+        }
         if self.factor.is_none() {
             let steps = self.steps_before_factor(cx);
             if steps >= LEAST_STEPS {
@@ -172,6 +188,20 @@ impl System {
         });
         (step, steps.is_some())
     }
+}
+
+/// The system with an ID column eliminated, if there is one and the weights are many.
+fn reduced<'s>(cx: &Context<'s>, weights: &[usize], hessians: &RowHessians) -> Option<Reduced<'s>> {
+    let problem = &cx.problem;
+    let is_plain = problem.outputs == 1 && cx.cluster.is_none() && weights.len() >= MANY_WEIGHTS;
+    (is_plain && problem.design.matrix().cols() == problem.x.cols())
+        .then(|| problem.design.prospect(cx.workers()))??;
+    let (mut of_rows, mut extras) = (zeros(problem.x.rows()), vec![f64::INFINITY; problem.point_len()]);
+    let of_movers = hessians.factors.iter().zip(&hessians.curvatures);
+    hessians.rows.iter().zip(of_movers).for_each(|(&row, (factor, h))| of_rows[row as usize] = factor * h);
+    weights.iter().chain([&problem.x.cols()]).for_each(|&col| extras[col] = 0.0);
+    let grouped = problem.design.grouped(cx.workers(), problem.intercept);
+    cx.meter.charging(PRODUCT_SPEED, || Reduced::new(cx, grouped, of_rows, &|col| extras[col], 0))
 }
 
 /// The system of the intercepts alone, which many classes make too dear to form pair by pair.

@@ -4,6 +4,7 @@
 //! the derivative would, and equals it at the optimum. Every loss is 0 or more, and so θ = 0 is
 //! always allowed, as is any θ between 0 and one that is.
 
+mod binomial;
 mod catalogue;
 mod exponential;
 mod gamma;
@@ -17,6 +18,7 @@ mod tweedie;
 
 use svrg_kernels::Isa;
 
+pub(crate) use binomial::Binomial;
 pub use catalogue::Loss;
 pub(crate) use piecewise::{Piecewise, Ramp};
 

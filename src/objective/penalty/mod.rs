@@ -36,7 +36,9 @@ pub(crate) struct Excess {
 
 impl<'a> Regulariser<'a> {
     pub fn new(strengths: ElasticNet, shape: Option<&'a Shape>, (cols, outputs): (usize, usize)) -> Self {
-        Self { strengths, shape, cols, outputs }
+        // Factors on nothing are no shape, and a fit is quicker without one.
+        let matters = |shape: &&Shape| strengths.l2 + strengths.l1 > 0.0 || shape.joins_outputs || shape.has_bounds();
+        Self { strengths, shape: shape.filter(matters), cols, outputs }
     }
 
     /// The same penalty on a point of another size.

@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use crate::objective::Context;
 use crate::solvers::batches::offer as batches;
 use crate::solvers::costs::Costs;
+use crate::solvers::effects::offer as effects;
 use crate::solvers::gram::offer as gram;
 use crate::solvers::interior::offer as interior;
 use crate::solvers::method::Method;
@@ -22,6 +23,7 @@ const ENGINES: &[Bidder] = &[
     newton::shared,
     newton::by_class,
     newton::iterative,
+    effects::offer,
     working_set::offer,
     sdca::offer,
     batches::offer,

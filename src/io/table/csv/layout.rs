@@ -202,9 +202,16 @@ fn given_decimal(options: &ReadOptions) -> Result<Option<char>> {
 }
 
 fn expected_names(options: &ReadOptions, known: Option<&Schema>) -> HashSet<String> {
-    let single = [&options.label, &options.weight_column, &options.offset, &options.exposure].into_iter().flatten();
+    let single = [&options.label, &options.weight_column, &options.offset, &options.exposure, &options.trials]
+        .into_iter()
+        .flatten();
     let labels = options.label.iter().flat_map(|names| names.split(',').map(str::trim));
-    let given = single.chain(&options.drop).chain(&options.categorical).map(String::as_str).chain(labels);
+    let given = single
+        .chain(&options.drop)
+        .chain(&options.categorical)
+        .chain(&options.absorb)
+        .map(String::as_str)
+        .chain(labels);
     let remembered = known.iter().filter(|schema| schema.header).flat_map(|schema| &schema.columns);
     let given = given.filter(|name| *name != "last");
     given.chain(remembered.map(|column| column.name.as_str())).map(|name| name.to_lowercase()).collect()

@@ -134,9 +134,28 @@ impl<'a> Records<'a> {
         Ok(more)
     }
 
-    #[inline]
+    /// The bytes before the cell's end. Cells are too short for `memchr` to pay, so this looks at eight at a time.
+    #[inline(always)]
+    fn cell_len(&self) -> usize {
+        const ONES: u64 = u64::from_le_bytes([1; 8]);
+        let (words, _) = self.rest.as_bytes().as_chunks();
+        let marks = |word: u64, byte: u8| {
+            (word ^ (ONES * u64::from(byte))).wrapping_sub(ONES) & !(word ^ (ONES * u64::from(byte))) & (ONES << 7)
+        };
+        let words = words.iter().map(|&word| u64::from_le_bytes(word)).take_while(|_| self.delimiter != BLANKS);
+        let mut len = 0;
+        for found in words.map(|word| marks(word, self.delimiter) | marks(word, b'\n')) {
+            if found != 0 {
+                return len + found.trailing_zeros() as usize / 8;
+            }
+            len += 8;
+        }
+        len + self.rest.as_bytes()[len..].iter().take_while(|&&byte| !ends_cell(byte, self.delimiter)).count()
+    }
+
+    #[inline(always)]
     fn up_to_delimiter(&mut self) -> (&'a str, bool) {
-        let len = self.rest.bytes().take_while(|&byte| !ends_cell(byte, self.delimiter)).count();
+        let len = self.cell_len();
         let (cell, more) = (&self.rest[..len], self.rest.as_bytes().get(len).is_some_and(|&end| end != b'\n'));
         self.rest = self.rest.get(len + 1..).unwrap_or("");
         let is_bare = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_graphic);

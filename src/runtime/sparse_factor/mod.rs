@@ -3,8 +3,11 @@
 //! The unknown with the fewest neighbours is eliminated first, which joins those neighbours to one another
 //! (the minimum degree rule). What is left once even the fewest are many gets a dense factor.
 
+mod graph;
+
 use svrg_kernels::Precision;
 
+pub(crate) use self::graph::Graph;
 use super::{Factor, Workers};
 use crate::runtime::zeros;
 
