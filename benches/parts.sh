@@ -4,6 +4,8 @@
 race() { with_package && timed python "benches/peers/$1" "${@:2}" -o bench-results; }
 part_single_fits() { race compare.py --data data; }
 part_jobs() { race jobs.py jobs; }
+part_large() { race jobs.py large --cap 45; }
+part_tables() { with_command && race tables.py; }
 part_models() { race jobs.py models; }
 part_growth() { race jobs.py growth; }
 

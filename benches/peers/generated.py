@@ -72,6 +72,30 @@ def categories(rng: Generator, rows: int, sizes: list[int]) -> Ints:
     return np.column_stack([np.unique(column, return_inverse=True)[1] for column in levels])
 
 
+def log_of_clicks(rng: Generator, rows: int) -> tuple[Ints, Ints]:
+    """Three long-tailed IDs, five coarser attributes that follow from each, and 18 small fields; and the clicks."""
+    fields = []
+    for count in (4 * rows, rows // 5, rows // 2):
+        fields.append((count ** rng.random(rows)).astype(np.int64))
+        for _ in range(5):
+            coarser = max(3, int(count**0.75))
+            fields.append((coarser ** rng.random(count)).astype(np.int64)[fields[-1]])
+            count = coarser
+    levels = np.column_stack([*(np.unique(field, return_inverse=True)[1] for field in fields)])
+    levels = np.hstack([levels, categories(rng, rows, [3, 7, 24, 40, 60, 90] * 3)])
+    return levels, coin(rng, 1.2 * signal(rng, one_hot(levels)) - 1.4)
+
+
+def careers(rng: Generator, rows: int, movers: float) -> Ints:
+    """Each row's worker, firm and year. This share of the workers move in a year, and the fewer, the less far."""
+    shape, firms = (rows // 10, 10), max(2, rows // 200)
+    jumps = np.where(rng.random(shape) < movers, rng.laplace(0, 1 + firms * movers**3, shape), 0)
+    jumps[:, 0] = rng.integers(0, firms, shape[0])
+    worker, year = np.indices(shape).reshape(2, -1)
+    firm = np.unique(np.rint(jumps).cumsum(axis=1).ravel() % firms, return_inverse=True)[1]
+    return np.column_stack([worker, firm, year])
+
+
 def one_hot(levels: Ints) -> Any:
     starts = np.cumsum([0, *(levels.max(axis=0) + 1)])
     indices, ends = (levels + starts[:-1]).ravel(), np.arange(0, levels.size + 1, levels.shape[1])

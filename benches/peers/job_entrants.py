@@ -1,6 +1,6 @@
 """Each entrant turns (job, threads) into `fit(tol) -> answer`. Only `fit` is timed.
 
-The data is handed over as a user has it. LIBLINEAR, glmnet, glum and celer get theirs converted beforehand.
+The data is handed over as a user has it. LIBLINEAR, glmnet, glum, celer and within get theirs converted beforehand.
 """
 
 import subprocess
@@ -73,7 +73,7 @@ def ours(job: Job, threads: int) -> Fit:
     if len(job.strengths) > 1 and not job.folds:
         return svrg_path(job, threads)
     make, offset = estimator(svrg, job), {} if job.offset is None else {"offset": job.offset}
-    mix = {"l1_ratio": job.l1_ratio} if job.levels is not None else {}
+    mix = {"l1_ratio": job.l1_ratio} if job.loss in ("logistic", "poisson", "gamma", "tweedie") else {}
     return lambda tol: answer_of(job, make(tol=tol, n_jobs=threads, **mix).fit(job.X, job.y, **offset))
 
 
@@ -170,6 +170,14 @@ def celer(_: str, job: Job, threads: int) -> Fit:
     return fit
 
 
+def within(_: str, job: Job, threads: int) -> Fit:
+    """It has no penalty, so it suits only a job whose own is slight."""
+    from within import LsmrOptions, solve
+
+    levels = np.asfortranarray(job.levels, np.uint32)
+    return lambda tol: [(solve(levels, job.y, options=LsmrOptions(tol=tol, maxiter=MANY_ITERATIONS)).x[:, None], 0.0)]
+
+
 def glmnet(_: str, job: Job, threads: int) -> Fit:
     X, cols = job.X.tocsc() if sp.issparse(job.X) else job.X, job.X.shape[1]
     arrays = {"indices": X.indices, "starts": X.indptr, "values": X.data} if sp.issparse(X) else {"values": X.T}
@@ -200,5 +208,5 @@ def glmnet(_: str, job: Job, threads: int) -> Fit:
 def peer(name: str) -> Callable[[Job, int], Fit]:
     """A name is that of a package, then of its solver or layout if it has several."""
     package, _, variant = name.partition(" ")
-    known = (sklearn, sklearnex, liblinear, cyanure, glum, celer, glmnet)
+    known = (sklearn, sklearnex, liblinear, cyanure, glum, celer, within, glmnet)
     return partial({make.__name__: make for make in known}[package], variant)

@@ -137,6 +137,25 @@ def group_path(rng: Generator, rows: int = 500) -> Job:
     return Job("30 group lassos, groups of 10", X, y, "squared", strengths, peers, 1.0, False, group_size=size)
 
 
+def clicks(rng: Generator, rows: int = 400_000, l1_ratio: float = 0.0) -> Job:
+    levels, y = generated.log_of_clicks(rng, rows)
+    about, peer = f"a log of 36 IDs, L{2 - l1_ratio:.0f}", "liblinear 6" if l1_ratio else "liblinear 0"
+    return Job(about, generated.one_hot(levels), y, "logistic", by_cost(rows, 0.5), {peer: 1e-3}, l1_ratio, False)
+
+
+def ratings(rng: Generator, rows: int = 1_000_000) -> Job:
+    X = generated.one_hot(generated.categories(rng, rows, [rows // 30, rows // 100]))
+    y, peers = 7 + generated.signal(rng, X) + rng.normal(size=rows), {"sklearn sparse_cg": 1e-3}
+    return Job("a user's and an item's effect", X, y, "squared", by_cost(rows, 0.2), peers)
+
+
+def wages(movers: float, rng: Generator, rows: int = 2_000_000) -> Job:
+    levels = generated.careers(rng, rows, movers)
+    X, about = generated.one_hot(levels), f"workers, firms and years; {movers:.0%} move"
+    y = generated.signal(rng, X) + 0.5 * rng.normal(size=len(levels))
+    return Job(about, X, y, "squared", by_cost(rows, 1e6), {"within": 1e-4}, intercept=False, levels=levels)
+
+
 JOBS: dict[str, Callable[..., Job]] = {
     "probe": probe,
     "probe-cv": probe_cv,
@@ -154,6 +173,14 @@ JOBS: dict[str, Callable[..., Job]] = {
     "markers-cv": partial(markers, rows=400, cols=6000, folds=5),
     "census-path": census_path,
     "claims": partial(insurance, "poisson", 0.0, {LBFGS: 1e-4, NEWTON: 1e-3}),
+}
+
+LARGE: dict[str, Callable[..., Job]] = {
+    "clicks": clicks,
+    "clicks-l1": partial(clicks, rows=100_000, l1_ratio=1.0),
+    "ratings": ratings,
+    "wages": partial(wages, 0.5),
+    "wages-few-movers": partial(wages, 0.05),
 }
 
 GLUM = {"glum categorical": 3e-3, "glum sparse": 3e-3}
@@ -178,4 +205,8 @@ GROWTH = [
     ("frame", "rows"),
     ("census-path", "rows"),
     ("claims", "rows"),
+    ("clicks", "rows"),
+    ("ratings", "rows"),
+    ("wages", "rows"),
+    ("wages-few-movers", "rows"),
 ]

@@ -2,6 +2,7 @@
 """Seconds and memory of whole jobs, for svrg and its peers on the same generated data in one run.
 
 jobs     many classes, labels or targets, paths and cross-validation, with a looser target for the peers
+large    large tables of IDs, by the same rules
 models   count, cost, quantile and group models, with the same target for all
 growth   svrg alone, at a tenth of the rows, classes or labels and at all of them
 """
@@ -18,7 +19,7 @@ import numpy as np
 import report
 from contest import Attempt, Floats, Timing, Try
 from job import Job
-from job_list import GROWTH, JOBS, MODELS
+from job_list import GROWTH, JOBS, LARGE, MODELS
 
 # The default tolerance of svrg, which is also its target, and that of the fit that gives the reference values.
 TOL, TIGHT = 1e-6, 1e-8
@@ -36,11 +37,15 @@ PAGES = {
         f"{TARGETS.format(LOOSE)} In a cross-validation, the best mean held-out loss must be within {HELD_OUT:g} for "
         f"all. {MEMORY} The data is generated, but for `small`.",
     ),
+    "large": ("Large tables of IDs", f"{TARGETS.format(LOOSE)} {MEMORY} The data is generated."),
     "models": (
         "Count, cost, quantile and group models",
         f"{TARGETS.format(TOL)} {MEMORY} The data is generated. Only the peer named was run.",
     ),
-    "growth": ("Ten times the size", f"svrg at its default tolerance, on the data of the whole jobs. {MEMORY}"),
+    "growth": (
+        "Ten times the size",
+        f"svrg at its default tolerance, on the data of the whole and large jobs. {MEMORY}",
+    ),
 }
 
 
@@ -94,7 +99,7 @@ def growth(names: list[str], options: argparse.Namespace) -> str:
 
     def timing(name: str, size: str) -> Timing:
         if (name, size) not in timings:
-            job = make(JOBS[name], options.scale, **{size: 10} if size else {})
+            job = make((JOBS | LARGE)[name], options.scale, **{size: 10} if size else {})
             best, run = time_ours(job, options.threads)
             found = run.timing(lambda each: error(job, best, each.values) <= TOL)
             timings[name, size] = report.progress(f"{name}, a tenth of the {size}" if size else name, run, found)
@@ -116,7 +121,8 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="the jobs to run, if not all")
     parser.add_argument("--scale", type=float, default=1, help="a factor on the rows of each job")
     options = parser.parse_args()
-    makers, target = (MODELS, TOL) if options.table == "models" else (JOBS, LOOSE)
+    makers = {"jobs": JOBS, "large": LARGE, "models": MODELS, "growth": JOBS | LARGE}[options.table]
+    target = TOL if options.table == "models" else LOOSE
     if unknown := set(options.names) - set(makers):
         parser.error(f"there is no job {min(unknown)}; choose from {', '.join(makers)}")
     names = options.names or list(makers)

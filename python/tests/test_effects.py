@@ -43,7 +43,7 @@ def twin(frame, loss):
 
 def sandwich(inverse, scores, groups):
     sums = pd.DataFrame(scores).groupby(np.asarray(groups)).sum().to_numpy()
-    return np.diag(inverse @ sums.T @ sums @ inverse)[:3]
+    return (inverse @ sums.T @ sums @ inverse)[:3, :3]
 
 
 def fitted(frame, loss, **settings):
@@ -59,6 +59,9 @@ def test_estimates_and_clustered_errors_are_those_of_the_dummies(loss, cluster):
     variance = sum(sandwich(inverse, scores, frame[name]) for name in cluster)
     if len(cluster) == 2:
         variance -= sandwich(inverse, scores, frame.region * 100 + frame.firm)
+    sizes = np.outer(*[np.sqrt(np.diag(variance))] * 2)
+    values, vectors = np.linalg.eigh(variance / sizes)
+    variance = np.diag(sizes * (vectors * np.maximum(values, 0) @ vectors.T)).copy()
     # Effects that are nested in the clusters cost no degrees of freedom.
     rows, unknowns, groups = len(frame), len(right) - 24 * ("firm" in cluster), frame[cluster].nunique().min()
     variance *= groups / (groups - 1) * (rows - 1) / (rows - unknowns)
@@ -97,8 +100,13 @@ def test_singletons_and_separated_levels_change_nothing(loss):
 
 def test_a_regressor_that_the_effects_explain_is_named():
     frame = panel("squared").assign(height=lambda own: 150.5 + own.worker)
-    with pytest.raises(ValueError, match="height"):
-        fitted(frame, "squared", cluster=["firm"])
+    found, plain = (fitted(rows, "squared", cluster=["firm"]) for rows in (frame, frame.drop(columns="height")))
+    assert found.status == "converged" and any("height" in note for note in found.notes)
+    assert_allclose(found.coefficients()["error"], plain.coefficients()["error"], rtol=1e-6)
+
+
+def test_least_squares_is_proven_though_the_effects_repeat_the_intercept():
+    assert {fitted(panel("squared", seed=seed), "squared").status for seed in range(30)} == {"converged"}
 
 
 def test_the_command_agrees(command, tmp_path):

@@ -24,7 +24,9 @@ def log(seed=0, rows=1200):
     user, site, bid = random.zipf(1.5, rows) % 200, random.integers(0, 6, rows), random.uniform(1, 2, rows)
     score = np.sin(user) + np.cos(site) * bid - 1
     columns = {"user": [f"u{at}" for at in user], "site": [f"s:{at}" for at in site], "bid": bid}
-    return pd.DataFrame(columns).assign(hour=random.choice(["am", "pm"], rows), y=1 * (random.logistic(size=rows) < score))
+    return pd.DataFrame(columns).assign(
+        hour=random.choice(["am", "pm"], rows), y=1 * (random.logistic(size=rows) < score)
+    )
 
 
 def flags(coding):
@@ -169,7 +171,7 @@ def test_predict_keeps_columns_and_says_what_it_met(months, command):
     assert told["unseen"] == {"user": (~june.user.isin(may.user)).sum()}
     assert_allclose([told["mean_prediction"], told["mean_label"]], [chances.mean(), june.y[200:].mean()])
     described = json.loads(command("info", "m", "--json"))
-    assert described["training"]["rows"] == 1200 and "user" in command("info", "m")
+    assert described["rows"] == 1200 and "user" in command("info", "m")
 
 
 def test_a_live_pipe_is_answered_row_by_row(months, command, program):
@@ -180,5 +182,6 @@ def test_a_live_pipe_is_answered_row_by_row(months, command, program):
         server.stdin.write(header)
         for row, score in zip(rows[:4], right, strict=False):
             print(row, end="", file=server.stdin, flush=True)
-            assert select.select([server.stdout], [], [], 60)[0] and float(server.stdout.readline()) == score
+            assert select.select([server.stdout], [], [], 60)[0]
+            assert float(server.stdout.readline()) == pytest.approx(score, abs=1e-14)
     assert server.returncode == 0

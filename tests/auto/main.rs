@@ -3,6 +3,7 @@
 mod batches;
 mod case;
 mod certificate;
+mod effects;
 mod gauntlet;
 mod optima;
 mod oracle;

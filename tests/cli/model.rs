@@ -48,7 +48,7 @@ fn files_of_format_1_keep_their_meaning() {
 fn a_file_that_lies_is_refused_with_the_cause() {
     assert!(Model::from_bytes(format!("\u{feff} {SMALL}").as_bytes()).is_ok());
     let lies = [
-        (r#""format":1"#, r#""format":3"#, "format 3"),
+        (r#""format":1"#, r#""format":4"#, "format 4"),
         (r#""format":1,"loss":"hinge""#, r#""loss":{},"format":7"#, "format 7"),
         (r#""format":1,"#, "", "format"),
         ("hinge", "probit", "probit"),

@@ -43,7 +43,7 @@ fn any_changed_byte_and_any_cut_is_an_error() {
 #[test]
 fn a_lying_header_is_refused_even_with_the_right_checksum() {
     let whole = bytes_of("1 1:2\n-1 5:3\n", &ReadOptions::default());
-    assert_refused(read(with_words(whole.clone(), &[(1, 4)])), &["version 4", "later svrg"]);
+    assert_refused(read(with_words(whole.clone(), &[(1, 5)])), &["version 5", "later svrg"]);
     for (word, claim) in [(2, 1 << 40), (2, u64::MAX), (3, 1 << 31), (3, (1 << 31) - 1), (4, 3), (4, 1 << 62)] {
         assert_refused(read(with_words(whole.clone(), &[(word, claim)])), &["damaged", &claim.to_string()]);
     }

@@ -79,7 +79,7 @@ fn label(data: &Dataset, row: usize) -> String {
         Truth::Class(class) => labels.names()[class].clone(),
         Truth::Labels(ids) => Vec::from_iter(ids.iter().map(name)).join(","),
         Truth::Reals(numbers) => Vec::from_iter(numbers.iter().map(f64::to_string)).join(","),
-        Truth::UnknownClass => unreachable!(),
+        Truth::UnknownClass | Truth::Rate(_) => unreachable!(),
     }
 }
 

@@ -163,9 +163,10 @@ fn a_code_page_is_noted_or_given() {
 }
 
 #[test]
-fn the_limits_on_tables_are_refused_with_their_figure() {
+fn a_column_may_have_millions_of_values_but_a_table_not_so_many_columns() {
     let ids: String = (0..1_000_001).map(|id| format!("u{id},0\n")).collect();
-    assert_refused(read_with(format!("user,y\n{ids}"), &labelled("y")), &["'user'", "1000000", "--drop"]);
+    let named = options(|options| options.categorical = vec!["user".into()]);
+    assert_eq!(read_with(format!("user,y\n{ids}"), &named).unwrap().features().len(), 1_000_001);
     assert_refused(
         read_with("1,".repeat(1_000_001), &options(|options| options.delimiter = Some(','))),
         &["line 1", "1000000"],

@@ -64,11 +64,12 @@ fn ranges_cover_the_rows_once_and_balance_the_nonzeros() {
 
 #[test]
 fn shards_get_the_features_and_classes_of_all() {
-    let cases: [&[&str]; 4] = [
+    let cases: [&[&str]; 5] = [
         &["+1 1:1 2:2\n+1 1:3 2:4\n", "-1 5:1\n-1 2:2\n", "1.0 0:7\n10 3:1\n2 1:1\n"],
         &["0.5 7:1 4000000000000:2\n", "1 9:1 7000:2\n"],
         &["spam 1:1\n", "ham 2:1\neggs 1:2\n"],
         &["a,y,b\n1,no,u\n2,no,v\n", "a,y,b\n5,yes,v\n8,yes,u\n"],
+        &["a,y\nu,0\nv,0\n", "a,y\nu,1\nw,1\n"],
     ];
     for texts in cases {
         let folder = TempDir::new().unwrap();
@@ -86,7 +87,7 @@ fn shards_that_cannot_agree_are_refused() {
     let cases = [
         (["1 1:1\n", "spam 1:1\n"], ReadOptions::default(), "text in some shards"),
         (["a,y\n1,0\n", "b,y\n1,1\n"], labelled_by_y(), "different columns"),
-        (["a,y\nu,0\nv,0\n", "a,y\nu,1\nw,1\n"], labelled_by_y(), "the column \"a\" differently"),
+        (["a,y\nu,0\nv,0\n", "a,y\n1.5,1\n2,1\n"], labelled_by_y(), "the column \"a\" differently"),
     ];
     for (texts, options, cause) in cases {
         let error = conformed(&write(&TempDir::new().unwrap(), &texts), &options).unwrap_err().to_string();

@@ -139,9 +139,19 @@ pub(super) fn balance(
         }
         (last, is_stubborn) = (worst, is_stubborn || is_slow);
         let step = system.solve(cx, &pull, &tolerances, is_stubborn);
+        let before = (!imbalance.weights.is_empty()).then(|| (cx.team.cloned(duals), pull.clone()));
         let mut changes = system.moves(cx, &step);
         has_met_edge = take(cx, &system.hessians, &mut changes, duals);
         cx.add_scaled(-1.0, &system.image(cx, &changes), &mut pull);
+        // Where columns depend on one another, part of a pull that is mostly rounding lies where no θ can reach. A
+        // solve magnifies that part, and so does harm.
+        if let Some(before) = before.filter(|before| !has_met_edge && system.size(&pull) > system.size(&before.1)) {
+            duals.copy_from_slice(&before.0);
+            (pull, last, is_stubborn) = (before.1, f64::INFINITY, false);
+            if !system.damp() {
+                return worst <= AIM.recip();
+            }
+        }
     }
     false
 }

@@ -19,6 +19,8 @@ const MOST_STEPS: usize = 3000;
 const LEAST_STEPS: usize = 60;
 /// How many multiply-adds a matrix product does in the time that a pass takes for one.
 const PRODUCT_SPEED: f64 = 8.0;
+/// The shares of its diagonal that are added to a system whose solves do harm, in turn.
+const DAMPINGS: [f64; 2] = [1e-10, 1e-6];
 /// The least multiply-adds that are worth a thread.
 const LEAST_WORK: usize = 1 << 16;
 
@@ -32,6 +34,7 @@ pub(super) struct System<'s> {
     /// The rows' entries in its columns, unless it reads them where they lie, and the rows' numbers there.
     copy: Option<OwnedMatrix>,
     rows: Vec<u32>,
+    damping: f64,
     factor: Option<SparseFactor>,
     reduced: Option<Reduced<'s>>,
 }
@@ -57,7 +60,8 @@ impl<'s> System<'s> {
             .chain((problem.weight_count()..problem.point_len()).map(|at| problem.intercept.then_some(at)))
             .collect();
         let reduced = reduced(cx, weights, &hessians);
-        let mut system = Self { hessians, places, diagonal: Vec::new(), copy, rows, factor: None, reduced };
+        let mut system =
+            Self { hessians, places, diagonal: Vec::new(), copy, rows, damping: 0.0, factor: None, reduced };
         system.diagonal = RowHessians::diagonal(&system.narrow(cx), &system.rows, &system.hessians.weights(cx));
         system
     }
@@ -82,6 +86,19 @@ impl<'s> System<'s> {
     /// Its part of a vector that is laid out as a whole point.
     pub fn gather(&self, whole: &[f64]) -> Vec<f64> {
         self.places.iter().map(|place| place.map_or(0.0, |at| whole[at])).collect()
+    }
+
+    /// The square of a pull's length, whatever the columns' units.
+    pub fn size(&self, pull: &[f64]) -> f64 {
+        let columns =
+            pull.chunks_exact(pull.len() / self.diagonal.len()).zip(&self.diagonal).filter(|(_, entry)| **entry > 0.0);
+        columns.map(|(pulls, entry)| pulls.iter().map(|pull| pull * pull / entry).sum::<f64>()).sum()
+    }
+
+    /// False if it can be damped no further.
+    pub fn damp(&mut self) -> bool {
+        let next = DAMPINGS.into_iter().find(|&next| next > self.damping && self.reduced.is_none());
+        next.map(|next| (self.damping, self.factor) = (next, None)).is_some()
     }
 
     fn hold(&self, vector: &mut [f64]) {
@@ -161,7 +178,10 @@ impl<'s> System<'s> {
             x if x.cols() == 0 => intercepts_matrix(cx, &self.hessians),
             x => self.hessians.matrix(cx, (&x, Rows::list(&self.rows)), Precision::Double),
         };
-        SparseFactor::new(cx.workers(), matrix, |at| if self.places[at].is_some() { 0.0 } else { f64::INFINITY })
+        let extra = |at: usize| {
+            self.places[at].map_or(f64::INFINITY, |_| self.damping * self.diagonal[at / cx.problem.outputs])
+        };
+        SparseFactor::new(cx.workers(), matrix, extra)
     }
 
     fn precondition(&self, cx: &Context, vector: &mut [f64]) {
@@ -181,6 +201,9 @@ impl<'s> System<'s> {
         let steps = self.reading(cx, |narrow| {
             let times = |vector: &[f64], out: &mut [f64]| {
                 pass.run(narrow, &self.rows, Some(vector), &|at, moves| self.hessians.respond(at, moves), out);
+                if self.damping > 0.0 {
+                    (0..out.len()).for_each(|at| out[at] += self.damping * self.diagonal[at / k] * vector[at]);
+                }
                 self.hold(out);
             };
             let stop = Stop { share: 0.0, is_met: &is_met, max_steps };
