@@ -82,7 +82,7 @@ pub mod internal {
     pub use crate::io::{classes_named, is_standard_output, kept_as, spare_names, with_mapped_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
-    pub use crate::model::{Provenance, WeightTable, Weights};
+    pub use crate::model::{Provenance, Wanted, WeightTable, Weights, is_binary};
     pub use crate::model::{
         Tally, Truth, decide, has_probabilities, liblinear, log_chances, probabilities, score_rows,
     };

@@ -12,6 +12,7 @@ const LAYERS: &[&str] = &[
     "solvers",
     "solvers::auto",
     "solvers::papers",
+    "solvers::support",
     "solvers::reduction",
     "solvers::row_space",
     "solvers::interior",

@@ -39,7 +39,7 @@ pub fn mapped(bytes: &[u8]) {
     // The word that holds the header's checksum, by the version.
     let last = match file.get(8) {
         Some(2) => 37,
-        Some(3) => 43,
+        Some(3 | 4) => 43,
         _ => 31,
     };
     if file.len() > 8 * last + 7 {
@@ -67,6 +67,16 @@ fn set_checksum(file: &mut [u8], at: usize, start: usize, length: usize) {
 /// Any bytes as a model file.
 pub fn model(bytes: &[u8]) {
     Model::from_bytes(bytes).iter().for_each(check_model);
+}
+
+/// Any bytes as a binary model, with the checksum mended so that what lies behind it is reached.
+pub fn binary(bytes: &[u8]) {
+    let Some((body, _)) = bytes.split_last_chunk::<4>() else { return };
+    let Ok(model) = Model::from_bytes(&[body, &crc32fast::hash(body).to_le_bytes()].concat()) else { return };
+    let mut again = Vec::new();
+    model.write_for("m.svrg".as_ref(), &mut again).unwrap();
+    assert!(Model::from_bytes(&again).unwrap() == model);
+    check_model(&model);
 }
 
 /// Any bytes as a table. The last two bytes choose the options.

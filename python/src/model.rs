@@ -53,6 +53,8 @@ fn loss_of(options: &Bound<PyDict>) -> PyResult<Loss> {
     settings(options)?.loss.ok_or_else(|| PyValueError::new_err("a model needs a loss"))
 }
 
+type Top<'py> = (Bound<'py, PyArray2<isize>>, Bound<'py, PyArray2<f64>>);
+
 /// A model as the library holds it.
 #[pyclass(frozen, module = "svrg._native")]
 pub struct Model(pub Arc<svrg::Model>);
@@ -97,26 +99,49 @@ impl Model {
     fn weights_for<'py>(&self, py: Python<'py>, features: FeatureArrays) -> PyResult<Bound<'py, PyAny>> {
         let features = features_from(features)?;
         let table = detached(py, || self.0.weights_for(&features))?;
-        of_outputs(py, (0..table.outputs()).map(|output| table.list(output)).collect(), features.len())
+        of_outputs(py, table.lists(), features.len())
     }
 
     fn completed_by(&self, py: Python, earlier: &Self) -> PyResult<Self> {
         detached(py, || svrg::Model::clone(&self.0).completed_by(&earlier.0)).map(|model| Self(model.into()))
     }
 
+    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let table = self.0.weight_table();
+        let numbers = if table.is_sparse() {
+            2 * table.count_nonzeros() as u128
+        } else {
+            table.outputs() as u128 * table.cols() as u128
+        };
+        ensure_memory(8 * numbers, "a copy of the model").map_err(raise)?;
+        of_outputs(py, detached(py, || Ok(table.lists()))?, table.cols())
+    }
+
+    /// The places of each row's best classes or labels, and their scores. The columns are these features, or the model's.
+    fn top<'py>(
+        &self,
+        x: &Bound<'py, PyAny>,
+        features: Option<FeatureArrays>,
+        offsets: Option<Vec<f64>>,
+        count: usize,
+        threads: usize,
+    ) -> PyResult<Top<'py>> {
+        let (py, rows, features) = (x.py(), Rows::borrow(x)?, features.map(features_from).transpose()?);
+        let (x, features) = (rows.matrix(py, threads)?, features.filter(|features| features != self.0.features()));
+        let found = detached(py, || self.0.top_of((&x, features.as_ref()), offsets.as_deref(), count, threads))?;
+        let (places, scores): (Vec<_>, Vec<_>) =
+            found.into_iter().flatten().map(|(place, score)| (place as isize, score)).unzip();
+        let shape = [x.rows(), count.min(self.0.classes().len())];
+        Ok((places.into_pyarray(py).reshape(shape)?, scores.into_pyarray(py).reshape(shape)?))
+    }
+
+    /// All but its weights.
     fn fields<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
         fields(py, &self.0)
     }
 }
 
 fn fields<'py>(py: Python<'py>, model: &svrg::Model) -> PyResult<Bound<'py, PyDict>> {
-    let (outputs, cols) = (model.intercepts().len() as u128, model.features().len() as u128);
-    let weights = if model.weight_table().is_sparse() {
-        2 * model.weight_table().count_nonzeros() as u128
-    } else {
-        outputs * cols
-    };
-    ensure_memory(8 * weights, "a copy of the model").map_err(raise)?;
     let loss = dict! { py; "loss" => model.loss().name() };
     if let Some((name, parameter)) = model.loss().parameter() {
         loss.set_item(name, *parameter)?;
@@ -127,7 +152,7 @@ fn fields<'py>(py: Python<'py>, model: &svrg::Model) -> PyResult<Bound<'py, PyDi
         Outputs::Targets(_) => "targets",
         _ => "number",
     };
-    let lists = (0..model.intercepts().len()).map(|output| model.weight_table().list(output)).collect();
+
     Ok(dict! { py;
         "loss" => loss,
         "kind" => kind,
@@ -135,7 +160,7 @@ fn fields<'py>(py: Python<'py>, model: &svrg::Model) -> PyResult<Bound<'py, PyDi
         "from_array" => model.counts_array_from_one,
         "names" => model.outputs().names(),
         "features" => features_to(py, model.features())?,
-        "weights" => of_outputs(py, lists, model.features().len())?,
+        "width" => model.features().len(),
         "intercepts" => PyArray1::from_slice(py, model.intercepts()),
     })
 }

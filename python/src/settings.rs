@@ -69,6 +69,7 @@ fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
         "fit_intercept" => settings.intercept = given.flag()?,
         "class_weight" => settings.class_weight = class_weight(given)?,
         "standardize" => settings.standardize = given.flag()?,
+        "prune" => settings.prune = given.number()?,
         "method" => settings.method = given.choice()?,
         "batch_size" => settings.tuning.batch = Some(given.size()?),
         "loop_length" => settings.tuning.loop_length = Some(given.size()?),

@@ -15,7 +15,7 @@ from ._margins import Indicator, margins, positives
 from ._messages import warn_of
 from ._options import Options, public_csr
 from ._rows import Floats, MatrixLike, Rows, coded
-from ._solution import dense
+from ._solution import dense, output_names
 
 Model = TypeVar("Model", bound="LinearModel")
 
@@ -136,6 +136,20 @@ class LinearClassifier(ClassifierMixin, LinearModel):
             return positives(*self._matched(X), self, self._indicator)
         scores = self.decision_function(X)
         return self.classes_[(scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)]
+
+    def score(self, X: MatrixLike, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """The share of rows whose class, or whose every label, is right. A file's own labels are matched by name."""
+        is_named = self._indicator and self._features and isinstance(X, Dataset) and sp.issparse(X.y)
+        if not (is_named and np.shape(y) == X.y.shape and (X.y != sp.csr_array(y)).nnz == 0):
+            return super().score(X, y, sample_weight)
+        names = [output_names(np.asarray(own), None, 0) for own in (self.classes_, X.outputs)]
+        places = {name: at for at, name in enumerate(dict.fromkeys(names[0] + names[1]))}
+        given, true = (
+            sp.csr_array((marks.data, np.array([places[name] for name in own])[marks.indices], marks.indptr), shape)
+            for marks, own in zip((sp.csr_array(self.predict(X)), sp.csr_array(y)), names, strict=True)
+            for shape in [(marks.shape[0], len(places))]
+        )
+        return float(np.average((given != true).sum(axis=1) == 0, weights=sample_weight))
 
     def sparsify(self: Model) -> Model:
         """Store `coef_` as a sparse matrix."""

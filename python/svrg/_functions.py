@@ -96,6 +96,8 @@ def solve(
     standard_errors : bool or "robust", default=False
         Whether to work out `Solution.standard_errors`, from the model's variance or by the sandwich.
         There is then no penalty unless one is given.
+    prune : float, default=0
+        After the fit, weights that are smaller in size become 0. The objective and the gap are those before.
     **settings
         The problem: ``fit_intercept``, ``class_weight``, ``standardize``, ``delta`` (Huber),
         ``epsilon``, ``power`` (Tweedie), ``quantile``.
@@ -124,9 +126,9 @@ def solve(
     solution = run(examples, options, own, None if callback is None else observe, bool(anchor))
     solution.notes[:0] = examples.rows.cautions
     if anchor and start and earlier and rows.features:
-        whole = bare_model(solution.weights, rows.features).completed_by(bare_model(start[0], earlier)).fields()
-        solution.weights = as_weights(whole["weights"])
-        solution._features = Features.of(whole["features"], solution.weights.shape[1])
+        whole = bare_model(solution.weights, rows.features).completed_by(bare_model(start[0], earlier))
+        solution.weights = as_weights(whole.weights())
+        solution._features = Features.of(whole.fields()["features"], solution.weights.shape[1])
     return solution
 
 

@@ -1,6 +1,7 @@
 """The command line's model file, both ways."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from os import PathLike
 from typing import Any, Literal
 
@@ -8,14 +9,17 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from sklearn.utils import assert_all_finite
+
 from . import _native
 from ._base import LinearClassifier, LinearModel, WithOffset
 from ._classifiers import Probabilities
-from ._dataset import Features, FilePath, ZeroBased, as_labels, as_weights, first_index, moved
+from ._dataset import Dataset, Features, FilePath, ZeroBased, as_labels, as_weights, first_index, moved
 from ._family import Family
 from ._generalised import Means
 from ._margins import Indicator
 from ._options import Options
+from ._rows import Floats, MatrixLike, checked, threads_of
 from ._solution import Solution, output_names
 
 # A model with hashed or other huge indices is not spread over the columns of an array unless asked.
@@ -36,6 +40,47 @@ class Model(LinearModel):
 
     _loss_options: Options
     _target_names: list[str]
+    _stored: _native.Model | None = None
+    """The file's own weights, of which `coef_` is a copy that is made when it is first wanted."""
+
+    @cached_property
+    def coef_(self) -> Any:
+        assert self._stored and self._features
+        weights, listed = as_weights(self._stored.weights()), self._stored.fields()["features"][0]
+        if self._features.indices is not None and len(listed) < self.n_features_in_:
+            places = np.searchsorted(self._features.indices, listed)
+            weights = moved(weights, np.arange(len(listed)), places, self.n_features_in_)
+        return weights if np.ndim(self.intercept_) else weights[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {**super().__getstate__(), "coef_": self.coef_}
+        state.pop("_stored", None)
+        return state
+
+    def top(self, X: MatrixLike, k: int) -> tuple[NDArray[np.intp], Floats]:
+        """The places among `classes_` of each row's k best classes or labels, best first, and their scores."""
+        if isinstance(k, bool) or not isinstance(k, (int, np.integer)) or k < 1:
+            raise ValueError(f"k must be a whole number of 1 or more, not {k!r}")
+        if not isinstance(self, LinearClassifier):
+            raise ValueError(f"a ranking needs classes or labels, and the {self.loss} loss has none")
+        features = X._features if isinstance(X, Dataset) else self._features
+        are_numbered = all(own and own.indices is not None for own in (features, self._features))
+        is_untouched = "coef_" not in vars(self) and not self._counts_array_from_one
+        if self._stored and are_numbered and is_untouched and self._has_own_intercepts():
+            held, rows = self._stored, self._checked_rows(X._rows if isinstance(X, Dataset) else X)
+        else:
+            rows, weights, intercepts = self._matched(X)
+            outputs = ("labels" if self._indicator else "classes", list(map(str, range(len(self.classes_)))), False)
+            columns, features = (_consecutive(0, weights.shape[1]), False), None
+            held = _native.Model(self._loss(), outputs, columns, weights, intercepts.tolist())
+        if not rows.is_native:
+            assert_all_finite(rows.X, input_name="X")
+            rows.X = sp.csr_array(checked(rows.X)) if sp.issparse(rows.X) else np.ascontiguousarray(rows.X)
+        count = min(int(k), len(self.classes_))
+        return rows.lend(lambda X: held.top(X, features, rows.offset, count, threads_of(self)))
+
+    def _has_own_intercepts(self) -> bool:
+        return self._stored is not None and np.array_equal(self.intercept_, self._stored.fields()["intercepts"])
 
     @property
     def loss(self) -> str:
@@ -75,6 +120,7 @@ def save_model(model: LinearModel | Solution, path: FilePath, *, zero_based: boo
     model : fitted estimator, Model or Solution
         If it was fitted on a `Dataset` or a data frame, the file lists those features.
     path : str or path
+        A name that ends in ``.svrg`` gets a binary model, which is mapped and not parsed.
     zero_based : bool, default=False
         For a model fitted on an array: whether column 0 is LIBSVM index 0. Otherwise it is index 1,
         and the model refuses a file that has an index 0.
@@ -136,14 +182,16 @@ def load_model(path: FilePath, *, n_features: int | None = None, zero_based: Zer
     zero_based : bool or "auto", default="auto"
         Whether column 0 is index 0 or index 1. "auto" is True if the model lists index 0.
     """
-    stored = _native.Model.load(path).fields()
-    weights = as_weights(stored["weights"])
-    features = Features.of(stored["features"], weights.shape[1])
+    held = _native.Model.load(path)
+    stored = held.fields()
+    features, width = Features.of(stored["features"], stored["width"]), stored["width"]
     if features.indices is not None:
-        features, weights = _spread(features.indices, weights, n_features, zero_based)
-    elif n_features not in (None, weights.shape[1]):
-        raise ValueError(f"n_features was set to {n_features}, but the model names {weights.shape[1]} features")
-    model = _assembled(stored, features, weights)
+        indices = _spread(features.indices, n_features, zero_based)
+        features, width = Features(indices, None, None), len(indices)
+    elif n_features not in (None, width):
+        raise ValueError(f"n_features was set to {n_features}, but the model names {width} features")
+    model = _assembled(stored, features, width)
+    model._stored = held
     model._counts_array_from_one = stored["from_array"]
     if isinstance(model, LinearClassifier):
         model.classes_ = np.array(stored["names"]) if stored["text_classes"] else as_labels(stored["names"])
@@ -158,7 +206,8 @@ def model_of(solution: Solution) -> Model:
     }
     kind, names = _kind(solution._has_labels, classes, outputs), output_names(classes, solution._features, outputs)
     fields = {"loss": loss, "kind": kind, "names": names, "intercepts": solution.intercepts}
-    model = _assembled(fields, solution._features, solution.weights)
+    model = _assembled(fields, solution._features, solution.weights.shape[1])
+    model.coef_ = solution.weights[0] if kind == "number" else solution.weights
     if isinstance(model, LinearClassifier) and classes is not None:
         model.classes_ = classes
     return model
@@ -168,8 +217,8 @@ def _kind(has_labels: bool, classes: Any, outputs: int) -> str:
     return "labels" if has_labels else "classes" if classes is not None else "targets" if outputs > 1 else "number"
 
 
-def _assembled(stored: dict[str, Any], features: Features | None, weights: Any) -> Model:
-    """All of a model but its classes."""
+def _assembled(stored: dict[str, Any], features: Features | None, width: int) -> Model:
+    """All of a model but its classes and its weights."""
     model: Model
     if stored["kind"] in ("classes", "labels"):
         model = _Probabilities() if stored["loss"]["loss"] in ("logistic", "multinomial") else _Classifier()
@@ -177,10 +226,9 @@ def _assembled(stored: dict[str, Any], features: Features | None, weights: Any) 
     else:
         model = _Means() if Family.of(stored["loss"]) else _Regressor()
         model._target_names = stored["names"]
-    wanted = 0 if stored["kind"] == "number" else slice(None)
-    model.coef_, model.intercept_ = weights[0] if wanted == 0 else weights, stored["intercepts"][wanted]
+    model.intercept_ = stored["intercepts"][0 if stored["kind"] == "number" else slice(None)]
     model._loss_options = stored["loss"]
-    model._name_features(features, weights.shape[1])
+    model._name_features(features, width)
     return model
 
 
@@ -188,15 +236,12 @@ def _consecutive(first: int, width: int) -> Features:
     return Features(np.arange(first, first + width, dtype=np.uint64), None, None)
 
 
-def _spread(
-    indices: NDArray[np.uint64], weights: Any, n_features: int | None, zero_based: ZeroBased
-) -> tuple[Features, Any]:
-    """The weights with a column for every index, listed or not."""
+def _spread(indices: NDArray[np.uint64], n_features: int | None, zero_based: ZeroBased) -> NDArray[np.uint64]:
+    """The index of each column of an array, listed or not."""
     first = first_index(zero_based, 0 in indices[:1])
     needed = int(indices[-1]) + 1 - first if indices.size else 0
     if n_features is None and needed > _WIDEST_BY_DEFAULT:
-        return Features(indices, None, None), weights
+        return indices
     if n_features is not None and n_features < needed:
         raise ValueError(f"n_features was set to {n_features}, but the model has {needed} features")
-    spread = moved(weights, np.arange(len(indices)), indices.astype(np.intp) - first, n_features or needed)
-    return _consecutive(first, spread.shape[1]), spread
+    return np.arange(first, first + (n_features or needed), dtype=np.uint64)

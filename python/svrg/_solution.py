@@ -103,6 +103,12 @@ class Solution:
             return self.classes[(model._margins(X, offset)[0][:, 0] > 0).astype(np.intp)]
         return model.predict(X) if offset is None else model.predict(X, offset)
 
+    def top(self, X: MatrixLike, k: int) -> tuple[NDArray[np.intp], Floats]:
+        """The places among `classes` of each row's k best classes or labels, best first, and their scores."""
+        from ._model import model_of
+
+        return model_of(self).top(X, k)
+
     def intervals(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and the upper end of each weight's confidence interval."""
         reach = self._errors(level)[0] * self._reach(level)

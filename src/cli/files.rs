@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use svrg::Model;
 pub use svrg::internal::is_standard_output;
-use svrg::internal::{check_writable, kept_as, spare_names};
+use svrg::internal::{check_writable, is_binary, kept_as, spare_names, write_atomically};
 
 use crate::exit::Failure;
+
+const MANY_WEIGHTS: usize = 20_000_000;
 
 /// Refuses outputs that cannot be written, that are among the inputs, or that are one file twice.
 pub fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<(), Failure> {
@@ -40,6 +43,14 @@ pub fn save_model(path: &Path, save: impl Fn(&Path) -> svrg::Result<()>) -> Resu
         Some(spare) => Failure::Failed(format!("{error}; the model is saved as {}", spare.display())),
         None => error.into(),
     })
+}
+
+/// The same for one of our own, in the format that its path asks for.
+pub fn save_own(path: &Path, model: &Model) -> Result<(), Failure> {
+    if !is_binary(path) && model.weight_table().count_nonzeros() > MANY_WEIGHTS {
+        note!("note: so many weights are slow as JSON; a name that ends in .svrg gets a binary model");
+    }
+    save_model(path, |place| write_atomically(place, |out| model.write_for(path, out)))
 }
 
 /// The data's name with a suffix, in the current folder.

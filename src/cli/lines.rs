@@ -64,6 +64,15 @@ impl<'a> Layout<'a> {
         cells.iter().map(quoted).collect()
     }
 
+    /// How many of a row's best outputs its line needs beside the positive ones, or `None` if it needs every score.
+    pub fn depth(&self) -> Option<usize> {
+        match (self.kind, self.model.outputs()) {
+            (Kind::Label, _) => Some(self.top.unwrap_or(1)),
+            (Kind::Probability, Outputs::Classes(_)) => None,
+            _ => self.top,
+        }
+    }
+
     /// What parts a label from its number.
     fn within_pair(&self) -> char {
         if self.separator == ' ' { ':' } else { self.separator }
@@ -72,16 +81,13 @@ impl<'a> Layout<'a> {
     pub fn write_row(&self, out: &mut Vec<u8>, predictions: &Predictions, row: usize) -> io::Result<()> {
         let chances = || predictions.probabilities(row).unwrap_or_default();
         if let Some(count) = self.top {
-            let (chances, within) = ((self.kind == Kind::Probability).then(chances), self.within_pair());
+            let top = if self.kind == Kind::Probability { Predictions::top_chances } else { Predictions::top };
+            let within = self.within_pair();
             let item = |(place, score): (usize, f64)| match self.kind {
                 Kind::Label => self.names[place].clone(),
-                _ => format!(
-                    "{}{within}{}",
-                    self.names[place],
-                    Shortest(chances.as_ref().map_or(score, |all| all[place]))
-                ),
+                _ => format!("{}{within}{}", self.names[place], Shortest(score)),
             };
-            return self.write_cells(out, predictions.top(row, count).into_iter().map(item));
+            return self.write_cells(out, top(predictions, row, count).into_iter().map(item));
         }
         match (self.kind, predictions.class(row)) {
             (Kind::Label, Some(class)) => writeln!(out, "{}", self.names[class]),

@@ -47,7 +47,7 @@ pub struct Args {
     /// What to write of each row
     #[arg(long, value_enum, value_name = "KIND", default_value_t = Kind::Label)]
     output: Kind,
-    /// Write a row's K best labels or classes, best first, and measure the precision at K
+    /// Write a row's K best labels or classes, best first, and measure the precision and the nDCG at K
     #[arg(long, value_name = "K", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
     top: Option<usize>,
     /// Leave out the model's offset and exposure, which gives rates for an exposure of 1 and no metrics
@@ -125,7 +125,8 @@ impl Args {
         };
         depths.sort_unstable();
         depths.dedup();
-        depths.into_iter().map(PrecisionAt).chain(others.iter().copied()).collect()
+        let gains = depths.iter().copied().filter(|&count| count > 1).map(NdcgAt);
+        depths.iter().copied().map(PrecisionAt).chain(others.iter().copied()).chain(gains).collect()
     }
 
     fn stream(&self, model: &Model, threads: usize, mut out: Option<&mut (dyn Write + Send)>) -> svrg::Result<Totals> {
@@ -143,7 +144,14 @@ impl Args {
             .into_bytes();
         let notes = read_batches(&self.data, &options, model.features(), |batch| {
             let mut kept = batch.kept.chunks(self.keep.len().max(1));
-            model.predict_in_blocks(batch, threads, |predictions| {
+            if let Some(tally) = &mut totals.tally
+                && (totals.rows + batch.matrix().rows()) * model.intercepts().len() > MOST_SCORES_FOR_AUC
+            {
+                tally.drop_auc();
+            }
+            let depths =
+                [out.as_ref().map_or(Some(0), |_| layout.depth()), totals.tally.as_ref().map_or(Some(0), Tally::depth)];
+            model.predict_in_blocks(batch, depths[0].zip(depths[1]).map(|(a, b)| a.max(b)), threads, |predictions| {
                 totals.count(predictions, batch, model);
                 let Some(out) = &mut out else { return Ok(()) };
                 let written = (0..predictions.rows()).try_for_each(|row| {
@@ -196,9 +204,6 @@ impl Totals {
         self.rows += predictions.rows();
         self.has_labels |= batch.labels().is_some();
         let Some(tally) = &mut self.tally else { return };
-        if self.rows * model.intercepts().len() > MOST_SCORES_FOR_AUC {
-            tally.drop_auc();
-        }
         let in_domain =
             batch.labels().filter(|_| model.loss().has_log_link()).map(|_| examples_for(batch, model.loss()));
         match in_domain.transpose().and_then(|_| predictions.tally(batch, tally)) {

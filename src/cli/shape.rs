@@ -26,7 +26,7 @@ pub struct ShapeOptions {
     group_columns: bool,
     /// Let the L1 penalty keep or drop a feature for all classes, labels or targets at once
     #[arg(long)]
-    group_outputs: bool,
+    pub group_outputs: bool,
 }
 
 /// A number for the features of a name, or for all that have none of their own.

@@ -59,7 +59,9 @@ pub fn training_metrics(
     let (began, left) = (Instant::now(), settings.max_seconds.map(|most| (most - report.seconds).max(GRACE_SECONDS)));
     let is_late = || left.is_some_and(|left| began.elapsed().as_secs_f64() > left);
     let score = || {
-        model.predict_in_blocks(dataset, settings.thread_count(), |block| block.tally(dataset, &mut tally).map(drop))
+        model.predict_in_blocks(dataset, tally.depth(), settings.thread_count(), |block| {
+            block.tally(dataset, &mut tally).map(drop)
+        })
     };
     let mut is_cut = match Watch::stopping(Some(&is_late)).over(score) {
         Err(Error::Interrupted) => [1.0],
@@ -93,6 +95,7 @@ impl Summary<'_> {
             "loss": report.loss.name(),
             "l2": report.l2,
             "l1": report.l1,
+        "prune": self.settings.prune,
             "method": report.method,
             "batch": report.batch,
             "loop": report.loop_length,
@@ -142,7 +145,7 @@ impl Summary<'_> {
             ("method", format!("{}, batch {}, {threads}, {}", report.method, report.batch, report.isa)),
             ("status", format!("{status} after {epochs}, {passes:.1} passes and {seconds} s")),
             ("objective", digits(report.objective, 10)),
-            ("gap", gap(report)),
+            ("gap", gap(report) + if self.settings.prune > 0.0 { ", before pruning" } else { "" }),
         ];
         if let Some(sizing) = &report.sizing {
             lines.insert(3, ("batch", crate::wording::sized(sizing, report.method)));
@@ -152,7 +155,8 @@ impl Summary<'_> {
             let (rounds, seconds) = (counted(traffic.rounds as usize, "round"), digits(traffic.seconds, 2));
             lines.push(("mpi", format!("{ranks}, which reduced {bytes} in {rounds} and {seconds} s")));
         }
-        if report.l1 > 0.0 || self.settings.lower.is_some() || self.settings.upper.is_some() {
+        let is_sparse = report.l1 > 0.0 || self.settings.prune > 0.0 || model.weight_table().is_sparse();
+        if is_sparse || self.settings.lower.is_some() || self.settings.upper.is_some() {
             let all = model.features().len() * model.intercepts().len();
             lines.push(("weights", format!("{} of {all} are not 0", model.weight_table().count_nonzeros())));
         }

@@ -8,7 +8,7 @@ use svrg::{Coefficients, Control, Dataset, Model, Progress, ReadOptions, Report,
 use crate::checkpoint::CheckpointOptions;
 use crate::coefficients::{self, InferenceOptions};
 use crate::exit::{Exit, Failure, Outcome};
-use crate::files::{check_outputs, is_standard_output, named_after, same_file, save_model};
+use crate::files::{check_outputs, is_standard_output, named_after, same_file, save_own};
 use crate::method_options::MethodOptions;
 use crate::options::{BudgetOptions, ProblemOptions, RunOptions};
 use crate::progress::{Bar, Problems};
@@ -212,7 +212,7 @@ impl Args {
     ) -> Outcome {
         let report = &trained.report;
         let output = (report.status != Status::Diverged).then_some(model_path);
-        output.map(|path| save_model(path, |path| trained.model.save(path))).transpose()?;
+        output.map(|path| save_own(path, &trained.model)).transpose()?;
         warn(report, settings, self.output.quiet);
         self.trace.as_deref().map(|path| write_trace(path, report)).transpose()?;
         self.plot.as_deref().map(|path| crate::plots::draw_trace(path, trained)).transpose()?;

@@ -27,6 +27,9 @@ pub struct TrainingData {
     /// Columns that are fixed effects: one-hot whatever they hold, never penalised, and left out of the coefficients
     #[arg(long, value_name = "COLUMNS", value_delimiter = ',', help_heading = "Problem")]
     absorb: Vec<String>,
+    /// After the fit, make the weights that are smaller in size than X exactly 0. The gap is of the fit before that
+    #[arg(long, value_name = "X", allow_negative_numbers = true, help_heading = "Problem")]
+    prune: Option<f64>,
     /// A weight for each row, one number a line
     #[arg(long, value_name = "FILE", help_heading = "Problem")]
     pub weights: Option<PathBuf>,
@@ -57,6 +60,11 @@ impl TrainingData {
         self.paths.iter().chain(&self.weights).map(PathBuf::as_path).collect()
     }
 
+    #[cfg(feature = "mpi")]
+    pub fn groups_outputs(&self) -> bool {
+        self.shape.group_outputs
+    }
+
     fn earlier(&self) -> Result<Option<&Model>, Failure> {
         let Some(path) = self.like.as_deref().filter(|_| self.earlier.get().is_none()) else {
             return Ok(self.earlier.get());
@@ -74,9 +82,11 @@ impl TrainingData {
                 fit.c.map_or(Penalty::Lambda { l2: fit.l2, l1: fit.l1 }, |[c, l1_ratio]| Penalty::C { c, l1_ratio });
             (settings.standardize, settings.intercept, settings.absorb) =
                 (fit.standardize, !fit.no_intercept, fit.absorb.clone());
+            settings.prune = fit.prune.unwrap_or(0.0);
         } else if let Some(path) = &self.like {
             note!("note: {} does not say what its penalty was, so only the flags give one", path.display());
         }
+        settings.prune = self.prune.unwrap_or(settings.prune);
         if !self.absorb.is_empty() {
             settings.absorb.clone_from(&self.absorb);
         }

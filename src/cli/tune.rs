@@ -131,7 +131,7 @@ pub fn run(args: Args) -> Outcome {
 
     let mut trained = svrg::train_with(&loaded.dataset, &settings, control)?;
     let output = (trained.report.status != Status::Diverged).then_some(model_path.as_path());
-    output.map(|path| crate::files::save_model(path, |path| trained.model.save(path))).transpose()?;
+    output.map(|path| crate::files::save_own(path, &trained.model)).transpose()?;
     if let Some(plot) = &args.plot {
         let paths = args.search.weight_paths((&loaded.dataset, &examples), &settings, &search, &trained.model, &bar)?;
         draw_search(plot, &search.validation, &|step| search.strength(step), &paths)?;

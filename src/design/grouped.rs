@@ -169,7 +169,8 @@ impl<'x> Reader<'x> {
     fn copied(&mut self, row: usize) -> (&[u32], &[f64]) {
         self.x.each_entry(row, |col, value| self.entries.extend((value != 0.0).then_some((col as u32, value))));
         self.entries.sort_unstable_by_key(|entry| entry.0);
-        (self.cols.clear(), self.values.clear());
+        self.cols.clear();
+        self.values.clear();
         self.entries.drain(..).for_each(|(col, value)| _ = (self.cols.push(col), self.values.push(value)));
         (&self.cols, &self.values)
     }

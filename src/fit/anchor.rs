@@ -43,7 +43,7 @@ pub(super) fn solve_anchored(
     let restored = |mut found: Coefficients<Weights>| {
         let sums = found.output(0).0.into_iter().zip(&weights).map(|(moved, weight)| moved + weight).enumerate();
         let within = sums.map(|(col, sum)| sum.max(limit(&settings.lower, col)).min(limit(&settings.upper, col)));
-        found.weights[0] = Weights::Dense(within.collect());
+        found.weights[0] = Weights::Dense(within.collect()).pruned(settings.prune);
         found
     };
     let start = Coefficients { weights: vec![Weights::zeros(weights.len())], intercepts: vec![intercept] };
@@ -55,7 +55,7 @@ pub(super) fn solve_anchored(
     let control = Control { compact_start: Some(&start), observer, interrupt, goal, cluster, ..Control::default() };
     solve_along(
         &examples.with_offsets(&offsets),
-        &Settings { lower, upper, ..settings.clone() },
+        &Settings { lower, upper, prune: 0.0, ..settings.clone() },
         penalties,
         control,
         &mut |solution| each(Solution { coefficients: restored(solution.coefficients), ..solution }),

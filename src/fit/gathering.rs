@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::task::Task;
+use super::task::{ABSENT_SCORE, Task};
 use super::workspace::{Runner, Workspace};
 use super::{Coefficients, Progress, Report, Solution, Timing};
 use crate::model::Weights;
 use crate::objective::ElasticNet;
 use crate::solvers::{Description, Ending, Epoch, Status};
+
+/// An output with no weights and a larger gap than this has not been fitted.
+const UNFITTED_GAP: f64 = 0.01;
 
 /// One finished problem: one separate output, or all the outputs of a joint fit.
 pub(super) struct Finished {
@@ -26,6 +29,9 @@ pub(super) struct Finished {
 
 pub(super) struct Gathering {
     pub needs_decimals: bool,
+    /// The intercept of an output that has no weights yet. A class or a label must not then outrank those that have.
+    unfitted: f64,
+    prune: f64,
     solution: Solution<Weights>,
     /// The problem whose entries go into the trace now, the work of those before it, and all that waits for its turn.
     current: usize,
@@ -65,10 +71,20 @@ impl Gathering {
             notes: Vec::new(),
         };
         let mut intercepts = task.fixed_scores.clone();
-        task.fitted.iter().for_each(|&output| intercepts[output] = 0.0);
+        let unfitted = if task.loss.is_classification() && !task.is_joint { ABSENT_SCORE } else { 0.0 };
+        task.fitted.iter().for_each(|&output| intercepts[output] = unfitted);
         let weights = vec![Weights::zeros(workspace.examples.x.cols()); intercepts.len()];
         let solution = Solution { coefficients: Coefficients { weights, intercepts }, report, standard_errors: None };
-        Self { needs_decimals: false, solution, current: 0, before: (0.0, 0, 0), waiting: BTreeMap::new() }
+        let prune = workspace.settings.prune;
+        Self {
+            needs_decimals: false,
+            unfitted,
+            prune,
+            solution,
+            current: 0,
+            before: (0.0, 0, 0),
+            waiting: BTreeMap::new(),
+        }
     }
 
     /// Outputs that have yet to finish are shown at their start.
@@ -97,7 +113,11 @@ impl Gathering {
 
     pub fn add(&mut self, mut finished: Finished, observer: Observer) {
         for (output, weights, intercept) in &mut finished.outputs {
-            self.solution.coefficients.set((*output, std::mem::replace(weights, Weights::zeros(0)), *intercept));
+            let weights = std::mem::replace(weights, Weights::zeros(0));
+            let is_unfitted =
+                self.unfitted != 0.0 && finished.ending.gap > UNFITTED_GAP && weights.nonzeros().next().is_none();
+            let intercept = if is_unfitted { self.unfitted } else { *intercept };
+            self.solution.coefficients.set((*output, weights.pruned(self.prune), intercept));
         }
         self.needs_decimals |= finished.needs_decimals;
         let problem = finished.problem;

@@ -14,6 +14,7 @@ mod grid;
 mod leave_one_out;
 mod outcome;
 pub(crate) mod plan;
+mod separate;
 mod settings;
 mod shape;
 mod shortfall;

@@ -130,6 +130,11 @@ impl Coefficients<Weights> {
         (self.weights[output], self.intercepts[output]) = (weights, intercept);
     }
 
+    /// Whether a class or a label has only the score that stands for no fit.
+    pub(super) fn is_unfitted(&self, output: usize) -> bool {
+        self.intercepts[output] == super::task::ABSENT_SCORE && self.weights[output].nonzeros().next().is_none()
+    }
+
     /// One output's weights and its intercept.
     pub(super) fn output(&self, output: usize) -> (Vec<f64>, f64) {
         (self.weights[output].clone().into_dense(), self.intercepts[output])

@@ -130,6 +130,8 @@ pub struct Settings {
     /// Whether the penalty applies to the weights of columns scaled to unit variance. The weights
     /// returned are in the data's own units either way.
     pub standardize: bool,
+    /// After the fit, weights that are smaller in size than this become 0. The objective and the gap are those before.
+    pub prune: f64,
     /// By default [`Method::Auto`].
     pub method: Method,
     /// Overrides of the method's batch size, loop length, step and so on.
@@ -151,6 +153,9 @@ pub struct Settings {
     /// Whether the trace gets the objective of every epoch, even where the method has no need of
     /// it. That work is counted neither in the seconds nor in the passes.
     pub full_trace: bool,
+    /// Of separate outputs, only those are fitted whose place leaves the first of these when divided by the second.
+    #[doc(hidden)]
+    pub share_of_outputs: (usize, usize),
 }
 
 impl Default for Settings {
@@ -169,6 +174,7 @@ impl Default for Settings {
             intercept: true,
             class_weight: ClassWeight::Equal,
             standardize: false,
+            prune: 0.0,
             method: Method::Auto,
             tuning: Tuning::default(),
             tol: DEFAULT_TOL,
@@ -179,6 +185,7 @@ impl Default for Settings {
             pin: false,
             seed: 0,
             full_trace: false,
+            share_of_outputs: (0, 1),
         }
     }
 }
@@ -198,6 +205,10 @@ impl Settings {
         self.penalty.validate()?;
         self.tuning.validate(self.method)?;
         require(self.tol >= 0.0 && self.tol.is_finite(), "tol", self.tol, "finite and 0 or more")?;
+        require(self.prune >= 0.0 && self.prune.is_finite(), "--prune", self.prune, "finite and 0 or more")?;
+        if self.prune > 0.0 && self.is_for_inference() {
+            return Err(Error::Setting("--prune goes with neither standard errors nor fixed effects".into()));
+        }
         require(self.max_passes >= 0.0, "the budget of passes", self.max_passes, "0 or more")?;
         if let Some(seconds) = self.max_seconds {
             require(seconds >= 0.0, "the budget of seconds", seconds, "0 or more")?;

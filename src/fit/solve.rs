@@ -72,9 +72,10 @@ pub fn solve_along(
             with_workspace(kept, &settings, (Watch::stopping(interrupt), cluster), |workspace, task, runner| {
                 // Under a hinge, a column keeps a weight of 0 unless it has an entry in a row near the boundary.
                 let may_be_sparse = matches!(task.loss, Loss::Hinge | Loss::SquaredHinge) && !examples.x.is_dense()
+                    || settings.prune > 0.0
                     || penalties.iter().all(|penalty| penalty.strengths(1.0).1 > 0.0);
                 let weighed = if may_be_sparse { 0 } else { examples.x.cols().min(examples.x.nonzeros()) };
-                together(cluster, ensure_model(examples, weighed, "without an L1 penalty, a model"))?;
+                together(cluster, ensure_model(examples, weighed, "without an L1 penalty or --prune, a model"))?;
                 penalties.iter().try_for_each(|&penalty| standard_errors::check(workspace, task, penalty))?;
 
                 let mut omissions = None;
@@ -85,7 +86,10 @@ pub fn solve_along(
                     &mut |mut solution| {
                         let within = match examine((workspace, task, runner), penalties[done], &solution)? {
                             Ok(within) => within,
-                            Err(found) => return Ok(ControlFlow::Break(omissions = Some(found))),
+                            Err(found) => {
+                                omissions = Some(found);
+                                return Ok(ControlFlow::Break(()));
+                            }
                         };
                         solution.report.notes.extend_from_slice(&notes);
                         standard_errors::add((workspace, task, runner), penalties[done], within, &mut solution)?;

@@ -9,8 +9,8 @@ use crate::error::{Error, Result};
 use crate::objective::{Binomial, ElasticNet, Loss, LossFunction, Totals};
 use crate::runtime::{Cluster, Team, ensure_memory};
 
-/// The score, below all others, of a class or a label that no row has: its probability rounds to 0.
-const ABSENT_SCORE: f64 = -750.0;
+/// The score, below all others, of a class or a label that no row has, or that is not fitted yet: its probability rounds to 0.
+pub(super) const ABSENT_SCORE: f64 = -750.0;
 /// Row weights must sum to something between these, so that their shares neither vanish nor overflow.
 const TOTAL_WEIGHTS: (f64, f64) = (1e-100, 1e200);
 
@@ -93,7 +93,10 @@ impl<'a> Task<'a> {
                 )));
             }
         }
+        let (own, among) = settings.share_of_outputs;
         let refuse = |cause: &str| Err(Error::Input(cause.into()));
+        let has_no_mean = settings.intercept && task.has_no_mean(&share);
+        task.fitted.retain(|output| is_joint || output % among == own);
         match task.totals {
             Totals { rows: 0, .. } => refuse("there are no rows to fit"),
             Totals { weight, .. } if weight < TOTAL_WEIGHTS.0 => refuse("the weights of all rows are zero"),
@@ -101,7 +104,7 @@ impl<'a> Task<'a> {
                 refuse(&format!("the weights of the rows sum to {weight:e}, beyond the limit of 1e200"))
             }
             _ if classes < 2 && !is_fold => refuse("only one class has rows of any weight, and a classifier needs two"),
-            _ if settings.intercept && task.has_no_mean(&share) => {
+            _ if has_no_mean => {
                 refuse(&format!("every target is 0, so under the {loss} loss the intercept has no optimum"))
             }
             _ if settings.absorb.is_empty() && settings.cluster.is_empty() => Ok(task),
@@ -264,22 +267,33 @@ impl<'a> Task<'a> {
         }
     }
 
+    /// For each label, or each of over two classes, its rows of any weight.
+    pub fn positives(&self) -> Cow<'_, [Vec<u32>]> {
+        let Targets::Classes { ids, count } = self.examples.targets else { return Cow::Borrowed(&self.rows_of_labels) };
+        let mut rows = vec![Vec::new(); count];
+        let weighed =
+            (0..).zip(ids).filter(|&(row, _)| self.weights.as_ref().is_none_or(|all| all[row as usize] > 0.0));
+        weighed.for_each(|(row, &id)| rows[id as usize].push(row));
+        rows.into()
+    }
+
+    /// Those that all outputs share.
+    pub fn row_weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref()
+    }
+
+    /// An output's own factors on those, for its negative rows and its positive ones.
+    pub fn factors_of(&self, output: usize) -> [f64; 2] {
+        let Some(&mass) = self.label_masses.get(output).filter(|_| self.balances_labels) else { return [1.0; 2] };
+        let factors = class_factors(&ClassWeight::Balanced, &[(self.totals.weight - mass).max(0.0), mass]);
+        factors.ok().flatten().map_or([1.0; 2], |factors| [factors[0], factors[1]])
+    }
+
     /// The row weights of the problem that has these outputs and targets.
     pub fn weights(&self, outputs: &[usize], targets: &[f64]) -> Option<Cow<'_, [f64]>> {
-        let (&[label], true) = (outputs, self.balances_labels) else {
-            return self.weights.as_deref().map(Cow::Borrowed);
-        };
-        let masses = [(self.totals.weight - self.label_masses[label]).max(0.0), self.label_masses[label]];
-        let factors = class_factors(&ClassWeight::Balanced, &masses).ok()??;
-        Some(
-            targets
-                .iter()
-                .enumerate()
-                .map(|(row, &y)| {
-                    factors[usize::from(y > 0.0)] * self.weights.as_ref().map_or(1.0, |weights| weights[row])
-                })
-                .collect(),
-        )
+        let (&[label], true) = (outputs, self.balances_labels) else { return self.row_weights().map(Cow::Borrowed) };
+        let (factors, shared) = (self.factors_of(label), |row: usize| self.row_weights().map_or(1.0, |all| all[row]));
+        Some(targets.iter().enumerate().map(|(row, &y)| factors[usize::from(y > 0.0)] * shared(row)).collect())
     }
 }
 

@@ -57,6 +57,7 @@ impl Trained {
             },
             no_intercept: !settings.intercept,
             absorb: settings.absorb.clone(),
+            prune: Some(settings.prune).filter(|&least| least > 0.0),
             shaped_by: Vec::from_iter(shaped_by(settings).map(str::to_owned)),
             rows: Some(report.rows),
             status: report.status.name().into(),
@@ -202,8 +203,8 @@ pub fn compact_start(model: &Model, dataset: &Dataset, settings: &Settings) -> R
     if let Some((a, b)) = own.names().iter().zip(theirs.names()).find(|(a, b)| !same(a, b)) {
         return refuse(format!("it has the {} {a:?} where the data has {b:?}", nouns(own).0));
     }
-    let (table, outputs) = (model.weights_for(dataset.features())?, model.intercepts().len());
-    let weights = (0..outputs).map(|output| table.list(output)).collect();
+    let is_same = model.features() == dataset.features();
+    let weights = if is_same { model.weight_table().lists() } else { model.weights_for(dataset.features())?.lists() };
     let intercepts = model.intercepts().iter().map(|&intercept| if settings.intercept { intercept } else { 0.0 });
     Ok(Coefficients { weights, intercepts: intercepts.collect() })
 }

@@ -1,7 +1,6 @@
 //! One task fitted at a list of penalties, each fit starting where the last ended. A single fit is a list of one.
 
-use std::ops::{ControlFlow, Range};
-use std::sync::OnceLock;
+use std::ops::ControlFlow;
 
 use super::gathering::{Finished, Gathering, Observer};
 use super::task::Task;
@@ -9,8 +8,8 @@ use super::workspace::{Posed, Runner, Workspace};
 use super::{Coefficients, Penalty, Solution, Timing, faithful, shortfall};
 use crate::error::{Error, Result};
 use crate::model::Weights;
-use crate::objective::{Context, ElasticNet, LEAST_GAP, Passes};
-use crate::runtime::{Job, blocks, free_memory, is_interrupted, side_by_side};
+use crate::objective::{Context, LEAST_GAP};
+use crate::runtime::free_memory;
 use crate::solvers::{self, Ending, Epoch, Limits, Shortfall, Solver, Status, Watcher, drive};
 
 /// Jobs run side by side only while their work arrays together stay under about this many bytes.
@@ -19,9 +18,6 @@ const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
 /// many columns.
 const BYTES_PER_PLACE: usize = 64;
 const HESSIAN: (u128, usize) = (32, 8192);
-
-/// So many entries are read in well under a second.
-const QUICK_ENTRIES: usize = 1 << 26;
 
 /// How many problems of so many outputs may be in memory at once.
 pub(super) fn most_at_once(workspace: &Workspace, outputs: usize) -> usize {
@@ -33,20 +29,15 @@ pub(super) fn most_at_once(workspace: &Workspace, outputs: usize) -> usize {
 }
 
 /// The point to start from, in the data's own units.
-type Start<'s> = Option<&'s Coefficients<Weights>>;
+pub(super) type Start<'s> = Option<&'s Coefficients<Weights>>;
 
+#[derive(Clone, Copy)]
 pub(super) struct Walk<'w> {
     pub workspace: &'w Workspace<'w>,
     pub task: &'w Task<'w>,
     pub warm_start: Start<'w>,
     /// An objective that counts as converged.
     pub goal: Option<f64>,
-}
-
-enum Message {
-    Epoch(Epoch),
-    Finished(Box<Finished>),
-    Failed(Error),
 }
 
 impl<'w> Walk<'w> {
@@ -104,9 +95,13 @@ impl<'w> Walk<'w> {
         Ok(())
     }
 
-    fn point_of(&self, outputs: &[usize], start: Start) -> Vec<f64> {
+    pub(super) fn point_of(&self, outputs: &[usize], start: Start) -> Vec<f64> {
         let zeros = || crate::runtime::zeros((self.workspace.examples.x.cols() + 1) * outputs.len());
-        start.map_or_else(zeros, |start| self.workspace.enter(outputs.iter().map(|&output| start.output(output))))
+        let of = |start: &Coefficients<Weights>, output: usize| {
+            let (weights, intercept) = start.output(output);
+            (weights, if start.is_unfitted(output) { 0.0 } else { intercept })
+        };
+        start.map_or_else(zeros, |start| self.workspace.enter(outputs.iter().map(|&output| of(start, output))))
     }
 
     fn outputs_of(&self, point: Vec<f64>, outputs: &[usize]) -> Vec<(usize, Weights, f64)> {
@@ -128,7 +123,7 @@ impl<'w> Walk<'w> {
     }
 
     /// Drives the solver of the last penalty on, or a new one. Returns the endings, and what they have in common.
-    fn fit<'c>(
+    pub(super) fn fit<'c>(
         &self,
         cx: &Context<'c>,
         solver: &mut Option<Box<dyn Solver<'c> + 'c>>,
@@ -159,7 +154,7 @@ impl<'w> Walk<'w> {
     }
 
     /// The problems that ended, numbered from `first`.
-    fn finished(
+    pub(super) fn finished(
         &self,
         cx: &Context,
         runner: Runner,
@@ -216,135 +211,6 @@ impl<'w> Walk<'w> {
             })
         };
         endings.into_iter().zip(outputs.chunks(each)).enumerate().map(finished).collect()
-    }
-
-    /// Separate outputs go in blocks, side by side.
-    fn fit_separately(
-        &self,
-        runner: Runner,
-        (strengths, fits): (ElasticNet, usize),
-        start: Start,
-        gathering: &mut Gathering,
-        observer: Observer,
-    ) -> Result<()> {
-        let (workspace, task, settings) = (self.workspace, self.task, self.workspace.settings);
-        let size = if task.balances_labels || settings.full_trace || self.goal.is_some() {
-            1
-        } else {
-            let posed = Posed::new(task, runner, &task.fitted[..1]);
-            solvers::outputs_at_once(
-                (settings.method, &settings.tuning),
-                &workspace.context(task, &posed, strengths, runner),
-                task.fitted.len(),
-                fits,
-            )
-        };
-        let (blocks, mut failure) = (Vec::from_iter(blocks(0..task.fitted.len(), size)), None);
-        let mut receive = |message: Message| {
-            match message {
-                Message::Epoch(entry) => gathering.add_epoch(entry, &Vec::new, observer),
-                Message::Finished(finished) => gathering.add(*finished, observer),
-                Message::Failed(error) => failure = failure.take().or(Some(error)),
-            }
-            if failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        };
-        if runner.cluster.is_some() {
-            let receive = std::cell::RefCell::new(&mut receive);
-            for block in blocks {
-                runner.meter.rewind(Default::default());
-                self.fit_block(runner, block, (strengths, fits), start, &|message| _ = receive.borrow_mut()(message))?;
-            }
-            return Ok(());
-        }
-        // Telling a start's objective takes a pass for each output, which is spared only if they are many.
-        let (at_zero, may_skip) =
-            (OnceLock::new(), start.is_none() || task.totals.nonzeros.saturating_mul(blocks.len()) > QUICK_ENTRIES);
-        let work = |job: Job<Message>| {
-            let runner = Runner { team: job.team, meter: job.meter, cluster: None };
-            if job.index > 0 && may_skip && (is_interrupted() || runner.meter.is_late()) {
-                let left = |problem| self.never_begun(runner, (problem, strengths), start, &at_zero);
-                return blocks[job.index]
-                    .clone()
-                    .for_each(|problem| (job.send)(Message::Finished(Box::new(left(problem)))));
-            }
-            self.fit_block(runner, blocks[job.index].clone(), (strengths, fits), start, job.send)
-                .unwrap_or_else(|error| (job.send)(Message::Failed(error)));
-        };
-        side_by_side((runner.team, runner.meter), (blocks.len(), most_at_once(workspace, size)), &work, &mut receive);
-        failure.map_or(Ok(()), Err)
-    }
-
-    /// Fits some of the task's problems as one. An output that stalls among the others goes on by itself.
-    fn fit_block(
-        &self,
-        runner: Runner,
-        block: Range<usize>,
-        (strengths, fits): (ElasticNet, usize),
-        start: Start,
-        send: &dyn Fn(Message),
-    ) -> Result<()> {
-        let (workspace, task, outputs) = (self.workspace, self.task, &self.task.fitted[block.clone()]);
-        let found = {
-            let posed = Posed::new(task, runner, outputs);
-            let cx = workspace.context(task, &posed, strengths, runner);
-            let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
-                send(Message::Epoch(Epoch { problem: block.start + entry.problem, ..*entry }))
-            };
-            let found = self.fit(&cx, &mut None, (&|| self.point_of(outputs, start), fits), &mut watch)?;
-            self.finished(&cx, runner, found, outputs, block.start)?
-        };
-        let together = runner.meter.counts();
-        for mut finished in found {
-            if finished.ending.status == Status::Stalled
-                && outputs.len() > 1
-                && (runner.cluster.is_some() || !(is_interrupted() || runner.meter.is_late()))
-            {
-                let (Finished { problem, ending: Ending { epochs, .. }, .. }, (_, weights, intercept)) =
-                    (&finished, &finished.outputs[0]);
-                let (posed, resumed) = (Posed::new(task, runner, &task.fitted[*problem..=*problem]), || {
-                    workspace.enter([(weights.clone().into_dense(), *intercept)].into_iter())
-                });
-                let cx = workspace.context(task, &posed, strengths, runner);
-                let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
-                    send(Message::Epoch(Epoch { problem: *problem, epoch: epochs + 1 + entry.epoch, ..*entry }))
-                };
-                runner.meter.rewind(together);
-                let found = self.fit(&cx, &mut None, (&resumed, fits), &mut watch)?;
-                let mut alone = self.finished(&cx, runner, found, posed.outputs, *problem)?.swap_remove(0);
-                alone.ending.epochs += epochs + 1;
-                finished = alone;
-            }
-            send(Message::Finished(Box::new(finished)));
-        }
-        Ok(())
-    }
-
-    /// An output that the fit had no time for stays at its start. Nothing is proven of it, and its objective is
-    /// known only at 0, where `at_zero` keeps that of all classes and labels.
-    fn never_begun(
-        &self,
-        runner: Runner,
-        (problem, strengths): (usize, ElasticNet),
-        start: Start,
-        at_zero: &OnceLock<f64>,
-    ) -> Finished {
-        let (task, output, x) = (self.task, self.task.fitted[problem], &self.workspace.examples.x);
-        let objective = || {
-            let posed = Posed::new(task, runner, &task.fitted[problem..=problem]);
-            let cx = self.workspace.context(task, &posed, strengths, runner);
-            Passes::new(&cx).derivatives(&cx, &vec![0.0; x.rows()], &mut vec![0.0; x.rows()])
-        };
-        let objective = match start {
-            Some(_) => f64::NAN,
-            None if task.loss.is_classification() => *at_zero.get_or_init(objective),
-            None => objective(),
-        };
-        let status = if is_interrupted() { Status::Interrupted } else { Status::Budget };
-        let ending = Ending { status, point: Vec::new(), objective, gap: 1.0, epochs: 0, shortfall: None };
-        let (weights, intercept) = start
-            .map_or((Weights::zeros(x.cols()), 0.0), |start| (start.weights[output].clone(), start.intercepts[output]));
-        let (outputs, note) = (vec![(output, weights, intercept)], shortfall::of_budget(self.workspace, &ending));
-        Finished { problem, note, needs_decimals: false, ending, outputs, description: None, timing: Timing::default() }
     }
 }
 

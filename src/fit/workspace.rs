@@ -11,10 +11,11 @@ use super::task::Task;
 use super::{Examples, Settings};
 use crate::design::{Centring, Design, Exempt, Store, Units, select};
 use crate::error::{Error, Result};
-use crate::model::chosen_isa;
+use crate::model::{Weights, chosen_isa};
 use crate::objective::{Context, ElasticNet, FULL_PRECISION, Problem, Regulariser, Shape};
 use crate::runtime::{Cluster, Meter, Team, Watch, Workers};
 use crate::solvers::Method;
+use crate::solvers::support::Point;
 
 /// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision, which takes microseconds.
 const TINY: usize = 8192;
@@ -43,6 +44,8 @@ pub(super) struct Workspace<'a> {
     decimals: OnceLock<std::result::Result<Store, String>>,
     /// The data's own number for each of the fit's columns. Empty unless the rows are packed.
     order: &'a [u32],
+    /// Its inverse.
+    places: OnceLock<Vec<u32>>,
     /// What is wrong with a value of the matrix, once they have been read to see.
     fault: OnceLock<Option<String>>,
 }
@@ -144,6 +147,7 @@ fn lend<T>(
         is_rounded: is_rounded == [1.0],
         decimals: OnceLock::new(),
         fault: OnceLock::new(),
+        places: OnceLock::new(),
     };
     work(&workspace)
 }
@@ -227,7 +231,38 @@ impl Workspace<'_> {
         point
     }
 
-    /// The reverse. The intercepts of coupled outputs are fixed only up to a constant, and get the mean 0.
+    /// The same for one output, in a time that goes by its weights that are not 0.
+    pub fn enter_sparse(&self, weights: &Weights, intercept: f64) -> Point {
+        let places = self.places.get_or_init(|| {
+            let mut places = vec![0; self.order.len()];
+            (0..).zip(self.order).for_each(|(place, &col)| places[col as usize] = place);
+            places
+        });
+        let entered = |(col, weight): (usize, f64)| {
+            (places.get(col).map_or(col as u32, |&place| place), weight * self.units.scale(col))
+        };
+        Point {
+            weights: weights.nonzeros().map(entered).collect(),
+            intercept: intercept + self.score_of_shifts(weights),
+        }
+    }
+
+    /// The reverse of that.
+    pub fn leave_sparse(&self, Point { mut weights, intercept }: Point) -> (Weights, f64) {
+        weights.iter_mut().for_each(|(col, _)| *col = self.plain_column(*col as usize) as u32);
+        weights.sort_unstable_by_key(|&(col, _)| col);
+        let (indices, values) =
+            weights.into_iter().map(|(col, weight)| (col, weight / self.units.scale(col as usize))).unzip();
+        let weights = Weights::Sparse { len: self.given.cols(), indices, values };
+        let intercept = intercept - self.score_of_shifts(&weights);
+        (weights, intercept)
+    }
+
+    fn score_of_shifts(&self, weights: &Weights) -> f64 {
+        weights.nonzeros().map(|(col, weight)| weight * self.units.shift(col)).sum()
+    }
+
+    /// The reverse of `enter`. The intercepts of coupled outputs are fixed only up to a constant, and get the mean 0.
     pub fn leave(&self, mut point: Vec<f64>, is_coupled: bool) -> Vec<(Vec<f64>, f64)> {
         let k = point.len() / (self.given.cols() + 1);
         let intercepts = point.split_off(point.len() - k);

@@ -59,6 +59,7 @@ impl SettingsBuilder {
         intercept: bool,
         class_weight: ClassWeight,
         standardize: bool,
+        prune: f64,
         method: Method,
         tuning: Tuning,
         tol: f64,

@@ -37,6 +37,7 @@ pub use file::atomic::{check_writable, is_standard_output, write_atomically};
 #[cfg(unix)]
 pub use file::draft::remove_drafts;
 pub use file::draft::{kept_as, spare_names};
+pub(crate) use file::map::map;
 pub use file::map::with_mapped_names;
 pub use generate::{Synthetic, Task};
 pub use limits::{MAX_CLASSES, MAX_FEATURES};

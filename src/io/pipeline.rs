@@ -108,7 +108,10 @@ pub fn each_piece<O: Default>(
 pub(super) fn map_jobs<I: Send, R: Send>(threads: usize, items: Vec<I>, job: impl Fn(I) -> R + Sync) -> Vec<R> {
     let mut results = Vec::from_iter(items.iter().map(|_| None));
     let work = |(at, item): (usize, I), send: &dyn Fn((usize, R))| send((at, job(item)));
-    let mut receive = |(at, result): (usize, R)| std::ops::ControlFlow::Continue(results[at] = Some(result));
+    let mut receive = |(at, result): (usize, R)| {
+        results[at] = Some(result);
+        std::ops::ControlFlow::Continue(())
+    };
     spread_jobs(thread_count(threads), items.into_iter().enumerate().collect(), &work, &mut receive);
     results.into_iter().flatten().collect()
 }

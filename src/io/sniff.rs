@@ -43,7 +43,8 @@ pub(super) fn after_counts(text: &Text) -> Option<u64> {
     let mut lines = text.head.lines().filter(|(_, line)| !content(line).is_empty());
     let (number, first) = lines.next()?;
     let are_counts = tokens(content(first)).count() == 3 && tokens(content(first)).flatten().all(u8::is_ascii_digit);
-    (are_counts && lines.any(|(_, line)| has_list(content(line)))).then_some(number + 1)
+    let is_row = |line: &[u8]| has_list(line) || tokens(line).any(|token| token.contains(&b':'));
+    (are_counts && lines.any(|(_, line)| is_row(content(line)))).then_some(number + 1)
 }
 
 fn tokens(line: &[u8]) -> impl Iterator<Item = &[u8]> {

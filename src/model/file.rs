@@ -9,7 +9,7 @@ use serde::de::{MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::liblinear::{ClassOrder, ModelFile};
-use super::{Model, Outputs, Weights};
+use super::{Model, Outputs, WeightTable, Weights, binary};
 use crate::error::{Error, Result};
 use crate::io::{Coding, Features, Indices, write_atomically};
 use crate::objective::Loss;
@@ -24,6 +24,9 @@ const BYTES_PER_ITEM: u128 = 24;
 const BYTES_PER_QUOTE: u128 = 50;
 const READING: &str = "reading the model";
 const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
+
+/// A binary model's indices, which are none if it has a coding, and its weights.
+pub(super) type Numbers = (Vec<u64>, WeightTable);
 
 /// How a model was fitted. Predictions do not depend on it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -40,6 +43,9 @@ pub struct Provenance {
     pub no_intercept: bool,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub absorb: Vec<String>,
+    /// The size below which weights were made 0, after the objective and the gap were taken.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub prune: Option<f64>,
     /// The flags of other settings that shaped the fit.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub shaped_by: Vec<String>,
@@ -74,7 +80,7 @@ struct Stored {
     training: Option<Provenance>,
     coding: Option<Coding>,
     features: Option<Vec<Feature>>,
-    weights: Vec<List>,
+    weights: Option<Vec<List>>,
     intercepts: Vec<f64>,
 }
 
@@ -144,7 +150,9 @@ impl Model {
         };
         let (file, mut bytes) = (File::open(path).map_err(Error::io(path))?, Vec::new());
         (&file).take(4096).read_to_end(&mut bytes).map_err(Error::io(path))?;
-        if !ModelFile::recognizes(&bytes) {
+        if bytes.starts_with(&binary::MARK) && file.metadata().is_ok_and(|metadata| metadata.is_file()) {
+            return binary::open(&path.display().to_string(), &file).map_err(named);
+        } else if !ModelFile::recognizes(&bytes) && !bytes.starts_with(&binary::MARK) {
             json_of(&bytes).map_err(named)?;
         }
         ensure_memory(file.metadata().map_or(0, |metadata| metadata.len().into()), READING).map_err(named)?;
@@ -158,7 +166,7 @@ impl Model {
         let mut start = Vec::new();
         let is_read =
             path.is_file() && File::open(path).and_then(|file| file.take(4096).read_to_end(&mut start)).is_ok();
-        is_read && (ModelFile::recognizes(&start) || json_of(&start).is_ok())
+        is_read && (start.starts_with(&binary::MARK) || ModelFile::recognizes(&start) || json_of(&start).is_ok())
     }
 
     /// Reads the contents of a model file.
@@ -167,6 +175,9 @@ impl Model {
     }
 
     fn parse(bytes: &[u8], order: ClassOrder) -> Result<Self> {
+        if bytes.starts_with(&binary::MARK) {
+            return binary::read(bytes, None);
+        }
         let (count, is_foreign) =
             (|mark: u8| memchr::memchr_iter(mark, bytes).count() as u128, ModelFile::recognizes(bytes));
         ensure_memory(
@@ -176,9 +187,13 @@ impl Model {
         if is_foreign {
             return ModelFile::parse(&String::from_utf8_lossy(bytes)).map_err(Error::Input)?.to_model(order);
         }
-        let json = json_of(bytes)?;
+        Self::of_json(json_of(bytes)?, None)
+    }
+
+    /// The numbers are those of a binary model, whose JSON lacks them.
+    pub(super) fn of_json(json: &[u8], numbers: Option<Numbers>) -> Result<Self> {
         match serde_json::from_slice::<Stored>(json) {
-            Ok(stored) => check_format(stored.format).and_then(|()| stored.into_model()),
+            Ok(stored) => check_format(stored.format).and_then(|()| stored.into_model(numbers)),
             Err(error) => {
                 // A later format may lay its keys out differently, and that is the cause to name.
                 serde_json::from_slice(json).map_or(Ok(()), |version: Version| check_format(version.format))?;
@@ -188,13 +203,19 @@ impl Model {
         }
     }
 
-    /// Writes a model file, which reads back to the same bits. A file that is already there is
+    /// Writes a model file, which reads back to the same bits: a binary one if the name ends in `.svrg`, and else JSON. A file that is already there is
     /// replaced only once the new one is whole.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_atomically(path.as_ref(), |out| self.write(out))
+        write_atomically(path.as_ref(), |out| self.write_for(path.as_ref(), out))
     }
 
-    /// Writes the contents of a model file.
+    /// Writes the contents that a file of this name would have.
+    #[doc(hidden)]
+    pub fn write_for(&self, path: &Path, out: &mut dyn Write) -> io::Result<()> {
+        if binary::is_binary(path) { binary::write(self, out) } else { self.write(out) }
+    }
+
+    /// Writes the contents of a JSON model file.
     #[doc(hidden)]
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         // Millions of tiny writes should not each go through a trait object.
@@ -217,8 +238,8 @@ impl Model {
         }
     }
 
-    fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
-        let format = self.format();
+    /// All but the indices and the weights, and without the closing brace.
+    pub(super) fn write_description(&self, format: u64, out: &mut impl Write) -> io::Result<()> {
         write!(out, "{{\n  \"format\": {format}")?;
         write_key(out, "loss", self.loss().name())?;
         if let Some((name, value)) = self.loss().parameter() {
@@ -241,11 +262,18 @@ impl Model {
         }
         write_key(out, "intercepts", self.intercepts())?;
         match self.features() {
+            Features::Table(coding) => write_key(out, "coding", coding),
+            Features::Indices(_) => Ok(()),
+        }
+    }
+
+    fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
+        let format = self.format();
+        self.write_description(format, out)?;
+        match self.features() {
             Features::Indices(indices) => write_key(out, "features", &Keys(indices))?,
-            Features::Table(coding) => {
-                write_key(out, "coding", coding)?;
-                (format < 3).then(|| write_key(out, "features", &coding.names())).transpose()?;
-            }
+            Features::Table(coding) if format < 3 => write_key(out, "features", &coding.names())?,
+            Features::Table(_) => {}
         }
         out.write_all(b",\n  \"weights\": [")?;
         for output in 0..self.intercepts().len() {
@@ -299,7 +327,7 @@ fn check_format(format: u64) -> Result<()> {
 }
 
 impl Stored {
-    fn into_model(self) -> Result<Model> {
+    fn into_model(self, numbers: Option<Numbers>) -> Result<Model> {
         let mut loss: Loss = self.loss.parse().map_err(|error: Error| Error::Input(error.to_string()))?;
         let given =
             [("delta", self.delta), ("epsilon", self.epsilon), ("power", self.power), ("quantile", self.quantile)];
@@ -320,18 +348,28 @@ impl Stored {
             (true, None, Some(targets)) => Outputs::Targets(names(targets)),
             _ => return Err(Error::Input("a model has only one of classes, labels and targets".into())),
         };
-        let features = match (self.features, self.coding) {
-            (Some(listed), coding) => features_of(listed, coding)?,
-            (None, Some(coding)) if self.format > 2 => Features::Table(coding),
-            (None, _) => return Err(Error::Input("the model is not valid: missing field `features`".into())),
+        let missing = |key: &str| Error::Input(format!("the model is not valid: missing field `{key}`"));
+        let (indices, table) = numbers.unzip();
+        let features = match (self.features, self.coding, indices) {
+            (_, None, Some(indices)) => Features::Indices(Indices::new(indices)?),
+            (Some(listed), coding, None) => features_of(listed, coding)?,
+            (_, Some(coding), _) if self.format > 2 => Features::Table(coding),
+            _ => return Err(missing("features")),
         };
         let len = features.len();
         ensure_memory(8 * len as u128, READING)?;
-        let weights = self.weights.into_iter().map(|list| match list {
+        let list = |list| match list {
             List::All(all) => Weights::Dense(all),
             List::Some(Nonzeros { columns, values }) => Weights::Sparse { len, indices: columns, values },
-        });
-        let mut model = Model::with_outputs(loss, outputs, features, weights.collect(), self.intercepts)?;
+        };
+        let table = match table {
+            Some(table) if table.cols() == len => table,
+            Some(_) => return Err(Error::Input("the model's weights are not those of its features".into())),
+            None => {
+                WeightTable::new(self.weights.ok_or_else(|| missing("weights"))?.into_iter().map(list).collect(), len)?
+            }
+        };
+        let mut model = Model::with_table(loss, outputs, (table, features), self.intercepts)?;
         model.provenance = self.training;
         (model.has_text_classes, model.counts_array_from_one) = (self.text_classes, self.from_array);
         Ok(model)

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use svrg_kernels::Matrix;
 
-use super::{Predictions, Provenance, WeightTable, Weights};
+use super::{Predictions, Provenance, Wanted, WeightTable, Weights};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, Features};
 use crate::objective::Loss;
@@ -12,6 +12,8 @@ use crate::runtime::{all_cores, blocks, ensure_memory};
 
 /// A block of predictions holds about this many scores.
 const SCORES_AT_ONCE: usize = 1 << 21;
+/// It allows a row so many positive labels.
+const USUAL_LABELS: usize = 64;
 
 /// What a model's outputs stand for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -110,8 +112,18 @@ impl Model {
         weights: Vec<Weights>,
         intercepts: Vec<f64>,
     ) -> Result<Self> {
+        Self::with_table(loss, outputs, (WeightTable::new(weights, features.len())?, features), intercepts)
+    }
+
+    /// The table must have a column for each feature.
+    pub(super) fn with_table(
+        loss: Loss,
+        outputs: Outputs,
+        (weights, features): (WeightTable, Features),
+        intercepts: Vec<f64>,
+    ) -> Result<Self> {
         loss.validate().map_err(|error| Error::Input(error.to_string()))?;
-        let (count, lists, given) = (outputs.count(), weights.len(), intercepts.len());
+        let (count, lists, given) = (outputs.count(), weights.outputs(), intercepts.len());
         let fault = if let Some(fault) = outputs.fault(loss) {
             fault
         } else if lists != count || given != count {
@@ -119,16 +131,16 @@ impl Model {
         } else if let Some(intercept) = intercepts.iter().find(|intercept| !intercept.is_finite()) {
             format!("an intercept is {intercept}")
         } else {
-            let weights = WeightTable::new(weights, features.len())?;
+            let (provenance, has_text_classes, counts_array_from_one) = (None, false, false);
             return Ok(Self {
                 loss,
                 outputs,
                 features,
                 weights,
                 intercepts,
-                provenance: None,
-                has_text_classes: false,
-                counts_array_from_one: false,
+                provenance,
+                has_text_classes,
+                counts_array_from_one,
             });
         };
         Err(Error::Input(fault))
@@ -188,36 +200,109 @@ impl Model {
     /// the model has not seen are ignored. A table must be coded as the model's was, which
     /// [`Dataset::read_matching`] sees to.
     pub fn predict(&self, dataset: &Dataset) -> Result<Predictions<'_>> {
-        let scores = |weights: &WeightTable| weights.scores(&dataset.matrix(), &self.intercepts, all_cores());
-        let scores = match (&self.features, dataset.features()) {
-            (own, theirs) if own == theirs => scores(&self.weights),
+        let gathered = self.sources_for(dataset)?.map(|_| self.weights_for(dataset.features())).transpose()?;
+        let scores =
+            gathered.as_ref().unwrap_or(&self.weights).scores(&dataset.matrix(), &self.intercepts, all_cores())?;
+        Predictions::new(self, scores, dataset.offsets(), 0)
+    }
+
+    /// Its own feature for each of a data set's, unless they are the same.
+    fn sources_for(&self, dataset: &Dataset) -> Result<Option<Vec<Option<usize>>>> {
+        match (&self.features, dataset.features()) {
+            (own, theirs) if own == theirs => Ok(None),
             (_, Features::Indices(theirs)) if self.counts_array_from_one && theirs.column(0).is_some() => {
                 Err(crate::io::counts_from_zero("the data"))
             }
-            (Features::Indices(_), theirs @ Features::Indices(_)) => scores(&self.weights_for(theirs)?),
+            (Features::Indices(_), theirs @ Features::Indices(_)) => Ok(Some(self.sources_of(theirs, true))),
             _ => Err(Error::Input("the data is not coded as the model's was; use Dataset::read_matching".into())),
-        };
-        Predictions::new(self, scores?, dataset.offsets(), 0)
+        }
     }
 
-    /// Scores rows that have the model's own features a block at a time, in bounded memory.
+    /// For each row, what [`Predictions::top`] gives: the places of its `count` best classes or labels, with their scores.
+    /// It holds no score for every row and label, and where most weights are 0 it takes time only for those that a row meets.
+    pub fn top(&self, dataset: &Dataset, count: usize) -> Result<Vec<Vec<(usize, f64)>>> {
+        let features = self.sources_for(dataset)?.map(|_| dataset.features());
+        self.top_of((&dataset.matrix(), features), dataset.offsets(), count, all_cores())
+    }
+
+    /// The same for a matrix, whose columns are these features or else the model's.
+    #[doc(hidden)]
+    pub fn top_of(
+        &self,
+        rows: (&Matrix, Option<&Features>),
+        offsets: Option<&[f64]>,
+        count: usize,
+        threads: usize,
+    ) -> Result<Vec<Vec<(usize, f64)>>> {
+        if !self.loss.is_classification() {
+            return Err(Error::Setting(format!(
+                "a ranking needs classes or labels, and the {} loss has none",
+                self.loss
+            )));
+        }
+        ensure_memory(
+            32 * rows.0.rows() as u128 * (1 + count.min(self.classes().len())) as u128,
+            "the best of each row",
+        )?;
+        let mut all = Vec::new();
+        self.in_blocks(rows, offsets, (Some(Wanted::best(count)), threads), &mut |block| {
+            all.extend((0..block.rows()).map(|row| block.top(row, count)));
+            Ok(())
+        })?;
+        Ok(all)
+    }
+
+    /// Scores rows that have the model's own features a block at a time, in bounded memory. Given a `depth`, the blocks
+    /// may have just so many of each row's best classes or labels, and the labels that are positive.
     #[doc(hidden)]
     pub fn predict_in_blocks(
         &self,
         dataset: &Dataset,
+        depth: Option<usize>,
         threads: usize,
         mut each: impl FnMut(&Predictions) -> Result<()>,
     ) -> Result<()> {
-        let x = dataset.matrix();
+        let (x, above) =
+            (dataset.matrix(), if matches!(self.outputs, Outputs::Labels(_)) { 0.0 } else { f64::INFINITY });
+        let wanted = depth.filter(|_| self.loss.is_classification()).map(|count| Wanted { count: count.max(1), above });
         // An anchored model has more features than its own rows.
-        let fewer = (x.cols() != self.features.len()).then(|| self.weights_for(dataset.features())).transpose()?;
-        blocks(0..x.rows(), (SCORES_AT_ONCE / self.intercepts.len()).max(1)).try_for_each(|rows| {
-            let scores = fewer.as_ref().unwrap_or(&self.weights).scores(
-                &x.slice_rows(rows.clone()),
-                &self.intercepts,
-                threads,
-            )?;
-            each(&Predictions::new(self, scores, dataset.offsets(), rows.start)?)
+        let features = (x.cols() != self.features.len()).then(|| dataset.features());
+        self.in_blocks((&x, features), dataset.offsets(), (wanted, threads), &mut each)
+    }
+
+    fn in_blocks(
+        &self,
+        (x, features): (&Matrix, Option<&Features>),
+        offsets: Option<&[f64]>,
+        (wanted, threads): (Option<Wanted>, usize),
+        each: &mut dyn FnMut(&Predictions) -> Result<()>,
+    ) -> Result<()> {
+        let (cols, k) = (features.unwrap_or(&self.features).len(), self.intercepts.len());
+        if x.cols() != cols {
+            return Err(Error::Input(format!("the data has {} columns, but the model has {cols}", x.cols())));
+        } else if let Some(wanted) =
+            wanted.filter(|_| self.weights.is_sparse() && offsets.is_none() && !x.is_transposed())
+        {
+            let sources = features.map(|features| self.sources_of(features, true));
+            return blocks(0..x.rows(), (SCORES_AT_ONCE / wanted.count.min(k).max(USUAL_LABELS)).max(1)).try_for_each(
+                |rows| {
+                    let ranking = self.weights.rank(
+                        (&x.slice_rows(rows.clone()), sources.as_deref()),
+                        &self.intercepts,
+                        wanted,
+                        threads,
+                    );
+                    each(&Predictions::ranked(self, ranking?, rows.start))
+                },
+            );
+        }
+        let gathered = features.map(|features| self.weights_for(features)).transpose()?;
+        let table = gathered.as_ref().unwrap_or(&self.weights);
+        table.prepare(x.nonzeros());
+        // A matrix that is stored by columns cannot be cut into rows.
+        blocks(0..x.rows(), if x.is_transposed() { x.rows() } else { SCORES_AT_ONCE / k }.max(1)).try_for_each(|rows| {
+            let block = if x.is_transposed() { *x } else { x.slice_rows(rows.clone()) };
+            each(&Predictions::new(self, table.scores(&block, &self.intercepts, threads)?, offsets, rows.start)?)
         })
     }
 

@@ -30,6 +30,9 @@ pub enum Metric {
     Pinball,
     /// The share of a row's k best labels that it has, where k is the number held.
     PrecisionAt(usize),
+    /// The gain of a row's k best labels, where a hit at rank r gains 1/log₂(r + 1), as a share of the most that it could be.
+    /// A row that has no label counts as 0.
+    NdcgAt(usize),
     /// F1 of the decisions on all labels or classes together.
     MicroF1,
     /// The mean of each label's F1, or of each class's.
@@ -37,7 +40,7 @@ pub enum Metric {
 }
 
 impl Metric {
-    /// Every metric, with the precision at 1.
+    /// Every metric, with the precision and the nDCG at 1.
     pub const ALL: &[Metric] = &[
         Metric::Accuracy,
         Metric::LogLoss,
@@ -50,6 +53,7 @@ impl Metric {
         Metric::PrecisionAt(1),
         Metric::MicroF1,
         Metric::MacroF1,
+        Metric::NdcgAt(1),
     ];
 
     /// The name that `parse` reads. It also reads `precision-at-3`, as `Display` writes it.
@@ -64,6 +68,7 @@ impl Metric {
             Metric::Deviance => "deviance",
             Metric::Pinball => "pinball",
             Metric::PrecisionAt(_) => "precision",
+            Metric::NdcgAt(_) => "ndcg",
             Metric::MicroF1 => "micro-f1",
             Metric::MacroF1 => "macro-f1",
         }
@@ -95,9 +100,12 @@ impl Metric {
             Metric::LogLoss => has_probabilities(loss),
             Metric::Deviance => loss.has_log_link(),
             Metric::Pinball => matches!(loss, Loss::Quantile(_)),
-            Metric::Accuracy | Metric::Auc | Metric::PrecisionAt(_) | Metric::MicroF1 | Metric::MacroF1 => {
-                loss.is_classification()
-            }
+            Metric::Accuracy
+            | Metric::Auc
+            | Metric::PrecisionAt(_)
+            | Metric::NdcgAt(_)
+            | Metric::MicroF1
+            | Metric::MacroF1 => loss.is_classification(),
             Metric::SquaredError | Metric::AbsoluteError | Metric::R2 => !loss.is_classification(),
         }
     }
@@ -114,7 +122,7 @@ impl Metric {
 impl fmt::Display for Metric {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         match self {
-            Metric::PrecisionAt(count) => formatter.pad(&format!("precision-at-{count}")),
+            Metric::PrecisionAt(count) | Metric::NdcgAt(count) => formatter.pad(&format!("{}-at-{count}", self.name())),
             _ => formatter.pad(self.name()),
         }
     }
@@ -125,7 +133,12 @@ impl FromStr for Metric {
 
     fn from_str(name: &str) -> Result<Self> {
         let plain = name.to_ascii_lowercase().replace('_', "-");
-        match ["precision-at-", "precision@", "p@"].iter().find_map(|start| plain.strip_prefix(start)).map(str::parse) {
+        match ["precision-at-", "precision@", "p@", "ndcg-at-", "ndcg@"]
+            .iter()
+            .find_map(|start| plain.strip_prefix(start))
+            .map(str::parse)
+        {
+            Some(Ok(count @ 1..)) if plain.starts_with("ndcg") => Ok(Metric::NdcgAt(count)),
             Some(Ok(count @ 1..)) => Ok(Metric::PrecisionAt(count)),
             Some(_) => Err(Error::Setting(format!("the metric '{name}' must end in a number of labels, 1 or more"))),
             None if plain == "f1" => Ok(Metric::MicroF1),

@@ -1,6 +1,7 @@
 //! What a model says of some rows.
 
-use super::scores::highest;
+use super::ranking::{Ranking, Scored, Wanted, not_a_number};
+use super::scores::log_sigmoid;
 use super::{Model, Outputs, Tally, Truth, decide, has_probabilities, log_chances};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, LabelKind, Labels, classes_named};
@@ -12,6 +13,8 @@ use crate::io::{Dataset, LabelKind, Labels, classes_named};
 pub struct Predictions<'a> {
     model: &'a Model,
     scores: Vec<f64>,
+    /// In place of those, where only each row's best were asked for.
+    ranking: Option<Ranking>,
     /// The place of the first row in its data set.
     first: usize,
 }
@@ -27,14 +30,31 @@ impl<'a> Predictions<'a> {
             .zip(offsets.map_or(&[][..], |all| &all[first..]))
             .for_each(|(score, offset)| *score += offset);
         if scores.iter().fold(false, |any, score| any | score.is_nan()) {
-            return Err(Error::Input("a row's score is not a number: its values are too large for the model".into()));
+            return Err(not_a_number());
         }
-        Ok(Self { model, scores, first })
+        Ok(Self { model, scores, ranking: None, first })
+    }
+
+    pub(super) fn ranked(model: &'a Model, ranking: Ranking, first: usize) -> Self {
+        Self { model, scores: Vec::new(), ranking: Some(ranking), first }
+    }
+
+    /// What is wanted of a row's classes or labels, best first.
+    fn best(&self, row: usize, wanted: Wanted) -> Vec<Scored> {
+        let mut best = Vec::new();
+        match (&self.ranking, self.model.classes().len()) {
+            (Some(ranking), _) => wanted.choose(ranking.row(row).iter().copied(), &mut best),
+            (None, 2) if self.model.intercepts().len() == 1 => {
+                wanted.choose([(0, -self.scores(row)[0]), (1, self.scores(row)[0])].into_iter(), &mut best)
+            }
+            (None, classes) => wanted.choose(self.scores(row)[..classes].iter().copied().enumerate(), &mut best),
+        }
+        best
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.scores.len() / self.model.intercepts().len()
+        self.ranking.as_ref().map_or(self.scores.len() / self.model.intercepts().len(), |ranking| ranking.rows)
     }
 
     /// x·w + c + offset, for each output.
@@ -51,7 +71,8 @@ impl<'a> Predictions<'a> {
 
     /// The predicted class's place among the model's classes, or `None` unless a row has one class.
     pub fn class(&self, row: usize) -> Option<usize> {
-        matches!(self.model.outputs(), Outputs::Classes(_)).then(|| decide(self.scores(row)))
+        matches!(self.model.outputs(), Outputs::Classes(_))
+            .then(|| self.ranking.as_ref().map_or_else(|| decide(self.scores(row)), |ranking| ranking.row(row)[0].0))
     }
 
     /// The predicted class as the training data wrote it, or `None` unless a row has one class.
@@ -62,16 +83,23 @@ impl<'a> Predictions<'a> {
     /// The labels whose score is positive, or the one predicted class; none for regression.
     pub fn labels(&self, row: usize) -> Vec<&'a str> {
         let Outputs::Labels(names) = self.model.outputs() else { return Vec::from_iter(self.label(row)) };
-        names.iter().zip(self.scores(row)).filter(|(_, score)| **score > 0.0).map(|(name, _)| name.as_str()).collect()
+        let mut given = self.best(row, Wanted { count: 0, above: 0.0 });
+        given.sort_unstable_by_key(|&(label, _)| label);
+        given.into_iter().map(|(label, _)| names[label].as_str()).collect()
     }
 
     /// The places among the model's classes or labels of the `count` best, each with its score, best first.
     pub fn top(&self, row: usize, count: usize) -> Vec<(usize, f64)> {
-        let (scores, classes, mut best) = (self.scores(row), self.model.classes().len(), Vec::new());
-        let both = [-scores[0], scores[0]];
-        let scores = if classes > scores.len() { &both } else { &scores[..classes] };
-        highest(scores, count, &mut best);
-        best.into_iter().map(|place| (place, scores[place])).collect()
+        self.best(row, Wanted::best(count))
+    }
+
+    /// The same with their probabilities, which the loss must have.
+    #[doc(hidden)]
+    pub fn top_chances(&self, row: usize, count: usize) -> Vec<(usize, f64)> {
+        let all = matches!(self.model.outputs(), Outputs::Classes(_)).then(|| self.probabilities(row)).flatten();
+        let chance =
+            |(place, score): Scored| (place, all.as_ref().map_or_else(|| log_sigmoid(score).exp(), |all| all[place]));
+        self.top(row, count).into_iter().map(chance).collect()
     }
 
     /// One probability a class or label, or `None` unless the loss is logistic or multinomial. Those of classes
@@ -101,7 +129,13 @@ impl<'a> Predictions<'a> {
         }
         let places = tally.places.clone();
         let mut add = |row: usize, truth: Truth| {
-            tally.add(self.scores(row - self.first), truth, dataset.weights().map_or(1.0, |all| all[row]))
+            let weight = dataset.weights().map_or(1.0, |all| all[row]);
+            match &self.ranking {
+                Some(ranking) => {
+                    tally.add_ranked(ranking.row(row - self.first), self.model.intercepts().len(), truth, weight)
+                }
+                None => tally.add(self.scores(row - self.first), truth, weight),
+            }
         };
         let mut unknown = 0;
         match (self.model.outputs(), dataset.labels()) {

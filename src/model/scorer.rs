@@ -23,7 +23,7 @@ impl Model {
     /// # Ok::<(), svrg::Error>(())
     /// ```
     pub fn scorer(&self) -> Scorer<'_> {
-        self.weight_table().prepare();
+        self.weight_table().prepare(0);
         Scorer {
             model: self,
             coder: if let Features::Table(coding) = self.features() { Some(RowCoder::new(coding)) } else { None },

@@ -1,20 +1,18 @@
 //! From rows to scores, and from a row's scores to its class and its probabilities.
 
-use std::borrow::Cow;
 use std::ops::{ControlFlow, Range};
 
 use svrg_kernels::{Isa, Matrix, Rows};
 
+use super::by_column::interleaved;
 use crate::error::{Error, Result};
 use crate::objective::Loss;
-use crate::runtime::{ensure_memory, heed, is_interrupted, spread_jobs};
+use crate::runtime::{ensure_memory, fits_in_memory, heed, is_interrupted, spread_jobs};
 
 /// Starting a thread costs about as much as a tenth of this many multiplications.
-const WORK_PER_THREAD: usize = 1 << 19;
+pub(super) const WORK_PER_THREAD: usize = 1 << 19;
 /// A thread asks whether to stop after about this many.
 const WORK_PER_PIECE: usize = 1 << 26;
-/// Fewer dense rows do not repay laying the weights out for a matrix product.
-const LEAST_PRODUCT_ROWS: usize = 64;
 const BLOCK_ROWS: usize = 1024;
 
 /// The tier of kernels that `SVRG_ISA` names, or else the fastest.
@@ -26,25 +24,32 @@ pub(crate) fn chosen_isa() -> Result<Isa> {
 pub fn score_rows(x: &Matrix, weights: &[Vec<f64>], intercepts: &[f64], threads: usize) -> Result<Vec<f64>> {
     check_shape(x, weights.iter().map(Vec::len), intercepts)?;
     let (isa, k) = (chosen_isa()?, weights.len());
-    if x.cols() == 0 || x.rows() == 0 {
-        return Ok(intercepts.repeat(x.rows()));
-    }
-    let is_product = x.is_dense() && k > 1 && x.rows() >= LEAST_PRODUCT_ROWS;
-    if k > 1 && !is_product && !x.is_transposed() {
+    if let [only] = weights {
+        return score_interleaved(x, only, intercepts, threads);
+    } else if !x.is_transposed() && !repays_interleaving(x.nonzeros(), x.cols(), k) {
         return by_blocks(x, intercepts, (1, threads), &|rows, scores| {
             scores.iter_mut().zip(weights).for_each(|(score, weights)| *score = isa.dot(x, rows.start, weights))
         });
     }
-    let by_column: Cow<[f64]> = match weights {
-        [only] => only.into(),
-        _ => {
-            ensure_memory(8 * (x.cols() * k) as u128, "a copy of the weights")?;
-            (0..x.cols()).flat_map(|col| weights.iter().map(move |list| list[col])).collect()
-        }
-    };
+    ensure_memory(8 * (x.cols() * k) as u128, "a copy of the weights")?;
+    score_interleaved(x, &interleaved(weights, 0..x.cols()), intercepts, threads)
+}
+
+/// Whether rows with so many entries are scored sooner if the weights are first laid out by column. Otherwise each entry
+/// misses the cache once for each output.
+pub(super) fn repays_interleaving(entries: usize, cols: usize, outputs: usize) -> bool {
+    entries > cols / 4 && fits_in_memory(16 * cols as u128 * outputs as u128)
+}
+
+/// The same, with every output's weight for one column after another.
+pub(super) fn score_interleaved(x: &Matrix, weights: &[f64], intercepts: &[f64], threads: usize) -> Result<Vec<f64>> {
+    let (isa, k) = (chosen_isa()?, intercepts.len());
+    if x.cols() == 0 || x.rows() == 0 {
+        return Ok(intercepts.repeat(x.rows()));
+    }
     // Compressed columns cannot be cut into rows.
     let height = if x.is_transposed() && !x.is_dense() { x.rows() } else { BLOCK_ROWS };
-    by_blocks(x, intercepts, (height, threads), &|rows, scores| isa.dots(x, Rows::range(rows), &by_column, k, scores))
+    by_blocks(x, intercepts, (height, threads), &|rows, scores| isa.dots(x, Rows::range(rows), weights, k, scores))
 }
 
 /// `lengths` are those of the lists of weights.
@@ -92,28 +97,6 @@ pub(super) fn by_blocks(
         &mut ControlFlow::Continue,
     );
     heed().map(|()| scores)
-}
-
-/// The places of the `count` highest scores, highest first, and the earliest first among equals.
-pub(super) fn highest(scores: &[f64], count: usize, best: &mut Vec<usize>) {
-    let before = |&a: &usize, &b: &usize| (scores[b] + 0.0).total_cmp(&(scores[a] + 0.0)).then(a.cmp(&b));
-    best.clear();
-    if count == 0 {
-        return;
-    }
-    // Candidates gather to twice the count, and the better half then sets the bar for the next.
-    let mut bar = None;
-    for (place, &score) in scores.iter().enumerate() {
-        if bar.is_none_or(|bar| score > bar) {
-            best.push(place);
-            if best.len() / 2 == count {
-                bar = Some(scores[*best.select_nth_unstable_by(count - 1, before).1]);
-                best.truncate(count);
-            }
-        }
-    }
-    best.sort_unstable_by(before);
-    best.truncate(count);
 }
 
 /// The class of the highest score, or of the earliest among equals. A lone score chooses class 1
@@ -197,8 +180,5 @@ mod tests {
     #[test]
     fn ties_go_to_the_earlier_class() {
         assert_eq!([decide(&[0.0]), decide(&[1e-300]), decide(&[1.0, 2.0, 2.0])], [0, 1, 1]);
-        let mut best = Vec::new();
-        highest(&[1.0, 3.0, 0.0, 3.0, 2.0, 2.0], 3, &mut best);
-        assert_eq!(best, [1, 3, 4]);
     }
 }

@@ -1,7 +1,8 @@
 //! How well scores agree with the truth, gathered a row at a time.
 
 use super::Metric;
-use super::scores::{decide, has_probabilities, highest, log_probabilities, log_sigmoid};
+use super::ranking::{Scored, Wanted};
+use super::scores::{decide, has_probabilities, log_probabilities, log_sigmoid};
 use crate::examples::Targets;
 use crate::objective::Loss;
 
@@ -68,6 +69,8 @@ struct Decisions {
     matches: Vec<[f64; 2]>,
     /// The weight of the rows that have their best label, their second best, and so on.
     hits: Vec<f64>,
+    /// The weighted sum of the nDCG at 1, at 2, and so on.
+    gains: Vec<f64>,
     /// One list an output.
     ranked: Vec<Vec<Ranked>>,
     are_labels: bool,
@@ -79,10 +82,10 @@ pub struct Tally {
     metrics: Vec<Metric>,
     targets: Vec<Residuals>,
     decisions: Decisions,
-    /// The largest k of any precision.
+    /// The largest k of any precision or nDCG.
     depth: usize,
     logs: Vec<f64>,
-    best: Vec<usize>,
+    best: Vec<Scored>,
     has: Vec<bool>,
     rows: usize,
     /// The weight, the predictions and the labels of the rows that have one of each.
@@ -96,7 +99,10 @@ impl Tally {
     /// Gathers those of `metrics` that suit the loss.
     pub fn new(loss: Loss, metrics: &[Metric]) -> Self {
         let metrics = Vec::from_iter(metrics.iter().copied().filter(|metric| metric.suits(loss)));
-        let depth = metrics.iter().map(|metric| if let Metric::PrecisionAt(count) = metric { *count } else { 0 }).max();
+        let depth = metrics
+            .iter()
+            .map(|metric| if let Metric::PrecisionAt(count) | Metric::NdcgAt(count) = metric { *count } else { 0 })
+            .max();
         let (targets, logs, best, has, places) = Default::default();
         Self {
             has_chances: metrics.contains(&Metric::LogLoss),
@@ -166,20 +172,31 @@ impl Tally {
         (weight > 0.0).then(|| [predicted / weight, y / weight])
     }
 
+    /// How many of a row's best outputs it needs beside the positive ones, or `None` if it needs every score.
+    pub fn depth(&self) -> Option<usize> {
+        (!self.metrics.iter().any(|metric| matches!(metric, Metric::LogLoss | Metric::Auc))).then_some(self.depth)
+    }
+
+    /// Counts a row of a model with `count` classes or labels by just those, best first.
+    pub(super) fn add_ranked(&mut self, best: &[Scored], count: usize, truth: Truth, weight: f64) {
+        match truth {
+            _ if weight == 0.0 => return,
+            Truth::Labels(labels) => self.rank_labels(best, count, labels, weight),
+            Truth::Class(class) => {
+                self.decisions.add_class((best, best[0].0), (count, self.depth), Some(class), weight)
+            }
+            _ => self.decisions.add_class((best, best[0].0), (count, self.depth), None, weight),
+        }
+        self.rows += 1;
+    }
+
     fn add_class(&mut self, scores: &[f64], class: Option<usize>, weight: f64) {
-        let (sums, classes, chosen) = (&mut self.decisions, scores.len().max(2), decide(scores));
-        sums.begin_row(classes, self.depth, weight);
-        sums.matches[chosen][1] += weight;
-        sums.matches[class.unwrap_or(classes)][1] += weight;
-        if class == Some(chosen) {
-            sums.correct += weight;
-            sums.matches[chosen][0] += weight;
-        }
+        let (sums, classes, both) = (&mut self.decisions, scores.len().max(2), [0.0, scores[0]]);
         if self.depth > 0 {
-            let both = [0.0, scores[0]];
-            highest(if scores.len() == 1 { &both } else { scores }, self.depth, &mut self.best);
-            self.best.iter().position(|&best| Some(best) == class).into_iter().for_each(|at| sums.hits[at] += weight);
+            let scores = if scores.len() == 1 { &both } else { scores };
+            Wanted::best(self.depth).choose(scores.iter().copied().enumerate(), &mut self.best);
         }
+        sums.add_class((&self.best, decide(scores)), (classes, self.depth), class, weight);
         let (log_loss, auc) = (self.metrics.contains(&Metric::LogLoss), self.metrics.contains(&Metric::Auc));
         // A softmax's scores rank rows only once each row's own level is taken out.
         let rank_by_probability = auc && scores.len() > 1 && has_probabilities(self.loss);
@@ -194,34 +211,42 @@ impl Tally {
         }
     }
 
-    fn add_labels(&mut self, scores: &[f64], labels: &[u32], weight: f64) {
-        let (sums, has, count) = (&mut self.decisions, &mut self.has, scores.len());
+    fn rank_labels(&mut self, best: &[Scored], count: usize, labels: &[u32], weight: f64) {
+        let (sums, has) = (&mut self.decisions, &mut self.has);
         sums.begin_row(count, self.depth, weight);
         sums.are_labels = true;
-        has.clear();
         has.resize(count, false);
-        for &label in labels {
-            match has.get_mut(label as usize) {
-                Some(has) => *has = true,
-                None => sums.matches[count][1] += weight,
+        let (mut own, mut wrong) = (0, 0);
+        for label in labels.iter().map(|&label| label as usize) {
+            if has.get_mut(label).is_none_or(|has| !std::mem::replace(has, true)) {
+                sums.matches[label.min(count)][1] += weight;
+                (own, wrong) = (own + 1, wrong + usize::from(label < count));
             }
         }
-        let mut wrong = 0;
-        for ((&score, &has), [right, both]) in scores.iter().zip(&*has).zip(&mut sums.matches) {
-            if has || score > 0.0 {
-                let is_right = has && score > 0.0;
-                wrong += usize::from(!is_right);
-                *right += weight * f64::from(is_right);
-                *both += weight * (1.0 + f64::from(is_right));
-            }
+        for &(label, _) in best.iter().take_while(|own| own.1 > 0.0) {
+            let [right, both] = &mut sums.matches[label];
+            (*right, *both) = (*right + weight * f64::from(has[label]), *both + weight);
+            wrong = if has[label] { wrong - 1 } else { wrong + 1 };
         }
         sums.correct += weight * (count - wrong) as f64 / count as f64;
-        highest(scores, self.depth, &mut self.best);
-        sums.hits.iter_mut().zip(&self.best).for_each(|(hits, &best)| *hits += weight * f64::from(has[best]));
+        sums.add_hits(best.iter().map(|own| has[own.0]), own, weight);
+        labels.iter().for_each(|&label| has.get_mut(label as usize).into_iter().for_each(|has| *has = false));
+    }
+
+    fn add_labels(&mut self, scores: &[f64], labels: &[u32], weight: f64) {
+        let mut best = std::mem::take(&mut self.best);
+        Wanted { count: self.depth, above: 0.0 }.choose(scores.iter().copied().enumerate(), &mut best);
+        self.rank_labels(&best, scores.len(), labels, weight);
+        self.best = best;
+        if self.depth().is_some() {
+            return;
+        }
+        let (sums, mut has) = (&mut self.decisions, vec![false; scores.len()]);
+        labels.iter().for_each(|&label| has.get_mut(label as usize).into_iter().for_each(|has| *has = true));
         if self.metrics.contains(&Metric::LogLoss) {
             let cost = |(&score, &has): (&f64, &bool)| -log_sigmoid(if has { score } else { -score });
-            let total: f64 = scores.iter().zip(&*has).map(|pair| cost(pair).min(LARGEST_LOG_LOSS)).sum();
-            sums.log_loss += weight * total / count as f64;
+            let total: f64 = scores.iter().zip(&has).map(|pair| cost(pair).min(LARGEST_LOG_LOSS)).sum();
+            sums.log_loss += weight * total / scores.len() as f64;
         }
         if self.metrics.contains(&Metric::Auc) {
             sums.rank(scores, |output| has[output], weight);
@@ -236,7 +261,7 @@ impl Tally {
             let own = &mut self.decisions;
             own.begin_row(count, self.depth, 0.0);
             let mut totals = [own.weight, own.correct, own.log_loss];
-            [&mut totals[..], own.matches.as_flattened_mut(), &mut own.hits].into_iter().for_each(sum);
+            [&mut totals[..], own.matches.as_flattened_mut(), &mut own.hits, &mut own.gains].into_iter().for_each(sum);
             [own.weight, own.correct, own.log_loss] = totals;
             return;
         }
@@ -254,7 +279,7 @@ impl Tally {
     /// Each metric that the rows so far define: the AUC needs two classes, and R² two targets.
     pub fn results(mut self) -> Vec<(Metric, f64)> {
         let auc = mean(self.decisions.ranked.iter_mut().map(|ranked| area(ranked)).filter(|area| !area.is_nan()));
-        let Decisions { weight, correct, log_loss, ref matches, ref hits, are_labels, .. } = self.decisions;
+        let Decisions { weight, correct, log_loss, ref matches, ref hits, ref gains, are_labels, .. } = self.decisions;
         let known = matches.split_last().map_or(&[][..], |(_, known)| known);
         let total = |at: usize| matches.iter().map(|sums| sums[at]).sum::<f64>();
         let targets = || self.targets.iter().filter(|sums| sums.weight > 0.0);
@@ -263,6 +288,7 @@ impl Tally {
             Metric::LogLoss => log_loss / weight,
             Metric::Auc => auc,
             Metric::PrecisionAt(count) => mean(hits.iter().take(count).map(|hits| hits / weight)),
+            Metric::NdcgAt(count) => gains.iter().take(count).next_back().map_or(f64::NAN, |gain| gain / weight),
             Metric::MicroF1 => 2.0 * total(0) / total(1),
             // As in scikit-learn, a label that no row has or gets counts as 0, and such a class not at all.
             Metric::MacroF1 => mean(
@@ -284,7 +310,36 @@ impl Decisions {
     fn begin_row(&mut self, count: usize, depth: usize, weight: f64) {
         self.matches.resize(count + 1, [0.0; 2]);
         self.hits.resize(depth.min(count), 0.0);
+        self.gains.resize(self.hits.len(), 0.0);
         self.weight += weight;
+    }
+
+    /// `best` may be empty if the depth is 0.
+    fn add_class(
+        &mut self,
+        (best, chosen): (&[Scored], usize),
+        (count, depth): (usize, usize),
+        class: Option<usize>,
+        weight: f64,
+    ) {
+        self.begin_row(count, depth, weight);
+        self.matches[chosen][1] += weight;
+        self.matches[class.unwrap_or(count)][1] += weight;
+        if class == Some(chosen) {
+            self.correct += weight;
+            self.matches[chosen][0] += weight;
+        }
+        self.add_hits(best.iter().map(|own| Some(own.0) == class), 1, weight);
+    }
+
+    /// From whether each of a row's best is among its `own` so many.
+    fn add_hits(&mut self, are_hits: impl Iterator<Item = bool>, own: usize, weight: f64) {
+        let (mut gained, mut most) = (0.0, f64::MIN_POSITIVE);
+        for (rank, ((hits, gains), is_hit)) in self.hits.iter_mut().zip(&mut self.gains).zip(are_hits).enumerate() {
+            let gain = if is_hit || rank < own { (rank as f64 + 2.0).log2().recip() } else { 0.0 };
+            (gained, most) = (gained + gain * f64::from(is_hit), most + gain * f64::from(rank < own));
+            (*hits, *gains) = (*hits + weight * f64::from(is_hit), *gains + weight * gained / most);
+        }
     }
 
     fn rank(&mut self, scores: &[f64], is_positive: impl Fn(usize) -> bool, weight: f64) {

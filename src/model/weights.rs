@@ -42,6 +42,16 @@ impl Weights {
         if let Self::Dense(all) = self { Self::compact(all) } else { self }
     }
 
+    /// Without those that are smaller in size than `least`.
+    pub fn pruned(self, least: f64) -> Self {
+        if least == 0.0 {
+            return self;
+        }
+        let kept = self.nonzeros().filter(|(_, weight)| weight.abs() >= least);
+        let (indices, values) = kept.map(|(col, weight)| (col as u32, weight)).unzip();
+        Self::Sparse { len: self.columns(), indices, values }
+    }
+
     /// The number of columns.
     pub fn columns(&self) -> usize {
         match self {
@@ -56,6 +66,18 @@ impl Weights {
             Self::Dense(all) => nonzeros_of(None, all),
             Self::Sparse { indices, values, .. } => nonzeros_of(Some(indices), values),
         }
+    }
+
+    /// The same within some columns.
+    pub(super) fn nonzeros_in(&self, cols: std::ops::Range<usize>) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let (first, found) = match self {
+            Self::Dense(all) => (cols.start, nonzeros_of(None, &all[cols])),
+            Self::Sparse { indices, values, .. } => {
+                let [from, to] = [cols.start, cols.end].map(|col| indices.partition_point(|&own| (own as usize) < col));
+                (0, nonzeros_of(Some(&indices[from..to]), &values[from..to]))
+            }
+        };
+        found.map(move |(col, weight)| (first + col, weight))
     }
 
     /// Every weight.

@@ -22,6 +22,7 @@ mod row_space;
 mod sdca;
 mod search;
 mod solver;
+pub(crate) mod support;
 mod survey;
 mod working_set;
 

@@ -8,7 +8,8 @@ mod targets;
 fn every_seed_passes_its_target() {
     let seeds = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/seeds");
     let targets = [
-        ("columnar", targets::columnar as fn(&[u8])),
+        ("binary", targets::binary as fn(&[u8])),
+        ("columnar", targets::columnar),
         ("liblinear", targets::liblinear),
         ("libsvm", targets::libsvm),
         ("mapped", targets::mapped),

@@ -87,7 +87,7 @@ fn shards_that_cannot_agree_are_refused() {
     let cases = [
         (["1 1:1\n", "spam 1:1\n"], ReadOptions::default(), "text in some shards"),
         (["a,y\n1,0\n", "b,y\n1,1\n"], labelled_by_y(), "different columns"),
-        (["a,y\nu,0\nv,0\n", "a,y\n1.5,1\n2,1\n"], labelled_by_y(), "the column \"a\" differently"),
+        (["a,y\nu,0\nv,0\n", "a,y\n1.5,1\n2,1\n"], labelled_by_y(), "the column 'a' differently"),
     ];
     for (texts, options, cause) in cases {
         let error = conformed(&write(&TempDir::new().unwrap(), &texts), &options).unwrap_err().to_string();

@@ -2,6 +2,7 @@
 
 mod cores;
 mod network;
+mod outputs;
 mod rows;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -39,13 +40,19 @@ fn train(args: &Args, world: &World) -> Outcome {
     check_agreement(world, &settings, start.as_ref().map(|start| &start.0))?;
 
     world.take_traffic();
-    let mut trained = args.fit(&loaded.dataset, &settings, start.as_ref(), Some(world))?;
+    let divides_rows = settings.share_of_outputs.1 == 1;
+    let mut trained = args.fit(&loaded.dataset, &settings, start.as_ref(), divides_rows.then_some(world))?;
     let traffic = world.take_traffic();
-    let mut nonzeros = [loaded.dataset.nonzeros() as f64];
-    world.sum(&mut nonzeros);
-    trained.report.nonzeros = nonzeros[0] as usize;
-    trained.report.notes.extend(drift(world, &trained.model));
-    let metrics = training_metrics(&trained, &loaded.dataset, &settings, Some(world))?;
+    let metrics = if divides_rows {
+        let mut nonzeros = [loaded.dataset.nonzeros() as f64];
+        world.sum(&mut nonzeros);
+        trained.report.nonzeros = nonzeros[0] as usize;
+        trained.report.notes.extend(drift(world, &trained.model));
+        training_metrics(&trained, &loaded.dataset, &settings, Some(world))?
+    } else {
+        outputs::join(world, &mut trained, &loaded.dataset)?;
+        if world.rank() == 0 { training_metrics(&trained, &loaded.dataset, &settings, None)? } else { Vec::new() }
+    };
     if world.rank() > 0 {
         return Ok(Exit::Done);
     }
@@ -67,6 +74,8 @@ fn refuse_named_methods(settings: &Settings) -> Result<(), Failure> {
 fn check_agreement(world: &World, settings: &Settings, start: Option<&Coefficients<Weights>>) -> Result<(), Failure> {
     let isa = Isa::from_environment().map_err(|error| Failure::Usage(error.to_string()))?.name();
     let start = start.map_or(0, |start| digest_of(start.weights.iter().flat_map(Weights::nonzeros), &start.intercepts));
+    let mut settings = settings.clone();
+    settings.share_of_outputs.0 = 0;
     let settings = format!("{} {settings:?}", env!("CARGO_PKG_VERSION"));
     let instructions = "another instruction set than rank 0: give all ranks the same SVRG_ISA";
     let checks = [

@@ -72,12 +72,17 @@ impl World {
         mut hear: impl FnMut(usize, T) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let garbled = |error| Failure::Failed(format!("a message between ranks is garbled: {error}"));
-        let own = serde_json::to_vec(own).map_err(garbled)?;
+        self.show(&serde_json::to_vec(own).map_err(garbled)?, |rank, bytes| {
+            hear(rank, serde_json::from_slice(&bytes).map_err(garbled)?)
+        })
+    }
+
+    /// The same for bytes.
+    pub fn show(&self, own: &[u8], mut see: impl FnMut(usize, Vec<u8>) -> Result<(), Failure>) -> Result<(), Failure> {
         for (rank, record) in self.open(Step::Tell, 1, &[own.len() as f64]).iter().enumerate() {
-            // A rank that `hear` has failed is not waited for.
+            // A rank that `see` has failed is not waited for.
             self.open(Step::Tell, 0, &[]);
-            let bytes = self.broadcast(rank, &own, record[2] as usize);
-            hear(rank, serde_json::from_slice(&bytes).map_err(garbled)?)?;
+            see(rank, self.broadcast(rank, own, record[2] as usize))?;
         }
         Ok(())
     }

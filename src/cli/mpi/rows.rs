@@ -1,15 +1,19 @@
-//! Which rows each rank holds: a range of one file, or whole files out of several.
+//! Which rows each rank holds: a range of one file, all of it, or whole files out of several.
 
 use std::path::PathBuf;
 use std::time::Instant;
 
-use svrg::internal::{Cluster, Outline};
+use svrg::internal::{Cluster, Outline, choose_loss};
 use svrg::{Dataset, ReadOptions, Settings};
 
 use super::network::World;
 use crate::exit::Failure;
+use crate::progress::Problems;
 use crate::training_data::{Loaded, TrainingData};
 use crate::wording::counted;
+
+/// With so many separate outputs for each, the ranks divide those, and each holds all the rows.
+const OUTPUTS_A_RANK: usize = 8;
 
 pub fn load(
     world: &World,
@@ -22,18 +26,22 @@ pub fn load(
         return Err(Failure::Usage("--mpi cannot read standard input, which reaches one rank only".into()));
     }
     let dataset = match &data.paths[..] {
-        paths if paths.len() == 1 || world.size() == 1 => range_of_one_file(world, data, options, quiet)?,
+        paths if paths.len() == 1 || world.size() == 1 => {
+            let whole = one_file(world, data, options, quiet)?;
+            settings.loss = Some(choose_loss(&whole, settings)?);
+            if !data.groups_outputs() && Problems::of(&whole, settings).count >= OUTPUTS_A_RANK * world.size() {
+                settings.share_of_outputs = (world.rank(), world.size());
+                whole
+            } else {
+                whole.into_part(world.rank(), world.size())
+            }
+        }
         _ => own_shards(world, data, options)?,
     };
     data.settle(dataset, began, settings, quiet)
 }
 
-fn range_of_one_file(
-    world: &World,
-    data: &TrainingData,
-    options: &ReadOptions,
-    quiet: bool,
-) -> Result<Dataset, Failure> {
+fn one_file(world: &World, data: &TrainingData, options: &ReadOptions, quiet: bool) -> Result<Dataset, Failure> {
     let (whole, name) = (data.read(&data.paths, options)?, data.paths[0].display());
     if let Some(rank) = world.first_to_differ(whole.digest()) {
         return Err(Failure::Failed(format!(
@@ -43,7 +51,7 @@ fn range_of_one_file(
     if !whole.is_mapped() && world.size() > 1 && !quiet {
         note!("note: every rank reads and holds all of {name}; a file from `svrg convert` would be shared");
     }
-    Ok(whole.into_part(world.rank(), world.size()))
+    Ok(whole)
 }
 
 fn own_shards(world: &World, data: &TrainingData, options: &ReadOptions) -> Result<Dataset, Failure> {

@@ -71,7 +71,10 @@ impl Source for Dataset {
             out.extend((piece * PIECE_ROWS..x.rows().min((piece + 1) * PIECE_ROWS)).map(group));
             Ok(())
         };
-        each_piece(0..x.rows().div_ceil(PIECE_ROWS), threads, make, |piece| Ok(all.append(piece)))?;
+        each_piece(0..x.rows().div_ceil(PIECE_ROWS), threads, make, |piece| {
+            all.append(piece);
+            Ok(())
+        })?;
         let (schema, at) = self.coding(flag)?.column(flag, given)?;
         let may_lack = matches!(schema.missing, Missing::Zero | Missing::Mean)
             && matches!(schema.columns[at].role, Role::Text { base: None, .. });

@@ -36,7 +36,8 @@ impl<'a> Levels<'a> {
 
     /// Makes all that a later look-up could need.
     pub fn prepare(&self) {
-        (self.by_meaning(), self.are_codes());
+        self.by_meaning();
+        self.are_codes();
     }
 
     /// Whether none of the values is a word, so that a mark such as `NA` is a gap among them.

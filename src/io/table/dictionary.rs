@@ -55,7 +55,10 @@ pub(super) struct Cells {
 
 impl Cells {
     pub fn clear(&mut self) {
-        (self.keys.clear(), self.long.text.clear(), self.long.ends.clear(), self.long_rows.clear());
+        self.keys.clear();
+        self.long.text.clear();
+        self.long.ends.clear();
+        self.long_rows.clear();
     }
 
     #[inline(always)]

@@ -1,0 +1,186 @@
+//! One reading of all rows in single precision, which finds for each of sixteen labels the rows near its margin.
+//!
+//! It proves only that the rows which it leaves out have no slack. For that it lowers the bar by all that rounding can
+//! have taken from a margin.
+
+use svrg_kernels::{Matrix, Values};
+
+use super::{Fit, Shared};
+use crate::runtime::{Team, even_parts, fits_in_memory, zeros};
+
+pub(super) const LANES: usize = 16;
+/// Rows of one length are read so many abreast, so that their loads overlap and no branch is missed.
+const ABREAST: usize = 4;
+/// A longer row could overflow single precision.
+const LONGEST: f64 = 1e15;
+const NO_ROW: u32 = u32::MAX;
+
+/// One column's weights for all labels, in a cache line.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Line([f32; LANES]);
+
+/// Some gangs of rows, each with its length. A row that is shorter ends in a column that no label weighs.
+#[derive(Default)]
+struct Gangs {
+    rows: Vec<([u32; ABREAST], u32)>,
+    cols: Vec<[u32; ABREAST]>,
+    /// Empty if all are 1.
+    values: Vec<[f32; ABREAST]>,
+}
+
+/// The rows of any weight, by rising length.
+pub(super) struct Packed {
+    parts: Vec<Gangs>,
+    /// The most entries of a row, its greatest norm, and the mean square of the norms.
+    pub longest: usize,
+    pub largest: f64,
+    pub mean_square: f64,
+}
+
+impl Packed {
+    pub fn new(team: &Team, x: &Matrix, weights: Option<&[f64]>) -> Option<Self> {
+        if !fits_in_memory(8 * x.nonzeros() as u128 + 16 * x.rows() as u128) {
+            return None;
+        }
+        let measure = |row: usize| {
+            let (mut len, mut square) = (0u32, 0.0);
+            x.each_entry(row, |_, value| (len, square) = (len + 1, square + value * value));
+            (len, square)
+        };
+        let sizes = team.collect(x.rows(), measure);
+        let mut rows = team.filter(x.rows(), |row| weights.is_none_or(|all| all[row] > 0.0));
+        rows.sort_by_key(|&row| sizes[row as usize].0);
+        let (gangs, has_values) = (Vec::from_iter(rows.chunks(ABREAST)), !matches!(x.values(), Values::Ones));
+        let parts = team.map(even_parts(gangs.len(), 8 * team.threads()), |part| {
+            let len_of = |gang: &[u32]| sizes[gang[gang.len() - 1] as usize].0;
+            let entries: usize = gangs[part.clone()].iter().map(|gang| len_of(gang) as usize).sum();
+            let (cols, values) = (vec![[x.cols() as u32; ABREAST]; entries], zeros(entries * usize::from(has_values)));
+            let (mut own, mut first) = (Gangs { rows: Vec::new(), cols, values }, 0);
+            for gang in &gangs[part] {
+                own.rows.push((std::array::from_fn(|at| gang.get(at).copied().unwrap_or(NO_ROW)), len_of(gang)));
+                for (place, &row) in gang.iter().enumerate() {
+                    let mut at = first;
+                    x.each_entry(row as usize, |col, value| {
+                        own.cols[at][place] = col as u32;
+                        own.values.get_mut(at).into_iter().for_each(|values| values[place] = value as f32);
+                        at += 1;
+                    });
+                }
+                first += len_of(gang) as usize;
+            }
+            own
+        });
+        let mean_square = sizes.iter().map(|size| size.1).sum::<f64>() / sizes.len() as f64;
+        let largest = sizes.iter().map(|size| size.1).fold(0.0, f64::max).sqrt();
+        let longest = sizes.iter().map(|size| size.0 as usize).max().unwrap_or(0);
+        (mean_square > 0.0 && largest < LONGEST).then_some(Self { parts, longest, largest, mean_square })
+    }
+}
+
+/// Rows outside a label's set that may have slack, with their margins.
+#[derive(Default)]
+pub(super) struct Finds {
+    pub rows: Vec<(u32, f32)>,
+    /// Whether they are all such rows, and not just the highest.
+    pub is_whole: bool,
+    room: usize,
+}
+
+impl Finds {
+    /// Keeps the highest, and returns the bar that others must then pass.
+    fn trim(&mut self) -> f32 {
+        let order = |a: &(u32, f32), b: &(u32, f32)| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0));
+        let bar = self.rows.select_nth_unstable_by(self.room, order).1.1;
+        self.rows.truncate(self.room);
+        self.is_whole = false;
+        bar
+    }
+}
+
+pub(super) struct Scan<'s> {
+    shared: &'s Shared<'s>,
+    lines: Vec<Line>,
+    /// For each row, a bit for each label that has it in its set.
+    members: Vec<u16>,
+}
+
+impl<'s> Scan<'s> {
+    pub fn new(shared: &'s Shared<'s>) -> Self {
+        Self { shared, lines: zeros(shared.x.cols() + 1), members: zeros(shared.x.rows()) }
+    }
+
+    /// Each lane has a fit and the most rows to find for it, or is idle.
+    pub fn run(&mut self, lanes: &[Option<(&Fit, usize)>]) -> Vec<Finds> {
+        let (packed, mut bars) = (&self.shared.packed, [f32::INFINITY; LANES]);
+        let mut found = Vec::from_iter(lanes.iter().map(|_| Finds::default()));
+        let busy = || lanes.iter().enumerate().filter_map(|(lane, own)| Some((lane, (*own)?)));
+        for (lane, (fit, room)) in busy() {
+            fit.point.weights.iter().for_each(|&(col, weight)| self.lines[col as usize].0[lane] = weight as f32);
+            fit.members.iter().for_each(|member| self.members[member.row as usize] |= 1 << lane);
+            let norm = fit.point.weights.iter().map(|(_, weight)| weight * weight).sum::<f64>().sqrt();
+            let sizes = packed.largest * norm + fit.point.intercept.abs() + 1.0;
+            let rounding = (packed.longest + 4) as f64 * 0.5 * f64::from(f32::EPSILON) * sizes;
+            bars[lane] = (-1.0 - fit.point.intercept - rounding) as f32;
+            found[lane] = Finds { rows: Vec::new(), is_whole: sizes < LONGEST, room };
+        }
+        for gangs in &packed.parts {
+            self.shared.isa.run(
+                #[inline(always)]
+                || match gangs.values.is_empty() {
+                    true => self.read::<false>(gangs, &mut bars, &mut found),
+                    false => self.read::<true>(gangs, &mut bars, &mut found),
+                },
+            );
+        }
+        for (lane, (fit, room)) in busy() {
+            fit.point.weights.iter().for_each(|&(col, _)| self.lines[col as usize].0[lane] = 0.0);
+            fit.members.iter().for_each(|member| self.members[member.row as usize] = 0);
+            (found[lane].rows.len() > room).then(|| found[lane].trim());
+            found[lane].rows.sort_unstable_by_key(|&(row, _)| row);
+            found[lane].rows.iter_mut().for_each(|(_, product)| *product += fit.point.intercept as f32);
+        }
+        found
+    }
+
+    #[inline(always)]
+    fn read<const HAS_VALUES: bool>(&self, gangs: &Gangs, bars: &mut [f32; LANES], found: &mut [Finds]) {
+        let (mut first, lines) = (0, &self.lines[..]);
+        for &(rows, len) in &gangs.rows {
+            let (mut products, span) = ([[0f32; LANES]; ABREAST], first..first + len as usize);
+            let values = if HAS_VALUES { &gangs.values[span.clone()] } else { &[] };
+            for (at, cols) in gangs.cols[span.clone()].iter().enumerate() {
+                for place in 0..ABREAST {
+                    let (line, value) =
+                        (&lines[cols[place] as usize].0, if HAS_VALUES { values[at][place] } else { 1.0 });
+                    for lane in 0..LANES {
+                        products[place][lane] += value * line[lane];
+                    }
+                }
+            }
+            first = span.end;
+            for place in 0..ABREAST {
+                let mut above = 0u16;
+                for lane in 0..LANES {
+                    above |= u16::from(products[place][lane] > bars[lane]) << lane;
+                }
+                if above != 0 && rows[place] != NO_ROW {
+                    self.note(rows[place], (above, products[place]), bars, found);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn note(&self, row: u32, (mut above, products): (u16, [f32; LANES]), bars: &mut [f32; LANES], found: &mut [Finds]) {
+        above &= !self.members[row as usize];
+        while above != 0 {
+            let lane = above.trailing_zeros() as usize;
+            found[lane].rows.push((row, products[lane]));
+            if found[lane].rows.len() > 2 * found[lane].room {
+                bars[lane] = found[lane].trim();
+            }
+            above &= above - 1;
+        }
+    }
+}
