@@ -49,7 +49,8 @@ pub mod theory;
 
 pub use error::{Error, Result};
 pub use fit::{
-    Bound, ClassWeight, Control, Examples, Penalty, Progress, Settings, StandardErrors, Targets, solve, solve_with,
+    Bound, Checkpoint, ClassWeight, Control, Examples, Penalty, Progress, Settings, StandardErrors, Targets, solve,
+    solve_with,
 };
 pub use fit::{Coefficients, Epoch, Report, Sample, Solution, Status, Timing};
 pub use fit::{FoldFit, Folds, Split, Validation, grouped_folds, leave_one_out, stratified_folds, validate_on};
@@ -73,13 +74,13 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub use crate::bench::chart::{Axis, Chart, Series};
     pub use crate::fit::{FITS, LabelFacts, Plan, choose, fold_tolerance, plan, solve_along};
-    pub use crate::fit::{choose_loss, compact_start, examples_for, model_of, shaped_by, train_along};
+    pub use crate::fit::{choose_loss, compact_start, examples_for, model_of, provenance_of, shaped_by, train_along};
     #[cfg(unix)]
     pub use crate::io::remove_drafts;
     pub use crate::io::{Column, Frame, Kind, Notes, Unit, Value};
     pub use crate::io::{Conversion, Outline, Output, Summary, Synthetic, Task, convert, read_batches, read_weights};
     pub use crate::io::{MAX_CLASSES, MAX_FEATURES, check_writable, each_piece, write_atomically};
-    pub use crate::io::{classes_named, is_standard_output, kept_as, spare_names, with_mapped_names};
+    pub use crate::io::{classes_named, is_standard_output, kept_as, scratch_folder, spare_names, with_mapped_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
     pub use crate::model::{Provenance, Wanted, WeightTable, Weights, is_binary};

@@ -91,6 +91,8 @@ fn apply(settings: &mut Settings, given: &Given) -> PyResult<()> {
         "pin" => settings.pin = given.flag()?,
         "random_state" => settings.seed = given.count()? as u64,
         "full_trace" => settings.full_trace = given.flag()?,
+        // It is opened once there are rows.
+        "_checkpoint" => {}
         _ => return Err(given.unknown()),
     }
     Ok(())

@@ -1,11 +1,13 @@
 //! Work that releases the GIL, and its calls back into Python.
 
+use std::path::PathBuf;
 use std::sync::OnceLock;
+use std::time::Duration;
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use svrg::internal::{FITS, Stage, Watch, ensure_memory};
-use svrg::{Examples, Settings};
+use svrg::{Checkpoint, Examples, Settings};
 
 use crate::errors::raise;
 use crate::rows::{Arrays, Data};
@@ -62,9 +64,21 @@ pub fn with_examples<T: Send>(
     progress: Option<&Py<PyAny>>,
     work: impl FnOnce(&Examples, &Settings, &Callbacks) -> svrg::Result<T> + Send,
 ) -> PyResult<T> {
-    let (py, settings, arrays) = (options.py(), settings(options)?, Arrays::borrow(data)?);
+    let (py, mut settings, arrays) = (options.py(), settings(options)?, Arrays::borrow(data)?);
+    let checkpoint: Option<(PathBuf, bool, Duration)> =
+        options.get_item("_checkpoint")?.map(|given| given.extract()).transpose()?;
     let examples = arrays.examples(py, settings.thread_count())?;
-    watched(py, progress, |callbacks| work(&examples, &settings, callbacks))
+    watched(py, progress, |callbacks| {
+        if let Some((file, resume, every)) = checkpoint {
+            settings.checkpoint = Some(Checkpoint::open(&file, resume, every, &examples, &settings)?);
+        }
+        let done = work(&examples, &settings, callbacks);
+        if let Some(cause) = settings.checkpoint.as_ref().and_then(Checkpoint::failure) {
+            let warning = format!("the checkpoint is not up to date: {cause}");
+            callbacks.call(|py| py.import("warnings")?.call_method1("warn", (warning,)).map(drop));
+        }
+        done
+    })
 }
 
 fn on_main_thread(py: Python) -> PyResult<bool> {

@@ -14,7 +14,7 @@ from ._frames import is_block, is_frame, names_of, table_of
 from ._margins import Indicator, margins, positives
 from ._messages import warn_of
 from ._options import Options, public_csr
-from ._rows import Floats, MatrixLike, Rows, coded
+from ._rows import Floats, MatrixLike, Rows, coded, for_each_row
 from ._solution import dense, output_names
 
 Model = TypeVar("Model", bound="LinearModel")
@@ -149,7 +149,8 @@ class LinearClassifier(ClassifierMixin, LinearModel):
             for marks, own in zip((sp.csr_array(self.predict(X)), sp.csr_array(y)), names, strict=True)
             for shape in [(marks.shape[0], len(places))]
         )
-        return float(np.average((given != true).sum(axis=1) == 0, weights=sample_weight))
+        are_right = (given != true).sum(axis=1) == 0
+        return float(np.average(are_right, weights=for_each_row("sample_weight", sample_weight, len(are_right))))
 
     def sparsify(self: Model) -> Model:
         """Store `coef_` as a sparse matrix."""

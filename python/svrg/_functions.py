@@ -2,7 +2,9 @@
 
 import json
 import numbers
+import os
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -96,6 +98,9 @@ def solve(
     standard_errors : bool or "robust", default=False
         Whether to work out `Solution.standard_errors`, from the model's variance or by the sandwich.
         There is then no penalty unless one is given.
+    checkpoint : str or path, optional
+        What the fit needs to go on is kept in the folder of this name plus ``.state``, every
+        ``checkpoint_every`` seconds (30) and when it is stopped. With ``resume=True`` it goes on from there.
     prune : float, default=0
         After the fit, weights that are smaller in size become 0. The objective and the gap are those before.
     **settings
@@ -108,7 +113,7 @@ def solve(
         Stopping: ``tol``, ``max_iter`` (epochs), ``max_passes``, ``max_seconds``. Running:
         ``n_jobs``, ``pin``, ``random_state``, ``full_trace``.
     """
-    penalty = _penalty(l2, l1, C, l1_ratio)
+    penalty, kept = _penalty(l2, l1, C, l1_ratio), _checkpoint(settings)
     if _listed(settings.get("cluster")) and settings.get("standard_errors") in (None, True):
         settings["standard_errors"] = "robust"
     if flag("anchor", anchor) and settings.get("standard_errors"):
@@ -123,7 +128,7 @@ def solve(
         callback({name: column.item() for name, column in trace.items()})
 
     own = start and (matched(start[0], earlier, rows.features), start[1])
-    solution = run(examples, options, own, None if callback is None else observe, bool(anchor))
+    solution = run(examples, options | kept, own, None if callback is None else observe, bool(anchor))
     solution.notes[:0] = examples.rows.cautions
     if anchor and start and earlier and rows.features:
         whole = bare_model(solution.weights, rows.features).completed_by(bare_model(start[0], earlier))
@@ -157,6 +162,7 @@ def path(
     X, y, loss, sample_weight, **settings
         As for `solve`.
     """
+    kept = _checkpoint(settings)
     examples, options = _problem(X, y, loss, sample_weight, settings)
     warn_of(examples.rows.cautions)
     share = number("l1_ratio", l1_ratio)
@@ -165,7 +171,7 @@ def path(
     if lambdas is None or isinstance(lambdas, numbers.Integral):
         lambdas = examples.lend(_native.penalty_grid, options, lambdas, share)
     penalties = [elastic_net(each, share, "a lambda") for each in sorted(np.ravel(lambdas).tolist(), reverse=True)]
-    return walk(examples, options, penalties, None, verbose)
+    return walk(examples, options | kept, penalties, None, verbose)
 
 
 def plan(
@@ -218,6 +224,17 @@ def _rows(X: MatrixLike, penalty: Penalty | None, settings: Options, coding: Opt
         else:
             raise ValueError(f"trials names the column {column!r}, which X does not have")
     return Rows(X, **coding)
+
+
+def _checkpoint(settings: Options) -> Options:
+    """Takes the keywords of a checkpoint out of the settings, and gives them as the library wants them."""
+    file, resume = settings.pop("checkpoint", None), flag("resume", settings.pop("resume", False))
+    every = number("checkpoint_every", settings.pop("checkpoint_every", 30))
+    if resume and file is None:
+        raise ValueError("resume needs a checkpoint")
+    if not 0 <= every < 1e9:
+        raise ValueError(f"checkpoint_every must be a number of seconds, 0 or more, not {every}")
+    return {} if file is None else {"_checkpoint": (os.fspath(file), resume, timedelta(seconds=every))}
 
 
 def _problem(

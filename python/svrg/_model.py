@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-
 from sklearn.utils import assert_all_finite
 
 from . import _native

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use svrg::Model;
 pub use svrg::internal::is_standard_output;
 use svrg::internal::{check_writable, is_binary, kept_as, spare_names, write_atomically};
+use svrg::{Model, Status, Trained};
 
 use crate::exit::Failure;
 
@@ -46,11 +46,41 @@ pub fn save_model(path: &Path, save: impl Fn(&Path) -> svrg::Result<()>) -> Resu
 }
 
 /// The same for one of our own, in the format that its path asks for.
-pub fn save_own(path: &Path, model: &Model) -> Result<(), Failure> {
+fn save_own(path: &Path, model: &Model) -> Result<(), Failure> {
     if !is_binary(path) && model.weight_table().count_nonzeros() > MANY_WEIGHTS {
         note!("note: so many weights are slow as JSON; a name that ends in .svrg gets a binary model");
     }
     save_model(path, |place| write_atomically(place, |out| model.write_for(path, out)))
+}
+
+/// Where the work of an interrupted job goes, which is beside a finished file and never in its place.
+pub fn beside_finished(path: &Path, is_finished: impl FnOnce() -> bool) -> PathBuf {
+    if is_standard_output(path) || !path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) || !is_finished()
+    {
+        return path.to_owned();
+    }
+    let mut ending = std::ffi::OsString::from("interrupted");
+    path.extension().into_iter().for_each(|own| ending.extend([".".as_ref(), own]));
+    path.with_extension(ending)
+}
+
+/// Saves the model of a fit, unless that has diverged, and returns where.
+pub fn save_trained(path: &Path, Trained { model, report, .. }: &Trained) -> Result<Option<PathBuf>, Failure> {
+    let is_finished = || {
+        let earlier = Model::load(path).ok().and_then(|earlier| earlier.provenance);
+        earlier.is_none_or(|fit| !["interrupted", "unfinished"].contains(&fit.status.as_str()))
+    };
+    let place = match report.status {
+        Status::Diverged => return Ok(None),
+        Status::Interrupted => beside_finished(path, is_finished),
+        _ => path.to_owned(),
+    };
+    crate::log::enter("writing");
+    save_own(&place, model)?;
+    if place != path {
+        note!("warning: {} is left as it was, and the unfinished model is in {}", path.display(), place.display());
+    }
+    Ok(Some(place))
 }
 
 /// The data's name with a suffix, in the current folder.

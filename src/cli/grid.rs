@@ -5,7 +5,7 @@ use svrg::{Examples, Grid, Penalty, Settings, penalty_grid};
 
 use crate::exit::Failure;
 
-#[derive(Args)]
+#[derive(Args, Debug)]
 #[command(next_help_heading = "Penalties")]
 pub struct GridOptions {
     /// The L1 penalty's share of each strength: 0 for ridge, 1 for the lasso [default: 0 for tune, 1 for path]

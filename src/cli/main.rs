@@ -19,8 +19,10 @@ mod generate;
 mod grid;
 mod info;
 mod input;
+mod launch;
 mod liblinear;
 mod lines;
+mod log;
 mod method_options;
 mod model_info;
 #[cfg(feature = "mpi")]
@@ -35,6 +37,7 @@ mod shape;
 mod signals;
 mod study;
 mod summary;
+mod trace;
 mod train;
 mod training_data;
 mod tune;
@@ -68,7 +71,7 @@ struct Cli {
 #[derive(Subcommand)]
 #[allow(clippy::large_enum_variant)]
 enum Command {
-    /// Fit a model, and write it as JSON
+    /// Fit a model, and write it
     Train(train::Args),
     /// Apply a model to rows, and test it if they have labels
     Predict(predict::Args),
@@ -136,6 +139,7 @@ fn main() -> ExitCode {
     svrg::internal::hush_caught_panics();
     let command = liblinear::Program::by_own_name().map_or_else(|| Cli::parse().command, Command::Liblinear);
     let outcome = Watch::stopping(Some(&signals::is_requested)).over(|| run(command));
+    log::stop();
     signals::status_of(outcome.unwrap_or_else(exit::Failure::report)).into()
 }
 

@@ -1,15 +1,16 @@
 //! `svrg path`.
 
 use std::cell::Cell;
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use serde_json::{Value, json};
-use svrg::internal::{choose_loss, examples_for, train_along, write_atomically};
-use svrg::{Control, Dataset, Error, Grid, Penalty, Progress, Report, Settings, Status, Trained};
+use svrg::internal::{choose_loss, examples_for, scratch_folder, train_along, write_atomically};
+use svrg::{Control, Dataset, Epoch, Error, Grid, Penalty, Progress, Report, Settings, Status, Trained};
 
+use crate::checkpoint::CheckpointOptions;
 use crate::exit::{Exit, Outcome};
 use crate::grid::GridOptions;
 use crate::lines::{cell, separator_of};
@@ -46,6 +47,8 @@ pub struct Args {
     models: Option<PathBuf>,
     #[command(flatten)]
     grid: GridOptions,
+    #[command(flatten)]
+    checkpoint: CheckpointOptions,
     #[command(flatten)]
     loss: LossOptions,
     #[command(flatten)]
@@ -86,17 +89,21 @@ pub fn run(args: Args) -> Outcome {
     args.method.apply(&mut settings)?;
     let grid = args.grid.apply(Grid::lasso(100), &mut settings)?;
     let file = args.output.path(&args.data, ".path.csv");
-    let outputs: Vec<&Path> = args.plot.iter().chain([&file]).map(PathBuf::as_path).collect();
+    let outputs: Vec<&Path> =
+        args.plot.iter().chain([&file]).map(PathBuf::as_path).chain(args.checkpoint.file()).collect();
     let piped = args.output.check(&outputs, &args.method.inputs(&args.data))?;
+    args.output.begin(&settings, false);
     let dataset = &args.data.load(&mut settings, args.output.quiet)?.dataset;
     args.models.iter().try_for_each(|folder| std::fs::create_dir_all(folder).map_err(Error::io(folder)))?;
 
     let began = Instant::now();
     let penalties = args.grid.penalties(&grid, &examples_for(dataset, choose_loss(dataset, &settings)?)?, &settings)?;
+    args.checkpoint.open_marked(dataset, &mut settings, &format!("path {:?}", args.grid))?;
+    crate::log::enter("fitting");
     let bar = Bar::new(args.output.quiet);
     crate::signals::catch_requests();
     let (mut steps, mut drawn, form) = (Vec::new(), WeightPaths::default(), Form::of(&file, dataset));
-    let status = write_atomically(&file, |out| {
+    let (status, file) = write_steps(&file, |out| {
         form.begin(out)?;
         let mut keep = |trained: Trained| {
             form.write(out, steps.len() + 1, &trained).map_err(Error::io(&file))?;
@@ -125,6 +132,7 @@ pub fn run(args: Args) -> Outcome {
     let seconds = began.elapsed().as_secs_f64();
     args.plot.as_deref().map(|plot| draw_path(plot, &drawn)).transpose()?;
 
+    crate::checkpoint::warn_of_failure(&settings);
     warn(status, &steps, penalties.len());
     if args.output.json {
         let summary = json!({
@@ -146,6 +154,29 @@ pub fn run(args: Args) -> Outcome {
     Ok(Exit::from(status))
 }
 
+/// Writes a path, and returns how it ended and where it is. One that is interrupted goes beside an earlier file, so until
+/// that is known it waits in a temporary one.
+fn write_steps(
+    file: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<Status>,
+) -> svrg::Result<(Status, PathBuf)> {
+    let beside = crate::files::beside_finished(file, || true);
+    if beside == file {
+        return write_atomically(file, |out| write(out)).map(|status| (status, beside));
+    }
+    let mut waiting = io::BufWriter::new(tempfile::tempfile_in(scratch_folder(file)).map_err(Error::io(file))?);
+    let status = write(&mut waiting).map_err(|error| error.downcast().unwrap_or_else(Error::io(file)))?;
+    let place = if status == Status::Interrupted { beside } else { file.to_owned() };
+    write_atomically(&place, |out| {
+        waiting.rewind()?;
+        io::copy(waiting.get_mut(), out)
+    })?;
+    if place != file {
+        note!("warning: {} is left as it was, and the finished steps are in {}", file.display(), place.display());
+    }
+    Ok((status, place))
+}
+
 /// Hands `each` the fit at every penalty, up to one that is interrupted or diverges. Returns the worst status.
 pub fn walk(
     dataset: &Dataset,
@@ -158,7 +189,11 @@ pub fn walk(
     let (done, problems, mut worst) = (Cell::new(0), Problems::of(dataset, settings), Status::Converged);
     let mut observer = |progress: &Progress| {
         let ((share, name), step, steps) = (problems.place(progress.epoch), done.get(), penalties.len());
-        let message = || format!("step {} of {steps}, {name}epoch {}", step + 1, progress.epoch.epoch);
+        let message = || {
+            let Epoch { epoch, passes, gap, .. } = *progress.epoch;
+            let gap = gap.map_or(String::new(), |gap| format!(", gap {gap:.1e}"));
+            format!("step {} of {steps}, {name}epoch {epoch}, {passes:.1} passes{gap}", step + 1)
+        };
         bar.show((step as f64 + share) / steps as f64, message);
     };
     let mut control = Control::default();

@@ -103,6 +103,11 @@ pub fn run(args: Args) -> Outcome {
         return Err(Failure::Usage(format!("--top needs classes or labels, and the {} loss has none", model.loss())));
     }
 
+    if let Some(fit) = model.provenance.as_ref().filter(|fit| !["converged", ""].contains(&fit.status.as_str())) {
+        let (status, gap) =
+            (fit.status.escape_debug(), fit.gap.map_or(String::new(), |gap| format!(", with a gap of {gap:.1e}")));
+        note!("warning: the fit of {} did not converge: its status is {status}{gap}", args.model.display());
+    }
     let threads = settings.thread_count();
     let totals = match file {
         Some(file) => write_atomically(file, |out| args.stream(&model, threads, Some(out)).map_err(io::Error::other)),

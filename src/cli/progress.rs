@@ -1,4 +1,4 @@
-//! The progress bar, drawn on standard error if that is a terminal.
+//! The progress bar, drawn on standard error if that is a terminal. Otherwise the log gets its messages.
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use svrg::{Dataset, Epoch, LabelKind, Loss, Settings};
@@ -51,15 +51,17 @@ impl Bar {
         if !self.0.is_hidden() {
             self.0.set_position((share.clamp(0.0, 1.0) * STEPS as f64) as u64);
             self.0.set_message(message());
+        } else if self.is_seen() {
+            crate::log::show(share.clamp(0.0, 1.0), message());
         }
     }
 
     pub fn is_seen(&self) -> bool {
-        !self.0.is_hidden()
+        !self.0.is_hidden() || crate::log::interval().is_some()
     }
 
     /// Shows the problems that are done and the digits of this one's gap that are won, or the budget that is spent if that is nearer its end.
-    pub fn show_epoch(&self, epoch: &Epoch, settings: &Settings, problems: Problems) {
+    pub fn show_epoch(&self, epoch: &Epoch, settings: &Settings, problems: Problems, more: &str) {
         let digits = epoch.gap.or(epoch.estimated_error).map_or(0.0, |gap| gap.ln() / settings.tol.min(0.5).ln());
         let seconds = settings.max_seconds.map_or(0.0, |most| epoch.seconds / most);
         let epochs = settings.max_epochs.map_or(0.0, |most| epoch.epoch as f64 / most as f64);
@@ -67,8 +69,9 @@ impl Bar {
         let (done, class) = problems.place(epoch);
         self.show((done + digits.max(epochs).max(passes).min(1.0) / problems.count as f64).max(seconds), || {
             let objective = epoch.objective.map_or(String::new(), |objective| format!(", objective {objective:.6e}"));
-            let gap = epoch.gap.map_or(String::new(), |gap| format!(", gap {gap:.1e}"));
-            format!("{class}epoch {}, {:.1} passes{gap}{objective}", epoch.epoch, epoch.passes)
+            let gap = epoch.gap.map(|gap| format!(", gap {gap:.1e}"));
+            let gap = gap.or(epoch.estimated_error.map(|error| format!(", gap about {error:.1e}"))).unwrap_or_default();
+            format!("{class}epoch {}, {:.1} passes{gap}{objective}{more}", epoch.epoch, epoch.passes)
         });
     }
 

@@ -8,6 +8,7 @@ use svrg::internal::{Cluster, Tally, Watch};
 use svrg::{Dataset, Error, Metric, Outputs, Report, Settings, Status, Trained};
 
 use crate::exit::Failure;
+use crate::launch::{peak_memory, threads_used};
 use crate::training_data::Loaded;
 use crate::wording::{counted, digits};
 
@@ -21,6 +22,8 @@ pub struct Summary<'a> {
     /// Where the model went, if it was written.
     pub output: Option<&'a Path>,
     pub shared: Option<&'a Shared>,
+    /// On the rows held out.
+    pub validation: Option<(Metric, f64)>,
 }
 
 /// What is known of a fit that several ranks shared.
@@ -102,6 +105,8 @@ impl Summary<'_> {
             "step": report.step,
         "sizing": report.sizing,
             "threads": report.threads,
+        "threads_used": threads_used(report.threads),
+        "peak_memory": peak_memory(),
             "isa": report.isa,
             "seed": self.settings.seed,
             "rows": report.rows,
@@ -119,6 +124,9 @@ impl Summary<'_> {
             "model": self.output.map(Path::to_string_lossy),
             "notes": notes.collect::<Vec<_>>(),
         });
+        if self.validation.is_some() {
+            summary["validation"] = metrics_json(self.validation.as_slice()).into();
+        }
         if let Some((name, value)) = model.loss().parameter() {
             summary[name] = (*value).into();
         }
@@ -135,7 +143,12 @@ impl Summary<'_> {
     pub fn text(&self) -> Result<String, Failure> {
         let Trained { model, report, .. } = self.trained;
         let (rows, features, nonzeros) = (report.rows, model.features().len(), report.nonzeros);
-        let (epochs, threads) = (counted(report.epochs, "epoch"), counted(report.threads, "thread"));
+        let (epochs, threads) = (counted(report.epochs, "epoch"), counted(threads_used(report.threads), "thread"));
+        let threads = if threads_used(report.threads) < report.threads {
+            format!("{threads} of {} asked for", report.threads)
+        } else {
+            threads
+        };
         let (rows, features, load) =
             (counted(rows, "row"), counted(features, "feature"), digits(self.loaded.seconds, 2));
         let (status, passes, seconds) = (report.status, report.passes, digits(report.seconds, 2));
@@ -162,6 +175,10 @@ impl Summary<'_> {
         }
         let metrics = self.metrics()?;
         lines.extend((!metrics.is_empty()).then(|| ("training", metrics_text(&metrics))));
+        lines.extend(self.validation.map(|found| ("validation", metrics_text(&[found]))));
+        lines.extend(
+            peak_memory().map(|bytes| ("memory", format!("{} at its peak", svrg::internal::Bytes(bytes.into())))),
+        );
         lines.extend(self.output.map(|path| ("model", path.display().to_string())));
         Ok(lines.iter().map(|(name, value)| format!("{name:<10} {value}")).collect::<Vec<_>>().join("\n"))
     }
@@ -199,6 +216,7 @@ pub fn warn(report: &Report, settings: &Settings, quiet: bool) {
     if !quiet || report.status != Status::Converged || settings.standard_errors.is_some() {
         report.notes.iter().for_each(|line| note!("note: {line}"));
     }
+    crate::checkpoint::warn_of_failure(settings);
     let (gap, tol) = (gap(report), digits(settings.tol, 3));
     match report.status {
         Status::Converged => {}

@@ -6,9 +6,10 @@ use std::time::Instant;
 use clap::ValueEnum;
 use serde_json::{Value, json};
 use svrg::internal::{Stage, Watch, choose_loss, examples_for, fold_tolerance};
-use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings, Status};
+use svrg::{Control, Dataset, Examples, Model, Penalty, Progress, Settings};
 use svrg::{Folds, Grid, Metric, Validation, grouped_folds, stratified_folds, validate_on};
 
+use crate::checkpoint::CheckpointOptions;
 use crate::exit::{Exit, Failure, Outcome};
 use crate::grid::GridOptions;
 use crate::method_options::MethodOptions;
@@ -38,6 +39,8 @@ pub struct Args {
     plot: Option<PathBuf>,
     #[command(flatten)]
     search: SearchOptions,
+    #[command(flatten)]
+    checkpoint: CheckpointOptions,
     #[command(flatten)]
     grid: GridOptions,
     #[command(flatten)]
@@ -96,9 +99,11 @@ struct Search {
 pub fn run(args: Args) -> Outcome {
     let (mut settings, grid) = args.settings()?;
     let model_path = args.output.model_path(&args.data);
-    let outputs: Vec<&Path> = args.plot.iter().chain([&model_path]).map(PathBuf::as_path).collect();
+    let outputs: Vec<&Path> =
+        args.plot.iter().chain([&model_path]).map(PathBuf::as_path).chain(args.checkpoint.file()).collect();
     let inputs = [&args.method.inputs(&args.data), args.search.validation.as_deref().as_slice()].concat();
     let (piped, mut reading) = (args.output.check(&outputs, &inputs)?, args.data.reading(&settings, None)?);
+    args.output.begin(&settings, false);
     reading.groups.extend(args.search.fold_by.clone());
     let loaded = args.data.load_with(&reading, &mut settings, args.output.quiet)?;
     let held_out =
@@ -109,6 +114,12 @@ pub fn run(args: Args) -> Outcome {
     let metric = args.search.metric.unwrap_or(Metric::for_search(loss, examples.targets));
     let penalties = args.grid.penalties(&grid, &examples, &settings)?;
 
+    args.checkpoint.open_marked(
+        &loaded.dataset,
+        &mut settings,
+        &format!("tune {} {:?} {:?}", args.search.folds, args.search.fold_by, args.grid),
+    )?;
+    crate::log::enter("searching");
     let bar = Bar::new(args.output.quiet);
     crate::signals::catch_requests();
     let Some(search) = args.search.run(
@@ -125,13 +136,13 @@ pub fn run(args: Args) -> Outcome {
     let chosen =
         if args.search.rule == Rule::Best { search.validation.best } else { search.validation.one_standard_error };
     settings.penalty = search.penalties[chosen];
-    let mut observer = |progress: &Progress| bar.show_epoch(progress.epoch, &settings, problems);
+    crate::log::enter("fitting");
+    let mut observer = |progress: &Progress| bar.show_epoch(progress.epoch, &settings, problems, "");
     let mut control = Control::default();
     control.observer = Some(&mut observer);
 
     let mut trained = svrg::train_with(&loaded.dataset, &settings, control)?;
-    let output = (trained.report.status != Status::Diverged).then_some(model_path.as_path());
-    output.map(|path| crate::files::save_own(path, &trained.model)).transpose()?;
+    let output = crate::files::save_trained(&model_path, &trained)?;
     if let Some(plot) = &args.plot {
         let paths = args.search.weight_paths((&loaded.dataset, &examples), &settings, &search, &trained.model, &bar)?;
         draw_search(plot, &search.validation, &|step| search.strength(step), &paths)?;
@@ -140,7 +151,14 @@ pub fn run(args: Args) -> Outcome {
 
     trained.report.notes.extend(search.notes());
     warn(&trained.report, &settings, args.output.quiet);
-    let summary = Summary { trained: &trained, loaded: &loaded, settings: &settings, output, shared: None };
+    let summary = Summary {
+        trained: &trained,
+        loaded: &loaded,
+        settings: &settings,
+        output: output.as_deref(),
+        shared: None,
+        validation: None,
+    };
     if args.output.json {
         let mut all = summary.json()?;
         all["search"] = search.json(chosen);

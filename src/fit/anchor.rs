@@ -49,7 +49,7 @@ pub(super) fn solve_anchored(
     let start = Coefficients { weights: vec![Weights::zeros(weights.len())], intercepts: vec![intercept] };
     let Control { observer, interrupt, goal, cluster, .. } = control;
     let mut observer = observer.map(|observer| {
-        |progress: &Progress| observer(&Progress { epoch: progress.epoch, current: &|| restored(progress.compact()) })
+        |progress: &Progress| observer(&Progress { current: &|| restored(progress.compact()), ..*progress })
     });
     let observer = observer.as_mut().map(|observer| observer as _);
     let control = Control { compact_start: Some(&start), observer, interrupt, goal, cluster, ..Control::default() };

@@ -10,6 +10,9 @@ use crate::solvers::Epoch;
 pub struct Progress<'a> {
     /// The entry just added to the trace.
     pub epoch: &'a Epoch,
+    /// λ₂ and λ₁.
+    #[doc(hidden)]
+    pub strengths: (f64, f64),
     pub(crate) current: &'a dyn Fn() -> Coefficients<Weights>,
 }
 

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::checkpoint::{End, Record, Scope};
 use super::task::{ABSENT_SCORE, Task};
 use super::workspace::{Runner, Workspace};
 use super::{Coefficients, Progress, Report, Solution, Timing};
 use crate::model::Weights;
 use crate::objective::ElasticNet;
-use crate::solvers::{Description, Ending, Epoch, Status};
+use crate::solvers::{Description, Ending, Epoch, Method, Status};
 
 /// An output with no weights and a larger gap than this has not been fitted.
 const UNFITTED_GAP: f64 = 0.01;
@@ -27,7 +28,9 @@ pub(super) struct Finished {
     pub timing: Timing,
 }
 
-pub(super) struct Gathering {
+pub(super) struct Gathering<'c> {
+    pub scope: Option<Scope<'c>>,
+    is_joint: bool,
     pub needs_decimals: bool,
     /// The intercept of an output that has no weights yet. A class or a label must not then outrank those that have.
     unfitted: f64,
@@ -41,7 +44,7 @@ pub(super) struct Gathering {
 
 pub(super) type Observer<'o, 'f> = &'o mut Option<&'f mut dyn FnMut(&Progress)>;
 
-impl Gathering {
+impl Gathering<'_> {
     pub fn new(workspace: &Workspace, task: &Task, strengths: ElasticNet, runner: Runner) -> Self {
         let report = Report {
             status: Status::Converged,
@@ -77,6 +80,8 @@ impl Gathering {
         let solution = Solution { coefficients: Coefficients { weights, intercepts }, report, standard_errors: None };
         let prune = workspace.settings.prune;
         Self {
+            scope: None,
+            is_joint: task.is_joint,
             needs_decimals: false,
             unfitted,
             prune,
@@ -88,8 +93,8 @@ impl Gathering {
     }
 
     /// Outputs that have yet to finish are shown at their start.
-    pub fn start_from(&mut self, task: &Task, start: &Coefficients<Weights>) {
-        task.fitted.iter().for_each(|&output| {
+    pub fn start_from(&mut self, outputs: &[usize], start: &Coefficients<Weights>) {
+        outputs.iter().filter(|&&output| !start.is_unfitted(output)).for_each(|&output| {
             self.solution.coefficients.set((output, start.weights[output].clone(), start.intercepts[output]))
         });
     }
@@ -103,21 +108,51 @@ impl Gathering {
         (entry.passes, entry.gradients, entry.paper_gradients) =
             (entry.passes + passes, entry.gradients + gradients, entry.paper_gradients + paper_gradients);
         self.solution.report.trace.push(entry);
+        let strengths = (self.solution.report.l2, self.solution.report.l1);
         let current = || {
             let mut current = self.solution.coefficients.clone();
             latest().into_iter().for_each(|output| current.set(output));
             current
         };
-        observer.iter_mut().for_each(|observer| observer(&Progress { epoch: &entry, current: &current }));
+        observer.iter_mut().for_each(|observer| observer(&Progress { epoch: &entry, current: &current, strengths }));
+    }
+
+    /// Books a problem that an earlier run has ended, as the next in turn.
+    pub fn recall(&mut self, Record { end, outputs, .. }: Record, observer: Observer) {
+        let Some(End { has_converged, objective, gap, method, note }) = end else { return };
+        let status = if has_converged { Status::Converged } else { Status::Stalled };
+        let ending = Ending { status, point: Vec::new(), objective, gap, epochs: 0, shortfall: None };
+        let description = method.parse::<Method>().ok().map(|method| Description::of_engine(method, 0));
+        let (problem, timing, scope) = (self.current, Timing::default(), self.scope.take());
+        self.add(Finished { problem, ending, outputs, note, needs_decimals: false, description, timing }, observer);
+        self.scope = scope;
+    }
+
+    fn record(&self, scope: Scope, Finished { ending, outputs, note, description, .. }: &Finished) {
+        let Some(description) = description else { return };
+        let end = matches!(ending.status, Status::Converged | Status::Stalled).then(|| End {
+            has_converged: ending.status == Status::Converged,
+            objective: ending.objective,
+            gap: ending.gap,
+            method: description.method.into(),
+            note: note.clone(),
+        });
+        // A joint problem that has not ended is kept with its solver's state.
+        if end.is_some() || (!self.is_joint && ending.status != Status::Diverged) {
+            scope.note(end, outputs.clone());
+        }
     }
 
     pub fn add(&mut self, mut finished: Finished, observer: Observer) {
+        for (_, weights, intercept) in &mut finished.outputs {
+            if self.unfitted != 0.0 && finished.ending.gap > UNFITTED_GAP && weights.nonzeros().next().is_none() {
+                *intercept = self.unfitted;
+            }
+            *weights = std::mem::replace(weights, Weights::zeros(0)).pruned(self.prune);
+        }
+        self.scope.filter(|_| !finished.needs_decimals).into_iter().for_each(|scope| self.record(scope, &finished));
         for (output, weights, intercept) in &mut finished.outputs {
-            let weights = std::mem::replace(weights, Weights::zeros(0));
-            let is_unfitted =
-                self.unfitted != 0.0 && finished.ending.gap > UNFITTED_GAP && weights.nonzeros().next().is_none();
-            let intercept = if is_unfitted { self.unfitted } else { *intercept };
-            self.solution.coefficients.set((*output, weights.pruned(self.prune), intercept));
+            self.solution.coefficients.set((*output, std::mem::replace(weights, Weights::zeros(0)), *intercept));
         }
         self.needs_decimals |= finished.needs_decimals;
         let problem = finished.problem;

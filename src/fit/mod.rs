@@ -1,6 +1,7 @@
 //! From examples and settings to solutions: single fits, paths and cross-validation, all on one workspace.
 
 mod anchor;
+mod checkpoint;
 mod checks;
 mod clusters;
 mod control;
@@ -28,6 +29,7 @@ mod workspace;
 
 pub use crate::examples::{Examples, Targets};
 pub use crate::solvers::{Epoch, Status};
+pub use checkpoint::Checkpoint;
 pub(crate) use checks::check_rows;
 pub use control::{Control, Progress};
 pub use cross_validation::{FoldFit, Folds};
@@ -40,7 +42,8 @@ pub use plan::{Plan, plan};
 pub use settings::{Bound, ClassWeight, Penalty, Settings, StandardErrors};
 pub use solve::{FITS, solve, solve_along, solve_path, solve_with};
 pub use train::{
-    Trained, compact_start, examples_for, model_of, shaped_by, starting_point, train, train_along, train_with,
+    Trained, compact_start, examples_for, model_of, provenance_of, shaped_by, starting_point, train, train_along,
+    train_with,
 };
 pub use validation::{Validation, choose, fold_tolerance, validate_on};
 

@@ -32,6 +32,9 @@ struct Step<'s> {
     walk: &'s Walk<'s>,
     strengths: ElasticNet,
     fits: usize,
+    /// Each problem's output. The first so many have ended in an earlier run.
+    outputs: &'s [usize],
+    ended: usize,
     start: Start<'s>,
     /// The objective of a class or a label at the point 0.
     at_zero: &'s OnceLock<f64>,
@@ -42,11 +45,12 @@ impl Walk<'_> {
         &self,
         runner: Runner,
         (strengths, fits): (ElasticNet, usize),
-        start: Start,
+        (outputs, ended, start): (&[usize], usize, Start),
         gathering: &mut Gathering,
         observer: Observer,
     ) -> Result<()> {
-        let (step, mut failure) = (Step { walk: self, strengths, fits, start, at_zero: &OnceLock::new() }, None);
+        let (step, mut failure) =
+            (Step { walk: self, strengths, fits, outputs, ended, start, at_zero: &OnceLock::new() }, None);
         let mut receive = |message: Message| {
             match message {
                 Message::Epoch(entry) => gathering.add_epoch(entry, &Vec::new, observer),
@@ -66,13 +70,13 @@ impl Step<'_> {
     /// Fits each output on its own few rows, and returns false if that does not suit.
     fn on_supports(&self, runner: Runner, receive: Receive) -> Result<bool> {
         let (Walk { workspace, task, goal, .. }, settings) = (*self.walk, self.walk.workspace.settings);
-        let is_free = settings.method.given(&settings.tuning) == Method::Auto && !settings.full_trace && goal.is_none();
+        let is_free = settings.method.given(&settings.tuning) == Method::Auto && goal.is_none();
         if !is_free || !matches!(task.loss, Loss::Hinge | Loss::SquaredHinge) {
             return Ok(false);
         }
-        let (posed, positives) = (Posed::new(task, runner, &task.fitted[..1]), task.positives());
+        let (posed, positives) = (Posed::new(task, runner, &self.outputs[..1]), task.positives());
         let cx = workspace.context(task, &posed, self.strengths, runner);
-        if !Shared::suits(&cx, &Vec::from_iter(task.fitted.iter().map(|&output| positives[output].len()))) {
+        if !Shared::suits(&cx, &Vec::from_iter(self.outputs.iter().map(|&output| positives[output].len()))) {
             return Ok(false);
         } else if workspace.is_rounded {
             // Beside so many fits it costs nothing to have the decimals back, and no proof need allow for their rounding.
@@ -87,12 +91,12 @@ impl Step<'_> {
         let Some(shared) = Shared::new(&cx, task.loss == Loss::SquaredHinge, task.row_weights(), shift) else {
             return Ok(false);
         };
-        let (count, threads, each) = (task.fitted.len(), runner.team.threads(), shared.bytes_a_thread());
-        let threads = threads.min(count).min((free_memory(each * threads as u128) / each) as usize).max(1);
-        let taken = AtomicUsize::new(0);
+        let (count, threads, each) = (self.outputs.len(), runner.team.threads(), shared.bytes_a_thread());
+        let threads = threads.min(count - self.ended).min((free_memory(each * threads as u128) / each) as usize).max(1);
+        let taken = AtomicUsize::new(self.ended);
         let take = || Some(taken.fetch_add(1, Ordering::Relaxed)).filter(|&problem| problem < count);
         let label = |problem: usize| {
-            let output = task.fitted[problem];
+            let output = self.outputs[problem];
             let start = self.start.filter(|start| !start.is_unfitted(output)).map(|start| {
                 let intercept = if settings.intercept { start.intercepts[output] } else { 0.0 };
                 workspace.enter_sparse(&start.weights[output], intercept)
@@ -106,7 +110,7 @@ impl Step<'_> {
             let should_stop = || is_interrupted() || job.meter.is_late();
             let next = || if should_stop() { None } else { take().map(label) };
             shared.fit_each(
-                (&next, count.div_ceil(threads)),
+                (&next, (count - self.ended).div_ceil(threads)),
                 &is_spent,
                 &should_stop,
                 &mut |problem, outcome, trace| {
@@ -127,7 +131,7 @@ impl Step<'_> {
         (problem, outcome, trace): (usize, Outcome, Vec<Epoch>),
         send: &dyn Fn(Message),
     ) -> Result<()> {
-        let (workspace, output, last) = (self.walk.workspace, self.walk.task.fitted[problem], trace.last().copied());
+        let (workspace, output, last) = (self.walk.workspace, self.outputs[problem], trace.last().copied());
         trace.into_iter().for_each(|entry| send(Message::Epoch(Epoch { seconds: runner.meter.seconds(), ..entry })));
         match (outcome, last) {
             (Outcome::Ended(status, point), Some(Epoch { objective: Some(objective), gap: Some(gap), epoch, .. })) => {
@@ -163,11 +167,16 @@ impl Step<'_> {
         let size = if task.balances_labels || settings.full_trace || goal.is_some() {
             1
         } else {
-            let posed = Posed::new(task, runner, &task.fitted[..1]);
+            let posed = Posed::new(task, runner, &self.outputs[..1]);
             let cx = workspace.context(task, &posed, self.strengths, runner);
-            solvers::outputs_at_once((settings.method, &settings.tuning), &cx, task.fitted.len(), self.fits)
+            solvers::outputs_at_once(
+                (settings.method, &settings.tuning),
+                &cx,
+                self.outputs.len() - self.ended,
+                self.fits,
+            )
         };
-        let blocks = Vec::from_iter(blocks(0..task.fitted.len(), size));
+        let blocks = Vec::from_iter(blocks(self.ended..self.outputs.len(), size));
         if runner.cluster.is_some() {
             let receive = std::cell::RefCell::new(receive);
             return blocks.into_iter().try_for_each(|block| {
@@ -191,14 +200,15 @@ impl Step<'_> {
 
     /// Fits some of the task's problems as one. An output that stalls among the others goes on by itself.
     fn fit_block(&self, runner: Runner, block: Range<usize>, send: &dyn Fn(Message)) -> Result<()> {
-        let (walk, outputs) = (self.walk, &self.walk.task.fitted[block.clone()]);
+        let (walk, outputs) = (self.walk, &self.outputs[block.clone()]);
         let found = {
             let posed = Posed::new(walk.task, runner, outputs);
             let cx = walk.workspace.context(walk.task, &posed, self.strengths, runner);
             let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
                 send(Message::Epoch(Epoch { problem: block.start + entry.problem, ..*entry }))
             };
-            let found = walk.fit(&cx, &mut None, (&|| walk.point_of(outputs, self.start), self.fits), &mut watch)?;
+            let found =
+                walk.fit(&cx, &mut None, (&|| walk.point_of(outputs, self.start), None, self.fits), None, &mut watch)?;
             walk.finished(&cx, runner, found, outputs, block.start)?
         };
         let together = runner.meter.counts();
@@ -225,12 +235,12 @@ impl Step<'_> {
         start: &dyn Fn() -> Vec<f64>,
         send: &dyn Fn(Message),
     ) -> Result<Finished> {
-        let (walk, posed) = (self.walk, Posed::new(self.walk.task, runner, &self.walk.task.fitted[problem..=problem]));
+        let (walk, posed) = (self.walk, Posed::new(self.walk.task, runner, &self.outputs[problem..=problem]));
         let cx = walk.workspace.context(walk.task, &posed, self.strengths, runner);
         let mut watch = |entry: &Epoch, _: &dyn Fn() -> Vec<f64>| {
             send(Message::Epoch(Epoch { problem, epoch: epochs + 1 + entry.epoch, ..*entry }))
         };
-        let found = walk.fit(&cx, &mut None, (start, self.fits), &mut watch)?;
+        let found = walk.fit(&cx, &mut None, (start, None, self.fits), None, &mut watch)?;
         let mut alone = walk.finished(&cx, runner, found, posed.outputs, problem)?.swap_remove(0);
         alone.ending.epochs += epochs + 1;
         Ok(alone)
@@ -240,9 +250,9 @@ impl Step<'_> {
     /// known only at 0.
     fn never_begun(&self, runner: Runner, problem: usize) -> Message {
         let Walk { workspace, task, .. } = *self.walk;
-        let (output, x) = (task.fitted[problem], &workspace.examples.x);
+        let (output, x) = (self.outputs[problem], &workspace.examples.x);
         let objective = || {
-            let posed = Posed::new(task, runner, &task.fitted[problem..=problem]);
+            let posed = Posed::new(task, runner, &self.outputs[problem..=problem]);
             let cx = workspace.context(task, &posed, self.strengths, runner);
             Passes::new(&cx).derivatives(&cx, &vec![0.0; x.rows()], &mut vec![0.0; x.rows()])
         };
@@ -255,6 +265,7 @@ impl Step<'_> {
         let ending = Ending { status, point: Vec::new(), objective, gap: 1.0, epochs: 0, shortfall: None };
         let (weights, intercept) = self
             .start
+            .filter(|start| !start.is_unfitted(output))
             .map_or((Weights::zeros(x.cols()), 0.0), |start| (start.weights[output].clone(), start.intercepts[output]));
         let (outputs, note, timing) =
             (vec![(output, weights, intercept)], shortfall::of_budget(workspace, &ending), Timing::default());

@@ -153,6 +153,8 @@ pub struct Settings {
     /// Whether the trace gets the objective of every epoch, even where the method has no need of
     /// it. That work is counted neither in the seconds nor in the passes.
     pub full_trace: bool,
+    /// Where a fit, a path or a search keeps what it needs to go on after it was stopped.
+    pub checkpoint: Option<super::Checkpoint>,
     /// Of separate outputs, only those are fitted whose place leaves the first of these when divided by the second.
     #[doc(hidden)]
     pub share_of_outputs: (usize, usize),
@@ -185,6 +187,7 @@ impl Default for Settings {
             pin: false,
             seed: 0,
             full_trace: false,
+            checkpoint: None,
             share_of_outputs: (0, 1),
         }
     }

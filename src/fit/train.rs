@@ -46,25 +46,34 @@ impl Trained {
         report.nonzeros = dataset.nonzeros();
         let mut model = model_of(dataset, report.loss, coefficients)?;
         model.provenance = Some(Provenance {
-            l2: report.l2,
-            l1: report.l1,
-            standardize: settings.standardize,
-            c: match settings.penalty_in_force() {
-                Penalty::C { c, l1_ratio } if c.is_finite() && penalty == settings.penalty_in_force() => {
-                    Some([c, l1_ratio.abs()])
-                }
-                _ => None,
-            },
-            no_intercept: !settings.intercept,
-            absorb: settings.absorb.clone(),
-            prune: Some(settings.prune).filter(|&least| least > 0.0),
-            shaped_by: Vec::from_iter(shaped_by(settings).map(str::to_owned)),
             rows: Some(report.rows),
             status: report.status.name().into(),
             objective: Some(report.objective).filter(|objective| objective.is_finite()),
             gap: report.gap.filter(|gap| gap.is_finite()),
+            ..provenance_of(settings, penalty, (report.l2, report.l1))
         });
         Ok(Self { model, report, standard_errors, has_intercept: settings.intercept })
+    }
+}
+
+/// That of a fit which has not ended.
+pub fn provenance_of(settings: &Settings, penalty: Penalty, (l2, l1): (f64, f64)) -> Provenance {
+    Provenance {
+        l2,
+        l1,
+        standardize: settings.standardize,
+        c: match settings.penalty_in_force() {
+            Penalty::C { c, l1_ratio } if c.is_finite() && penalty == settings.penalty_in_force() => {
+                Some([c, l1_ratio.abs()])
+            }
+            _ => None,
+        },
+        no_intercept: !settings.intercept,
+        absorb: settings.absorb.clone(),
+        prune: Some(settings.prune).filter(|&least| least > 0.0),
+        shaped_by: Vec::from_iter(shaped_by(settings).map(str::to_owned)),
+        status: "unfinished".into(),
+        ..Provenance::default()
     }
 }
 

@@ -1,16 +1,19 @@
 //! One task fitted at a list of penalties, each fit starting where the last ended. A single fit is a list of one.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
+use std::time::Instant;
 
+use super::checkpoint::{Checkpoint, Record, Scope};
 use super::gathering::{Finished, Gathering, Observer};
-use super::task::Task;
+use super::task::{ABSENT_SCORE, Task};
 use super::workspace::{Posed, Runner, Workspace};
 use super::{Coefficients, Penalty, Solution, Timing, faithful, shortfall};
 use crate::error::{Error, Result};
 use crate::model::Weights;
 use crate::objective::{Context, LEAST_GAP};
 use crate::runtime::free_memory;
-use crate::solvers::{self, Ending, Epoch, Limits, Shortfall, Solver, Status, Watcher, drive};
+use crate::solvers::{self, Ending, Epoch, Keeper, Limits, Memento, Shortfall, Solver, Status, Watcher, drive};
 
 /// Jobs run side by side only while their work arrays together stay under about this many bytes.
 const SIDE_BY_SIDE_BYTES: usize = 2 << 30;
@@ -40,6 +43,15 @@ pub(super) struct Walk<'w> {
     pub goal: Option<f64>,
 }
 
+/// What a checkpoint has of one fit.
+struct Resumed {
+    /// The task's outputs, of which so many have ended and come first.
+    outputs: Vec<usize>,
+    ended: usize,
+    start: Option<Coefficients<Weights>>,
+    memento: Option<Memento>,
+}
+
 impl<'w> Walk<'w> {
     pub fn new(workspace: &'w Workspace<'w>, task: &'w Task<'w>) -> Self {
         Self { workspace, task, warm_start: None, goal: None }
@@ -53,7 +65,20 @@ impl<'w> Walk<'w> {
         observer: Observer,
         each: &mut dyn FnMut(Solution<Weights>) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
+        let walked = self.walk(runner, penalties, observer, each);
+        self.workspace.settings.checkpoint.iter().for_each(Checkpoint::flush);
+        walked
+    }
+
+    fn walk(
+        &self,
+        runner: Runner,
+        penalties: &[Penalty],
+        observer: Observer,
+        each: &mut dyn FnMut(Solution<Weights>) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
         let (workspace, task) = (self.workspace, self.task);
+        let kept = workspace.settings.checkpoint.as_ref().map(|own| (own, Scope::digest_of(workspace, task, runner)));
         let given = self.warm_start.map(|start| check_start(start, task).map(|()| start)).transpose()?;
         let posed = (task.is_joint && !task.fitted.is_empty()).then(|| Posed::new(task, runner, &task.fitted));
         let (mut solver, mut last) = (None, None);
@@ -63,20 +88,30 @@ impl<'w> Walk<'w> {
             if step > 0 {
                 runner.meter.restart();
             }
-            let start = last.as_ref().or(given);
             let mut gathering = Gathering::new(workspace, task, reported, runner);
-            if let Some(posed) = &posed {
-                let cx = workspace.context(task, posed, strengths, runner);
+            gathering.scope = kept.map(|(checkpoint, task)| Scope::new(checkpoint, task, reported, runner));
+            let Resumed { outputs, ended, start: resumed, memento } =
+                self.resume(&mut gathering, last.as_ref().or(given), observer);
+            let start = resumed.as_ref().or(last.as_ref()).or(given);
+            if ended == outputs.len() {
+                solver = None;
+            } else if let Some(posed) = &posed {
+                let (cx, scope) = (workspace.context(task, posed, strengths, runner), gathering.scope);
                 let mut watch = |entry: &Epoch, point: &dyn Fn() -> Vec<f64>| {
                     gathering.add_epoch(*entry, &|| self.outputs_of(point(), posed.outputs), observer)
                 };
-                let found = self.fit(&cx, &mut solver, (&|| self.point_of(posed.outputs, start), fits), &mut watch)?;
+                solver = solver.filter(|_| resumed.is_none());
+                let start = (&|| self.point_of(posed.outputs, start), memento.map(|all| Scope::own_part(&cx, all)));
+                let found = self.fit(&cx, &mut solver, (start.0, start.1, fits), scope, &mut watch)?;
                 self.finished(&cx, runner, found, posed.outputs, 0)?
                     .into_iter()
                     .for_each(|finished| gathering.add(finished, observer));
-            } else if !task.fitted.is_empty() {
-                start.filter(|_| observer.is_some()).into_iter().for_each(|start| gathering.start_from(task, start));
-                self.fit_separately(runner, (strengths, fits), start, &mut gathering, observer)?;
+            } else {
+                start
+                    .filter(|_| observer.is_some())
+                    .into_iter()
+                    .for_each(|start| gathering.start_from(&outputs[ended..], start));
+                self.fit_separately(runner, (strengths, fits), (&outputs, ended, start), &mut gathering, observer)?;
             }
             if gathering.needs_decimals {
                 drop((solver, gathering));
@@ -93,6 +128,38 @@ impl<'w> Walk<'w> {
             }
         }
         Ok(())
+    }
+
+    /// Books what earlier runs have ended of this fit, and returns what they have left.
+    fn resume(&self, gathering: &mut Gathering, start: Start, observer: Observer) -> Resumed {
+        let (task, count) = (self.task, self.task.fixed_scores.len());
+        let mut resumed = Resumed { outputs: Vec::new(), ended: 0, start: None, memento: None };
+        let mut is_open = vec![false; count];
+        task.fitted.iter().for_each(|&output| is_open[output] = true);
+        let records = gathering.scope.iter().flat_map(Scope::recall);
+        let (ended, begun): (Vec<_>, Vec<_>) = records.partition(|record| record.end.is_some());
+        let are_open =
+            |record: &Record, is_open: &[bool]| record.outputs.iter().all(|own| is_open.get(own.0) == Some(&true));
+        for record in ended {
+            if are_open(&record, &is_open) {
+                resumed
+                    .outputs
+                    .extend(record.outputs.iter().map(|own| own.0).inspect(|&output| is_open[output] = false));
+                gathering.recall(record, observer);
+            }
+        }
+        for Record { outputs, memento, .. } in begun.into_iter().filter(|record| are_open(record, &is_open)) {
+            let unfitted = || Coefficients {
+                weights: vec![Weights::zeros(task.examples.x.cols()); count],
+                intercepts: vec![ABSENT_SCORE; count],
+            };
+            let start = resumed.start.get_or_insert_with(|| start.cloned().unwrap_or_else(unfitted));
+            outputs.into_iter().for_each(|output| start.set(output));
+            resumed.memento = memento;
+        }
+        resumed.ended = resumed.outputs.len();
+        resumed.outputs.extend(task.fitted.iter().filter(|&&output| is_open[output]));
+        resumed
     }
 
     pub(super) fn point_of(&self, outputs: &[usize], start: Start) -> Vec<f64> {
@@ -127,7 +194,8 @@ impl<'w> Walk<'w> {
         &self,
         cx: &Context<'c>,
         solver: &mut Option<Box<dyn Solver<'c> + 'c>>,
-        (start, fits): (&dyn Fn() -> Vec<f64>, usize),
+        (start, memento, fits): (&dyn Fn() -> Vec<f64>, Option<Memento>, usize),
+        scope: Option<Scope>,
         watch: Watcher,
     ) -> Result<(Vec<Ending>, solvers::Description, Timing)> {
         let (settings, meter) = (self.workspace.settings, cx.meter);
@@ -139,10 +207,18 @@ impl<'w> Walk<'w> {
         let before = in_passes();
         let solver = match solver.take().and_then(|mut old| old.retarget(cx).then_some(old)) {
             Some(old) => solver.insert(old),
-            None => solver.insert(solvers::build((settings.method, &settings.tuning), cx, start, fits)?),
+            None => solver.insert(solvers::build((settings.method, &settings.tuning), cx, (start, memento), fits)?),
         };
         let setup = meter.seconds() - began - (in_passes() - before);
+        let last_kept = Cell::new(Instant::now());
+        let keeper: Keeper = &|cx, solver| {
+            if let Some(scope) = scope.filter(|scope| scope.is_due(cx, last_kept.get())) {
+                scope.keep(cx, self.outputs_of(solver.point().to_vec(), &self.task.fitted), solver.memento(cx));
+                last_kept.set(Instant::now());
+            }
+        };
         let limits = Limits {
+            keeper: scope.map(|_| keeper),
             tol: settings.tol,
             max_epochs: settings.max_epochs,
             goal: self.goal,
@@ -150,6 +226,11 @@ impl<'w> Walk<'w> {
             full_trace: settings.full_trace,
         };
         let endings = drive(cx, solver.as_mut(), limits, watch)?;
+        if let Some(scope) = scope.filter(|_| {
+            matches!(endings[0].status, Status::Interrupted | Status::Budget) && !endings[0].point.is_empty()
+        }) {
+            scope.keep(cx, self.outputs_of(solver.point().to_vec(), &self.task.fitted), solver.memento(cx));
+        }
         Ok((endings, solver.describe(), Timing { setup, snapshots: in_passes() - before, inner: 0.0 }))
     }
 

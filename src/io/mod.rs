@@ -33,7 +33,7 @@ pub use dataset::labels::{LabelKind, Labels, classes_named};
 pub use dataset::rows::Dataset;
 pub use dataset::share::Outline;
 pub use dataset::summary::Summary;
-pub use file::atomic::{check_writable, is_standard_output, write_atomically};
+pub use file::atomic::{check_writable, is_standard_output, scratch_folder, write_atomically};
 #[cfg(unix)]
 pub use file::draft::remove_drafts;
 pub use file::draft::{kept_as, spare_names};

@@ -9,6 +9,7 @@ use super::dataset::features::Features;
 use super::dataset::join::join_parts;
 use super::dataset::labels::LabelKind;
 use super::dataset::rows::{Dataset, is_weight};
+use super::file::atomic::scratch_folder;
 use super::file::parts;
 use super::file::source::{self, Source, name_of};
 use super::file::text::{Chunk, Text, whole_lines};
@@ -20,6 +21,10 @@ use super::table::source::{FRAME, Unread};
 use super::table::typed::Frame;
 use super::{libsvm, mapped, sniff, table};
 use crate::error::{Error, Result};
+use crate::runtime::fits_in_memory;
+
+/// Several mapped files are joined in memory only if it has room for them so many times, as the fit needs some too.
+const MEMORY_FOR_EACH_BYTE: u128 = 3;
 
 /// An input whose kind is known.
 #[allow(clippy::large_enum_variant)] // Only one exists at a time.
@@ -55,6 +60,14 @@ impl Dataset {
             }
             return Ok(data);
         }
+        if matches!(inputs.peek(), Some(Ok(Input::Mapped(..)))) && options.grouped().next().is_none() {
+            let files = parts::expand(paths)?;
+            let bytes =
+                files.iter().filter_map(|file| file.metadata().ok()).map(|file| u128::from(file.len())).sum::<u128>();
+            if !fits_in_memory(MEMORY_FOR_EACH_BYTE * bytes) {
+                return joined_on_disk(inputs, &files[0], options);
+            }
+        }
         let mut collector = Collector::new(Census::new(options.force_f64));
         let streamed = stream(inputs, options, &mut |block| collector.add(block))?;
         finish(collector, streamed, paths, options)
@@ -68,6 +81,20 @@ impl Dataset {
             table::stream([Ok(Unread::Frame(frame))].into_iter(), options, &mut |block| collector.add(block))?;
         finish(collector, streamed, &[FRAME], options)
     }
+}
+
+/// Joins mapped files in a nameless one, which lies beside the first if that folder can be written.
+fn joined_on_disk(inputs: Inputs, first: &Path, options: &ReadOptions) -> Result<Dataset> {
+    let beside = tempfile::tempfile_in(scratch_folder(first)).map(|file| (file, first.to_owned()));
+    let elsewhere = std::env::temp_dir().join("joined");
+    let (file, place) =
+        beside.or_else(|_| Ok((tempfile::tempfile()?, elsewhere.clone()))).map_err(Error::io(&elsewhere))?;
+    let mut converter = mapped::Converter::new(&place, options.force_f64)?;
+    let streamed = stream(inputs, options, &mut |block| converter.add(block))?;
+    converter.finish(streamed.features)?.write(&file, None).map_err(Error::io(&place))?;
+    let mut data = mapped::open("the joined files", &file, options)?;
+    data.notes.tell("the files are too large to join in memory, so they were joined in a temporary file; `svrg convert` does that once".into());
+    Ok(data)
 }
 
 pub(super) fn finish(

@@ -136,7 +136,7 @@ pub(super) fn read(bytes: &[u8], map: Option<&Arc<Mmap>>) -> Result<Model> {
     });
     let by_column = match starts {
         0 => ByColumn::Full(held(bytes, map, weights)),
-        _ => ByColumn::Sparse(Columns { starts: held(bytes, map, of_starts), entries: held(bytes, map, weights) }),
+        _ => ByColumn::Sparse(Columns::new(held(bytes, map, weights), held(bytes, map, of_starts))),
     };
     if !is_sound(&by_column, outputs as usize) {
         return damaged("a weight is not finite, or is out of its place");

@@ -1,13 +1,15 @@
 //! A model's weights by feature, so that a row's scores cost only the weights that its entries meet.
 
 use std::ops::{Deref, Range};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bytemuck::Pod;
+use foldhash::HashMap;
 use memmap2::Mmap;
+use svrg_kernels::Isa;
 
 use super::Weights;
-use crate::runtime::{blocks, zeros};
+use crate::runtime::{blocks, fits_in_memory, zeros};
 
 /// Numbers in memory, or among these bytes of a mapped file.
 #[derive(Clone, Debug)]
@@ -47,7 +49,12 @@ pub(super) enum ByColumn {
 pub(super) struct Columns {
     pub starts: Held<u64>,
     pub entries: Held<Entry>,
+    /// The columns that most outputs weigh, each written out in full once a row has needed it.
+    crowded: OnceLock<HashMap<usize, OnceLock<Vec<f64>>>>,
 }
+
+/// A column is crowded if it has an entry for one in so many outputs, and these are at least the second figure.
+const CROWDED: (usize, usize) = (4, 256);
 
 /// The weights of some columns, as [`ByColumn::Full`] has them.
 pub(super) fn interleaved(lists: &[Vec<f64>], cols: Range<usize>) -> Vec<f64> {
@@ -85,7 +92,38 @@ pub(super) fn entries_of(lists: &[Weights], starts: &[u64], cols: Range<usize>) 
 impl Columns {
     pub fn of(lists: &[Weights], cols: usize) -> Self {
         let starts = starts_of(lists, cols);
-        Self { entries: Held::Owned(entries_of(lists, &starts, 0..cols)), starts: Held::Owned(starts) }
+        Self::new(Held::Owned(entries_of(lists, &starts, 0..cols)), Held::Owned(starts))
+    }
+
+    pub fn new(entries: Held<Entry>, starts: Held<u64>) -> Self {
+        Self { starts, entries, crowded: OnceLock::new() }
+    }
+
+    /// As `add`, to the same bits, for one of many rows.
+    pub fn add_in_bulk(&self, isa: Isa, col: usize, value: f64, scores: &mut [f64]) {
+        let outputs = scores.len();
+        let is_crowded = |&col: &usize| outputs >= CROWDED.1 && CROWDED.0 * self.column(col).len() >= outputs;
+        let list = || {
+            let all = Vec::from_iter((0..self.starts.len() - 1).filter(is_crowded));
+            let has_room = fits_in_memory(16 * all.len() as u128 * outputs as u128);
+            all.into_iter().filter(|_| has_room).map(|col| (col, OnceLock::new())).collect()
+        };
+        let Some(full) = is_crowded(&col).then(|| self.crowded.get_or_init(list).get(&col)).flatten() else {
+            return self.add(col, value, scores);
+        };
+        let full = full.get_or_init(|| {
+            let mut full = zeros(outputs);
+            self.add(col, 1.0, &mut full);
+            full
+        });
+        isa.run(
+            #[inline(always)]
+            || {
+                for (score, weight) in scores.iter_mut().zip(full) {
+                    *score += value * weight
+                }
+            },
+        );
     }
 
     #[inline]

@@ -6,7 +6,7 @@ use std::ops::{ControlFlow, Range};
 use svrg_kernels::Matrix;
 
 use super::by_column::Columns;
-use super::scores::WORK_PER_THREAD;
+use super::scores::{WORK_PER_THREAD, chosen_isa};
 use crate::error::{Error, Result};
 use crate::runtime::{blocks, ensure_memory, heed, is_interrupted, spread_jobs};
 
@@ -87,7 +87,7 @@ impl Ranking {
         wanted: Wanted,
         threads: usize,
     ) -> Result<Self> {
-        let k = intercepts.len();
+        let (isa, k) = (chosen_isa()?, intercepts.len());
         ensure_memory(16 * x.rows() as u128 * wanted.count.min(k) as u128, "the best outputs of each row")?;
         // An output that a row does not meet has its intercept for a score.
         let mut resting = Vec::from_iter(intercepts.iter().copied().enumerate());
@@ -99,7 +99,7 @@ impl Ranking {
                 x.each_entry(row, |col, value| {
                     entries.extend(sources.map_or(Some(col), |all| all[col]).zip(Some(value)))
                 });
-                entries.iter().for_each(|&(col, value)| columns.add(col, value, sums));
+                entries.iter().for_each(|&(col, value)| columns.add_in_bulk(isa, col, value, sums));
                 if entries.iter().map(|entry| columns.column(entry.0).len()).sum::<usize>() * CROWDED >= k {
                     wanted.choose(sums.iter().zip(intercepts).map(|(sum, own)| sum + own).enumerate(), &mut list);
                     sums.fill(0.0);

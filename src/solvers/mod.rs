@@ -28,12 +28,12 @@ mod working_set;
 
 pub(crate) use auto::explain;
 pub(crate) use batches::sizing_of;
-pub(crate) use driver::{Ending, Limits, Shortfall, Watcher, drive};
+pub(crate) use driver::{Ending, Keeper, Limits, Shortfall, Watcher, drive};
 pub use driver::{Epoch, Status};
 pub use method::{Batch, Decay, Knob, LoopLength, Method, Scaling, SnapshotRule, Tuning};
 pub use papers::{Forecast, Prediction};
 pub use solver::Sizing;
-pub(crate) use solver::{Description, Solver};
+pub(crate) use solver::{Description, Memento, Solver};
 
 use self::resting::{Resting, Stoppable};
 use crate::error::Result;
@@ -44,7 +44,7 @@ use crate::runtime::unless_stopped;
 pub(crate) fn build<'a>(
     (method, tuning): (Method, &Tuning),
     cx: &Context<'a>,
-    start: &dyn Fn() -> Vec<f64>,
+    (start, memento): (&dyn Fn() -> Vec<f64>, Option<Memento>),
     fits: usize,
 ) -> Result<Box<dyn Solver<'a> + 'a>> {
     let method = method.given(tuning);
@@ -62,7 +62,7 @@ pub(crate) fn build<'a>(
     };
     let build = || -> Result<Box<dyn Solver<'a> + 'a>> {
         if method.is_engine() {
-            auto::start((method, tuning.batch), cx, start(), fits)
+            auto::start((method, tuning.batch), cx, (start(), memento), fits)
         } else if tuning.precondition {
             Ok(Box::new(papers::Preconditioned::new(method, tuning, cx, start())?))
         } else {

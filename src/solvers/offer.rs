@@ -76,6 +76,8 @@ pub(crate) type Nested = for<'a> fn(&Context<'a>, Vec<f64>) -> Result<Started<'a
 pub(crate) struct Remembered {
     pub duals: Vec<f64>,
     pub l2: f64,
+    /// Empty unless the penalty is the same, and the fit only goes on.
+    pub gears: Vec<f64>,
 }
 
 impl Offer {

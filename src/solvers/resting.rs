@@ -1,6 +1,6 @@
 //! What is left of a solver that was stopped in the middle of a step: its point.
 
-use super::solver::{Advance, Description, Engine, Solver};
+use super::solver::{Advance, Description, Engine, Memento, Solver};
 use crate::error::Result;
 use crate::objective::{Assessment, Context, Need, Passes, Snapshot, null_point};
 use crate::runtime::{unless_stopped, zeros};
@@ -98,6 +98,10 @@ impl<'a> Solver<'a> for Stoppable<'a> {
 
     fn describe(&self) -> Description {
         self.0.describe()
+    }
+
+    fn memento(&mut self, cx: &Context<'a>) -> Option<Memento> {
+        self.0.memento(cx)
     }
 
     fn retarget(&mut self, cx: &Context<'a>) -> bool {

@@ -54,6 +54,15 @@ impl Description {
     }
 }
 
+/// The engine of `auto` that was running, by its place in the planner's list, and its dual variables if it starts from such.
+#[derive(Clone)]
+pub(crate) struct Memento {
+    pub engine: usize,
+    pub duals: Vec<f64>,
+    /// See [`Engine::gears`].
+    pub gears: Vec<f64>,
+}
+
 /// The driver calls `assess` and `advance` in turn, beginning with `assess`. It may call `assess`
 /// again, with a certain need, before it ends.
 pub(crate) trait Solver<'a> {
@@ -73,6 +82,11 @@ pub(crate) trait Solver<'a> {
 
     fn describe(&self) -> Description;
 
+    /// What it would need beside its point to go on in another process.
+    fn memento(&mut self, _cx: &Context<'a>) -> Option<Memento> {
+        None
+    }
+
     /// Goes on from its point to the same problem under the context's new strengths, with all that it has
     /// learnt. False if it cannot.
     fn retarget(&mut self, _cx: &Context<'a>) -> bool {
@@ -90,6 +104,11 @@ pub(crate) trait Engine<'a>: Solver<'a> {
     /// Whether it speeds itself up when it proves slow, so that its early pace says little.
     fn has_gears(&self) -> bool {
         false
+    }
+
+    /// What else it needs to go on with the same problem, such as its momentum, in a form of its own.
+    fn gears(&self, _cx: &Context) -> Vec<f64> {
+        Vec::new()
     }
 
     /// Its best dual variables, if it keeps any.

@@ -198,3 +198,29 @@ fn an_interrupt_of_one_rank_saves_the_model() {
         Model::load(folder.0.path().join("end.json")).unwrap();
     }
 }
+
+#[test]
+fn ranks_divide_many_labels_with_no_exchange() {
+    let folder = Folder::with("--task multilabel --classes 30 --rows 400 --cols 300 --density 0.03");
+    let told = folder.assert_as_alone(3, "all.csr --l1 0.004");
+    assert_eq!((&told["mpi"]["rounds"], told["gaps"].as_array().unwrap().len()), (&Value::from(0), 30));
+    let [alone, shared] = ["alone.json", "shared.json"].map(|name| Model::load(folder.0.path().join(name)).unwrap());
+    assert!(alone.weights().concat().iter().zip(shared.weights().concat()).all(|(a, b)| (a - b).abs() < 1e-2));
+}
+
+#[test]
+fn another_number_of_ranks_goes_on_from_the_dual_variables() {
+    let folder = Folder::with("--rows 20000 --cols 20000 --density 0.001 --skew 1");
+    let json = |ranks: usize, more: &str| {
+        let line = format!("all.csr -C 30 --method sdca --threads 1 --json {more}");
+        serde_json::from_slice::<Value>(&folder.launch(ranks, &line).wait_with_output().unwrap().stdout).unwrap()
+    };
+    let (whole, kept) = (json(2, ""), "--checkpoint part.json --resume");
+    let first = json(3, &format!("{kept} --max-epochs {}", 2 * whole["epochs"].as_u64().unwrap() / 3));
+    let [whole, first, rest] =
+        [whole, first, json(2, kept)].map(|told| (told["status"].clone(), told["passes"].as_f64().unwrap()));
+    assert!(
+        first.0 == "budget" && rest.0 == "converged" && first.1 + rest.1 < 1.3 * whole.1,
+        "{whole:?} {first:?} {rest:?}"
+    );
+}

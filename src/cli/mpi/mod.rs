@@ -30,18 +30,25 @@ pub fn run(mut args: Args) -> Outcome {
 fn train(args: &Args, world: &World) -> Outcome {
     let mut settings = args.settings()?;
     refuse_named_methods(&settings)?;
+    if let Some(ranks) = crate::launch::ranks().filter(|_| world.size() == 1) {
+        let remedy = "launch it with the mpirun of the MPI that svrg was built with, or give srun its --mpi";
+        return Err(Failure::Usage(format!("{ranks} ranks were launched, but each has started alone; {remedy}")));
+    }
+    args.output.begin(&settings, true);
     let model_path = args.output.model_path(&args.data);
     let piped = world.rank() == 0 && args.check_files(&model_path)?;
     settings.threads = Some(cores::agree_on_threads(world, &settings)?);
     let start = args.start()?;
     let loaded =
         rows::load(world, (&args.data, &args.reading(&settings, start.as_ref())?), &mut settings, args.output.quiet)?;
-    let start = start.map(|model| args.start_at(model, &loaded.dataset, &settings)).transpose()?;
+    let divides_rows = settings.share_of_outputs.1 == 1;
+    let cluster = divides_rows.then_some(world as &dyn Cluster);
+    let start = args.start_on(start, &loaded.dataset, &mut settings, [Some(world), cluster])?;
+    let mut watching = args.watching(&loaded, &settings, world.rank() == 0)?;
     check_agreement(world, &settings, start.as_ref().map(|start| &start.0))?;
 
     world.take_traffic();
-    let divides_rows = settings.share_of_outputs.1 == 1;
-    let mut trained = args.fit(&loaded.dataset, &settings, start.as_ref(), divides_rows.then_some(world))?;
+    let mut trained = args.fit(&loaded.dataset, &settings, start.as_ref(), &mut watching, cluster)?;
     let traffic = world.take_traffic();
     let metrics = if divides_rows {
         let mut nonzeros = [loaded.dataset.nonzeros() as f64];
@@ -57,7 +64,7 @@ fn train(args: &Args, world: &World) -> Outcome {
         return Ok(Exit::Done);
     }
     let shared = Shared { ranks: world.size(), traffic, metrics };
-    args.conclude(&trained, &loaded, &settings, Some(&shared), (&model_path, piped))
+    args.conclude((&trained, watching), &loaded, &settings, Some(&shared), (&model_path, piped))
 }
 
 /// The library refuses them too, but only once the data has been read.

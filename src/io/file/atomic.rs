@@ -67,7 +67,7 @@ pub fn is_standard_output(path: &Path) -> bool {
 }
 
 /// Where scratch files for the making of `path` belong: on its own disk, as `/tmp` may be memory.
-pub(crate) fn scratch_folder(path: &Path) -> PathBuf {
+pub fn scratch_folder(path: &Path) -> PathBuf {
     match locate(path) {
         Ok(Destination::File(target)) => folder_of(&target).to_owned(),
         _ => std::env::temp_dir(),

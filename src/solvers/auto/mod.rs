@@ -10,17 +10,17 @@ use crate::error::Result;
 use crate::objective::Context;
 use crate::solvers::method::{Batch, Method};
 use crate::solvers::offer::Offer;
-use crate::solvers::solver::Solver;
+use crate::solvers::solver::{Memento, Solver};
 use crate::solvers::survey::{Scope, Survey};
 
 /// Sets up `auto`, or one of its engines, at a point, for the first of `fits` fits along a path.
 pub(super) fn start<'a>(
     (method, batch): (Method, Option<Batch>),
     cx: &Context<'a>,
-    point: Vec<f64>,
+    start: (Vec<f64>, Option<Memento>),
     fits: usize,
 ) -> Result<Box<dyn Solver<'a> + 'a>> {
-    Ok(Supervisor::start(cx, Scope { method, batch, fits, is_nested: false }, point)?)
+    Ok(Supervisor::start(cx, Scope { method, batch, fits, is_nested: false }, start)?)
 }
 
 /// How many of `outputs` separate outputs to fit as one problem. The context holds one of them.

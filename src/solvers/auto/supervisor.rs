@@ -8,7 +8,7 @@ use crate::solvers::costs::Costs;
 use crate::solvers::method::Method;
 use crate::solvers::offer::{Remembered, Resumes, Start, Started, Temper};
 use crate::solvers::resting::Resting;
-use crate::solvers::solver::{Advance, Description, Engine, Solver};
+use crate::solvers::solver::{Advance, Description, Engine, Memento, Solver};
 use crate::solvers::survey::Scope;
 
 /// An engine's pace is judged after this many epochs, and this share of the work that the next should take.
@@ -45,7 +45,7 @@ pub(super) struct Supervisor<'a> {
 }
 
 fn nested<'a>(cx: &Context<'a>, point: Vec<f64>) -> Result<Started<'a>> {
-    Supervisor::start(cx, Scope { method: Method::Auto, batch: None, fits: 1, is_nested: true }, point)
+    Supervisor::start(cx, Scope { method: Method::Auto, batch: None, fits: 1, is_nested: true }, (point, None))
 }
 
 /// A start whose exponentials are vast would take a step for each unit of margin, if they are finite at all.
@@ -63,7 +63,11 @@ fn safe_start(cx: &Context, start: Vec<f64>) -> Vec<f64> {
 
 impl<'a> Supervisor<'a> {
     /// Separate outputs that no engine takes together stall at once, and so go on each by itself.
-    pub fn start(cx: &Context<'a>, scope: Scope, mut point: Vec<f64>) -> Result<Started<'a>> {
+    pub fn start(
+        cx: &Context<'a>,
+        scope: Scope,
+        (mut point, memento): (Vec<f64>, Option<Memento>),
+    ) -> Result<Started<'a>> {
         cx.problem.penalty.project(&mut point);
         let at_rest = |point| Box::new(Resting::at(point, Description::of_engine(scope.method, 0)));
         let Some(Plan { costs, first, others, alone }) = Plan::new(cx, scope)? else { return Ok(at_rest(point)) };
@@ -81,6 +85,18 @@ impl<'a> Supervisor<'a> {
             outpaced: Vec::new(),
             alone,
         });
+        if let Some(Memento { engine, duals, gears }) = memento {
+            if let Some(last) = supervisor.waiting.iter_mut().find(|candidate| candidate.engine == engine) {
+                // It had taken over, so the first choice is slower than its price.
+                supervisor.running.offer.work = PATIENCE * last.offer.work;
+                std::mem::swap(&mut supervisor.running, last);
+            }
+            supervisor.remembered = (duals.len() == cx.problem.x.rows() * cx.problem.outputs).then_some(Remembered {
+                duals,
+                l2: supervisor.ridge,
+                gears: if supervisor.running.engine == engine { gears } else { Vec::new() },
+            });
+        }
         supervisor.launch(cx, safe_start(cx, point));
         Ok(supervisor)
     }
@@ -185,7 +201,11 @@ impl<'a> Supervisor<'a> {
 
     fn remember(&mut self, cx: &Context<'a>) {
         if self.running.offer.resumes == Resumes::FromDuals {
-            self.remembered = self.engine.duals(&self.context(cx)).map(|duals| Remembered { duals, l2: self.ridge });
+            self.remembered = self.engine.duals(&self.context(cx)).map(|duals| Remembered {
+                duals,
+                l2: self.ridge,
+                gears: Vec::new(),
+            });
         }
     }
 
@@ -236,6 +256,11 @@ impl<'a> Solver<'a> for Supervisor<'a> {
 
     fn describe(&self) -> Description {
         self.engine.describe()
+    }
+
+    fn memento(&mut self, cx: &Context<'a>) -> Option<Memento> {
+        let duals = (self.running.offer.resumes == Resumes::FromDuals).then(|| self.duals(cx)).flatten();
+        Some(Memento { engine: self.running.engine, duals: duals.unwrap_or_default(), gears: self.engine.gears(cx) })
     }
 
     /// The running engine goes on unless the new penalty makes another much cheaper.

@@ -25,6 +25,23 @@ impl Anchor {
         Self { place: cx.team.cloned(weights), before: cx.team.cloned(weights), streak: 0.0 }
     }
 
+    /// Its state as numbers, with its `pull`, λ − λ₂.
+    pub fn pack(&self, pull: f64) -> Vec<f64> {
+        [&[pull, self.streak], &self.place[..], &self.before].concat()
+    }
+
+    /// The anchor that holds some weights with this pull as the packed one held them with its own.
+    pub fn unpack(packed: &[f64], weights: &[f64], pull: f64) -> Option<Self> {
+        let (&[earlier, streak], rest) = packed.split_first_chunk()?;
+        if pull == 0.0 || earlier == 0.0 {
+            return (pull == earlier).then(Self::default);
+        }
+        let (place, before) =
+            rest.split_at_checked(weights.len()).filter(|(_, before)| before.len() == weights.len())?;
+        let place = place.iter().zip(weights).map(|(a, w)| w + (a - w) * earlier / pull).collect();
+        Some(Self { place, before: before.to_vec(), streak })
+    }
+
     /// `multiple` is λ/λ₂. β grows towards what that allows, and starts again from 0 whenever the weights move back from
     /// the anchor (O'Donoghue and Candès 2015). So data that holds its weights better than λ₂ does is not held back.
     /// Where the sweeps have been slowed, it goes only a share `pace` of the way.

@@ -348,6 +348,15 @@ impl<'a, T: Real> Engine<'a> for Batches<T> {
         !self.anchor.place.is_empty()
     }
 
+    fn gears(&self, cx: &Context) -> Vec<f64> {
+        let (&Progress { sweeps, estimate, .. }, pull) = (&self.progress, self.theory.ridge - cx.problem.penalty.usual_ridge());
+        if estimate.is_finite() && self.debt.is_empty() {
+            [vec![sweeps as f64], self.anchor.pack(pull)].concat()
+        } else {
+            Vec::new()
+        }
+    }
+
     fn duals(&mut self, cx: &Context<'a>) -> Option<Vec<f64>> {
         let mut duals = zeros(self.here.margins.len());
         self.rows.read(cx, &mut duals);

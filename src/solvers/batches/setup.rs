@@ -56,7 +56,9 @@ impl<T: Real> Batches<T> {
         let mut rows = PackedRows::new(cx, slots, rare_share, (threads, windows(cx, size_of::<T>()), run));
 
         let (mut given, origin) = (None, here.point[problem.weight_count()..].to_vec());
+        let mut gears = Vec::new();
         if let Some(remembered) = remembered {
+            gears = remembered.gears;
             here.derivatives = remembered.duals;
             passes.image(cx, &here.derivatives, &mut here.loss_gradient);
             rows.write(cx, &here.derivatives);
@@ -89,7 +91,17 @@ impl<T: Real> Batches<T> {
             is_sound: true,
         };
         engine.size_batches(cx);
-        engine.restart(cx, !is_cold);
+        let pull = engine.theory.ridge - problem.penalty.usual_ridge();
+        match gears
+            .split_first()
+            .and_then(|(&sweeps, rest)| Some((sweeps, Anchor::unpack(rest, &engine.here.point, pull)?)))
+        {
+            Some((sweeps, anchor)) => {
+                (engine.progress.sweeps, engine.anchor) = (sweeps as usize, anchor);
+                engine.restart_hot(cx);
+            }
+            None => engine.restart(cx, !is_cold),
+        }
         engine
     }
 
@@ -141,7 +153,7 @@ impl<T: Real> Batches<T> {
     /// Goes on from the point and the image in `here`. Where the image does not suit a warm point, the weights are led
     /// from the one to the other in the course of the next sweep.
     pub(super) fn restart(&mut self, cx: &Context, is_warm: bool) {
-        let (problem, k) = (&cx.problem, cx.problem.outputs);
+        let problem = &cx.problem;
         let Snapshot { point, loss_gradient: image, .. } = &mut self.here;
         let has_anchor = self.theory.ridge > problem.penalty.usual_ridge();
         self.anchor = if has_anchor { Anchor::at(cx, point) } else { Anchor::default() };
@@ -151,7 +163,11 @@ impl<T: Real> Batches<T> {
             self.debt = std::mem::replace(image, suited);
             cx.add_scaled(-1.0, image, &mut self.debt);
         }
-        let steps = super::steps(cx, &self.theory, &self.anchor);
+        self.restart_hot(cx);
+    }
+
+    fn restart_hot(&mut self, cx: &Context) {
+        let (k, steps) = (cx.problem.outputs, super::steps(cx, &self.theory, &self.anchor));
         for (output, weights) in self.weights.iter_mut().enumerate() {
             let places = self.columns.common[..self.columns.order].iter().map(|&col| col as usize * k + output);
             weights.hot.restart(places.map(|at| (self.here.point[at], steps.leaning(at))));

@@ -23,7 +23,11 @@ pub(crate) struct Limits<'l> {
     pub is_spent: Option<&'l dyn Fn() -> bool>,
     /// Whether each entry of the trace gets an objective, off the clock.
     pub full_trace: bool,
+    /// Shown the solver between epochs.
+    pub keeper: Option<Keeper<'l>>,
 }
+
+pub(crate) type Keeper<'k> = &'k dyn for<'a> Fn(&Context<'a>, &mut dyn Solver<'a>);
 
 /// Shown each entry of the trace, with its output's best point so far or, where that is out of date,
 /// the solver's current one. The entry's `problem` counts this problem's separate outputs.
@@ -98,6 +102,7 @@ pub(crate) fn drive<'a>(
         if statuses.iter().all(Option::is_some) {
             break;
         }
+        limits.keeper.filter(|_| epoch > 0).into_iter().for_each(|keep| keep(cx, solver));
         advance = solver.advance(cx)?;
     }
     Ok(records

@@ -399,6 +399,10 @@ impl<'a, W: Weight> Engine<'a> for Sdca<'a, W> {
         self.momentum.is_possible()
     }
 
+    fn gears(&self, _: &Context) -> Vec<f64> {
+        self.pack_gears()
+    }
+
     fn duals(&mut self, _: &Context<'a>) -> Option<Vec<f64>> {
         Some(self.duals.to_vec())
     }

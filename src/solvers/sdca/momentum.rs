@@ -66,6 +66,22 @@ impl Momentum {
         }
     }
 
+    /// Its state as numbers.
+    pub fn pack(&self) -> Vec<f64> {
+        let numbers = [self.multiple, self.least, f64::from(self.has_fallen), self.anchor.len() as f64];
+        [&numbers[..], &self.anchor, &self.before, &self.sizes].concat()
+    }
+
+    /// Takes such a state over.
+    pub fn unpack(&mut self, packed: &[f64]) -> Option<()> {
+        let (&[multiple, least, has_fallen, len], rest) = packed.split_first_chunk()?;
+        let (anchor, rest) = rest.split_at_checked(len as usize)?;
+        let (before, sizes) = rest.split_at_checked(len as usize)?;
+        (self.multiple, self.least, self.has_fallen) = (multiple, least, has_fallen == 1.0);
+        [self.anchor, self.before, self.sizes] = [anchor, before, sizes].map(<[f64]>::to_vec);
+        Some(())
+    }
+
     pub fn is_on(&self) -> bool {
         self.multiple > 1.0
     }

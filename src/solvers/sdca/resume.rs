@@ -17,17 +17,44 @@ impl<'a, W: Weight> Sdca<'a, W> {
     /// Starts from the best multiple of the remembered θ, or else of a warm start's derivatives.
     pub(super) fn resume(&mut self, cx: &Context<'a>, remembered: Option<Remembered>) {
         let weights = &self.here.point[..cx.problem.weight_count()];
-        if let Some(Remembered { duals, l2 }) = remembered {
+        if let Some(Remembered { duals, l2, gears }) = remembered {
             let ratio = (self.l2 / l2).min(1.0);
             self.here.derivatives = duals;
             self.passes.image(cx, &self.here.derivatives, &mut self.here.loss_gradient);
-            self.adopt(cx, &[0.0, ratio, ratio.powf(0.7), ratio.powf(0.35), 1.0]);
+            if self.unpack_gears(cx, &gears).is_none() {
+                self.adopt(cx, &[0.0, ratio, ratio.powf(0.7), ratio.powf(0.35), 1.0]);
+            }
             self.publish(cx);
         } else if cx.inner(weights, weights) > 0.0 {
             self.here.evaluate(cx, &mut self.passes);
             self.given = Some(self.here.assess(cx, &mut self.passes, Need::Certain));
             self.adopt(cx, &[0.0, 0.1, 0.3, 0.6, 1.0]);
         }
+    }
+
+    pub(super) fn pack_gears(&self) -> Vec<f64> {
+        [&[self.estimate, self.epochs as f64, self.mean_violation], &self.centres[..], &self.momentum.pack()].concat()
+    }
+
+    /// Goes on from the θ in `here` just as the engine would have that packed these.
+    fn unpack_gears(&mut self, cx: &Context, gears: &[f64]) -> Option<()> {
+        let (&[estimate, epochs, mean_violation], rest) = gears.split_first_chunk()?;
+        let (centres, momentum) = rest.split_at_checked(self.centres.len()).filter(|_| estimate.is_finite())?;
+        self.momentum.unpack(momentum)?;
+        (self.estimate, self.epochs, self.mean_violation, self.centres) =
+            (estimate, epochs as u64, mean_violation, centres.to_vec());
+        let (duals, given, ridge) = (&self.duals, &self.here.derivatives, self.ridge());
+        cx.team.map(cx.team.shares(given.len()), |slots| slots.for_each(|slot| duals.set(slot, given[slot])));
+        let (image, count) = (&self.here.loss_gradient, cx.problem.weight_count());
+        if self.momentum.is_on() {
+            self.momentum.to_weights(cx, self.l2, image, &mut self.here.point[..count]);
+            self.grid.write(cx, 1.0, &self.here.point[..count]);
+        } else {
+            self.grid.write(cx, -ridge.recip(), image);
+        }
+        let intercepts = centres.iter().zip(&image[count..]).map(|(centre, v)| centre - self.bias * v / ridge);
+        self.grid.set_intercepts(&Vec::from_iter(intercepts));
+        Some(())
     }
 
     /// The dual objective, up to a constant, at a multiple of the θ in `here`.

@@ -30,7 +30,7 @@ const MOST_STEPS: (f64, f64) = (1000.0, 4e6);
 /// The rows of a usual set, and those that each positive row adds. Where the sets have a larger mean share of all rows
 /// than the last figure, bundles of outputs that read every row are faster.
 const USUAL_SET: (f64, f64) = (2000.0, 15.0);
-const MOST_SHARE: f64 = 0.05;
+const MOST_SHARE: f64 = 0.08;
 /// A tighter gap would be lost in the rounding that a proof allows for.
 const LEAST_TARGET: f64 = 1e-9;
 /// So would any, if the columns were shifted by more than this many times the longest row.

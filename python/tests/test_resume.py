@@ -1,0 +1,161 @@
+"""Jobs that are stopped or killed, and queued again with the same words."""
+
+import json
+import os
+import random
+import re
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from test_many_labels import documents
+
+import svrg
+
+KEPT = ["--checkpoint", "part.json", "--resume", "--checkpoint-every", "0"]
+
+
+@pytest.fixture(autouse=True)
+def rows(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    command(
+        "generate", "-o", "rows.csr", "--rows", 4000, "--cols", 4000, "--density", 0.005, "--skew", 1, "--unit-rows"
+    )
+
+
+def stopped(program, words, request, lines):
+    """Sends a signal once the log has had so many lines of a fit, and returns the exit status."""
+    words = [program, *map(str, words), "--log-every", "0"]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
+        for line in job.stderr:
+            lines -= line.startswith(("fitting: ", "searching: "))
+            if lines == 0:
+                job.send_signal(request)
+                break
+        job.stderr.read()
+    return job.returncode
+
+
+@pytest.mark.parametrize(
+    "flags", [["-C", 300], ["-C", 30, "--loss", "hinge"], ["--l1", 1e-5], ["--method", "saga"]], ids=str
+)
+def test_a_fit_in_six_turns_takes_little_more_than_in_one(flags, command, program):
+    words = ["train", "rows.csr", "--threads", 1, "--json", *flags]
+    whole, turns = json.loads(command(*words)), []
+    for _ in range(5):
+        budget = ["--max-epochs", max(1, whole["epochs"] // 6)]
+        turns.append(
+            json.loads(subprocess.run([program, *map(str, words + KEPT + budget)], capture_output=True).stdout)
+        )
+    turns.append(json.loads(command(*words, *KEPT)))
+    assert turns[0]["status"] == "budget" and turns[-1]["objective"] == pytest.approx(whole["objective"], rel=2e-6)
+    print(flags, whole["method"], whole["passes"], [turn["passes"] for turn in turns])
+    # Each stop costs its own certificate, and each start a look at the dual variables.
+    assert sum(turn["passes"] for turn in turns) <= 1.3 * whole["passes"] + 5 * 3
+    assert json.loads(command(*words, *KEPT))["passes"] == 0
+
+
+@pytest.mark.parametrize("request_", [signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name)
+@pytest.mark.parametrize("job", ["train", "tune", "path", "labels"])
+def test_a_job_that_is_killed_five_times_ends_as_an_unbroken_one(job, request_, command, program):
+    command("generate", "-o", "tags.csr", "--task", "multilabel", "--rows", 900, "--classes", 70, "--cols", 300)
+    words = {
+        "train": ["train", "rows.csr", "-C", 1000],
+        "tune": ["tune", "rows.csr", "--penalties", 6, "--smallest", 1e-6, "--fold-tol", 1e-6],
+        "path": ["path", "rows.csr", "--penalties", 12, "--smallest", 1e-4],
+        "labels": ["train", "tags.csr", "--l1", 0.002],
+    }[job] + ["-o", "out", "--json"]
+    whole, seeded = json.loads(command(*words)), random.Random(job)
+    finished = Path("out").read_bytes()
+    assert stopped(program, words + KEPT, request_, 3) != 0 and Path("out").read_bytes() == finished
+    for _ in range(4):
+        stopped(program, words + KEPT, request_, seeded.randint(2, 8))
+    last = json.loads(command(*words, *KEPT))
+    steps = [told.get("search", told).get("path", [told]) for told in (whole, last)]
+    values = [[step.get("objective") or step["mean"] for step in own] for own in steps]
+    assert_allclose(*values, rtol=1e-3 if job == "tune" else 2e-6)
+    passes = [sum(step["passes"] for step in own) for own in steps]
+    assert last["status"] == "converged" and (passes[1] < passes[0] or job == "labels")
+
+
+def test_an_interrupted_model_goes_beside_a_finished_one_and_predict_warns(command, program):
+    words = ["train", "rows.csr", "-o", "live.json", "--method", "sgd", "--tol", 0, "--max-passes", 1e9]
+    assert stopped(program, [*words, "--checkpoint", "part.json"], signal.SIGTERM, 2) == 143
+    assert Path("part.json").read_bytes() == Path("live.json").read_bytes()
+    assert stopped(program, words, signal.SIGTERM, 2) == 143 and not Path("live.interrupted.json").exists()
+    command("train", "rows.csr", "-o", "live.json")
+    assert stopped(program, words, signal.SIGTERM, 2) == 143
+    for name, warns in [("live.json", False), ("live.interrupted.json", True)]:
+        ran = subprocess.run([program, "predict", name, "rows.csr", "-q"], capture_output=True, text=True, check=True)
+        assert ("did not converge" in ran.stderr) == warns
+
+
+def test_a_checkpoint_refuses_another_job_and_a_bare_model_is_a_warm_start(command, program):
+    cold = json.loads(command("train", "rows.csr", "--json", *KEPT))
+    command("generate", "-o", "other.csr", "--rows", 4000, "--cols", 4000, "--density", 0.005)
+    for words, cause in [(["other.csr"], "other data"), (["rows.csr", "-C", "2"], "other settings")]:
+        ran = subprocess.run([program, "train", *words, *KEPT], capture_output=True, text=True)
+        assert ran.returncode == 1 and cause in ran.stderr
+    [record] = Path("part.json.state").glob("ended-*")
+    record.write_bytes(record.read_bytes()[:-9])
+    assert record.name in subprocess.run([program, "train", "rows.csr", *KEPT], capture_output=True, text=True).stderr
+    Path("part.json").rename("bare.json")
+    warm = json.loads(command("train", "rows.csr", "--json", "--checkpoint", "bare.json", "--resume"))
+    afresh = json.loads(command("train", "other.csr", "--json", *KEPT))
+    assert warm["passes"] < cold["passes"] / 2 and afresh["status"] == "converged"
+
+
+def test_python_goes_on_with_the_labels_that_are_left():
+    (X, Y), kept = (
+        documents(labels=60),
+        {"checkpoint": Path("part"), "resume": True, "loss": "squared-hinge", "n_jobs": 1},
+    )
+
+    def stop(entry):
+        if entry["problem"] == 30:
+            time.sleep(0.06)
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        svrg.solve(X, Y, callback=stop, **kept)
+    whole, rest = svrg.solve(X, Y, loss="squared-hinge"), svrg.solve(X, Y, **kept)
+    assert rest.status == "converged" and rest.passes < 0.55 * whole.passes
+    assert rest.objective == pytest.approx(whole.objective, rel=2e-6)
+    with pytest.raises(ValueError, match="other data"):
+        svrg.solve(X * 2, Y, **kept)
+    first, again = (
+        svrg.path(X[:3000], Y[:3000, 19].toarray().ravel(), lambdas=4, checkpoint="steps", resume=True) for _ in "12"
+    )
+    assert np.array_equal(first.weights, again.weights) and again.epochs.sum() == 0 < first.epochs.sum()
+
+
+def test_the_trace_and_the_log_are_written_as_the_fit_goes(command, program):
+    words = ["train", "rows.csr", "--validation", "rows.csr", "--trace", "trace.csv", "--method", "sgd", "--tol", "0"]
+    words += ["--max-passes", "1e9", "--max-seconds", "100", "--log-every", "0.05"]
+    with subprocess.Popen([program, *words], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as job:
+        line = next(line for line in job.stderr if re.match(r"fitting: epoch ([3-9]|\d\d)", line))
+        header, *epochs = Path("trace.csv").read_text().splitlines()
+        job.kill()
+    assert re.search(r"passes, gap .* validation log-loss 0\.\d+, [\d.]+ s", line) and len(epochs) >= 3
+    assert header.endswith(",validation") and float(epochs[2].split(",")[-1]) < float(epochs[0].split(",")[-1])
+    told = json.loads(command("train", "rows.csr", "--validation", "rows.csr", "-o", "m", "--json"))
+    assert (
+        told["validation"]["log_loss"]
+        == json.loads(command("predict", "m", "rows.csr", "--json"))["metrics"]["log_loss"]
+    )
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="it binds a process")
+def test_wrong_launches_are_named(program):
+    def bind():
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+    words, launched = [program, "train", "rows.csr", "--threads", "8", "--json"], os.environ | {"PMI_SIZE": "4"}
+    ran = subprocess.run(words, capture_output=True, text=True, env=launched, preexec_fn=bind, check=True)
+    assert "one of 4 ranks" in ran.stderr and "bound to one core" in ran.stderr
+    told = json.loads(ran.stdout)
+    assert (told["threads"], told["threads_used"]) == (8, 1) and 1e6 < told["peak_memory"] < 1e9
