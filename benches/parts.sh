@@ -6,6 +6,7 @@ part_single_fits() { race compare.py --data data; }
 part_jobs() { race jobs.py jobs; }
 part_large() { race jobs.py large --cap 45; }
 part_tables() { with_command && race tables.py; }
+part_labels() { with_command && provide titles.svm && race labels.py titles.svm; }
 part_models() { race jobs.py models; }
 part_growth() { race jobs.py growth; }
 

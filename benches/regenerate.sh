@@ -10,7 +10,7 @@
 # command, and SVRG_PACKAGE to the folder that holds its Python package.
 set -euo pipefail
 
-races="single-fits jobs large tables models growth"
+races="single-fits jobs large tables labels models growth"
 timed="axes sweeps default-batch methods reading drop-in tuning python kernels snapshot threads"
 counted="theory-settings batch-size loop-length tuning-free step-robustness interpolation epoch-length rates convex-rates"
 scale="memory caps ranks past-memory huge"

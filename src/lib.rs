@@ -96,6 +96,6 @@ pub mod internal {
     #[cfg(feature = "cli")]
     pub mod bench {
         pub use crate::bench::{FILES, Grid, Lab, Protocol, Results, Study, StudyOptions};
-        pub use crate::bench::{compare, read_bandwidth, study, sweep};
+        pub use crate::bench::{compare, compare_results, read_bandwidth, server, study, sweep};
     }
 }

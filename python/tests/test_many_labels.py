@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from conftest import ROOT
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import dump_svmlight_file
 from sklearn.metrics import ndcg_score
@@ -127,8 +128,6 @@ def test_every_ranking_is_that_of_the_sorted_scores(name, tagged, command):
 
 @pytest.mark.parametrize("flags", [["--label", "cultivar"], ["--label", "alcohol", "--hash-bits", 3]], ids=str)
 def test_a_binary_model_goes_wherever_a_model_does(flags, command, program, tmp_path):
-    from conftest import ROOT
-
     wine, said = ROOT / "datasets/wine.csv", []
     for model in [tmp_path / "m.json", tmp_path / "m.svrg"]:
         command("train", wine, "-o", model, *flags)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from conftest import ROOT
 from numpy.testing import assert_allclose
 from test_many_labels import documents
 
@@ -53,9 +54,8 @@ def test_a_fit_in_six_turns_takes_little_more_than_in_one(flags, command, progra
         )
     turns.append(json.loads(command(*words, *KEPT)))
     assert turns[0]["status"] == "budget" and turns[-1]["objective"] == pytest.approx(whole["objective"], rel=2e-6)
-    print(flags, whole["method"], whole["passes"], [turn["passes"] for turn in turns])
     # Each stop costs its own certificate, and each start a look at the dual variables.
-    assert sum(turn["passes"] for turn in turns) <= 1.3 * whole["passes"] + 5 * 3
+    assert sum(turn["passes"] for turn in turns) <= max(1.3 * whole["passes"], whole["passes"] + 5 * 2.5)
     assert json.loads(command(*words, *KEPT))["passes"] == 0
 
 
@@ -159,3 +159,34 @@ def test_wrong_launches_are_named(program):
     assert "one of 4 ranks" in ran.stderr and "bound to one core" in ran.stderr
     told = json.loads(ran.stdout)
     assert (told["threads"], told["threads_used"]) == (8, 1) and 1e6 < told["peak_memory"] < 1e9
+
+
+def test_the_script_of_the_guide_ends_under_a_scheduler_that_keeps_stopping_it(command, program):
+    guide = (ROOT / "docs/guides/cluster.md").read_text()
+    script, job = (re.search(rf"```{kind}\n(.*?)```", guide, re.DOTALL)[1] for kind in ("bash", "yaml"))
+    words = ["svrg", *json.loads(re.search(r"args: (.*)", job)[1])]
+    assert " ".join(words) in script
+    Path("days").mkdir()
+    for name in ["1.csr", "2.csr"]:
+        command("convert", "rows.csr", "-o", f"days/{name}")
+    # In place of Slurm: it stops each step after two epochs, until the third turn.
+    Path("scontrol").write_text('#!/bin/sh\necho "$@" >> queue\n')
+    Path("srun").write_text(
+        f'#!/bin/bash\nshift\n[ "$(cat queue | wc -l)" = 2 ] && exec {program} "$@"\n'
+        f'{program} "$@" --log-every 0 2> >(grep -m 3 fitting: && kill -TERM $(cat pid); cat) & echo $! > pid; wait $!\n'
+    )
+    for stand_in in ["srun", "scontrol"]:
+        Path(stand_in).chmod(0o755)
+    environment = os.environ | {"PATH": f"{Path.cwd()}:{os.environ['PATH']}", "SLURM_JOB_ID": "7"}
+    statuses = [subprocess.run(["bash", "-c", script], env=environment, capture_output=True).returncode for _ in "123"]
+    assert statuses == [143, 143, 0] and Path("queue").read_text() == "requeue 7\n" * 2
+    assert json.loads(command("info", "model.svrg", "--json"))["status"] == "converged"
+
+
+def test_mapped_files_that_outgrow_the_memory_are_joined_on_disk(command, program):
+    command("generate", "-o", "a.csr", "--rows", 25_000, "--cols", 200, "--density", 0.3)
+    words = ["train", *["a.csr"] * 6, "--threads", "1", "--l2", "1", "--json"]
+    capped = subprocess.run(["prlimit", "--data=80000000", program, *words], capture_output=True, check=True)
+    told, whole = json.loads(capped.stdout), json.loads(command("train", "a.csr", "--l2", 1, "--json"))
+    assert told["rows"] == 150_000 and told["objective"] == pytest.approx(whole["objective"], rel=2e-6)
+    assert "temporary file" in told["notes"][0]

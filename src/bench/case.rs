@@ -5,8 +5,9 @@ use serde::Serialize;
 use super::trial::Trial;
 use crate::bench::wording::number;
 use crate::error::{Error, Result};
-use crate::fit::{Examples, Plan, Settings, Status, Targets, plan, solve};
+use crate::fit::{Examples, Plan, Settings, Status, Targets, digest_of_data, plan, solve};
 use crate::objective::Loss;
+use crate::runtime::Team;
 use crate::solvers::{Method, Tuning};
 use crate::theory::Constants;
 
@@ -35,6 +36,16 @@ pub(super) struct Facts {
     pub nonzeros: usize,
     /// What one pass reads of the matrix.
     pub bytes: usize,
+    /// The weights of a column.
+    pub outputs: usize,
+    pub is_dense: bool,
+    pub has_weights: bool,
+
+    /// Of the rows, their targets and their weights, however they are stored.
+    pub checksum: String,
+    /// L, Lmax and μ, where a sweep has worked them out.
+    #[serde(skip)]
+    pub constants: Option<Constants>,
     pub loss: &'static str,
     pub l2: f64,
     pub l1: f64,
@@ -76,6 +87,11 @@ impl<'a> Case<'a> {
             columns: x.cols(),
             nonzeros: x.nonzeros(),
             bytes: x.nonzeros() * x.bytes_per_entry(),
+            outputs: examples.targets.outputs(),
+            is_dense: x.is_dense(),
+            has_weights: examples.weights.is_some() || settings.class_weight != crate::fit::ClassWeight::Equal,
+            checksum: format!("{:016x}", digest_of_data(&examples, &Team::new(settings.thread_count(), false), None)),
+            constants: None,
             loss: report.loss.name(),
             l2: report.l2,
             l1: report.l1,
@@ -91,6 +107,13 @@ impl<'a> Case<'a> {
     /// L, Lmax and μ.
     pub fn constants(&self) -> Result<Constants> {
         Ok(self.plan(&Trial::new(Method::FreeSvrg))?.constants)
+    }
+
+    /// What would save passes of the first of these trials that is Free-SVRG or L-SVRG-D as the papers have them.
+    pub fn advice(&self, trials: &[Trial]) -> Vec<String> {
+        let is_plain =
+            |trial: &&Trial| matches!(trial.method, Method::FreeSvrg | Method::LSvrgD) && !trial.tuning.precondition;
+        trials.iter().find(is_plain).and_then(|trial| self.plan(trial).ok()).map_or(Vec::new(), |plan| plan.advice)
     }
 
     /// What the theory and the cost model say of a trial.

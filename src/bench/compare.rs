@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::ceilings;
 use super::figures::{Cost, Height, PASSES, SECONDS, convergence, cost_cell, setting_cells};
 use super::grid::Grid;
 use super::lab::Lab;
@@ -19,51 +20,75 @@ const USUAL_METHODS: [Method; 6] =
 
 const INTRODUCTION: &str = "Each method starts from zero and runs until its error is at most the last ε, or its budget \
     ends. Estimating its constants is on the clock; evaluating the trace is not. An ε counts as reached at the end of \
-    the first epoch at or below it. Cells give the median over the seeds, and under it their range.";
+    the first epoch at or below it. Cells give the median over the seeds and their repeats, and under it their range and a 95% interval.";
 
 /// Measures throughput, and the seconds and passes to each ε, of every trial of the grid.
 pub fn compare(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Result<()> {
     let (grid, settings) = (grid.completed(&USUAL_METHODS, lab.settings()), lab.settings().clone());
     grid.validate(&settings)?;
     lab.begin("bench", INTRODUCTION.into(), Limits::USUAL);
-    let Some(case) = lab.case(data, examples, &settings)? else { return Ok(()) };
-    let (mut trials, mut refusals) = (Vec::new(), Vec::new());
-    for trial in grid.trials(&settings.tuning) {
-        match lab.admit(&case, &trial) {
-            Ok(()) => trials.push(trial),
-            Err(refusal @ (Error::Setting(_) | Error::Limit(_))) => refusals.push((trial.label, refusal)),
-            Err(error) => return Err(error),
+    let (cases, mut admitted) = (lab.cases(data, examples, &grid.penalties)?, Vec::new());
+    for case in &cases {
+        let (mut trials, mut refusals) = (Vec::new(), Vec::new());
+        for trial in grid.trials(&settings.tuning) {
+            match lab.admit(case, &trial) {
+                Ok(()) => trials.push(trial),
+                Err(refusal @ (Error::Setting(_) | Error::Limit(_))) => refusals.push((trial.label, refusal)),
+                Err(error) => return Err(error),
+            }
         }
+        if trials.is_empty() {
+            return Err(refusals.swap_remove(0).1);
+        }
+        admitted.push((trials, refusals));
     }
-    if trials.is_empty() {
-        return Err(refusals.swap_remove(0).1);
+    let groups = Vec::from_iter(cases.iter().zip(&admitted).map(|(case, (trials, _))| (case, &trials[..])));
+    for ((case, (trials, refusals)), measurements) in cases.iter().zip(&admitted).zip(lab.time_in_full(&groups)?) {
+        let (mut section, title) = (lab.section(case), case.facts.title());
+        section.notes.extend(refusals.iter().map(|(label, refusal)| format!("{label} did not run: {refusal}.")));
+        for cost in [SECONDS, PASSES] {
+            section.figure(cost.name, convergence(&title, &case.facts, &measurements, cost, Height::Error));
+            section.tables.push(cost_table(&lab.results.epsilons, &measurements, cost));
+        }
+        section.figure("limits", ceilings::chart(&title, &measurements));
+        section.tables.extend([throughput_table(&measurements), limits_table(&measurements)]);
+        section.conclusion.push(ranking(&lab.results.epsilons, &measurements));
+        section.notes.extend(case.advice(trials));
+        lab.publish(section);
     }
-    lab.time_in_full(&trials);
-    let (measurements, mut section) = (lab.measure_all(&case, &trials)?, lab.section(&case));
-    section.notes.extend(refusals.iter().map(|(label, refusal)| format!("{label} did not run: {refusal}.")));
-    for cost in [SECONDS, PASSES] {
-        section.figure(cost.name, convergence(&case.facts.title(), &case.facts, &measurements, cost, Height::Error));
-        section.tables.push(cost_table(&lab.results.epsilons, &measurements, cost));
-    }
-    section.tables.push(throughput_table(&measurements));
-    section.conclusion.push(ranking(&lab.results.epsilons, &measurements));
-    lab.publish(section);
     Ok(())
+}
+
+fn limits_table(measurements: &[Rc<Measurement>]) -> Table {
+    let header = ["method", "threads a step"].into_iter().chain(ceilings::NAMES).chain(["nearest"]);
+    let mut table = Table::new("share of each of the hardware's limits", header);
+    for (trial, ceilings) in measurements.iter().filter_map(|trial| Some((trial, trial.ceilings?))) {
+        let shares = ceilings
+            .map(|most| if most.is_finite() { percent(trial.nonzeros_per_second.median / most) } else { "–".into() });
+        let names = [trial.label.clone(), trial.threads_used.to_string()];
+        table.row(names.into_iter().chain(shares).chain(trial.bound_by.map(str::to_owned)));
+    }
+    table
 }
 
 /// The first and the second to reach the smallest ε that any trial reached.
 fn ranking(epsilons: &[f64], measurements: &[Rc<Measurement>]) -> String {
     for (milestone, epsilon) in epsilons.iter().enumerate().rev() {
-        let timed = measurements.iter().map(|trial| (trial.to_epsilon[milestone].seconds.median, &trial.label));
+        let timed = measurements.iter().map(|trial| (trial.to_epsilon[milestone].seconds.median, trial));
         let mut arrived: Vec<_> = timed.filter(|(seconds, _)| seconds.is_finite()).collect();
         arrived.sort_by(|a, b| a.0.total_cmp(&b.0));
         let Some(&(least, first)) = arrived.first() else { continue };
         let lead = match arrived.get(1) {
-            Some((seconds, second)) => format!(" The next was {second}, at {:.2} times as long.", seconds / least),
+            Some((_, second)) => match second.against(first, milestone) {
+                ratio if ratio.is_told() => {
+                    format!(" The next was {}, at {} times as long.", second.label, ratio.words())
+                }
+                ratio => format!(" It cannot be told from {}, whose ratio to it is {}.", second.label, ratio.words()),
+            },
             None if measurements.len() > 1 => " No other trial got there.".into(),
             None => String::new(),
         };
-        return format!("Fastest to {epsilon:e}: {first}, in {} s.{lead}", number(least));
+        return format!("Fastest to {epsilon:e}: {}, in {} s.{lead}", first.label, number(least));
     }
     format!("No trial reached {:e}. Raise --max-passes or --max-seconds, or try --standardize.", epsilons[0])
 }

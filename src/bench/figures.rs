@@ -87,9 +87,15 @@ pub(super) fn cost_line(name: &str, trials: &[(f64, &Measurement)], cost: Cost, 
 
 /// The median cost of one ε, and on a second line its range over the seeds.
 pub(super) fn cost_cell(measurement: &Measurement, cost: Cost, milestone: usize) -> String {
-    let Spread { median, low, high } = (cost.to)(&measurement.to_epsilon[milestone]);
+    let Spread { median, low, high, lower, upper } = (cost.to)(&measurement.to_epsilon[milestone]);
     let show = |value: f64| if value.is_finite() { number(value) } else { measurement.failure().into() };
-    if show(low) == show(high) { show(median) } else { format!("{}\n{} – {}", show(median), show(low), show(high)) }
+    if show(low) == show(high) {
+        show(median)
+    } else {
+        let interval =
+            if upper.is_finite() { format!("; 95%: {} – {}", number(lower), number(upper)) } else { String::new() };
+        format!("{}\n{} – {}{interval}", show(median), show(low), show(high))
+    }
 }
 
 /// `batch`, `loop` and `step` as the method ran.

@@ -1,10 +1,13 @@
 //! Lists of settings, and the trials that they span.
 
+use svrg_kernels::Isa;
+
 use super::trial::Trial;
 use crate::bench::wording::number;
 use crate::error::Result;
-use crate::fit::Settings;
+use crate::fit::{Penalty, Settings};
 use crate::solvers::{Batch, Knob, LoopLength, Method, Tuning};
+use crate::theory::Sampling;
 
 /// Every combination is tried. An empty list leaves the choice to the experiment or the method.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +22,12 @@ pub struct Grid {
     pub steps: Vec<f64>,
     /// Thread counts.
     pub threads: Vec<usize>,
+    /// Tiers of kernels.
+    pub isas: Vec<Isa>,
+    /// Samplings.
+    pub samplings: Vec<Sampling>,
+    /// Penalties, each of which makes a problem of its own.
+    pub penalties: Vec<Penalty>,
     /// Whether the thread counts double up to the cores, and a sweep varies nothing else unless it is told to.
     pub is_scaling: bool,
 }
@@ -29,6 +38,7 @@ impl Grid {
         for &threads in &self.threads {
             Settings { threads: Some(threads), ..Settings::default() }.validate()?;
         }
+        self.penalties.iter().try_for_each(|&penalty| Settings { penalty, ..Settings::default() }.validate())?;
         self.trials(&settings.tuning).iter().try_for_each(|trial| trial.tuning.validate(trial.method))
     }
 
@@ -37,6 +47,28 @@ impl Grid {
         let methods = if self.methods.is_empty() { methods } else { &self.methods }.to_vec();
         let threads = if self.is_scaling { doubling(settings.thread_count()) } else { self.threads.clone() };
         Self { methods, threads, ..self.clone() }
+    }
+
+    /// A grid for each tier and sampling, with what tells it from the others.
+    pub(super) fn panels(&self) -> Vec<(Self, String)> {
+        fn each<T: Copy>(all: &[T], name: fn(T) -> &'static str) -> Vec<(Vec<T>, String)> {
+            if all.len() < 2 {
+                vec![(all.to_vec(), String::new())]
+            } else {
+                all.iter().map(|&one| (vec![one], format!(", {}", name(one)))).collect()
+            }
+        }
+        let with = |(isas, tier): (Vec<Isa>, String)| {
+            each(&self.samplings, Sampling::name).into_iter().map(move |(samplings, name)| {
+                (Self { isas: isas.clone(), samplings, ..self.clone() }, format!("{name}{tier}"))
+            })
+        };
+        each(&self.isas, Isa::name).into_iter().flat_map(with).collect()
+    }
+
+    /// The same methods at their own batches, loops and steps.
+    pub(super) fn plain(&self) -> Self {
+        Self { batches: Vec::new(), loops: Vec::new(), steps: Vec::new(), ..self.clone() }
     }
 
     /// An option goes to the methods that have it, and `auto` is left as it is beside them. If none
@@ -63,6 +95,16 @@ impl Grid {
                 ..Tuning::default()
             };
             let mut trials = vec![Trial { tuning, ..Trial::new(method) }];
+            if gives(Knob::Sampling) {
+                trials = crossed(trials, &self.samplings, |trial, sampling| {
+                    let trial = trial.tuned(|tuning| tuning.sampling = Some(sampling));
+                    if self.samplings.len() > 1 { trial.noting(sampling.name()) } else { trial }
+                });
+            }
+            trials = crossed(trials, &self.isas, |trial, isa| {
+                let trial = Trial { isa: Some(isa), ..trial };
+                if self.isas.len() > 1 { trial.noting(isa.name()) } else { trial }
+            });
             if gives(Knob::Batch) {
                 trials = crossed(trials, &self.batches, |trial, batch| {
                     trial.noting(format!("b = {batch}")).tuned(|tuning| tuning.batch = Some(batch))

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use svrg_kernels::Isa;
 
 use super::case::Case;
+use super::ceilings::Ceilings;
 use super::machine::Machine;
 use super::measurement::Measurement;
 use super::protocol::{Limits, Protocol};
@@ -14,12 +15,16 @@ use super::report::{FILES, Results, Section};
 use super::run::Runner;
 use super::trial::Trial;
 use crate::error::{Error, Result};
-use crate::fit::{Examples, Settings};
+use crate::fit::{Examples, Penalty, Settings};
 use crate::io::check_writable;
 use crate::runtime::{Watch, is_interrupted, tell};
 
 /// The files are rewritten this often, so that even a killed process leaves most of its work.
 const SAVE_INTERVAL: Duration = Duration::from_secs(10);
+
+/// A trial none of whose runs takes so many seconds is timed so many times on each seed.
+const QUICK_SECONDS: f64 = 1.0;
+const TIMINGS: usize = 3;
 
 /// One experiment in progress. It tells whoever watches of each run as it starts, off the clock.
 pub struct Lab {
@@ -47,6 +52,7 @@ impl Lab {
         let outcome = Watch::default().over(|| experiment(&mut self));
         let outcome = outcome.or_else(|error| if matches!(error, Error::Interrupted) { Ok(()) } else { Err(error) });
         self.results.complete = outcome.is_ok() && !is_interrupted();
+        self.results.machine.note_load();
         if !self.results.measurements.is_empty() {
             self.results.write(&self.folder)?;
         }
@@ -60,19 +66,43 @@ impl Lab {
         results.epsilons = vec![limits.last_epsilon()];
     }
 
-    /// Times every ε of the ladder, and measures the memory bandwidth for these trials.
-    pub(super) fn time_in_full(&mut self, trials: &[Trial]) {
+    /// Times every ε of the ladder for the trials of some cases, all in turn, and measures the hardware's limits for them.
+    pub(super) fn time_in_full(&mut self, groups: &[(&Case, &[Trial])]) -> Result<Vec<Vec<Rc<Measurement>>>> {
         self.results.epsilons = self.results.limits.ladder();
-        self.planned = Some(trials.len());
-        tell("measuring the memory bandwidth", None);
-        let settings = &self.protocol.settings;
-        for trial in trials.iter().take_while(|_| !is_interrupted()) {
-            self.results.machine.measure_bandwidth(trial.threads.unwrap_or(settings.thread_count()), settings.pin);
+        let all =
+            Vec::from_iter(groups.iter().flat_map(|&(case, trials)| trials.iter().map(move |trial| (case, trial))));
+        self.planned = Some(self.results.measurements.len() + all.len());
+        tell("measuring the hardware's limits", None);
+        for (case, trial) in all.iter().take_while(|_| !is_interrupted()) {
+            let (machine, threads) = (&mut self.results.machine, trial.threads.unwrap_or(case.settings.thread_count()));
+            if machine.ceilings(case.facts.id, threads).is_none() {
+                machine.bandwidth.extend(Ceilings::measure(&case.facts, threads, case.settings.pin));
+            }
         }
+        let mut measured = self.in_turns(&all, TIMINGS)?.into_iter();
+        Ok(groups.iter().map(|(_, trials)| measured.by_ref().take(trials.len()).collect()).collect())
+    }
+
+    /// The problem under each λ₂ of a list, or else as it is. They are fewer once interrupted.
+    pub(super) fn cases<'d>(
+        &mut self,
+        data: &str,
+        examples: Examples<'d>,
+        penalties: &[Penalty],
+    ) -> Result<Vec<Case<'d>>> {
+        let settings = self.settings().clone();
+        let penalties = if penalties.is_empty() { &[settings.penalty] } else { penalties };
+        let case = |&penalty| self.case(data, examples, &Settings { penalty, ..settings.clone() }).transpose();
+        penalties.iter().map_while(case).collect()
     }
 
     pub(super) fn settings(&self) -> &Settings {
         &self.protocol.settings
+    }
+
+    /// It counts only until an experiment has begun.
+    pub(super) fn protocol(&mut self) -> &mut Protocol {
+        &mut self.protocol
     }
 
     pub(super) fn limits(&self) -> Limits {
@@ -104,12 +134,23 @@ impl Lab {
     /// Runs each trial on each seed. The trials take turns, so that a machine whose speed drifts
     /// favours none. If it is interrupted, it gives the first few, or all with fewer seeds.
     pub(super) fn measure_all(&mut self, case: &Case, trials: &[Trial]) -> Result<Vec<Rc<Measurement>>> {
-        let first = self.results.measurements.len();
-        for round in 0..self.limits().seeds as u64 {
-            for (index, trial) in trials.iter().enumerate() {
-                if (round == 0 || !trial.is_candidate) && !is_interrupted() {
-                    self.add_run(case, trial, first + index, self.results.seed.wrapping_add(round))?;
-                }
+        self.in_turns(&Vec::from_iter(trials.iter().map(|trial| (case, trial))), 1)
+    }
+
+    /// A trial whose runs are quick is timed so many times on each seed.
+    fn in_turns(&mut self, trials: &[(&Case, &Trial)], timings: usize) -> Result<Vec<Rc<Measurement>>> {
+        let (first, seeds) = (self.results.measurements.len(), self.limits().seeds);
+        for (round, (place, &(case, trial))) in
+            (0..seeds * timings).flat_map(|round| std::iter::repeat(round).zip((first..).zip(trials)))
+        {
+            let is_quick = || self.results.measurements[place].runs.iter().all(|run| run.seconds < QUICK_SECONDS);
+            if !is_interrupted() && (round == 0 || !trial.is_candidate) && (round < seeds || is_quick()) {
+                self.add_run(
+                    (case, trial),
+                    place,
+                    self.results.seed.wrapping_add((round % seeds) as u64),
+                    round >= seeds,
+                )?;
             }
         }
         Ok(self.results.measurements[first..].to_vec())
@@ -120,15 +161,23 @@ impl Lab {
     }
 
     /// Adds a run to the measurement at `place`, or starts it.
-    fn add_run(&mut self, case: &Case, trial: &Trial, place: usize, seed: u64) -> Result<()> {
+    fn add_run(&mut self, (case, trial): (&Case, &Trial), place: usize, seed: u64, is_repeat: bool) -> Result<()> {
         let of_all = self.planned.map_or(String::new(), |planned| format!(" of {planned}"));
         let (number, label, title) = (place + 1, &trial.label, case.facts.title());
-        tell(&format!("trial {number}{of_all}: {label} on {title}, seed {seed}"), None);
+        tell(
+            &format!(
+                "trial {number}{of_all}: {label} on {title}, seed {seed}{}",
+                if is_repeat { " again" } else { "" }
+            ),
+            None,
+        );
         let Some((run, report)) = self.runner(case, trial).run(seed)? else { return Ok(()) };
-        let (bandwidth, all) = (self.results.machine.bandwidth_on(report.threads), &mut self.results.measurements);
-        let mut runs = if place < all.len() { Rc::unwrap_or_clone(all.remove(place)).runs } else { Vec::new() };
-        runs.push(run);
-        all.insert(place, Rc::new(Measurement::new(&case.facts, trial, &report, runs, bandwidth)));
+        let (ceilings, all) =
+            (self.results.machine.ceilings(case.facts.id, report.threads), &mut self.results.measurements);
+        let earlier = (place < all.len()).then(|| Rc::unwrap_or_clone(all.remove(place)));
+        let mut runs = earlier.map_or_else(Default::default, |earlier| [earlier.runs, earlier.repeats]);
+        runs[usize::from(is_repeat)].push(run);
+        all.insert(place, Rc::new(Measurement::new(&case.facts, trial, &report, runs, ceilings)));
         if self.saved.elapsed() > SAVE_INTERVAL {
             self.results.write(&self.folder)?;
             self.saved = Instant::now();

@@ -6,12 +6,14 @@ use std::time::Instant;
 use serde::Serialize;
 use svrg_kernels::Isa;
 
-use crate::runtime::ensure_memory;
+use super::ceilings::{Ceilings, arithmetic};
 use crate::runtime::{Team, zeros};
 
-/// Far more than one core's share of any last-level cache.
-const PROBE_BYTES: usize = 256 << 20;
+/// A small buffer is read until this many bytes have been.
+const LEAST_READ: usize = 16 << 20;
 const PROBE_ROUNDS: usize = 4;
+/// A machine is busy if others take so many cores.
+const BUSY: f64 = 0.25;
 
 #[derive(Clone, Debug, Serialize)]
 pub(super) struct Machine {
@@ -19,14 +21,23 @@ pub(super) struct Machine {
     pub cores: usize,
     pub system: String,
     pub isa: &'static str,
-    /// One entry for each thread count that was timed.
-    pub bandwidth: Vec<Bandwidth>,
+    /// One entry for each problem and thread count that was timed.
+    pub bandwidth: Vec<Ceilings>,
+    /// One core's, by which two runs on one machine show how its speed has drifted.
+    pub multiply_adds_per_second: f64,
+    /// The cores that other work, or other guests of the host, took on average during the experiment. Linux only.
+    pub other_load: Option<f64>,
+    #[serde(skip)]
+    began: (Instant, Option<f64>),
 }
 
-#[derive(Clone, Copy, Debug, Serialize)]
-pub(super) struct Bandwidth {
-    pub threads: usize,
-    pub bytes_per_second: f64,
+/// The seconds that all cores have spent on anything but this process.
+fn seconds_of_others() -> Option<f64> {
+    let ticks = |text: &str| Vec::from_iter(text.split_whitespace().map(|word| word.parse::<f64>().unwrap_or(0.0)));
+    let [all, own] = ["/proc/stat", "/proc/self/stat"].map(|path| std::fs::read_to_string(path).ok());
+    let (all, own) = (ticks(all?.lines().next()?), ticks(own?.rsplit_once(')')?.1));
+    // User, nice, system and stolen time; and the process's user and system time. A tick is a hundredth of a second.
+    Some((all.get(1..=3)?.iter().sum::<f64>() + all.get(8)? - own.get(11..=12)?.iter().sum::<f64>()) / 100.0)
 }
 
 impl Machine {
@@ -37,17 +48,27 @@ impl Machine {
             system: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
             isa: isa.name(),
             bandwidth: Vec::new(),
+            multiply_adds_per_second: arithmetic(&Team::new(1, false)),
+            other_load: None,
+            began: (Instant::now(), seconds_of_others()),
         }
     }
 
-    pub fn bandwidth_on(&self, threads: usize) -> Option<f64> {
-        self.bandwidth.iter().find(|known| known.threads == threads).map(|known| known.bytes_per_second)
+    pub fn ceilings(&self, problem: usize, threads: usize) -> Option<&Ceilings> {
+        self.bandwidth.iter().find(|known| (known.problem, known.threads) == (problem, threads))
     }
 
-    pub fn measure_bandwidth(&mut self, threads: usize, pin: bool) {
-        if self.bandwidth_on(threads).is_none() && ensure_memory(PROBE_BYTES as u128, "the probe").is_ok() {
-            self.bandwidth.push(Bandwidth { threads, bytes_per_second: read_bandwidth(PROBE_BYTES, threads, pin) });
-        }
+    /// Ticks are too coarse to tell of less than half a second.
+    pub fn note_load(&mut self) {
+        let (seconds, taken) = (self.began.0.elapsed().as_secs_f64(), seconds_of_others().zip(self.began.1));
+        self.other_load = taken.filter(|_| seconds > 0.5).map(|(now, before)| ((now - before) / seconds).max(0.0));
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let load = self.other_load.filter(|&load| load > BUSY)?;
+        Some(format!(
+            "The machine was busy: other work took {load:.1} cores on average, so the seconds are less sure than their intervals say."
+        ))
     }
 }
 
@@ -55,18 +76,25 @@ impl Machine {
 /// stream or as two, with the fastest kernels that the CPU runs.
 pub fn read_bandwidth(bytes: usize, threads: usize, pin: bool) -> f64 {
     let (team, isa) = (Team::new(threads, pin), Isa::fastest());
-    let mut buffer = zeros(bytes / 8);
+    let (mut buffer, times) = (zeros(bytes / 8), LEAST_READ.div_ceil(bytes.max(1)));
     team.update(&mut buffer, &|_, share| share.fill(1.0));
     let seconds = |round: usize| {
         let began = Instant::now();
         black_box(team.sum(buffer.len(), &|range| {
             let share = &buffer[range];
             let (first, second) = share.split_at(share.len() / 2);
-            if round.is_multiple_of(2) { isa.sum(share) } else { isa.inner(first, &second[..first.len()]) }
+            let read = |_| {
+                if round.is_multiple_of(2) {
+                    isa.sum(black_box(share))
+                } else {
+                    isa.inner(black_box(first), &second[..first.len()])
+                }
+            };
+            (0..times).map(read).sum()
         }));
         began.elapsed().as_secs_f64()
     };
-    bytes as f64 / (0..2 * PROBE_ROUNDS).map(seconds).fold(f64::INFINITY, f64::min)
+    (bytes * times) as f64 / (0..2 * PROBE_ROUNDS).map(seconds).fold(f64::INFINITY, f64::min)
 }
 
 fn cpu_name() -> Option<String> {

@@ -5,10 +5,12 @@
 //! more, so the same code lays out a partial report.
 
 mod case;
+mod ceilings;
 pub mod chart;
 mod compare;
 mod figures;
 mod grid;
+mod interval;
 mod lab;
 mod machine;
 mod measurement;
@@ -25,6 +27,6 @@ pub use grid::Grid;
 pub use lab::Lab;
 pub use machine::read_bandwidth;
 pub use protocol::Protocol;
-pub use report::{FILES, Results};
+pub use report::{FILES, Results, compare_results};
 pub use studies::{Study, StudyOptions, study};
-pub use sweep::sweep;
+pub use sweep::{server, sweep};

@@ -89,6 +89,7 @@ impl Runner<'_> {
             method: trial.method,
             tuning: trial.tuning.clone(),
             threads: trial.threads.or(case.settings.threads),
+            isa: trial.isa,
             tol: 0.0,
             max_passes,
             max_epochs: trial.epochs,

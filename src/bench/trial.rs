@@ -9,6 +9,7 @@ pub(super) struct Trial {
     pub method: Method,
     pub tuning: Tuning,
     pub threads: Option<usize>,
+    pub isa: Option<svrg_kernels::Isa>,
     /// Runs exactly this many epochs, whatever error it reaches.
     pub epochs: Option<usize>,
     /// Whether the trace is of the inner iterate, in place of the point at the end of each epoch.
@@ -20,7 +21,16 @@ pub(super) struct Trial {
 impl Trial {
     pub fn new(method: Method) -> Self {
         let (label, tuning) = (method.name().into(), Tuning::default());
-        Self { label, method, tuning, threads: None, epochs: None, follows_iterate: false, is_candidate: false }
+        Self {
+            label,
+            method,
+            tuning,
+            threads: None,
+            isa: None,
+            epochs: None,
+            follows_iterate: false,
+            is_candidate: false,
+        }
     }
 
     pub fn named(self, label: impl Into<String>) -> Self {

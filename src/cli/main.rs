@@ -93,6 +93,10 @@ enum Command {
     /// Time batch sizes, loop lengths, steps and thread counts, beside the theory's prediction
     #[command(after_help = bench::SWEEP_HELP)]
     Sweep(bench::Args),
+    /// Time threads against batch sizes on generated data, with strong and weak scaling, within five minutes
+    Scaling(bench::Scaling),
+    /// Set two folders of results side by side, as of two machines or two commits
+    Compare(bench::Compare),
     /// Repeat one of the papers' experiments on any data
     Study(study::Args),
     /// Stand in for LIBLINEAR's two programs, with their flags, model files and output
@@ -120,6 +124,8 @@ fn run(command: Command) -> Outcome {
         Command::Generate(args) => generate::run(args),
         Command::Bench(args) => bench::run(args, "bench", svrg::internal::bench::compare),
         Command::Sweep(args) => bench::run(args, "sweep", svrg::internal::bench::sweep),
+        Command::Scaling(args) => bench::scaling(args),
+        Command::Compare(args) => bench::compare(args),
         Command::Study(args) => study::run(args),
         Command::Liblinear(program) => liblinear::run(program),
         Command::Completions { shell } => print_completions(shell),

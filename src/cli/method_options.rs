@@ -44,9 +44,10 @@ pub struct MethodOptions {
 #[derive(Args, Clone, Debug)]
 #[command(next_help_heading = "Method")]
 pub struct VariantOptions {
-    /// How batches are drawn [default: nice, or importance if the rows have weights or probabilities]
-    #[arg(long, value_name = "NAME", value_parser = one_of!(Sampling), ignore_case = true)]
-    sampling: Option<Sampling>,
+    /// How batches are drawn [default: nice, or importance if the rows have weights or probabilities]. bench and sweep
+    /// take a list
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = one_of!(Sampling), ignore_case = true)]
+    pub sampling: Vec<Sampling>,
     /// A number for each row, one a line, in proportion to which it is drawn [default: its smoothness, for the
     /// samplings importance, partition and independent]
     #[arg(long, value_name = "FILE")]
@@ -98,7 +99,10 @@ impl VariantOptions {
 
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
         let tuning = &mut settings.tuning;
-        tuning.sampling = self.sampling.or(tuning.sampling);
+        if self.sampling.len() > 1 {
+            return Err(Failure::Usage("--sampling takes one name here; `svrg bench` compares several".into()));
+        }
+        tuning.sampling = self.sampling.first().copied().or(tuning.sampling);
         tuning.snapshot = self.snapshot.or(tuning.snapshot);
         tuning.scaling = self.scaling.or(tuning.scaling);
         tuning.radius = self.radius.or(tuning.radius);

@@ -64,9 +64,9 @@ impl LossOptions {
 pub struct ProblemOptions {
     #[command(flatten)]
     loss: LossOptions,
-    /// The strength of the penalty (X/2)·‖w‖², beside the mean loss
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    l2: Option<f64>,
+    /// The strength of the penalty (X/2)·‖w‖², beside the mean loss. bench and sweep take a list
+    #[arg(long, value_name = "X", value_delimiter = ',', allow_negative_numbers = true)]
+    l2: Vec<f64>,
     /// The strength of the penalty X·‖w‖₁, beside the mean loss
     #[arg(long, value_name = "X", allow_negative_numbers = true)]
     l1: Option<f64>,
@@ -80,9 +80,21 @@ pub struct ProblemOptions {
 }
 
 impl ProblemOptions {
+    /// The penalties of a list, of which it keeps the first.
+    pub fn take_list(&mut self) -> Vec<Penalty> {
+        let all = self.l2.iter().map(|&l2| Penalty::Lambda { l2, l1: self.l1.unwrap_or(0.0) }).collect();
+        self.l2.truncate(1);
+        all
+    }
+
     pub fn apply(&self, settings: &mut Settings) -> Result<(), Failure> {
-        if self.l2.is_some() || self.l1.is_some() {
-            settings.penalty = Penalty::Lambda { l2: self.l2.unwrap_or(0.0), l1: self.l1.unwrap_or(0.0) };
+        if self.l2.len() > 1 {
+            return Err(Failure::Usage(
+                "--l2 takes one number here, with a point for its decimal mark; `svrg path` fits several".into(),
+            ));
+        } else if !self.l2.is_empty() || self.l1.is_some() {
+            settings.penalty =
+                Penalty::Lambda { l2: self.l2.first().copied().unwrap_or(0.0), l1: self.l1.unwrap_or(0.0) };
         } else if self.c.or(self.l1_ratio).is_some() {
             let (c, l1_ratio) =
                 if let Penalty::C { c, l1_ratio } = settings.penalty { (c, l1_ratio.abs()) } else { (1.0, 0.0) };

@@ -41,6 +41,7 @@ pub fn run(args: Args) -> Outcome {
         say!("{json}")?;
     } else {
         say!("{}\n\n{}\n\n{}", constants(&plan), table(&plan.settings), choices(&plan))?;
+        plan.advice.iter().try_for_each(|line| say!("{line}"))?;
         if let Some(sizing) = &plan.sizing {
             say!("\nIn large batches, sdca would find {}.", sized(sizing, "sdca"))?;
         }

@@ -61,6 +61,7 @@ impl Gathering<'_> {
             step: None,
             sizing: None,
             threads: runner.team.threads(),
+            step_threads: None,
             isa: workspace.isa.name(),
             rows: task.totals.rows,
             nonzeros: task.totals.nonzeros,
@@ -190,6 +191,7 @@ impl Gathering<'_> {
                 loop_length: report.loop_length,
                 step: report.step,
                 sizing: report.sizing,
+                step_threads: report.step_threads,
                 ..
             } = description;
         }

@@ -30,6 +30,8 @@ mod workspace;
 pub use crate::examples::{Examples, Targets};
 pub use crate::solvers::{Epoch, Status};
 pub use checkpoint::Checkpoint;
+#[cfg(feature = "cli")]
+pub(crate) use checkpoint::digest_of_data;
 pub(crate) use checks::check_rows;
 pub use control::{Control, Progress};
 pub use cross_validation::{FoldFit, Folds};

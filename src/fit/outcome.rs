@@ -79,6 +79,9 @@ pub struct Report {
     pub sizing: Option<crate::solvers::Sizing>,
     /// The threads that the fit could use.
     pub threads: usize,
+    /// Those of them that shared a step of an inner loop, if that may be fewer.
+    #[doc(hidden)]
+    pub step_threads: Option<usize>,
     /// The tier of kernels: `portable`, `avx2` or `avx512`.
     pub isa: &'static str,
     /// The rows of the data.

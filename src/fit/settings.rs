@@ -155,6 +155,9 @@ pub struct Settings {
     pub full_trace: bool,
     /// Where a fit, a path or a search keeps what it needs to go on after it was stopped.
     pub checkpoint: Option<super::Checkpoint>,
+    /// The tier of kernels, in place of the one that `SVRG_ISA` names or the fastest.
+    #[doc(hidden)]
+    pub isa: Option<svrg_kernels::Isa>,
     /// Of separate outputs, only those are fitted whose place leaves the first of these when divided by the second.
     #[doc(hidden)]
     pub share_of_outputs: (usize, usize),
@@ -188,6 +191,7 @@ impl Default for Settings {
             seed: 0,
             full_trace: false,
             checkpoint: None,
+            isa: None,
             share_of_outputs: (0, 1),
         }
     }

@@ -82,8 +82,11 @@ pub(super) fn with_workspace<T>(
     settings.validate()?;
     watch.over(|| {
         together(cluster, check_rows(examples))?;
-        let (meter, isa, team) =
-            (Meter::new(settings.max_seconds), chosen_isa()?, Team::new(settings.thread_count(), settings.pin));
+        let (meter, isa, team) = (
+            Meter::new(settings.max_seconds),
+            settings.isa.map_or_else(chosen_isa, Ok)?,
+            Team::new(settings.thread_count(), settings.pin),
+        );
         let (task, runner) =
             (Task::new(examples, settings, cluster, false)?, Runner { team: &team, meter: &meter, cluster });
         let has_decimals = examples.has_decimals && matches!(examples.x.values(), Values::F32(_));

@@ -40,12 +40,22 @@ pub(crate) struct Description {
     /// Whether a soaring objective means failure. A dual method passes through such points.
     pub can_diverge: bool,
     pub sizing: Option<Sizing>,
+    /// The threads that share a step, unless they are all.
+    pub step_threads: Option<usize>,
 }
 
 impl Description {
     /// Of an engine each of whose steps sees `batch` rows.
     pub fn of_engine(method: Method, batch: usize) -> Self {
-        Self { method: method.name(), batch, loop_length: None, step: None, can_diverge: false, sizing: None }
+        Self {
+            method: method.name(),
+            batch,
+            loop_length: None,
+            step: None,
+            can_diverge: false,
+            sizing: None,
+            step_threads: None,
+        }
     }
 
     /// Of an engine whose every epoch is one step on all the rows.

@@ -138,3 +138,29 @@ fn every_layout_of_rows_and_weights_scores_as_a_plain_loop_does() {
         }
     }
 }
+
+#[test]
+fn binary_models_come_back_alike_and_any_damage_is_refused() {
+    let (folder, fixture) = (Folder::new(), |name: &str| in_project("tests/fixtures").join(name));
+    for (binary, json) in [("labels", "2-labels"), ("crosses", "3-crosses")] {
+        let (path, twin) =
+            (fixture(&format!("model-binary-1-{binary}.svrg")), fixture(&format!("model-format-{json}.json")));
+        let (bytes, model) = (std::fs::read(&path).unwrap(), Model::load(twin).unwrap());
+        model.save(folder.path("m.svrg")).unwrap();
+        let opened = [Model::load(path), Model::from_bytes(&bytes), Model::load(folder.path("m.svrg"))];
+        assert!(opened.into_iter().all(|opened| opened.unwrap() == model), "{binary}");
+        for at in 0..bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[at] ^= 0x82;
+            let cause = Model::from_bytes(&flipped).unwrap_err().to_string();
+            assert!(at < 8 || cause.contains(if at < 16 { "later svrg" } else { "damaged" }), "{at}: {cause}");
+            assert!(Model::from_bytes(&bytes[..at]).is_err());
+            // Behind a checksum that has been mended, whatever is accepted must be sound.
+            let (body, checksum) = flipped.split_last_chunk_mut::<4>().unwrap();
+            *checksum = crc32fast::hash(body).to_le_bytes();
+            if let Ok(lying) = Model::from_bytes(&flipped) {
+                assert!(lying.weights().concat().iter().all(|weight| weight.is_finite()));
+            }
+        }
+    }
+}

@@ -26,10 +26,14 @@ struct Frame {
 
 pub(super) fn svg(chart: &Chart) -> String {
     let spots = || {
-        chart.series.iter().flat_map(|series| {
-            let bars = series.bars.iter().flat_map(|&(x, low, high)| [(x, low), (x, high)]);
-            series.points.iter().chain(&series.missed).copied().chain(bars)
-        })
+        chart
+            .series
+            .iter()
+            .flat_map(|series| {
+                let bars = series.bars.iter().flat_map(|&(x, low, high)| [(x, low), (x, high)]);
+                series.points.iter().chain(&series.missed).copied().chain(bars)
+            })
+            .chain(corners(chart).flatten())
     };
     let x = Scale::holding(&chart.x, spots().map(|spot| spot.0).chain(chart.marks.iter().map(|mark| mark.1)));
     let y = Scale::holding(&chart.y, spots().map(|spot| spot.1));
@@ -41,9 +45,32 @@ pub(super) fn svg(chart: &Chart) -> String {
     page((width.ceil(), top + (HEIGHT + 50.0).max(legend.size().1 + 8.0)), |pen| {
         pen.heading(&title, (10.0, 16.0));
         frame.axes(pen, chart);
+        for ([from, to], &(.., value, merit)) in
+            corners(chart).map(|own| own.map(|spot| frame.spot(spot))).zip(&chart.cells)
+        {
+            let shade = |darkest: f64| (250.0 - merit * (250.0 - darkest)) as u8;
+            pen.block([from, to], RGBColor(shade(60.0), shade(150.0), shade(215.0)));
+            let text = if value.is_finite() { crate::bench::wording::number(value) } else { "missed".into() };
+            (text_width(&text) < to.0 - from.0 + 8.0)
+                .then(|| pen.text(&text, (from.0.midpoint(to.0), from.1.midpoint(to.1)), HPos::Center));
+        }
         marks.iter().for_each(|&(name, place, row)| frame.mark(pen, name, place, row));
         chart.series.iter().rev().for_each(|series| frame.series(pen, series));
         legend.draw(pen, (left + WIDTH + 16.0, top));
+    })
+}
+
+/// Two opposite corners of each cell, which reaches halfway to its neighbours.
+fn corners(chart: &Chart) -> impl Iterator<Item = [Spot; 2]> {
+    let edges = |own: f64, all: &dyn Fn(usize) -> f64| {
+        let all = || (0..chart.cells.len()).map(all);
+        let below = all().filter(|&other| other < own).map(|other| own / other).reduce(f64::min);
+        let above = all().filter(|&other| other > own).map(|other| other / own).reduce(f64::min);
+        [own / below.or(above).unwrap_or(2.0).sqrt(), own * above.or(below).unwrap_or(2.0).sqrt()]
+    };
+    chart.cells.iter().map(move |&(x, y, ..)| {
+        let (x, y) = (edges(x, &|at| chart.cells[at].0), edges(y, &|at| chart.cells[at].1));
+        [(x[0], y[0]), (x[1], y[1])]
     })
 }
 

@@ -18,7 +18,10 @@ pub(super) struct Legend<'a> {
 impl<'a> Legend<'a> {
     /// A series without a name has no entry.
     pub fn of(series: &'a [Series]) -> Self {
-        let named = series.iter().filter(|series| !series.name.is_empty());
+        let mut seen = std::collections::HashSet::new();
+        let named = series
+            .iter()
+            .filter(|series| !series.name.is_empty() && seen.insert((&series.name, series.look, series.is_dashed)));
         let mut entries: Vec<_> = named.map(|series| (shortened(&series.name, MOST_LETTERS), Some(series))).collect();
         if series.iter().any(|series| !series.missed.is_empty()) {
             entries.push((MISSED.into(), None));
@@ -49,5 +52,13 @@ impl<'a> Legend<'a> {
 }
 
 pub(super) fn shortened(text: &str, most: usize) -> String {
-    if text.chars().count() <= most { text.into() } else { text.chars().take(most - 1).chain(['…']).collect() }
+    if text.chars().count() <= most {
+        text.into()
+    } else {
+        {
+            // Names that begin alike differ at their ends.
+            let ending = text.chars().skip(text.chars().count() - most / 2);
+            text.chars().take(most - 1 - most / 2).chain(['…']).chain(ending).collect()
+        }
+    }
 }

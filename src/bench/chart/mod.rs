@@ -81,12 +81,14 @@ pub struct Chart {
     y: Axis,
     series: Vec<Series>,
     marks: Vec<(String, f64)>,
+    /// Of a heat map: x, y, the value, and how good that is, from 0 to 1.
+    cells: Vec<(f64, f64, f64, f64)>,
 }
 
 impl Chart {
     /// A chart with no lines yet.
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, series: Vec::new(), marks: Vec::new() }
+        Self { title: title.into(), x, y, series: Vec::new(), marks: Vec::new(), cells: Vec::new() }
     }
 
     /// Adds lines.
@@ -100,6 +102,17 @@ impl Chart {
             self.series.push(series);
         }
         self
+    }
+
+    /// Makes it a heat map of (x, y, value) on logarithmic axes, in which the better values are darker.
+    pub fn cells(self, cells: impl IntoIterator<Item = (f64, f64, f64)>, is_gain: bool) -> Self {
+        let cells = Vec::from_iter(cells);
+        let logs = || cells.iter().map(|cell| cell.2.ln()).filter(|log| log.is_finite());
+        let (least, most) = (logs().fold(f64::MAX, f64::min), logs().fold(f64::MIN, f64::max));
+        let merit = |value: f64| {
+            (if is_gain { value.ln() - least } else { most - value.ln() } / (most - least).max(0.1)).clamp(0.0, 1.0)
+        };
+        Self { cells: cells.iter().map(|&(x, y, value)| (x, y, value, merit(value))).collect(), ..self }
     }
 
     /// Adds a vertical line at `x`, named above the frame.

@@ -88,6 +88,10 @@ impl<'a> Pen<'a> {
         self.put(Polygon::new((0..corners).map(corner).collect::<Vec<_>>(), colour(look)));
     }
 
+    pub fn block(&self, corners: [Spot; 2], colour: RGBColor) {
+        self.put(Rectangle::new(corners.map(fine), colour.filled()));
+    }
+
     pub fn cross(&self, spot: Spot, colour: RGBColor) {
         self.put(Cross::new(fine(spot), (4.0 * FINENESS) as i32, stroke(colour, 1.6)));
     }

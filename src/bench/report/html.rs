@@ -1,6 +1,6 @@
 //! The report: one page with no script, which fetches nothing.
 
-use super::{Finding, Results, Section, Table, VERSION};
+use super::{COMMIT, COMPILER, Finding, Results, Section, Table, VERSION};
 use crate::bench::grid::threads_in_words;
 use crate::bench::wording::number;
 
@@ -12,6 +12,7 @@ pub(super) fn page(results: &Results) -> String {
     if !results.complete {
         body += "<p class=\"partial\">This run did not finish. What it had measured is here and in results.csv.</p>\n";
     }
+    body.extend(results.machine.warning().map(|warning| format!("<p class=\"partial\">{}</p>\n", escaped(&warning))));
     let conclusion: String = results.conclusion().iter().map(|line| element("p", line)).collect();
     if !conclusion.is_empty() {
         body += &format!("<div class=\"conclusion\">\n{conclusion}</div>\n");
@@ -20,11 +21,15 @@ pub(super) fn page(results: &Results) -> String {
     body += &provenance(results);
     body += &overview(&results.sections);
     body.extend(results.sections.iter().enumerate().map(|(index, part)| section(index, part)));
+    document(&title, &body)
+}
+
+pub(super) fn document(title: &str, body: &str) -> String {
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n{}<style>\n{STYLE}</style>\n</head>\n\
          <body>\n{body}</body>\n</html>\n",
-        element("title", &title)
+        element("title", title)
     )
 }
 
@@ -32,7 +37,7 @@ fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-fn element(tag: &str, text: &str) -> String {
+pub(super) fn element(tag: &str, text: &str) -> String {
     format!("<{tag}>{}</{tag}>\n", escaped(text))
 }
 
@@ -44,9 +49,12 @@ fn provenance(results: &Results) -> String {
     let entries = [
         ("command", results.command.clone()),
         ("version", VERSION.into()),
+        ("commit", COMMIT.into()),
+        ("compiler", COMPILER.into()),
+        ("date", results.date.clone()),
         ("machine", format!("{}, {} cores, {}", machine.cpu, machine.cores, machine.system)),
         ("instruction set", machine.isa.into()),
-        ("memory reads", bandwidths.collect::<Vec<_>>().join(", ")),
+        ("reads at the data's size", bandwidths.collect::<Vec<_>>().join(", ")),
         ("seeds", format!("{}, from {}", limits.seeds, results.seed)),
         ("last ε", format!("{:e}", limits.last_epsilon())),
         ("budget of a run", format!("{} passes or {} seconds", number(limits.max_passes), number(limits.max_seconds))),
@@ -90,7 +98,7 @@ fn section(index: usize, section: &Section) -> String {
     html + "</section>\n"
 }
 
-fn table(table: &Table) -> String {
+pub(super) fn table(table: &Table) -> String {
     let cell = |cell: &String| match cell.split_once('\n') {
         Some((first, detail)) => format!("<td>{}<small>{}</small></td>", escaped(first), escaped(detail)),
         None => format!("<td>{}</td>", escaped(cell)),

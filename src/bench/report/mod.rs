@@ -1,5 +1,6 @@
 //! What an experiment gave, and the files that hold it.
 
+mod compared;
 mod finding;
 mod html;
 mod text;
@@ -18,6 +19,7 @@ use super::measurement::Measurement;
 use super::protocol::Limits;
 use crate::error::Result;
 use crate::io::write_atomically;
+pub use compared::compare_results;
 pub(super) use finding::{Claim, Finding};
 
 /// The files that every experiment writes, beside its figures.
@@ -25,6 +27,9 @@ pub const FILES: [&str; 4] = ["results.json", "results.csv", "traces.csv", "repo
 /// The version of `results.json`.
 const FORMAT: u32 = 1;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// It is empty unless the build was of a checkout.
+const COMMIT: &str = env!("SVRG_COMMIT");
+const COMPILER: &str = env!("SVRG_COMPILER");
 
 /// All that an experiment has measured and concluded.
 pub struct Results {
@@ -33,6 +38,8 @@ pub struct Results {
     /// False if it was interrupted or failed, and while it is running.
     pub complete: bool,
     command: String,
+    /// When it began, in UTC.
+    date: String,
     pub(super) seed: u64,
     pub(super) limits: Limits,
     pub(super) epsilons: Vec<f64>,
@@ -92,6 +99,7 @@ impl Results {
             introduction,
             complete,
             command,
+            date: now(),
             seed,
             limits,
             epsilons,
@@ -111,7 +119,13 @@ impl Results {
     /// What the experiment comes to: each claim's tally over all problems, or what the sections conclude.
     fn conclusion(&self) -> Vec<String> {
         let findings: Vec<_> = self.sections.iter().flat_map(|section| &section.findings).collect();
-        let stated = self.sections.iter().flat_map(|section| section.conclusion.iter().cloned());
+        let are_several = self.sections.iter().filter(|section| !section.conclusion.is_empty()).count() > 1;
+        let stated = self.sections.iter().flat_map(|section| {
+            section
+                .conclusion
+                .iter()
+                .map(move |line| if are_several { format!("{}: {line}", section.title) } else { line.clone() })
+        });
         stated.chain(finding::tallies(&findings)).collect()
     }
 
@@ -129,7 +143,12 @@ impl Results {
             "experiment": self.experiment,
             "complete": self.complete,
             "version": VERSION,
-            "command": self.command,
+            "commit": Some(COMMIT).filter(|commit| !commit.is_empty()),
+        "compiler": COMPILER,
+        "date": self.date,
+        "figures": self.figures().0,
+        "warning": self.machine.warning(),
+        "command": self.command,
             "seed": self.seed,
             "limits": self.limits,
             "machine": self.machine,
@@ -147,24 +166,47 @@ impl Results {
         text::summary(self)
     }
 
+    /// Each figure's file, and its chart.
+    fn figures(&self) -> (Vec<String>, Vec<&Chart>) {
+        let mut taken = HashSet::new();
+        let all = self.sections.iter().flat_map(|section| section.figures.iter().map(move |figure| (section, figure)));
+        let named = all.map(|(section, (name, chart))| {
+            let mut stem = format!("{}-{}", slug(&section.title), slug(name));
+            while !taken.insert(stem.clone()) {
+                stem += "-again";
+            }
+            (stem + ".svg", chart)
+        });
+        named.unzip()
+    }
+
     pub(super) fn write(&self, folder: &Path) -> Result<()> {
         let write = |name: &str, text: &str| write_atomically(folder.join(name), |out| out.write_all(text.as_bytes()));
         let [json, tidy, traces, report] = FILES;
+        let (names, charts) = self.figures();
+        remove_stale_figures(folder, &names);
         write(json, &(self.json() + "\n"))?;
         write_atomically(folder.join(tidy), |out| tidy::results(self, out))?;
         write_atomically(folder.join(traces), |out| tidy::traces(self, out))?;
-        let mut taken = HashSet::new();
-        for section in &self.sections {
-            for (name, chart) in &section.figures {
-                let mut stem = format!("{}-{}", slug(&section.title), slug(name));
-                while !taken.insert(stem.clone()) {
-                    stem += "-again";
-                }
-                write(&format!("{stem}.svg"), &chart.svg())?;
-            }
-        }
+        names.iter().zip(charts).try_for_each(|(name, chart)| write(name, &chart.svg()))?;
         write(report, &html::page(self))
     }
+}
+
+fn now() -> String {
+    let seconds = std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs() as i64);
+    chrono::DateTime::from_timestamp(seconds, 0).map_or(String::new(), |time| format!("{:?}Z", time.naive_utc()))
+}
+
+/// Removes the figures that an earlier experiment has listed, but for those named.
+fn remove_stale_figures(folder: &Path, kept: &[String]) {
+    let earlier = std::fs::read(folder.join(FILES[0]))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<serde_json::Value>(&bytes).ok());
+    let listed = earlier.iter().filter_map(|all| all["figures"].as_array()).flatten().filter_map(|name| name.as_str());
+    let is_stale =
+        |name: &&str| name.ends_with(".svg") && !name.contains(['/', '\\']) && !kept.iter().any(|own| own == name);
+    listed.filter(is_stale).for_each(|name| drop(std::fs::remove_file(folder.join(name))));
 }
 
 /// Words of ASCII letters, digits and points, joined by hyphens: safe in a file's name anywhere.

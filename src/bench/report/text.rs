@@ -11,13 +11,14 @@ pub(super) fn summary(results: &Results) -> String {
             section.findings.iter().map(|it| format!("{}: {} ({})", it.verdict(), it.statement(), it.evidence));
         blocks.push(findings.collect::<Vec<_>>().join("\n"));
     }
+    blocks.extend(results.machine.warning());
     // In a terminal, the end is what stays in view.
     blocks.push(results.conclusion().join("\n"));
     blocks.retain(|block| !block.is_empty());
     blocks.join("\n\n")
 }
 
-fn aligned(table: &Table) -> String {
+pub(super) fn aligned(table: &Table) -> String {
     let rows = std::iter::once(&table.header).chain(&table.rows);
     let rows: Vec<Vec<_>> =
         rows.map(|row| row.iter().map(|cell| cell.lines().next().unwrap_or("")).collect()).collect();

@@ -11,17 +11,27 @@ const KEYS: [&str; 11] = ["data", "loss", "l2", "l1", "label", "method", "batch"
 /// One row for each run and ε.
 pub(super) fn results(results: &Results, out: &mut dyn Write) -> io::Result<()> {
     let columns = "epsilon,reached,seconds,passes,paper_passes,status,error,gradient_norm,gradients,run_seconds,\
-                   setup_seconds,snapshot_seconds,inner_seconds,gradients_per_second,nonzeros_per_second,bandwidth_share";
+                   setup_seconds,snapshot_seconds,inner_seconds,gradients_per_second,nonzeros_per_second,bandwidth_share,\
+        isa,sampling,threads_used,bound_by,seconds_lower,seconds_upper,theory_passes";
     table(results, out, columns, |measurement, run| {
         let facts = &results.problems[measurement.problem];
         let each_second = |each_pass: usize| run.passes * each_pass as f64 / run.seconds;
-        let share = results.machine.bandwidth_on(measurement.threads).map(|most| each_second(facts.bytes) / most);
+        let share = results
+            .machine
+            .ceilings(facts.id, measurement.threads)
+            .map(|most| each_second(facts.bytes) / most.bytes_per_second);
         let mut of_run = vec![run.status.into(), real(run.error), maybe(run.gradient_norm), run.gradients.to_string()];
         of_run.extend([run.seconds, run.setup_seconds, run.snapshot_seconds, run.inner_seconds].map(real));
         of_run.extend([real(each_second(facts.rows)), real(each_second(facts.nonzeros)), maybe(share)]);
-        let rows = run.to_epsilon.iter().map(|to| {
+        let names = [Some(measurement.isa), measurement.sampling].map(|name| name.unwrap_or("").to_owned());
+        of_run.extend(
+            names.into_iter().chain([measurement.threads_used.to_string(), measurement.bound_by.unwrap_or("").into()]),
+        );
+        let rows = run.to_epsilon.iter().zip(&measurement.to_epsilon).map(|(to, all)| {
+            let bound = facts.constants.as_ref().and_then(|constants| measurement.bound(constants, to.epsilon));
+            let of_trial = [real(all.seconds.lower), real(all.seconds.upper), maybe(bound)];
             let costs = [to.seconds, to.passes, to.paper_passes].map(real);
-            [&[real(to.epsilon), to.passes.is_finite().to_string()][..], &costs, &of_run].concat()
+            [&[real(to.epsilon), to.passes.is_finite().to_string()][..], &costs, &of_run, &of_trial].concat()
         });
         rows.collect()
     })

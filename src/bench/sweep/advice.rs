@@ -34,10 +34,10 @@ pub(super) fn give(swept: &Swept, section: &mut Section, extras: &mut Map<String
             Some(best) => {
                 let is_rival =
                     |cell: &&Cell| cell.trial.method == best.trial.method && cell.trial.threads == best.trial.threads;
-                let default = swept.defaults().find(is_rival).filter(|&default| !std::ptr::eq(default, best));
+                let gain = swept.defaults().find(is_rival).and_then(|default| swept.ratio(default, best));
+                let gain = gain.filter(|gain| gain.is_told() && gain.ratio.is_finite());
                 let gain =
-                    default.map(|default| swept.seconds(default) / swept.seconds(best)).filter(|gain| gain.is_finite());
-                let gain = gain.map_or(String::new(), |gain| format!(", {gain:.2} times as fast as the default"));
+                    gain.map_or(String::new(), |gain| format!(", {} times as fast as the default", gain.words()));
                 let seconds = number(swept.seconds(best));
                 format!("Recommended: {}, which reached {:e} in {seconds} s{gain}.", options(best), swept.epsilon)
             }
@@ -56,14 +56,21 @@ fn against_the_best(swept: &Swept, default: &Cell) -> Option<(String, Value)> {
     let Cell { trial, measurement } = default;
     let best = swept.fastest(|cell| cell.trial.method == trial.method && cell.trial.threads == trial.threads)?;
     let ratio = swept.seconds(default) / swept.seconds(best);
-    let outcome = match ratio {
-        _ if std::ptr::eq(default, best) => "was the fastest".into(),
-        f64::INFINITY => format!("missed ε, which b = {} reached", best.measurement.batch),
-        _ => format!("took {ratio:.2} times as long as the fastest trial (b = {})", best.measurement.batch),
+    let (found, batch) = (swept.ratio(default, best), best.measurement.batch);
+    let outcome = match found {
+        None => "was the fastest".into(),
+        _ if ratio == f64::INFINITY => format!("missed ε, which b = {batch} reached"),
+        Some(found) if found.is_told() => {
+            format!("took {} times as long as the fastest trial (b = {batch})", found.words())
+        }
+        Some(_) => format!("cannot be told from the fastest trial (b = {batch})"),
     };
     let threads = threads_in_words(measurement.threads);
     let sentence = format!("On {threads}, the default {} (b = {}) {outcome}.", trial.method, measurement.batch);
-    Some((sentence, json!({ "default": record(swept, default), "best": record(swept, best), "ratio": ratio })))
+    Some((
+        sentence,
+        json!({ "default": record(swept, default), "best": record(swept, best), "ratio": ratio, "interval": found }),
+    ))
 }
 
 /// The options of `svrg train` that repeat a trial.

@@ -3,12 +3,15 @@
 mod advice;
 mod plots;
 mod scaling;
+mod server;
 
 use std::rc::Rc;
 
+pub use self::server::server;
 use super::case::Case;
 use super::figures::{PAPER_PASSES, PASSES, SECONDS, cost_cell, setting_cells};
 use super::grid::{Grid, doubling};
+use super::interval::Ratio;
 use super::lab::Lab;
 use super::measurement::Measurement;
 use super::protocol::Limits;
@@ -16,9 +19,10 @@ use super::report::Table;
 use super::trial::Trial;
 use crate::bench::wording::{number, percent};
 use crate::error::Result;
-use crate::fit::{ClassWeight, Examples, Plan, Settings};
+use crate::fit::{Examples, Plan, Settings};
+use crate::runtime::is_interrupted;
 use crate::solvers::{Batch, Knob, Method};
-use crate::theory::{Constants, Sampling, free_svrg};
+use crate::theory::{Constants, free_svrg};
 
 const USUAL: Limits = Limits { tol: 1e-6, ..Limits::USUAL };
 /// The usual batches double up to this many rows, or up to `PAST_SHARED` times b̄ if that is more.
@@ -49,8 +53,6 @@ struct Swept {
     epsilon: f64,
     /// `None` where the loss is not smooth, or every method has constants of its own.
     constants: Option<Constants>,
-    /// Whether batches are b-nice, as C(b) assumes.
-    is_nice: bool,
     /// For each method whose batch alone is swept, the model that chooses its default.
     models: Vec<(Method, Plan)>,
 }
@@ -61,40 +63,47 @@ pub fn sweep(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Resu
     let (grid, settings) = (grid.completed(usual, lab.settings()), lab.settings().clone());
     grid.validate(&settings)?;
     lab.begin("sweep", INTRODUCTION.into(), USUAL);
-    let Some(case) = lab.case(data, examples, &settings)? else { return Ok(()) };
+    let (cases, mut panels) = (lab.cases(data, examples, &grid.penalties)?, Vec::new());
     let is_smooth = settings.loss.is_none_or(|loss| loss.function().smoothness().is_some());
     let is_plain = !settings.tuning.precondition && grid.methods.iter().any(|&method| method != Method::Sdca);
-    let constants = (is_smooth && is_plain).then(|| case.constants()).transpose()?;
-    let grid = filled(grid, &settings, examples.x.rows(), constants.as_ref());
-    let trials = with_defaults(&grid, &settings);
-    let models = if constants.is_some() { cost_models(&case, &grid, &settings)? } else { Vec::new() };
-    lab.time_in_full(&trials);
-    let measurements = lab.measure_all(&case, &trials)?;
-    let is_reached =
-        |index: &usize| measurements.iter().any(|trial| trial.to_epsilon[*index].seconds.median.is_finite());
-    let milestone = (0..lab.results.epsilons.len()).rev().find(is_reached).unwrap_or(0);
-    let cells = trials.into_iter().zip(measurements).map(|(trial, measurement)| Cell { trial, measurement }).collect();
-    let is_unweighted = examples.weights.is_none() && settings.class_weight == ClassWeight::Equal;
-    let is_nice = settings.tuning.sampling.map_or(is_unweighted, |sampling| sampling == Sampling::Nice);
-    let swept = Swept { cells, milestone, epsilon: lab.results.epsilons[milestone], constants, is_nice, models };
-    let mut section = lab.section(&case);
-    if swept.epsilon > lab.limits().last_epsilon() {
-        section.notes.push(format!("No trial reached the last ε, so they are compared at {:e}.", swept.epsilon));
+    for case in &cases {
+        let constants = (is_smooth && is_plain).then(|| case.constants()).transpose()?;
+        lab.results.problems[case.facts.id].constants = constants;
+        for (grid, name) in filled(grid.clone(), &settings, examples.x.rows(), constants.as_ref()).panels() {
+            panels.push((case, with_defaults(&grid, &settings), grid, name, constants));
+        }
     }
-    if constants.is_some() && settings.intercept {
-        section.notes.push(FREE_INTERCEPT.into());
+    let groups = Vec::from_iter(panels.iter().map(|(case, trials, ..)| (*case, &trials[..])));
+    for (measurements, (case, trials, grid, name, constants)) in lab.time_in_full(&groups)?.into_iter().zip(panels) {
+        let is_reached =
+            |index: &usize| measurements.iter().any(|trial| trial.to_epsilon[*index].seconds.median.is_finite());
+        let milestone = (0..lab.results.epsilons.len()).rev().find(is_reached).unwrap_or(0);
+        let models =
+            if constants.is_some() && !is_interrupted() { cost_models(case, &grid, &settings)? } else { Vec::new() };
+        let mut section = lab.section(case);
+        section.title += &name;
+        section.notes.extend(if is_interrupted() { Vec::new() } else { case.advice(&trials) });
+        let cells =
+            trials.into_iter().zip(measurements).map(|(trial, measurement)| Cell { trial, measurement }).collect();
+        let swept = Swept { cells, milestone, epsilon: lab.results.epsilons[milestone], constants, models };
+        if swept.epsilon > lab.limits().last_epsilon() {
+            section.notes.push(format!("No trial reached the last ε, so they are compared at {:e}.", swept.epsilon));
+        }
+        if constants.is_some() && settings.intercept {
+            section.notes.push(FREE_INTERCEPT.into());
+        }
+        plots::draw(&swept, &grid, &mut section);
+        section.tables.push(swept.table());
+        advice::give(&swept, &mut section, &mut lab.results.extras);
+        scaling::report(&swept, &grid, lab.results.machine.cores, &mut section);
+        lab.publish(section);
     }
-    plots::draw(&swept, &grid, &mut section);
-    section.tables.push(swept.table());
-    advice::give(&swept, &mut section, &mut lab.results.extras);
-    scaling::report(&swept, &grid, lab.results.machine.cores, &mut section);
-    lab.publish(section);
     Ok(())
 }
 
 fn cost_models(case: &Case, grid: &Grid, settings: &Settings) -> Result<Vec<(Method, Plan)>> {
     let is_batch_alone = !grid.batches.is_empty() && grid.loops.is_empty() && grid.steps.is_empty();
-    let plain = Grid { methods: grid.methods.clone(), ..Grid::default() }.trials(&settings.tuning);
+    let plain = Grid { threads: Vec::new(), ..grid.plain() }.trials(&settings.tuning);
     let modelled = plain.iter().filter(|trial| is_batch_alone && has_batches(trial.method));
     modelled.map(|trial| Ok((trial.method, case.plan(trial)?))).collect()
 }
@@ -126,8 +135,7 @@ fn filled(mut grid: Grid, settings: &Settings, rows: usize, constants: Option<&C
 
 /// The defaults come first, so that even a short sweep can be compared with them.
 fn with_defaults(grid: &Grid, settings: &Settings) -> Vec<Trial> {
-    let plain = Grid { methods: grid.methods.clone(), threads: grid.threads.clone(), ..Grid::default() };
-    let defaults = plain.trials(&settings.tuning).into_iter().map(|trial| trial.noting("default"));
+    let defaults = grid.plain().trials(&settings.tuning).into_iter().map(|trial| trial.noting("default"));
     defaults.chain(grid.trials(&settings.tuning).into_iter().filter(|trial| !is_default(trial))).collect()
 }
 
@@ -144,6 +152,13 @@ impl Swept {
     fn fastest(&self, keep: impl Fn(&Cell) -> bool) -> Option<&Cell> {
         let kept = self.cells.iter().filter(|cell| keep(cell) && self.seconds(cell).is_finite());
         kept.min_by(|a, b| self.seconds(a).total_cmp(&self.seconds(b)))
+    }
+
+    /// The first's seconds over the second's. `None` if they ran the very same settings, when that is only noise.
+    fn ratio(&self, own: &Cell, other: &Cell) -> Option<Ratio> {
+        let settings =
+            |Cell { measurement: run, .. }: &Cell| (run.method, run.threads, run.batch, run.loop_length, run.step);
+        (settings(own) != settings(other)).then(|| own.measurement.against(&other.measurement, self.milestone))
     }
 
     fn defaults(&self) -> impl Iterator<Item = &Cell> {

@@ -1,4 +1,4 @@
-//! The figures of a sweep. Where several settings vary, a point is the best over the others.
+//! The figures of a sweep. A curve varies one setting, and has the others of its method's fastest trial.
 
 use super::scaling::is_crowded;
 use super::{Cell, Swept, is_default};
@@ -7,8 +7,8 @@ use crate::bench::figures::{Cost, PAPER_PASSES, SECONDS, cost_line};
 use crate::bench::grid::{Grid, threads_in_words};
 use crate::bench::measurement::Measurement;
 use crate::bench::report::Section;
-use crate::solvers::Method;
-use crate::theory::{Constants, free_svrg, l_svrg_d};
+use crate::solvers::{Batch, LoopLength, Method};
+use crate::theory::{free_svrg, l_svrg_d};
 
 /// A setting that can lie along the horizontal axis.
 #[derive(Clone, Copy)]
@@ -43,19 +43,90 @@ pub(super) fn draw(swept: &Swept, grid: &Grid, section: &mut Section) {
     if !grid.batches.is_empty() {
         section.figure("throughput by batch", plots.throughput(&section.title));
     }
+    for &method in grid
+        .methods
+        .iter()
+        .filter(|&&method| grid.threads.len() > 1 && plots.line(BATCH, method, grid.threads[0]).len() > 1)
+    {
+        let seconds = |trial: &Measurement| trial.to_epsilon[swept.milestone].seconds.median;
+        let rate = |trial: &Measurement| trial.gradients_per_second.median / 1e6;
+        section.figure(
+            &format!("{method} seconds map"),
+            plots.heat_map(method, &format!("seconds to ε = {:e}", swept.epsilon), (&seconds, false)),
+        );
+        section.figure(
+            &format!("{method} throughput map"),
+            plots.heat_map(method, "millions of gradients a second", (&rate, true)),
+        );
+    }
     section.figure("speed-up", plots.speed_up());
 }
 
 impl Plots<'_> {
-    /// For each value of the setting, the cheapest trial of a method on a thread count.
-    fn line(&self, setting: Setting, cost: Cost, method: Method, threads: usize) -> Vec<(f64, &Measurement)> {
-        let cells = self.swept.cells.iter().filter(|cell| !is_default(&cell.trial) && cell.trial.method == method);
-        let trials = cells.map(|cell| &*cell.measurement).filter(|trial| trial.threads == threads);
-        let mut line: Vec<_> = trials.filter_map(|trial| Some(((setting.value)(trial)?, trial))).collect();
-        let price = |trial: &Measurement| (cost.to)(&trial.to_epsilon[self.swept.milestone]).median;
-        line.sort_by(|a, b| a.0.total_cmp(&b.0).then(price(a.1).total_cmp(&price(b.1))));
+    /// What a curve along a setting holds fixed. b\* comes with loops of n steps, and so is on no curve of other batches.
+    fn others(setting: Setting, Cell { trial, .. }: &Cell) -> (Option<Batch>, Option<LoopLength>, Option<f64>, bool) {
+        let (tuning, is_other) = (&trial.tuning, |other: Setting| other.name != setting.name);
+        let has_own_loop =
+            tuning.batch == Some(Batch::Optimal) && tuning.loop_length.is_none() && !trial.method.is_engine();
+        (
+            tuning.batch.filter(|_| is_other(BATCH)),
+            tuning.loop_length.filter(|_| is_other(LOOP)),
+            tuning.step.filter(|_| is_other(STEP)),
+            has_own_loop && !is_other(BATCH),
+        )
+    }
+
+    fn cells_of(&self, method: Method) -> impl Iterator<Item = &Cell> {
+        self.swept.cells.iter().filter(move |cell| !is_default(&cell.trial) && cell.trial.method == method)
+    }
+
+    /// The trials of a method on a thread count that differ only in the setting.
+    fn line(&self, setting: Setting, method: Method, threads: usize) -> Vec<(f64, &Measurement)> {
+        let fellows = |own: &Cell| {
+            self.cells_of(method).filter(|cell| Self::others(setting, cell) == Self::others(setting, own)).count()
+        };
+        let order = |a: &&Cell, b: &&Cell| {
+            fellows(b).cmp(&fellows(a)).then(self.swept.seconds(a).total_cmp(&self.swept.seconds(b)))
+        };
+        let fixed = self.cells_of(method).min_by(order).map(|cell| Self::others(setting, cell));
+        let cells = self
+            .cells_of(method)
+            .filter(|cell| Some(Self::others(setting, cell)) == fixed && cell.measurement.threads == threads);
+        let mut line: Vec<_> =
+            cells.filter_map(|cell| Some(((setting.value)(&cell.measurement)?, &*cell.measurement))).collect();
+        line.sort_by(|a, b| a.0.total_cmp(&b.0));
         line.dedup_by_key(|point| point.0);
         line
+    }
+
+    /// Each run at b\* that is on no curve, as a point of its own.
+    fn strays(&self, setting: Setting, cost: Cost, threads: &[usize]) -> Vec<Series> {
+        let is_stray = |Cell { trial, measurement }: &&Cell| {
+            let line = self.line(setting, trial.method, measurement.threads);
+            trial.tuning.batch == Some(Batch::Optimal)
+                && trial.tuning.loop_length.is_none()
+                && !line.iter().any(|own| std::ptr::eq(own.1, &**measurement))
+        };
+        let cells = self
+            .swept
+            .cells
+            .iter()
+            .filter(|cell| setting.name == BATCH.name && threads.contains(&cell.measurement.threads));
+        let point = |Cell { measurement: own, .. }: &Cell| {
+            cost_line(&format!("{}, m = n", own.label), &[(own.batch as f64, own)], cost, self.swept.milestone)
+        };
+        cells.filter(is_stray).map(point).collect()
+    }
+
+    /// A figure over batches and threads, for one method.
+    fn heat_map(&self, method: Method, what: &str, (value, is_gain): (&dyn Fn(&Measurement) -> f64, bool)) -> Chart {
+        let of_threads = |&threads: &usize| {
+            self.line(BATCH, method, threads)
+                .into_iter()
+                .map(move |(batch, trial)| (batch, threads as f64, value(trial)))
+        };
+        let chart = Chart::new(format!("{method}: {what}"), Axis::log(BATCH.title), Axis::log("threads"));
+        self.marked(chart, &[method]).cells(self.grid.threads.iter().flat_map(of_threads), is_gain)
     }
 
     /// Each method on each thread count, with its name in a legend.
@@ -70,40 +141,53 @@ impl Plots<'_> {
     }
 
     fn frame(&self, title: &str, setting: Setting, y: Axis) -> Chart {
-        let mut chart = Chart::new(title, Axis::log(setting.title), y);
-        for &method in self.grid.methods.iter().filter(|_| setting.name == BATCH.name) {
+        self.marked(
+            Chart::new(title, Axis::log(setting.title), y),
+            if setting.name == BATCH.name { &self.grid.methods } else { &[] },
+        )
+    }
+
+    /// With each method's own batch sizes.
+    fn marked(&self, mut chart: Chart, methods: &[Method]) -> Chart {
+        for &method in methods {
             let own = self.swept.cells.iter().filter(|cell| cell.trial.method == method);
             if let Some(shared) = own.filter_map(|cell| cell.measurement.batch_shared).next() {
                 chart = chart.mark(format!("b̄ of {method} = {shared}"), shared as f64);
             }
+            let marks = match (method, &self.swept.constants) {
+                (Method::FreeSvrg, Some(own)) => {
+                    vec![("b*", free_svrg::batch_optimal(own)), ("b̄", free_svrg::batch_shared(own))]
+                }
+                (Method::LSvrgD, Some(own)) => vec![("b*", l_svrg_d::batch_optimal(own))],
+                _ => Vec::new(),
+            };
+            let owner = if methods.len() > 1 { format!(" of {method}") } else { String::new() };
+            chart = marks
+                .into_iter()
+                .fold(chart, |chart, (name, batch)| chart.mark(format!("{name}{owner} = {batch}"), batch as f64));
         }
-        let Some(constants) = self.swept.constants.as_ref().filter(|_| setting.name == BATCH.name) else {
-            return chart;
-        };
-        let (optimal, shared) = (free_svrg::batch_optimal(constants), free_svrg::batch_shared(constants));
-        chart.mark(format!("b* = {optimal}"), optimal as f64).mark(format!("b̄ = {shared}"), shared as f64)
+        chart
     }
 
     /// At a given batch the iterates do not depend on the threads, so one thread count stands for all.
     fn passes(&self, setting: Setting) -> Chart {
         let mut chart = self.frame(&self.title, setting, Axis::log(PAPER_PASSES.title));
         for &method in &self.grid.methods {
-            let line = self.line(setting, PAPER_PASSES, method, self.grid.threads[0]);
-            let constants = self.swept.constants.as_ref().filter(|_| self.swept.is_nice && setting.name != STEP.name);
-            let bound =
-                |&(x, trial): &(f64, &Measurement)| Some((x, bound(method, constants?, trial, self.swept.epsilon)?));
+            let line = self.line(setting, method, self.grid.threads[0]);
+            let constants = self.swept.constants.as_ref();
+            let bound = |&(x, trial): &(f64, &Measurement)| Some((x, trial.bound(constants?, self.swept.epsilon)?));
             let theory: Vec<_> = line.iter().filter_map(bound).collect();
             chart = chart.with([cost_line(method.name(), &line, PAPER_PASSES, self.swept.milestone)]);
             if !theory.is_empty() {
                 chart = chart.with([Series::new(format!("{method}, theory C(b)"), theory).dashed()]);
             }
         }
-        chart
+        chart.with(self.strays(setting, PAPER_PASSES, &self.grid.threads[..1]))
     }
 
     fn seconds(&self, setting: Setting) -> Chart {
         let line = |(name, method, threads): (String, Method, usize)| {
-            cost_line(&name, &self.line(setting, SECONDS, method, threads), SECONDS, self.swept.milestone)
+            cost_line(&name, &self.line(setting, method, threads), SECONDS, self.swept.milestone)
         };
         let default = |Cell { measurement, .. }: &Cell| {
             let x = (setting.value)(measurement)?;
@@ -113,7 +197,11 @@ impl Plots<'_> {
         let models =
             models.filter_map(|(look, (_, method, threads))| Some(self.cost_model(method, threads)?.look(look)));
         let chart = self.frame(&self.title, setting, Axis::log(SECONDS.title));
-        chart.with(self.teams().map(line)).with(self.swept.defaults().filter_map(default)).with(models)
+        chart
+            .with(self.teams().map(line))
+            .with(self.swept.defaults().filter_map(default))
+            .with(self.strays(setting, SECONDS, &self.grid.threads))
+            .with(models)
     }
 
     fn cost_model(&self, method: Method, threads: usize) -> Option<Series> {
@@ -121,14 +209,17 @@ impl Plots<'_> {
         let default =
             self.swept.defaults().find(|it| it.trial.method == method && it.trial.threads == Some(threads))?;
         let scale = self.swept.seconds(default) / plan.predicted_seconds(default.measurement.batch, threads);
-        let line = self.line(BATCH, SECONDS, method, threads).into_iter();
+        let line = self.line(BATCH, method, threads).into_iter();
         let points = line.map(|(batch, trial)| (batch, scale * plan.predicted_seconds(trial.batch, threads)));
-        scale.is_finite().then(|| Series::new(format!("cost model, {}", threads_in_words(threads)), points).dashed())
+        let owner = if self.swept.models.len() > 1 { format!(" of {method}") } else { String::new() };
+        scale
+            .is_finite()
+            .then(|| Series::new(format!("cost model{owner}, {}", threads_in_words(threads)), points).dashed())
     }
 
     fn throughput(&self, title: &str) -> Chart {
         let line = |(name, method, threads): (String, Method, usize)| {
-            let line = self.line(BATCH, SECONDS, method, threads);
+            let line = self.line(BATCH, method, threads);
             let rates = || line.iter().map(|&(batch, trial)| (batch, trial.gradients_per_second));
             Series::new(name, rates().map(|(batch, rate)| (batch, rate.median / 1e6)))
                 .bars(rates().map(|(batch, rate)| (batch, rate.low / 1e6, rate.high / 1e6)))
@@ -161,15 +252,4 @@ impl Plots<'_> {
         let ideal = threads.iter().map(|&count| (count as f64, count as f64 / threads[0] as f64));
         chart.with([Series::new("ideal", ideal).dashed()])
     }
-}
-
-/// The theory's bound on the passes to ε, for the methods that have one.
-fn bound(method: Method, constants: &Constants, trial: &Measurement, epsilon: f64) -> Option<f64> {
-    let steps = trial.loop_length? as f64;
-    let gradients = match method {
-        Method::FreeSvrg => free_svrg::complexity(constants, trial.batch, steps),
-        Method::LSvrgD => l_svrg_d::complexity(constants, trial.batch, steps.recip()),
-        _ => return None,
-    };
-    Some(gradients / constants.rows as f64 * epsilon.recip().ln()).filter(|passes| passes.is_finite())
 }

@@ -61,10 +61,15 @@ pub(super) fn report(swept: &Swept, grid: &Grid, cores: usize, section: &mut Sec
         );
         if speed_up(last).is_normal() {
             let [few, many] = [first, last].map(|cell| threads_in_words(cell.measurement.threads));
-            sentences.push(format!(
-                "With its defaults, {method} is {:.2} times as fast on {many} as on {few}.",
-                speed_up(last)
-            ));
+            sentences.push(match first.measurement.against(&last.measurement, swept.milestone) {
+                gain if gain.is_told() => {
+                    format!("With its defaults, {method} is {} times as fast on {many} as on {few}.", gain.words())
+                }
+                gain => format!(
+                    "With its defaults, {method} on {many} cannot be told from itself on {few}: the speed-up is {}.",
+                    gain.words()
+                ),
+            });
         }
     }
     section.tables.push(table);

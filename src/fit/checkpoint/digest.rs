@@ -64,7 +64,7 @@ pub(super) fn of_rows(
     (halves[0] as u64).wrapping_add((halves[1] as u64) << 32)
 }
 
-pub(super) fn of_data(examples: &Examples, team: &Team, cluster: Option<&dyn Cluster>) -> u64 {
+pub(crate) fn of_data(examples: &Examples, team: &Team, cluster: Option<&dyn Cluster>) -> u64 {
     let stored = if examples.x.is_transposed() { examples.x.stored() } else { examples.x };
     let entries = of_rows(team, cluster, stored.rows(), |line, mixer| {
         stored.each_entry(line, |at, value| {

@@ -13,6 +13,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
+#[cfg(feature = "cli")]
+pub(crate) use self::digest::of_data as digest_of_data;
 pub(super) use self::store::{End, Record};
 use super::checks::{check_rows, together};
 use super::task::Task;

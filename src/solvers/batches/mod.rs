@@ -349,7 +349,8 @@ impl<'a, T: Real> Engine<'a> for Batches<T> {
     }
 
     fn gears(&self, cx: &Context) -> Vec<f64> {
-        let (&Progress { sweeps, estimate, .. }, pull) = (&self.progress, self.theory.ridge - cx.problem.penalty.usual_ridge());
+        let (&Progress { sweeps, estimate, .. }, pull) =
+            (&self.progress, self.theory.ridge - cx.problem.penalty.usual_ridge());
         if estimate.is_finite() && self.debt.is_empty() {
             [vec![sweeps as f64], self.anchor.pack(pull)].concat()
         } else {

@@ -145,6 +145,7 @@ impl<'a> Solver<'a> for Preconditioned {
             loop_length: Some(steps),
             step: Some(step),
             can_diverge: true,
+            step_threads: None,
             sizing,
         }
     }

@@ -229,6 +229,7 @@ impl<'a> Solver<'a> for PaperSolver<'a> {
             step: if recipe.is_step_fixed { Some(step) } else { tuning.step },
             can_diverge: true,
             sizing: None,
+            step_threads: Some(self.setup.layout.workers),
         }
     }
 }
