@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Many labels from end to end, beside a label tree: the fit, the five best labels of held-out rows, and their precision.
+"""Many labels from end to end, beside a label tree: the fit, the top five of held-out rows, and their precision.
 
 DATA is LIBSVM text whose labels are lists of whole numbers. The command `svrg` must be on the PATH.
 """
@@ -28,7 +28,7 @@ settings = omikuji.Model.default_hyper_param()
 settings.n_trees = 1
 omikuji.Model.train_on_data("train.svm", settings).save("tree")
 """
-# One row at a time is all that its Python package offers. It releases the interpreter's lock, so threads share the rows.
+# Its Python package takes one row at a time. It releases the interpreter's lock, so threads share the rows.
 TOP = """
 import os, omikuji
 from concurrent.futures import ThreadPoolExecutor
@@ -102,10 +102,10 @@ def main() -> None:
         )
     header = ["", "fit, seconds", "its GB", "model, MB", "top 5, seconds", "precision at 1", "at 5"]
     about = (
-        f"{len(train):,} rows of tf-idf with {X.shape[1]:,} words and {Y.shape[1]:,} labels, and {len(test):,} rows held out. "
-        "A fit runs from the text file to a saved model, and a ranking from that file to a text file. svrg takes the "
-        "squared hinge at C = 1, and proves 1e-6 for every label. omikuji has its defaults, but for one tree in place of "
-        "three, and predicts through its Python package, which adds some microseconds a row."
+        f"{len(train):,} rows of tf-idf with {X.shape[1]:,} words and {Y.shape[1]:,} labels, and {len(test):,} rows "
+        "held out. A fit runs from the text file to a saved model, and a ranking from that file to a text file. svrg "
+        "takes the squared hinge at C = 1, and proves 1e-6 for every label. omikuji has its defaults, but for one tree "
+        "in place of three, and predicts through its Python package, which adds some microseconds a row."
     )
     report.publish("labels", "Many labels", about, report.markdown(header, 1, rows), options)
 

@@ -22,6 +22,7 @@ const WITH_VALUES: &[(&str, &[&str])] = &[
     ("loss", &["multinomial", "squared"]),
     ("missing", &["drop", "mean", "zero"]),
     ("offset", &[]),
+    ("prune", &[]),
     ("skip-lines", &[]),
     ("weight-column", &[]),
 ];
@@ -32,6 +33,7 @@ const SWITCHES: &[(&str, &str)] = &[
     ("no-header", "header=False"),
     ("no-label", "no_label=True"),
     ("no-offset", "no_offset=True"),
+    ("resume", "resume=True"),
     ("text-labels", "text_labels=True"),
 ];
 

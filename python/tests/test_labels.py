@@ -115,5 +115,5 @@ def test_many_weights_that_are_mostly_0_stay_sparse(tmp_path):
 
 def test_a_dense_model_that_memory_cannot_hold_is_refused_before_the_fit():
     X = sp.eye(10**6, format="csr")
-    with pytest.raises(ValueError, match="without an L1 penalty, a model of"):
+    with pytest.raises(ValueError, match="without an L1 penalty or prune=, a model of"):
         svrg.LogisticRegression().fit(X, X)

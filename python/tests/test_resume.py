@@ -173,7 +173,8 @@ def test_the_script_of_the_guide_ends_under_a_scheduler_that_keeps_stopping_it(c
     Path("scontrol").write_text('#!/bin/sh\necho "$@" >> queue\n')
     Path("srun").write_text(
         f'#!/bin/bash\nshift\n[ "$(cat queue | wc -l)" = 2 ] && exec {program} "$@"\n'
-        f'{program} "$@" --log-every 0 2> >(grep -m 3 fitting: && kill -TERM $(cat pid); cat) & echo $! > pid; wait $!\n'
+        f'{program} "$@" --log-every 0 2> >(grep -m 3 fitting: && kill -TERM $(cat pid); cat) &\n'
+        "echo $! > pid; wait $!\n"
     )
     for stand_in in ["srun", "scontrol"]:
         Path(stand_in).chmod(0o755)

@@ -2,7 +2,6 @@
 //! as many weights, and arithmetic.
 
 use std::hint::black_box;
-use std::rc::Rc;
 use std::time::Instant;
 
 use rand::{Rng, SeedableRng};
@@ -11,11 +10,10 @@ use serde::Serialize;
 use svrg_kernels::Isa;
 
 use super::case::Facts;
-use super::chart::{Axis, Chart, Series};
-use super::machine::read_bandwidth;
-use super::measurement::Measurement;
-use crate::runtime::{Team, fits_in_memory};
+use crate::runtime::{Team, fits_in_memory, zeros};
 
+/// A small buffer is read until this many bytes have been.
+const LEAST_READ: usize = 16 << 20;
 /// Larger data is past every cache, as this is.
 const MOST_BYTES: usize = 512 << 20;
 const GATHERS: usize = 1 << 18;
@@ -41,6 +39,31 @@ fn rate(team: &Team, work: &(dyn Fn(usize) + Sync)) -> f64 {
         began.elapsed().as_secs_f64()
     };
     team.threads() as f64 / (0..ROUNDS).map(seconds).fold(f64::INFINITY, f64::min)
+}
+
+/// The most bytes a second at which `threads` threads read a buffer of this size, each as one
+/// stream or as two, with the fastest kernels that the CPU runs.
+pub fn read_bandwidth(bytes: usize, threads: usize, pin: bool) -> f64 {
+    let (team, isa) = (Team::new(threads, pin), Isa::fastest());
+    let (mut buffer, times) = (zeros(bytes / 8), LEAST_READ.div_ceil(bytes.max(1)));
+    team.update(&mut buffer, &|_, share| share.fill(1.0));
+    let seconds = |round: usize| {
+        let began = Instant::now();
+        black_box(team.sum(buffer.len(), &|range| {
+            let share = &buffer[range];
+            let (first, second) = share.split_at(share.len() / 2);
+            let read = |_| {
+                if round.is_multiple_of(2) {
+                    isa.sum(black_box(share))
+                } else {
+                    isa.inner(black_box(first), &second[..first.len()])
+                }
+            };
+            (0..times).map(read).sum()
+        }));
+        began.elapsed().as_secs_f64()
+    };
+    (bytes * times) as f64 / (0..2 * ROUNDS).map(seconds).fold(f64::INFINITY, f64::min)
 }
 
 pub(super) fn arithmetic(team: &Team) -> f64 {
@@ -98,25 +121,4 @@ impl Ceilings {
             self.multiply_adds_per_second / (2 * facts.outputs) as f64,
         ]
     }
-}
-
-/// Each trial's rate under its own ceilings.
-pub(super) fn chart(title: &str, measurements: &[Rc<Measurement>]) -> Chart {
-    let trials = || (1..).map(f64::from).zip(measurements);
-    let point = |(at, trial): (f64, &Rc<Measurement>)| {
-        let rate = trial.nonzeros_per_second;
-        Series::new(format!("{at}: {}", trial.label), [(at, rate.median / 1e6)]).bars([(
-            at,
-            rate.low / 1e6,
-            rate.high / 1e6,
-        )])
-    };
-    let ceiling = |(kind, name): (usize, &str)| {
-        let steps = trials()
-            .flat_map(|(at, trial)| [at - 0.5, at + 0.5].map(|x| trial.ceilings.map(|all| (x, all[kind] / 1e6))));
-        let points = Vec::from_iter(steps.flatten().filter(|point| point.1.is_finite()));
-        (!points.is_empty()).then(|| Series::new(format!("limit of {name}"), points).dashed())
-    };
-    let chart = Chart::new(title, Axis::counting("trial"), Axis::log("millions of nonzeros a second"));
-    chart.with(trials().map(point)).with(NAMES.into_iter().enumerate().filter_map(ceiling))
 }

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::ceilings;
+use super::chart::{Axis, Chart, Series};
 use super::figures::{Cost, Height, PASSES, SECONDS, convergence, cost_cell, setting_cells};
 use super::grid::Grid;
 use super::lab::Lab;
@@ -50,7 +51,7 @@ pub fn compare(lab: &mut Lab, data: &str, examples: Examples, grid: &Grid) -> Re
             section.figure(cost.name, convergence(&title, &case.facts, &measurements, cost, Height::Error));
             section.tables.push(cost_table(&lab.results.epsilons, &measurements, cost));
         }
-        section.figure("limits", ceilings::chart(&title, &measurements));
+        section.figure("limits", limits_chart(&title, &measurements));
         section.tables.extend([throughput_table(&measurements), limits_table(&measurements)]);
         section.conclusion.push(ranking(&lab.results.epsilons, &measurements));
         section.notes.extend(case.advice(trials));
@@ -130,4 +131,25 @@ fn throughput_table(measurements: &[Rc<Measurement>]) -> Table {
         table.row(cells.chain(parts.map(|part| percent(total(part) / total(|run| run.seconds)))));
     }
     table
+}
+
+/// Each trial's rate under its own ceilings.
+fn limits_chart(title: &str, measurements: &[Rc<Measurement>]) -> Chart {
+    let trials = || (1..).map(f64::from).zip(measurements);
+    let point = |(at, trial): (f64, &Rc<Measurement>)| {
+        let rate = trial.nonzeros_per_second;
+        Series::new(format!("{at}: {}", trial.label), [(at, rate.median / 1e6)]).bars([(
+            at,
+            rate.low / 1e6,
+            rate.high / 1e6,
+        )])
+    };
+    let ceiling = |(kind, name): (usize, &str)| {
+        let steps = trials()
+            .flat_map(|(at, trial)| [at - 0.5, at + 0.5].map(|x| trial.ceilings.map(|all| (x, all[kind] / 1e6))));
+        let points = Vec::from_iter(steps.flatten().filter(|point| point.1.is_finite()));
+        (!points.is_empty()).then(|| Series::new(format!("limit of {name}"), points).dashed())
+    };
+    let chart = Chart::new(title, Axis::counting("trial"), Axis::log("millions of nonzeros a second"));
+    chart.with(trials().map(point)).with(ceilings::NAMES.into_iter().enumerate().filter_map(ceiling))
 }

@@ -1,17 +1,13 @@
 //! The machine that a report was made on.
 
-use std::hint::black_box;
 use std::time::Instant;
 
 use serde::Serialize;
 use svrg_kernels::Isa;
 
 use super::ceilings::{Ceilings, arithmetic};
-use crate::runtime::{Team, zeros};
+use crate::runtime::Team;
 
-/// A small buffer is read until this many bytes have been.
-const LEAST_READ: usize = 16 << 20;
-const PROBE_ROUNDS: usize = 4;
 /// A machine is busy if others take so many cores.
 const BUSY: f64 = 0.25;
 
@@ -70,31 +66,6 @@ impl Machine {
             "The machine was busy: other work took {load:.1} cores on average, so the seconds are less sure than their intervals say."
         ))
     }
-}
-
-/// The most bytes a second at which `threads` threads read a buffer of this size, each as one
-/// stream or as two, with the fastest kernels that the CPU runs.
-pub fn read_bandwidth(bytes: usize, threads: usize, pin: bool) -> f64 {
-    let (team, isa) = (Team::new(threads, pin), Isa::fastest());
-    let (mut buffer, times) = (zeros(bytes / 8), LEAST_READ.div_ceil(bytes.max(1)));
-    team.update(&mut buffer, &|_, share| share.fill(1.0));
-    let seconds = |round: usize| {
-        let began = Instant::now();
-        black_box(team.sum(buffer.len(), &|range| {
-            let share = &buffer[range];
-            let (first, second) = share.split_at(share.len() / 2);
-            let read = |_| {
-                if round.is_multiple_of(2) {
-                    isa.sum(black_box(share))
-                } else {
-                    isa.inner(black_box(first), &second[..first.len()])
-                }
-            };
-            (0..times).map(read).sum()
-        }));
-        began.elapsed().as_secs_f64()
-    };
-    (bytes * times) as f64 / (0..2 * PROBE_ROUNDS).map(seconds).fold(f64::INFINITY, f64::min)
 }
 
 fn cpu_name() -> Option<String> {

@@ -22,10 +22,10 @@ mod sweep;
 mod trial;
 mod wording;
 
+pub use ceilings::read_bandwidth;
 pub use compare::compare;
 pub use grid::Grid;
 pub use lab::Lab;
-pub use machine::read_bandwidth;
 pub use protocol::Protocol;
 pub use report::{FILES, Results, compare_results};
 pub use studies::{Study, StudyOptions, study};

@@ -30,5 +30,5 @@ fn no_text_is_clipped_or_covers_anything() {
         .unwrap();
     let dom = String::from_utf8_lossy(&output.stdout);
     let verdict = dom.split_once("<title>").and_then(|(_, rest)| Some(rest.split_once("</title>")?.0));
-    assert_eq!(verdict, Some("5 figures; faults: none"), "{}", String::from_utf8_lossy(&output.stderr));
+    assert_eq!(verdict, Some("7 figures; faults: none"), "{}", String::from_utf8_lossy(&output.stderr));
 }

@@ -44,10 +44,15 @@ fn an_epoch_costs_its_steps_and_its_snapshot() {
         }
         let trial = labelled(&results, label);
         let run = |field: &str| number(&trial["runs"][0][field]);
-        let rate = |field: &str| number(&trial[field]["median"]) * run("seconds");
+        // The run is one of three, so its rate is the least, the median or the most.
+        let is_a_rate = |field: &str, count: f64| {
+            ["low", "median", "high"]
+                .iter()
+                .any(|end| (number(&trial[field][end]) * run("seconds") - count).abs() < 1e-6)
+        };
         assert_eq!(run("gradients"), (run("passes") * ROWS as f64).round());
-        assert!((rate("gradients_per_second") - run("gradients")).abs() < 1e-6);
-        assert!((rate("nonzeros_per_second") - run("gradients") * COLUMNS as f64).abs() < 1e-6);
+        assert!(is_a_rate("gradients_per_second", run("gradients")));
+        assert!(is_a_rate("nonzeros_per_second", run("gradients") * COLUMNS as f64));
         let parts = run("setup_seconds") + run("snapshot_seconds") + run("inner_seconds");
         assert!((parts / run("seconds") - 1.0).abs() < 1e-6);
     }

@@ -27,7 +27,7 @@ fn a_report_records_how_it_was_made() {
         assert!(report.contains(fact), "{fact}");
     }
     assert!(!["src=", "<link", "url(", "<script"].iter().any(|outside| report.contains(outside)));
-    assert_eq!(folder.figures().len(), 2);
+    assert_eq!(folder.figures().len(), 3);
     assert!(folder.figures().iter().all(|name| report.contains(&folder.read(&format!("out/{name}")))));
 }
 
@@ -59,7 +59,7 @@ fn an_interrupted_run_keeps_what_it_has_finished() {
     assert_eq!(std::os::unix::process::ExitStatusExt::signal(&child.wait().unwrap()), Some(2));
     let results: Value = serde_json::from_str(&folder.read("out/results.json")).unwrap();
     assert_eq!((&results["complete"], list(&results["measurements"]).len()), (&false.into(), 1));
-    assert!(folder.read("out/report.html").contains("did not finish") && folder.figures().len() == 2);
+    assert!(folder.read("out/report.html").contains("did not finish") && folder.figures().len() == 3);
 }
 
 #[test]

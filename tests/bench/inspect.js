@@ -9,11 +9,13 @@ for (const figure of figures) {
   const texts = [...figure.querySelectorAll("text")];
   const area = (element) => box(element).width * box(element).height;
   const frame = [...figure.querySelectorAll("polyline")].reduce((a, b) => (area(b) > area(a) ? b : a));
-  if (!figure.querySelector("polygon")) faults.push("a figure has no data");
+  const cells = [...figure.querySelectorAll("rect")].filter((cell) => inside(box(cell), box(frame)));
+  if (!figure.querySelector("polygon") && cells.length === 0) faults.push("a figure has no data");
   texts.forEach((text, index) => {
     const name = text.textContent.trim();
     if (!inside(box(text), box(figure))) faults.push(`${name} is clipped`);
-    if (overlap(box(text), box(frame))) faults.push(`${name} is inside the frame`);
+    const isInCell = cells.some((cell) => inside(box(text), box(cell)));
+    if (overlap(box(text), box(frame)) && !isInCell) faults.push(`${name} is inside the frame`);
     if (texts.slice(0, index).some((other) => overlap(box(text), box(other)))) faults.push(`${name} covers other text`);
   });
 }

@@ -61,9 +61,12 @@ fn threads_with_no_list_time_the_defaults_from_one_core_to_all() {
 fn the_speed_up_is_a_ratio_of_times_and_more_threads_than_cores_are_flagged() {
     let folder = Folder::new();
     let results = folder.results("sweep two.svm --method gd --seeds 1 --threads 1,1000");
-    let seconds = |index: usize| number(&results["measurements"][index]["to_epsilon"][4]["seconds"]["median"]);
-    let said = results["conclusion"].to_string();
-    assert!(said.contains(&format!("{:.2} times as fast on 1000 threads as on 1 thread", seconds(0) / seconds(1))));
+    let seconds = |index: usize| {
+        let timings = list(&results["measurements"][index]["timings"][4]);
+        timings.iter().map(number).product::<f64>().powf(1.0 / timings.len() as f64)
+    };
+    let (said, ratio) = (results["conclusion"].to_string(), seconds(0) / seconds(1));
+    assert!(said.contains(&format!(" is {ratio:.2} (")) && said.contains("on 1000 threads"), "{said}");
     assert!(
         said.contains("no real scaling") && folder.figures().iter().any(|name| name.ends_with("gd-by-threads.svg"))
     );

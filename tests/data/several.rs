@@ -27,7 +27,8 @@ fn one_comma_makes_every_label_a_list_wherever_the_chunks_split() {
     }
     assert_eq!(rows(&read("dog,cat 1:1\n7,cat 2:0.5\n").unwrap()), ["cat,dog 1:1", "7,cat 2:0.5"]);
     assert_eq!(rows(&read(format!("4 3 11\n{LISTS}")).unwrap()), LISTED);
-    assert_refused(read("2 3 1\n1 1:1\n2 3:1\n"), &["line 1", "index:value"]);
+    assert_eq!(rows(&read("2 3 2\n1 1:1\n2 3:1\n").unwrap()), ["1 1:1", "2 3:1"]);
+    assert_refused(read("2 3\n1 1:1\n2 3:1\n"), &["line 1", "index:value"]);
     let as_text = read_with("2,1 1:1\n1 1:1\n", &options(|options| options.text_labels = true)).unwrap();
     assert_eq!(as_text.labels().unwrap().classes().unwrap().0, ["1", "2,1"]);
     assert_refused(read("1 1:1\n1,,2 1:1\n"), &["line 2", "empty place"]);

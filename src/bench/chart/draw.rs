@@ -37,6 +37,8 @@ pub(super) fn svg(chart: &Chart) -> String {
     };
     let x = Scale::holding(&chart.x, spots().map(|spot| spot.0).chain(chart.marks.iter().map(|mark| mark.1)));
     let y = Scale::holding(&chart.y, spots().map(|spot| spot.1));
+    let (x, y) =
+        (x.ticked_at(chart.cells.iter().map(|cell| cell.0)), y.ticked_at(chart.cells.iter().map(|cell| cell.1)));
     let left = 38.0 + y.ticks().iter().map(|(_, label)| text_width(label)).fold(0.0, f64::max);
     let marks = stacked_marks(chart, &x);
     let top = 34.0 + MARK_ROW * marks.iter().map(|mark| mark.2 + 1).max().unwrap_or(0) as f64;
@@ -50,9 +52,12 @@ pub(super) fn svg(chart: &Chart) -> String {
         {
             let shade = |darkest: f64| (250.0 - merit * (250.0 - darkest)) as u8;
             pen.block([from, to], RGBColor(shade(60.0), shade(150.0), shade(215.0)));
-            let text = if value.is_finite() { crate::bench::wording::number(value) } else { "missed".into() };
-            (text_width(&text) < to.0 - from.0 + 8.0)
-                .then(|| pen.text(&text, (from.0.midpoint(to.0), from.1.midpoint(to.1)), HPos::Center));
+            let (text, middle) = (crate::bench::wording::number(value), (from.0.midpoint(to.0), from.1.midpoint(to.1)));
+            if !value.is_finite() {
+                pen.cross(middle, INK);
+            } else if text_width(&text) < to.0 - from.0 {
+                pen.text(&text, middle, HPos::Center);
+            }
         }
         marks.iter().for_each(|&(name, place, row)| frame.mark(pen, name, place, row));
         chart.series.iter().rev().for_each(|series| frame.series(pen, series));

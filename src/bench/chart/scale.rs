@@ -11,6 +11,8 @@ pub(super) struct Scale {
     /// The ends, as logarithms on a logarithmic axis.
     low: f64,
     high: f64,
+    /// If there are any, the ticks stand at these values.
+    centres: Vec<f64>,
 }
 
 impl Scale {
@@ -26,7 +28,14 @@ impl Scale {
             false => high.abs() * 0.2,
         };
         let room = (0.04 * (high - low)).max((least_span - (high - low)) / 2.0);
-        Self { is_log: axis.is_log, is_whole: axis.is_whole, low: low - room, high: high + room }
+        Self { is_log: axis.is_log, is_whole: axis.is_whole, low: low - room, high: high + room, centres: Vec::new() }
+    }
+
+    pub fn ticked_at(self, centres: impl Iterator<Item = f64>) -> Self {
+        let mut centres = Vec::from_iter(centres);
+        centres.sort_by(f64::total_cmp);
+        centres.dedup();
+        Self { centres, ..self }
     }
 
     /// Where a value lies, from 0 to 1.
@@ -36,6 +45,15 @@ impl Scale {
 
     /// Each tick's value and its label, which is empty for a minor one.
     pub fn ticks(&self) -> Vec<(f64, String)> {
+        if !self.centres.is_empty() {
+            let mut last = f64::MIN;
+            let tick = |&value: &f64| {
+                let has_room = self.place(value) - last >= 0.8 / MOST_LABELS;
+                last = if has_room { self.place(value) } else { last };
+                (value, if has_room { value.to_string() } else { String::new() })
+            };
+            return self.centres.iter().map(tick).collect();
+        }
         let mut ticks = if self.is_log { self.log_ticks() } else { self.linear_ticks() };
         ticks.retain(|&(value, _)| (0.0..=1.0).contains(&self.place(value)));
         ticks
