@@ -28,6 +28,8 @@ const LAYERS: &[&str] = &[
     "solvers::resting",
     "solvers::quadratic",
     "solvers::driver",
+    "solvers::trail",
+    "solvers::anchor",
     "solvers::damping",
     "solvers::search",
     "solvers::costs",

@@ -19,20 +19,30 @@ impl Isa {
 /// `out += Σ factor · numbers` over `R` terms, each as long as `out`.
 #[inline(always)]
 fn add_scaled<V: Lanes, const R: usize>(out: &mut [f64], terms: [(f64, &[f64]); R]) {
+    /// One vector of it, from `at` on, if that fits.
+    #[inline(always)]
+    fn step<V: Lanes, const R: usize>(out: &mut [f64], terms: [(f64, &[f64]); R], at: &mut usize) -> bool {
+        let fits = *at + V::N <= out.len();
+        if fits {
+            // SAFETY: `out` reaches to `at + N`, and the caller has checked that every term is as long.
+            unsafe {
+                let mut sum = V::load(out.as_ptr().add(*at));
+                for (factor, numbers) in terms {
+                    sum = V::load(numbers.as_ptr().add(*at)).mul_add(V::splat(factor), sum);
+                }
+                sum.store(out.as_mut_ptr().add(*at));
+            }
+            *at += V::N;
+        }
+        fits
+    }
     let (len, mut at) = (out.len(), 0);
     assert!(terms.iter().all(|(_, numbers)| numbers.len() == len));
-    while at + V::N <= len {
-        // SAFETY: every slice reaches to `at + N`.
-        unsafe {
-            let mut sum = V::load(out.as_ptr().add(at));
-            for (factor, numbers) in terms {
-                sum = V::load(numbers.as_ptr().add(at)).mul_add(V::splat(factor), sum);
-            }
-            sum.store(out.as_mut_ptr().add(at));
-        }
-        at += V::N;
+    while step::<V, R>(out, terms, &mut at) {}
+    if V::N > 4 {
+        step::<V::Four, R>(out, terms, &mut at);
     }
-    for at in at..len.min(at + V::N - 1) {
+    for at in at..len.min(at + 3) {
         for (factor, numbers) in terms {
             out[at] = V::scalar_mul_add(numbers[at], factor, out[at]);
         }

@@ -60,4 +60,4 @@ pub use post::Post;
 pub use runs::{Runs, Slots};
 pub use spread::{Serial, Spread};
 pub use storage::Rows;
-pub use structure::MatrixError;
+pub use structure::{MatrixError, Visit};

@@ -6,7 +6,7 @@ use crate::ints::{Ints, Packing};
 use crate::memory::prefetch;
 
 use crate::spread::Started;
-use crate::structure::{self, MatrixError};
+use crate::structure::{self, MatrixError, Visit};
 
 /// The stored numbers of a matrix.
 #[derive(Clone, Copy, Debug)]
@@ -98,7 +98,18 @@ impl<'a> Matrix<'a> {
         values: Values<'a>,
         threads: usize,
     ) -> Result<Self, MatrixError> {
-        let sorted = structure::check(cols, offsets, indices, values.len(), &Started(threads))?;
+        Self::sparse_and(cols, (offsets, indices, values), threads, &drop)
+    }
+
+    /// The same, while something else reads the indices too.
+    #[doc(hidden)]
+    pub fn sparse_and(
+        cols: usize,
+        (offsets, indices, values): (Ints<'a>, Ints<'a>, Values<'a>),
+        threads: usize,
+        visit: Visit,
+    ) -> Result<Self, MatrixError> {
+        let sorted = structure::check(cols, offsets, indices, values.len(), (&Started(threads), visit))?;
         Ok(Self::checked(cols, offsets, indices, values, sorted))
     }
 

@@ -31,7 +31,8 @@ impl OwnedMatrix {
     /// If the arrays are not compressed rows that use every entry.
     pub fn sparse(cols: usize, offsets: Vec<u64>, indices: Vec<u32>, values: Vec<f64>, threads: &dyn Spread) -> Self {
         assert!(offsets.first() == Some(&0) && offsets.last() == Some(&(values.len() as u64)));
-        let checked = structure::check(cols, Ints::U64(&offsets), Ints::U32(&indices), Some(values.len()), threads);
+        let checked =
+            structure::check(cols, Ints::U64(&offsets), Ints::U32(&indices), Some(values.len()), (threads, &drop));
         let sorted = checked.expect("arrays that were built as a matrix");
         Self { rows: offsets.len() - 1, cols, values, sparse: Some((offsets, indices, sorted)) }
     }

@@ -51,14 +51,30 @@ impl<P: Narrow> Pack<'_, P> {
     fn columns<T: Copy + Into<f64>>(self, x: &Matrix, values: &[T]) {
         /// Rows whose cache lines of `out` stay at hand from one column to the next.
         const TILE: usize = 256;
+        /// Columns that are read side by side, so that a line of `out` is written at once.
+        const BAND: usize = 8;
+        let whole = x.cols() / BAND * BAND;
         for (first, out) in (0..).step_by(TILE).zip(self.out.chunks_mut(TILE * self.width)) {
-            for col in 0..x.cols() {
-                let (column, shift) = (&values[x.span(col)], x.shift(col));
-                for (position, out) in (first..).zip(out[col..].iter_mut().step_by(self.width)) {
-                    let scale = self.scales.map_or(1.0, |scales| scales[position]);
-                    *out = P::narrow(scale * (column[self.rows.get(position)].into() - shift));
-                }
-            }
+            let tile = (self.rows, self.scales, first, self.width);
+            (0..whole).step_by(BAND).for_each(|col| band::<T, P, BAND>(x, values, tile, col, out));
+            (whole..x.cols()).for_each(|col| band::<T, P, 1>(x, values, tile, col, out));
+        }
+    }
+}
+
+/// Copies `C` columns from `col` on, for the positions from `first` on that `out` has room for.
+fn band<T: Copy + Into<f64>, P: Narrow, const C: usize>(
+    x: &Matrix,
+    values: &[T],
+    (rows, scales, first, width): (Rows, Option<&[f64]>, usize, usize),
+    col: usize,
+    out: &mut [P],
+) {
+    let columns: [_; C] = std::array::from_fn(|at| (&values[x.span(col + at)], x.shift(col + at)));
+    for (position, out) in (first..).zip(out.chunks_exact_mut(width)) {
+        let (row, scale) = (rows.get(position), scales.map_or(1.0, |scales| scales[position]));
+        for (out, (column, shift)) in out[col..col + C].iter_mut().zip(&columns) {
+            *out = P::narrow(scale * (column[row].into() - shift));
         }
     }
 }

@@ -21,7 +21,8 @@ impl<'a> Matrix<'a> {
         threads: usize,
     ) -> Result<Self, MatrixError> {
         let (order, threads) = (packing.order, &Started(threads));
-        let ascends = structure::check(order.len(), offsets, Ints::U32(packing.indices), values.len(), threads)?;
+        let ascends =
+            structure::check(order.len(), offsets, Ints::U32(packing.indices), values.len(), (threads, &drop))?;
         let mut is_taken = vec![false; order.len()];
         let is_order = order
             .iter()

@@ -32,6 +32,10 @@ pub enum MatrixError {
 const ENTRIES_PER_THREAD: usize = 1 << 20;
 /// Rows are checked in groups whose indices stay in cache between the two sweeps over them.
 const GROUP_ROWS: usize = 256;
+const VISITED_ENTRIES: usize = 1 << 16;
+
+/// Is shown each stretch of the entries just after its check, while it is in the cache, from any thread.
+pub type Visit<'v> = &'v (dyn Fn(Range<usize>) + Sync);
 
 /// Returns whether every row's indices ascend.
 pub(crate) fn check(
@@ -39,7 +43,7 @@ pub(crate) fn check(
     offsets: Ints,
     indices: Ints,
     values: Option<usize>,
-    threads: &dyn Spread,
+    (threads, visit): (&dyn Spread, Visit),
 ) -> Result<bool, MatrixError> {
     let entries = indices.len();
     if let Some(values) = values.filter(|&values| values != entries) {
@@ -50,11 +54,11 @@ pub(crate) fn check(
     let check_part = |rows: Range<usize>| match indices {
         Ints::U32(indices) => isa.run(
             #[inline(always)]
-            || check_rows(cols, offsets, indices, rows),
+            || check_rows(cols, offsets, indices, rows, visit),
         ),
         Ints::U64(indices) => isa.run(
             #[inline(always)]
-            || check_rows(cols, offsets, indices, rows),
+            || check_rows(cols, offsets, indices, rows, visit),
         ),
     };
     let parts = threads.threads().min(entries / ENTRIES_PER_THREAD).max(1);
@@ -82,8 +86,9 @@ fn check_rows<I: Copy + Ord + Into<u64>>(
     offsets: Ints,
     indices: &[I],
     rows: Range<usize>,
+    visit: Visit,
 ) -> Result<bool, MatrixError> {
-    let mut sorted = true;
+    let (mut sorted, mut shown) = (true, offsets.get(rows.start));
     for first in rows.clone().step_by(GROUP_ROWS) {
         let group = first..rows.end.min(first + GROUP_ROWS);
         let (group_start, mut at_starts, mut largest) = (offsets.get(first), 0, 0);
@@ -98,7 +103,11 @@ fn check_rows<I: Copy + Ord + Into<u64>>(
             }
         }
         if descents(&indices[group_start..offsets.get(group.end)]) != at_starts || largest >= cols as u64 {
-            sorted &= check_one_by_one(cols, offsets, indices, group)?;
+            sorted &= check_one_by_one(cols, offsets, indices, group.clone())?;
+        }
+        let end = offsets.get(group.end);
+        if end - shown >= VISITED_ENTRIES || group.end == rows.end {
+            visit(std::mem::replace(&mut shown, end)..end);
         }
     }
     Ok(sorted)

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use serde_json::{Map, Value, json};
-use svrg::internal::{Cluster, Tally, Watch};
+use svrg::internal::{Cluster, Tally, Truth, Watch, examples_for};
 use svrg::{Dataset, Error, Metric, Outputs, Report, Settings, Status, Trained};
 
 use crate::exit::Failure;
@@ -62,6 +62,13 @@ pub fn training_metrics(
     let (began, left) = (Instant::now(), settings.max_seconds.map(|most| (most - report.seconds).max(GRACE_SECONDS)));
     let is_late = || left.is_some_and(|left| began.elapsed().as_secs_f64() > left);
     let score = || {
+        if let Some(margins) = report.margins.as_ref().filter(|_| model.intercepts().len() == 1) {
+            let (targets, weights) = (examples_for(dataset, model.loss())?.targets, dataset.weights());
+            for (row, margin) in margins.chunks(1).enumerate() {
+                tally.add(margin, Truth::of(targets, row), weights.map_or(1.0, |weights| weights[row]));
+            }
+            return Ok(());
+        }
         model.predict_in_blocks(dataset, tally.depth(), settings.thread_count(), |block| {
             block.tally(dataset, &mut tally).map(drop)
         })

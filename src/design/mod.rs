@@ -14,7 +14,7 @@ mod statistics;
 mod store;
 mod units;
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
 
 use svrg_kernels::{Matrix, OwnedMatrix, PanelCache, Panels, Precision, Rows};
 
@@ -23,7 +23,7 @@ pub(crate) use gram::{gram, row_gram};
 pub(crate) use grouped::{Chunk, Grouped, Prospect};
 pub(crate) use sample::{balanced_rows, reshuffle, spread};
 pub(crate) use select::{columns_of, select, transposed_rows};
-pub(crate) use sizes::{square_sum_of, typical_sizes};
+pub(crate) use sizes::{Entries, square_sum_of, typical_sizes};
 pub(crate) use span::{Mirror, RowSpan};
 pub(crate) use statistics::ColumnStatistics;
 pub(crate) use store::Store;
@@ -43,11 +43,14 @@ pub(crate) struct Design<'a> {
     by_rows: OnceLock<OwnedMatrix>,
     square_norms: OnceLock<Vec<f64>>,
     square_sum: OnceLock<f64>,
+    entries: OnceLock<Entries>,
     coarse: OnceLock<Coarse>,
     span: OnceLock<Option<RowSpan>>,
     prospect: OnceLock<Option<Prospect>>,
     /// Without an intercept, and with one.
     grouped: [OnceLock<Grouped>; 2],
+    /// If it is vast: the objective and the margins of the last point that met its target.
+    proven: Mutex<Option<(f64, Vec<f64>)>>,
 }
 
 impl<'a> Design<'a> {
@@ -60,10 +63,12 @@ impl<'a> Design<'a> {
             by_rows: OnceLock::new(),
             square_norms: OnceLock::new(),
             square_sum: OnceLock::new(),
+            entries: OnceLock::new(),
             coarse: OnceLock::new(),
             span: OnceLock::new(),
             prospect: OnceLock::new(),
             grouped: Default::default(),
+            proven: Mutex::default(),
         }
     }
 
@@ -129,6 +134,10 @@ impl<'a> Design<'a> {
         }
     }
 
+    pub fn entries(&self) -> Entries {
+        *self.entries.get_or_init(|| Entries::sampled(&self.x))
+    }
+
     /// A dense matrix rounded to one byte an entry.
     pub fn coarse(&self, workers: Workers) -> &Coarse {
         self.coarse.get_or_init(|| Coarse::new(workers, &self.x))
@@ -143,6 +152,17 @@ impl<'a> Design<'a> {
     pub fn grouped(&self, workers: Workers, has_intercept: bool) -> &Grouped {
         let make = || Grouped::new(workers.team, &self.by_rows(workers), None, has_intercept);
         self.grouped[usize::from(has_intercept)].get_or_init(make)
+    }
+
+    /// Keeps a point's margins if they would take long to read again. Its objective tells it from other points.
+    pub fn keep_margins(&self, objective: f64, margins: &[f64]) {
+        if self.x.is_vast() && margins.len() == self.x.rows() {
+            self.proven.lock().into_iter().for_each(|mut kept| *kept = Some((objective, margins.to_vec())));
+        }
+    }
+
+    pub fn take_margins(&self, objective: f64) -> Option<Vec<f64>> {
+        self.proven.lock().ok()?.take_if(|kept| kept.0 == objective).map(|kept| kept.1)
     }
 
     pub fn has_gram(&self) -> bool {

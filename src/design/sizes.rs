@@ -70,3 +70,34 @@ pub(crate) fn typical_sizes(x: &Matrix) -> Vec<f64> {
     }
     sizes
 }
+
+/// Counts over a few thousand entries of sparse rows.
+#[derive(Clone, Copy)]
+pub(crate) struct Entries {
+    pub all: f64,
+    /// Those whose column occurs just once among them, and the sum of their squares.
+    pub lone: f64,
+    pub square: f64,
+    /// Those that are 1, and the largest size.
+    pub ones: f64,
+    pub largest: f64,
+}
+
+impl Entries {
+    pub(super) fn sampled(x: &Matrix) -> Self {
+        /// Those whose column occurs once among so many are about those outside the first few hundred columns.
+        const ENTRIES: usize = 3000;
+        const LEAST_ROWS: usize = 8;
+        let lines = x.stored();
+        let drawn = spread(lines.rows(), (ENTRIES * lines.rows() / x.nonzeros().max(1)).max(LEAST_ROWS), 3);
+        lines.read_sample_ahead(drawn.clone());
+        let mut entries = Vec::from_iter(drawn.flat_map(|line| lines.row(line).take(ENTRIES)));
+        entries.sort_unstable_by_key(|entry| entry.0);
+        let lone =
+            entries.chunk_by(|a, b| a.0 == b.0).filter(|column| column.len() == 1 || x.is_transposed()).flatten();
+        let (lone, square) = lone.fold((0.0, 0.0), |(count, square), (_, value)| (count + 1.0, square + value * value));
+        let ones = entries.iter().filter(|entry| entry.1 == 1.0).count() as f64;
+        let largest = entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.1.abs()));
+        Self { all: entries.len() as f64, lone, square, ones, largest }
+    }
+}

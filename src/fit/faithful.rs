@@ -24,12 +24,13 @@ pub(super) fn gap_after_shifts(
     (point, outputs): (&[f64], &Outputs),
     (objective, gap): (f64, f64),
 ) -> f64 {
+    if !workspace.units.is_shifted() {
+        return gap;
+    }
     let fitted = &point[cx.problem.weight_count()..];
     let grown = outputs.iter().zip(fitted).map(|((_, intercept), fitted)| (intercept - fitted).powi(2));
     let bound = Doubt::of_margins(cx, &[], f64::EPSILON * grown.sum::<f64>().sqrt()).widen(gap);
-    if !workspace.units.is_shifted() {
-        return gap;
-    } else if bound <= workspace.settings.tol * objective || bound <= 1.1 * gap {
+    if bound <= workspace.settings.tol * objective || bound <= 1.1 * gap {
         return bound;
     }
     let (passes, mut margins) = (Passes::new(cx), zeros(cx.problem.x.rows() * cx.problem.outputs));

@@ -73,6 +73,7 @@ impl Gathering<'_> {
             trace: Vec::new(),
             sample: None,
             notes: Vec::new(),
+            margins: None,
         };
         let mut intercepts = task.fixed_scores.clone();
         let unfitted = if task.loss.is_classification() && !task.is_joint { ABSENT_SCORE } else { 0.0 };

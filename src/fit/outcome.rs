@@ -104,6 +104,9 @@ pub struct Report {
     pub sample: Option<Sample>,
     /// What a user should be told, such as why the fit did not converge and what to try.
     pub notes: Vec<String>,
+    /// Each row's score, where the fit has ended with them and the rows are too many to read again.
+    #[doc(hidden)]
+    pub margins: Option<Vec<f64>>,
 }
 
 /// The result of [`solve`](crate::solve).

@@ -120,6 +120,9 @@ impl<'w> Walk<'w> {
                 });
             }
             let mut solution = gathering.finish(runner.meter.seconds());
+            if posed.is_some() && penalties.len() == 1 && workspace.settings.prune == 0.0 {
+                solution.report.margins = workspace.design.take_margins(solution.report.objective);
+            }
             let is_interrupted = solution.report.status == Status::Interrupted;
             last = (fits > 1).then(|| solution.coefficients.clone());
             task.effects.iter().for_each(|effects| effects.settle(&mut solution, workspace.settings.intercept));
@@ -254,7 +257,10 @@ impl<'w> Walk<'w> {
             if point.is_empty() {
                 return Err(Error::Input("the objective overflows at the starting point: scale the data down".into()));
             }
-            let is_apart = each < cx.problem.outputs;
+            // One output's own targets take long to pick, and are read only to explain or to widen its gap.
+            let is_plain =
+                ending.status == Status::Converged && !self.workspace.is_rounded && !self.workspace.units.is_shifted();
+            let is_apart = each < cx.problem.outputs && !is_plain;
             let targets: Vec<_> = cx
                 .problem
                 .targets

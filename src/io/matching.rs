@@ -85,7 +85,7 @@ fn batch(block: &Block, places: Range<usize>, features: &Features) -> Result<Dat
         values: Stored::F64(block.values[span].to_vec().into()),
         sparse: Some((offsets.into(), columns.into())),
     };
-    let mut data = Dataset::new(entries, features.clone(), 1)?;
+    let mut data = Dataset::new(entries, features.clone(), 1, &drop)?;
     let (mut coder, mut ids) = (LabelCoder::lenient(), Vec::new());
     coder.add(block, places.clone(), &mut ids)?;
     if let Some(codes) = coder.finish(features)? {

@@ -63,6 +63,12 @@ impl<'a> Context<'a> {
         self.team.sum(self.problem.penalty.block_count(), term)
     }
 
+    /// The weights' share of the gap, for the dual point whose image is `scale` times this one.
+    pub fn weights_gap(&self, point: &[f64], image: &[f64], scale: f64) -> f64 {
+        let (penalty, isa) = (self.problem.penalty, self.isa);
+        self.sum_over_blocks(&|blocks| penalty.gap(isa, blocks, (point, image), scale)).abs()
+    }
+
     /// `out += factor · ridge ∘ vector`: the gradient of the penalty's smooth part.
     pub fn add_ridge(&self, factor: f64, vector: &[f64], out: &mut [f64]) {
         let (penalty, isa) = (self.problem.penalty, self.isa);

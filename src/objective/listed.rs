@@ -45,6 +45,7 @@ impl ListedPass {
         let (sharing, block) =
             (sharing(cx, rows.len(), out.len()), block_rows(row_len(cx) * problem.x.bytes_per_entry(), k));
         let (parts, listed) = (even_parts(rows.len(), sharing.parts), Rows::list(rows));
+        problem.x.read_sample_ahead(listed.iter());
         self.responses.resize(rows.len() * k, 0.0);
         self.sums.clear(cx, sharing, out);
         cx.near(vector.unwrap_or_default(), rows.len(), |near| {

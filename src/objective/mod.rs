@@ -16,8 +16,8 @@ mod snapshot;
 mod sums;
 
 pub(crate) use certificate::{
-    Assessment, Doubt, Dual, LEAST_GAP, Need, Primal, balanced_by_scaling, certify, loss_gap, rounding_of_sum,
-    separation_at,
+    Assessment, Doubt, Dual, LEAST_GAP, Need, Primal, at_best_scale, balanced_by_scaling, certify, loss_gap,
+    rounding_of_sum, separation_at,
 };
 pub(crate) use conjugate::{Stop, conjugate_gradients};
 pub(crate) use context::{Context, FULL_PRECISION};

@@ -90,8 +90,9 @@ impl Passes {
         let (is_by_columns, k) = (self.is_by_columns(cx), problem.outputs);
         let block = if is_by_columns { 256 } else { self.block };
         let rounds = if problem.x.is_vast() && !sharing.is_fused { problem.x.bytes() / ROUND_BYTES } else { 1 };
-        // The first pass over dense rows measures them while they are in the cache.
-        let measures = problem.x.is_dense() && !is_by_columns && !problem.design.has_square_sum();
+        // The first pass over dense or vast rows measures them while they are in the cache.
+        let measures =
+            (problem.x.is_dense() || problem.x.is_vast()) && !is_by_columns && !problem.design.has_square_sum();
         let pass = |point: Near| {
             let (mut loss, mut square_sum) = (0.0, 0.0);
             if is_by_columns {

@@ -13,6 +13,8 @@ use crate::runtime::{even_parts, split, zeros};
 const ENTRIES_PER_OWN_COLUMN: usize = 4;
 /// Past this many weights, they and their sum are too much for the caches and the TLB to hold at once.
 const MOST_FUSED_WEIGHTS: usize = 1 << 18;
+/// Sums of so many weights in all stay in the last cache, and are then faster than panels, which each read part of a row.
+const CACHED_WEIGHTS: usize = 1 << 21;
 /// A panel should hold at least this many entries of a row.
 const LEAST_PANEL_ROW: usize = 32;
 /// It keeps a short sum off the cache lines of its neighbour in the heap.
@@ -38,7 +40,8 @@ impl Sharing {
         let most = ((rows as f64 * row_len) as usize / (ENTRIES_PER_OWN_COLUMN * x.cols().max(1))).max(1);
         let is_wide = !x.is_dense() && cx.problem.weight_count() > MOST_FUSED_WEIGHTS;
         let most_panels = (row_len as usize / LEAST_PANEL_ROW).max(1);
-        let most = if is_wide && x.is_sorted() { most.min(parts.div_ceil(most_panels)) } else { most };
+        let fewest = parts.div_ceil(most_panels).max(CACHED_WEIGHTS / cx.problem.weight_count().max(1));
+        let most = if is_wide && x.is_sorted() { most.min(fewest) } else { most };
         let groups = if x.is_sorted() { parts / parts.div_ceil(most) } else { parts.min(most) };
         Self { parts, groups, is_fused: groups == parts && !is_wide }
     }

@@ -41,6 +41,13 @@ pub(crate) fn fits_in_memory(bytes: u128) -> bool {
     free_memory(bytes) == bytes
 }
 
+/// The bytes of a mapped file that the system could now keep for this process, beside what others hold.
+pub(crate) fn room_for_pages() -> u128 {
+    let resident = in_use().unwrap_or_default()[0];
+    let of_holders = MACHINE_AND_CONTAINER.into_iter().flatten().map(|bytes| bytes.saturating_sub(resident));
+    of_holders.chain(memory_figure("MemAvailable:")).min().unwrap_or(u128::MAX)
+}
+
 /// Refuses work that needs so many more `bytes`, with "`what` needs 12 GB of memory, but ...".
 pub fn ensure_memory(bytes: u128, what: &str) -> Result<()> {
     if fits_in_memory(bytes) { Ok(()) } else { Err(shortage(bytes, what)) }
@@ -76,11 +83,12 @@ impl fmt::Display for Bytes {
     }
 }
 
+static MACHINE_AND_CONTAINER: LazyLock<[Option<u128>; 2]> = LazyLock::new(|| {
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    [memory_and_swap(), container_limit(&groups, Path::new("/sys/fs/cgroup"))]
+});
+
 fn tightest() -> Limit {
-    static MACHINE_AND_CONTAINER: LazyLock<[Option<u128>; 2]> = LazyLock::new(|| {
-        let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
-        [memory_and_swap(), container_limit(&groups, Path::new("/sys/fs/cgroup"))]
-    });
     let ([machine, container], [data, addresses]) = (*MACHINE_AND_CONTAINER, process_limits());
     let [resident, writable, mapped] = in_use().unwrap_or_default();
     let limits = [
@@ -116,12 +124,14 @@ fn in_use() -> Option<[u128; 3]> {
     None
 }
 
+fn memory_figure(key: &str) -> Option<u128> {
+    let text = read_to_string("/proc/meminfo").ok()?;
+    Some(1024 * text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse::<u128>().ok()?)
+}
+
 #[cfg(not(any(target_os = "macos", windows)))]
 fn memory_and_swap() -> Option<u128> {
-    let text = read_to_string("/proc/meminfo").ok()?;
-    let kib =
-        |key| text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse::<u128>().ok();
-    Some((kib("MemTotal:")? + kib("SwapTotal:").unwrap_or(0)) * 1024)
+    Some(memory_figure("MemTotal:")? + memory_figure("SwapTotal:").unwrap_or(0))
 }
 
 #[cfg(any(target_os = "macos", windows))]

@@ -20,7 +20,7 @@ pub(crate) use coarse::{Job, abandonable, side_by_side, spread_jobs};
 pub(crate) use factor::{Factor, add_lower_product, divide_by_lower, factor_in_place};
 pub(crate) use halt::{Halt, unless_stopped, within_memory};
 pub use memory::{Bytes, ensure_memory};
-pub(crate) use memory::{fits_in_memory, free_memory, zeros};
+pub(crate) use memory::{fits_in_memory, free_memory, room_for_pages, zeros};
 pub(crate) use meter::Meter;
 pub(crate) use sparse_factor::{Graph, SparseFactor};
 pub(crate) use team::{Near, Team, blocks, even_parts, share, split};

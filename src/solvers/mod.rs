@@ -2,6 +2,7 @@
 //!
 //! Each engine of [`auto`] is a folder, whose `offer.rs` says what it needs, what it would cost and how it starts.
 
+mod anchor;
 mod auto;
 mod batches;
 mod costs;
@@ -24,6 +25,7 @@ mod search;
 mod solver;
 pub(crate) mod support;
 mod survey;
+mod trail;
 mod working_set;
 
 pub(crate) use auto::explain;

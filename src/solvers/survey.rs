@@ -7,6 +7,7 @@ use super::method::{Batch, Method};
 use crate::design::spread;
 use crate::error::{Error, Result};
 use crate::objective::{Bend, Context, Problem};
+use crate::runtime::room_for_pages;
 
 /// The entries that are read to find a mean row's length, and the bounds on the rows that they come from.
 const SAMPLED_ENTRIES: f64 = 20_000.0;
@@ -130,6 +131,12 @@ impl<'s> Survey<'s> {
     /// Whether an engine that only iterates has any chance.
     pub fn allows_iteration(&self) -> bool {
         !self.is_small() && !self.hides_ridge()
+    }
+
+    /// Whether the rows lie on a disk, from which each pass must fetch them anew.
+    pub fn is_past_memory(&self) -> bool {
+        let x = &self.cx.problem.x;
+        self.cx.anywhere(x.is_vast() && x.bytes() as u128 > room_for_pages())
     }
 
     /// Whether the matrix is dense, and too large for a copy by rows to pay.

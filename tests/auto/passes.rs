@@ -2,7 +2,7 @@
 //! bound leaves about a third to spare for the rounding of others.
 
 use svrg::Loss::{EpsilonInsensitive, Hinge, Huber, Logistic, Multinomial, Squared, SquaredHinge};
-use svrg::{Loss, Method, Status};
+use svrg::{Control, Loss, Method, Penalty, Status};
 
 use crate::case::{Case, Storage};
 
@@ -104,4 +104,18 @@ fn a_weak_ridge_on_sparse_rows_is_left_to_dual_ascent() {
         let report = case(shape, Logistic, if shape == WIDE_SPARSE { 1e-2 } else { 1.0 }, 0.0).auto().report;
         assert_eq!((report.method, report.status), (Method::Sdca.name(), Status::Converged), "{shape:?}");
     }
+}
+
+#[test]
+fn a_fine_path_is_foreseen_so_that_most_fits_take_one_step() {
+    let case = case(TALL_SPARSE, Logistic, 0.0, 1.0);
+    let penalties = Vec::from_iter((0..60).map(|step| Penalty::Lambda { l2: 0.0, l1: 0.01 * 0.93f64.powi(step) }));
+    let (settings, mut epochs) = (case.settings(Method::QuasiNewton), 0);
+    let mut count = |solution: svrg::Solution| {
+        assert_eq!(solution.report.status, Status::Converged);
+        epochs += solution.report.epochs;
+    };
+    case.with_examples(|examples| svrg::solve_path(examples, &settings, &penalties, Control::default(), &mut count))
+        .unwrap();
+    assert!(epochs <= 90, "{epochs} epochs");
 }

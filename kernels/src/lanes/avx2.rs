@@ -11,6 +11,7 @@ pub(crate) struct Avx2(__m256d);
 // parent module), and pointers are valid by the contracts of `load`, `load_f32` and `store`.
 impl Lanes for Avx2 {
     const N: usize = 4;
+    type Four = Self;
     const FUSED: bool = true;
 
     #[inline(always)]

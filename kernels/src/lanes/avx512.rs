@@ -11,6 +11,7 @@ pub(crate) struct Avx512(__m512d);
 // parent module), and pointers are valid by the contracts of `load`, `load_f32` and `store`.
 impl Lanes for Avx512 {
     const N: usize = 8;
+    type Four = super::avx2::Avx2;
     const FUSED: bool = true;
 
     #[inline(always)]

@@ -7,6 +7,7 @@ pub(crate) struct Emulated([f64; 8]);
 
 impl Lanes for Emulated {
     const N: usize = 8;
+    type Four = super::portable::Portable;
 
     #[inline(always)]
     fn splat(value: f64) -> Self {

@@ -17,6 +17,8 @@ pub(crate) const MAX_LANES: usize = 8;
 /// A vector of `N` doubles.
 pub(crate) trait Lanes: Copy {
     const N: usize;
+    /// Four lanes on the same tier, for what a wider vector leaves over.
+    type Four: Lanes;
     /// Whether the tier has an instruction for a fused multiply-add.
     const FUSED: bool = false;
 

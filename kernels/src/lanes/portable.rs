@@ -10,6 +10,7 @@ pub(crate) struct Portable(f64x4);
 
 impl Lanes for Portable {
     const N: usize = 4;
+    type Four = Self;
 
     #[inline(always)]
     fn splat(value: f64) -> Self {

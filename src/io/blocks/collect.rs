@@ -163,7 +163,7 @@ impl Collector {
         };
         let entries =
             Entries { rows: shape.rows, nonzeros: shape.nonzeros, form: shape.form, values, sparse, packing: None };
-        let mut data = Dataset::new(entries, shape.features, threads)?;
+        let mut data = Dataset::new(entries, shape.features, threads, &drop)?;
         data.origin.lowest = shape.labels.as_ref().map(|codes| codes.lowest.clone()).unwrap_or_default();
         data.offsets = shape.has_offsets.then(|| self.margin_offsets.into());
         data.labels = shape.labels.map(|codes| codes.into_labels(self.reals, self.label_ids));

@@ -1,6 +1,6 @@
 //! A matrix with its labels, weights and features, in memory or mapped from a file.
 
-use svrg_kernels::{Ints, Matrix, Packing, Values};
+use svrg_kernels::{Ints, Matrix, Packing, Values, Visit};
 
 use super::array::Array;
 use super::coding::Role;
@@ -68,8 +68,8 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// Rows with no labels yet. Checks the structure, on up to `threads` threads.
-    pub(crate) fn new(entries: Entries, features: Features, threads: usize) -> Result<Self> {
+    /// Rows with no labels yet. Checks the structure, on up to `threads` threads. `visit` is shown plain sparse entries.
+    pub(crate) fn new(entries: Entries, features: Features, threads: usize, visit: Visit) -> Result<Self> {
         let values = match &entries.values {
             Stored::Ones => Values::Ones,
             Stored::F32(values) => Values::F32(values),
@@ -80,7 +80,7 @@ impl Dataset {
                 Matrix::with_packing(Ints::U64(offsets), columns, values, Packing { indices, order }, threads)?
             }
             (Some((offsets, columns)), None) => {
-                Matrix::sparse(features.len(), Ints::U64(offsets), Ints::U32(columns), values, threads)?
+                Matrix::sparse_and(features.len(), (Ints::U64(offsets), Ints::U32(columns), values), threads, visit)?
             }
             (None, _) => Matrix::dense(entries.rows, features.len(), values)?,
         };

@@ -169,7 +169,7 @@ impl Dataset {
         if places.len() < self.features.len() {
             return Err(Error::Input("the outline lacks some of the shard's features".into()));
         }
-        let conformed = Self::new(renumber(self.entries, &places)?, features, threads)?;
+        let conformed = Self::new(renumber(self.entries, &places)?, features, threads, &drop)?;
         Ok(Self {
             labels,
             weights: self.weights,

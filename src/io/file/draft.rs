@@ -201,3 +201,15 @@ mod tests {
         assert_eq!(files(), 1);
     }
 }
+
+#[test]
+fn a_refused_rename_is_told_before_any_work_and_leaves_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let target = folder.path().join("model.json");
+    Draft::named(&target).unwrap().try_rename().unwrap();
+    // No folder at hand refuses renames, but every one refuses that of a file that has gone.
+    let draft = Draft::named(&target).unwrap();
+    fs::remove_file(&draft.name.as_ref().unwrap().0).unwrap();
+    assert!(draft.try_rename().unwrap_err().to_string().contains("its folder allows no rename"));
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+}

@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 use crc32fast::Hasher;
+use crossbeam::queue::SegQueue;
 use memmap2::Mmap;
+use svrg_kernels::Visit;
 
 use super::header::{Description, Header, SECTIONS, Section, damaged, header_bytes};
 use crate::error::{Error, Result};
@@ -65,15 +67,33 @@ impl Mapped {
 
     fn check(&self, options: &ReadOptions) -> Result<Dataset> {
         self.check_lengths()?;
-        for section in Section::ALL {
+        // Plain columns get their checksum during the check of their structure, so that they are read once.
+        let sums_later = !options.no_verify && self.has(Section::Columns) && !self.has(Section::ColumnOrder);
+        for section in Section::ALL.into_iter().filter(|&section| !(sums_later && section == Section::Columns)) {
             if !options.no_verify || section == Section::Description {
                 self.verify(section, options.threads)?;
             }
         }
         let description: Description = serde_json::from_slice(&self.array::<u8>(Section::Description))
             .map_err(|error| Error::Input(format!("its description is unreadable ({error})")))?;
-        let features = self.features(&description)?;
-        let mut data = Dataset::new(self.entries()?, features, thread_count(options.threads))?;
+        let (features, columns, sums) =
+            (self.features(&description)?, self.array::<u32>(Section::Columns), SegQueue::new());
+        let sum_up = |entries: Range<usize>| {
+            let mut hasher = Hasher::new();
+            hasher.update(bytemuck::cast_slice(&columns[entries.clone()]));
+            sums.push((entries.start, hasher));
+        };
+        let visit: Visit = if sums_later { &sum_up } else { &drop };
+        let data = Dataset::new(self.entries()?, features, thread_count(options.threads), visit);
+        if sums_later && data.is_ok() {
+            let (mut sums, mut whole) = (Vec::from_iter(sums), Hasher::new());
+            sums.sort_by_key(|sum| sum.0);
+            sums.iter().for_each(|sum| whole.combine(&sum.1));
+            self.compare(Section::Columns, whole)?;
+        } else if sums_later {
+            self.verify(Section::Columns, options.threads)?;
+        }
+        let mut data = data?;
         require(data.matrix().is_sorted() || data.matrix().packed().is_some(), || {
             "a row's columns do not ascend".into()
         })?;
@@ -114,11 +134,19 @@ impl Mapped {
         Ok(())
     }
 
-    /// Checks a section's checksum, the padding before it, and that values are finite.
-    fn verify(&self, section: Section, threads: usize) -> Result<()> {
+    /// Checks a section's checksum, and the padding before it.
+    fn compare(&self, section: Section, found: Hasher) -> Result<()> {
         let at = section as usize;
         let before = at.checked_sub(1).map_or(header_bytes(self.header.version), |before| self.spans[before].end);
-        let mut intact = self.map[before..self.spans[at].start].iter().all(|&byte| byte == 0);
+        let is_padded = self.map[before..self.spans[at].start].iter().all(|&byte| byte == 0);
+        require(is_padded && found.finalize() == self.header.checksums[at], || {
+            format!("the checksum of its {} is wrong", section.name())
+        })
+    }
+
+    /// Reads a section for its checksum, and to see that values are finite.
+    fn verify(&self, section: Section, threads: usize) -> Result<()> {
+        let at = section as usize;
         let (bytes, mut whole, mut all_finite) = (&self.map[self.spans[at].clone()], Hasher::new(), true);
         let inspect = |piece: usize, (hasher, finite): &mut (Hasher, bool)| {
             let piece = &bytes[piece * PIECE_BYTES..bytes.len().min((piece + 1) * PIECE_BYTES)];
@@ -136,8 +164,7 @@ impl Mapped {
             all_finite &= *finite;
             Ok(())
         })?;
-        intact &= whole.finalize() == self.header.checksums[at];
-        require(intact, || format!("the checksum of its {} is wrong", section.name()))?;
+        self.compare(section, whole)?;
         require(all_finite, || "a value is not finite".into())
     }
 

@@ -106,8 +106,12 @@ pub(crate) fn certify(cx: &Context, passes: &mut Passes, primal: Primal, dual: D
     if !primal.objective.is_finite() {
         return Assessment::of(primal.objective);
     }
-    unless_stopped(|| Certifier::new(cx, passes, primal, dual).assess(passes, need))
-        .unwrap_or(Assessment::of(primal.objective))
+    let found = unless_stopped(|| Certifier::new(cx, passes, primal, dual).assess(passes, need))
+        .unwrap_or(Assessment::of(primal.objective));
+    if found.gap.is_some_and(|gap| gap <= cx.target * found.objective) {
+        cx.problem.design.keep_margins(found.objective, primal.margins);
+    }
+    found
 }
 
 /// How free weights separate some rows, at the point of a fit that has found that there are such.
@@ -304,27 +308,31 @@ impl<'c> Certifier<'c> {
 
     /// The gap of a θ that is taken to be balanced, and whether it is whole, or was left off above `enough`.
     fn gap(&self, passes: &Passes, audit: Option<&Audit>, dual: Dual, enough: f64) -> (f64, bool) {
-        let (cx, point, isa, penalty) = (self.cx, self.primal.point, self.cx.isa, self.cx.problem.penalty);
+        let (cx, point) = (self.cx, self.primal.point);
         let margins =
             audit.map_or((self.primal.margins, None), |audit| (&audit.margins, Some(&audit.margin_errors[..])));
-        let scaled_by =
-            |scale: f64| match cx.sum_over_blocks(&|blocks| penalty.gap(isa, blocks, (point, dual.image), scale)).abs()
-            {
-                of_weights if dual.is_derivative && scale == 1.0 => (of_weights, true),
-                of_weights if of_weights > enough => (of_weights, false),
-                of_weights => (of_weights + loss_gap(cx, passes, margins, dual.values, scale), true),
-            };
-        if penalty.is_smooth() {
-            return scaled_by(1.0);
-        }
-        let shares =
-            cx.team.map(cx.team.shares(penalty.block_count()), |blocks| penalty.excess(isa, blocks, dual.image));
-        let excess = shares.into_iter().reduce(|a, b| a.max(b)).expect("one share at least");
-        let least_scaled = scaled_by(excess.fatal.recip());
-        match excess.largest > excess.fatal && least_scaled.0 > self.target {
-            true => std::cmp::min_by(least_scaled, scaled_by(excess.largest.recip()), |a, b| a.0.total_cmp(&b.0)),
-            false => least_scaled,
-        }
+        let scaled_by = |scale: f64| match cx.weights_gap(point, dual.image, scale) {
+            of_weights if dual.is_derivative && scale == 1.0 => (of_weights, true),
+            of_weights if of_weights > enough => (of_weights, false),
+            of_weights => (of_weights + loss_gap(cx, passes, margins, dual.values, scale), true),
+        };
+        at_best_scale(cx, dual.image, self.target, &scaled_by)
+    }
+}
+
+/// What `gap` makes of the scale of θ that meets the penalty's constraints, or of the one that spares the weights' terms
+/// too, if that is better and the first is not `enough`.
+pub(crate) fn at_best_scale(cx: &Context, image: &[f64], enough: f64, gap: &dyn Fn(f64) -> (f64, bool)) -> (f64, bool) {
+    let (penalty, isa) = (cx.problem.penalty, cx.isa);
+    if penalty.is_smooth() {
+        return gap(1.0);
+    }
+    let shares = cx.team.map(cx.team.shares(penalty.block_count()), |blocks| penalty.excess(isa, blocks, image));
+    let excess = shares.into_iter().reduce(|a, b| a.max(b)).expect("one share at least");
+    let least_scaled = gap(excess.fatal.recip());
+    match excess.largest > excess.fatal && least_scaled.0 > enough {
+        true => std::cmp::min_by(least_scaled, gap(excess.largest.recip()), |a, b| a.0.total_cmp(&b.0)),
+        false => least_scaled,
     }
 }
 

@@ -8,7 +8,6 @@
 //! those of the rare ones to their owners. Then the changes are added up, and then the common [weights] move. No two
 //! threads write one number, so the bits repeat.
 
-mod anchor;
 mod hot;
 pub(super) mod offer;
 mod rows;
@@ -20,14 +19,16 @@ mod weights;
 
 use svrg_kernels::{Real, soft_threshold};
 
-use self::anchor::Anchor;
 use self::rows::{PackedRows, Rules};
 pub(crate) use self::sizing::Ranking;
 use self::theory::Theory;
 use self::weights::{Columns, Steps, Weights};
 use crate::error::Result;
-use crate::objective::{Assessment, Context, Need, Passes, Snapshot, certify, gap_rows, null_point, sampled_gap};
+use crate::objective::{
+    Assessment, Context, Need, Passes, Snapshot, at_best_scale, certify, gap_rows, null_point, sampled_gap,
+};
 use crate::runtime::{even_parts, split, zeros};
+use crate::solvers::anchor::Anchor;
 use crate::solvers::costs::Costs;
 use crate::solvers::glance::Glance;
 use crate::solvers::method::Method;
@@ -196,28 +197,17 @@ impl<T: Real> Batches<T> {
 
     /// The relative gap as the image and a sample of the rows show it.
     fn estimate(&mut self, cx: &Context, moved: f64) -> f64 {
-        let (penalty, isa, Snapshot { point, loss_gradient: image, .. }) = (cx.problem.penalty, cx.isa, &self.here);
+        let Snapshot { point, loss_gradient: image, .. } = &self.here;
         let (rows, duals, each) = self.rows.some(gap_rows(cx), cx.problem.outputs);
         let [of_rows, loss] = sampled_gap(cx, point, (&rows, &duals), each);
         let ratio = of_rows / moved.max(f64::MIN_POSITIVE);
         let ratio =
             *self.progress.gap_per_moved.insert(self.progress.gap_per_moved.map_or(ratio, |old| 0.5 * (old + ratio)));
         let of_rows = if cx.problem.loss.has_kink() { of_rows } else { ratio * moved };
-        let excesses = cx.team.map(cx.team.shares(penalty.block_count()), |blocks| penalty.excess(isa, blocks, image));
-        let excess = excesses.into_iter().reduce(|a, b| a.max(b)).expect("one share at least");
         let objective = loss + cx.penalty_at(point);
         // Scaling θ back within the L1 penalty's threshold costs the rows about the square of its shortfall.
-        let scaled_by = |scale: f64| {
-            let of_weights = cx.sum_over_blocks(&|blocks| penalty.gap(isa, blocks, (point, image), scale)).abs();
-            of_weights / objective + (1.0 - scale).powi(2)
-        };
-        let least_scaled = scaled_by(excess.fatal.recip());
-        let of_weights = if excess.largest > excess.fatal {
-            least_scaled.min(scaled_by(excess.largest.recip()))
-        } else {
-            least_scaled
-        };
-        of_rows / objective + of_weights
+        let scaled_by = |scale: f64| (cx.weights_gap(point, image, scale) / objective + (1.0 - scale).powi(2), true);
+        of_rows / objective + at_best_scale(cx, image, 0.0, &scaled_by).0
     }
 
     /// Makes the steps more careful if they have stopped shrinking, and starts over if they have diverged.

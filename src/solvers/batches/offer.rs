@@ -44,7 +44,8 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     let scale =
         if glance.ones == 1.0 { SCALE.0 } else { SCALE.1 } * if cx.problem.loss.has_kink() { OF_KINKS } else { 1.0 };
     let sweep = scale * costs.rows * sizing::row_cost(costs, glance.uncommon.powi(2));
-    let packings = if windows(cx, size_of::<f32>()) > 1 { sweeps } else { 1.0 };
+    // From a disk, the wait for the rows hides their packing.
+    let packings = if windows(cx, size_of::<f32>()) > 1 && !survey.is_past_memory() { sweeps } else { 1.0 };
     let work = (sweeps + packings * AROUND.0) * sweep + AROUND.1;
     Ok(Some(Offer {
         serves: &[Method::Sdca],

@@ -2,14 +2,14 @@
 
 use svrg_kernels::{Real, Runs, Slots};
 
-use super::anchor::Anchor;
 use super::rows::{PackedRows, Rules};
 use super::sizing::{self, LEAST_SHARE};
 use super::theory::Theory;
 use super::weights::{Columns, Weights};
 use super::{Batches, Progress};
 use crate::objective::{Context, Need, Passes, Snapshot};
-use crate::runtime::free_memory;
+use crate::runtime::{free_memory, room_for_pages};
+use crate::solvers::anchor::Anchor;
 use crate::solvers::costs::Costs;
 use crate::solvers::offer::Start;
 
@@ -30,7 +30,7 @@ const RUN_ENTRIES: f64 = 2048.0;
 /// The windows in which the rows are packed, at so many bytes a value: one, if half the free memory holds them all.
 pub(super) fn windows(cx: &Context, value_bytes: usize) -> usize {
     let bytes = (cx.problem.x.nonzeros() * (5 + value_bytes)) as u128;
-    let room = free_memory(2 * bytes) / 2;
+    let room = free_memory(2 * bytes).min(if cx.problem.x.is_vast() { room_for_pages() } else { u128::MAX }) / 2;
     let window = (room / 2).clamp(WINDOW_BYTES.0, WINDOW_BYTES.1 * cx.team.threads() as u128);
     cx.largest([if room >= bytes { 1.0 } else { bytes.div_ceil(window) as f64 }])[0] as usize
 }

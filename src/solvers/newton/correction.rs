@@ -86,8 +86,8 @@ pub(super) fn correct(
 fn unmet(cx: &Context, point: &[f64], image: &[f64], objective: f64) -> f64 {
     let (penalty, isa) = (cx.problem.penalty, cx.isa);
     let scale = penalty.excess(isa, 0..penalty.block_count(), image).fatal.recip();
-    let of_weights = cx.sum_over_blocks(&|blocks| penalty.gap(isa, blocks, (point, image), scale));
+    let of_weights = cx.weights_gap(point, image, scale);
     // A row on a straight piece pays in proportion to the scaling of its θ, and one on a curve to the square.
     let is_straight = cx.problem.loss.pieces().is_some_and(|pieces| pieces.span().is_finite());
-    of_weights.abs() + (1.0 - scale).powi(if is_straight { 1 } else { 2 }) * objective
+    of_weights + (1.0 - scale).powi(if is_straight { 1 } else { 2 }) * objective
 }

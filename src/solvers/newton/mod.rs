@@ -32,6 +32,7 @@ use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
 use crate::solvers::quadratic::Goal;
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
+use crate::solvers::trail::Trail;
 
 /// Each failed step in a row is answered by a larger and more precise sketch, up to this many.
 const MAX_FAILURES: usize = 3;
@@ -87,6 +88,9 @@ struct Newton {
     has_run_svrg: bool,
     /// How many decrements the last corrected gap was.
     looseness: f64,
+    trail: Trail,
+    /// Whether no step has been taken since the last fit of a path.
+    is_between_fits: bool,
 }
 
 impl Newton {
@@ -113,6 +117,8 @@ impl Newton {
             failures: 0,
             has_run_svrg: false,
             looseness: 2.0,
+            trail: Trail::new(cx),
+            is_between_fits: false,
         };
         let (problem, isa, lengths) = (&cx.problem, cx.isa, &newton.lengths);
         newton.here.evaluate_and(cx, &mut newton.passes, &|rows, _, _| lengths.measure(&problem.x, isa, rows));
@@ -151,7 +157,15 @@ impl Newton {
         let goal = Goal { share: distance.powf(0.25).clamp(0.01, 0.1), gap: 0.0 };
         let (here, Curvature { model, sketch, .. }) = (&self.here, &mut self.curvature);
         self.step.get_or_insert_with(|| {
-            Step::new(cx, here, model.step(cx, sketch.as_ref(), (&here.point, &here.loss_gradient), true, goal))
+            let mut step_from = |pair: (&[f64], &[f64])| model.step(cx, sketch.as_ref(), pair, true, goal);
+            let foreseen =
+                self.is_between_fits.then(|| self.trail.next_pair(cx)).flatten().map(|[mut point, slope]| {
+                    cx.add_scaled(1.0, &step_from((&point, &slope)), &mut point);
+                    cx.add_scaled(-1.0, &here.point, &mut point);
+                    Step::new(cx, here, point)
+                });
+            (foreseen.filter(|step| step.change < 0.0))
+                .unwrap_or_else(|| Step::new(cx, here, step_from((&here.point, &here.loss_gradient))))
         })
     }
 
@@ -224,7 +238,7 @@ impl Solver<'_> for Newton {
         self.last_decrement = self.prepare(cx, true).decrement();
         let Some(step) = self.step.take().filter(|_| !cx.workers().is_cancelled()) else { return Ok(Advance::Moved) };
         self.last_length = if step.change < 0.0 { self.take(cx, step) } else { 0.0 };
-        self.steps += 1;
+        (self.steps, self.is_between_fits) = (self.steps + 1, false);
         self.failures = if self.last_length > 0.0 { 0 } else { self.failures + 1 };
         if self.failures > 0 {
             self.curvature.distrust();
@@ -253,6 +267,8 @@ impl Solver<'_> for Newton {
         (self.step, self.last_decrement, self.last_length, self.failures, self.has_run_svrg) =
             (None, f64::INFINITY, 1.0, 0, false);
         self.curvature.retarget();
+        self.trail.pass(cx, &self.here);
+        self.is_between_fits = true;
         true
     }
 }

@@ -10,9 +10,8 @@ use std::ops::Range;
 
 use crate::objective::Context;
 use crate::runtime::split;
+use crate::solvers::anchor::{beta, has_overshot};
 
-/// Nesterov's β has 1 in place of this. One sweep leaves its problem partly solved, and that lag would make the weights ring.
-const RESTRAINT: f64 = 2.2;
 /// The factors by which K may rise at a time.
 const GROWTHS: [f64; 4] = [1.5, 2.0, 3.0, 4.0];
 /// Columns hold most weights better than the ridge alone, so the anchors should take this share of their worst pace.
@@ -28,13 +27,9 @@ const LEAST_WATCHED: usize = 2;
 /// It has failed if the steps have not shrunk for this many epochs times √K.
 const PATIENCE: f64 = 4.0;
 
-fn beta(multiple: f64) -> f64 {
-    (multiple.sqrt() - 1.0) / (multiple.sqrt() + RESTRAINT)
-}
-
 /// The epochs in which the anchors gain a factor e of the error, if the sweeps are exact and only the ridge holds the weights.
 fn anchors_pace(multiple: f64) -> f64 {
-    0.5 * multiple * (1.0 - beta(multiple))
+    0.5 * multiple * (1.0 - beta(multiple.sqrt()))
 }
 
 pub(super) struct Momentum {
@@ -146,10 +141,7 @@ impl Momentum {
     /// Moves the anchor on, and the weights with it.
     pub fn extrapolate(&mut self, cx: &Context, weights: &mut [f64]) {
         let (pull, shares) = (1.0 - self.multiple.recip(), cx.team.shares(weights.len()));
-        // An anchor that has overshot, so that the weights move back from it, gets no momentum (O'Donoghue and Candès 2015).
-        let overshoot = |at: usize| (self.anchor[at] - weights[at]) * (weights[at] - self.before[at]);
-        let has_overshot = cx.team.sum(weights.len(), &|at| at.map(overshoot).sum()) > 0.0;
-        let beta = if has_overshot { 0.0 } else { beta(self.multiple) };
+        let beta = if has_overshot(cx, &self.anchor, &self.before, weights) { 0.0 } else { beta(self.multiple.sqrt()) };
         let own = split(&mut self.anchor, &shares, 1).into_iter().zip(split(&mut self.before, &shares, 1));
         cx.team.map(own.zip(split(weights, &shares, 1)), |((anchor, before), weights)| {
             for ((a, before), w) in anchor.iter_mut().zip(before).zip(weights) {

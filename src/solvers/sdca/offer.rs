@@ -37,6 +37,8 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
         || penalty.uniform().is_none()
         || costs.processes > 1
         || survey.scope.batch.is_some()
+        // Its norms and panels would each take a reading of their own, and the disk hides what packing costs.
+        || (!costs.is_dense && survey.is_past_memory())
         || !(suits || is_asked_for)
     {
         return Ok(None);

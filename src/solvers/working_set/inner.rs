@@ -164,19 +164,21 @@ impl WorkingSet {
         )
     }
 
-    /// One step from the members' `slopes`, where their gap and its goal are as given. Returns its first-order change
+    /// One step from the members' `slopes`, where their gap and its goal are as given. The model is centred `ahead`, if a
+    /// point and its gradient are given. Returns the step's first-order change
     /// and whether it solved the members' problem outright, or `None` if it made no progress.
     pub(super) fn step(
         &mut self,
         cx: &Context,
         blocks: &Blocks,
-        slopes: &[f64],
+        (slopes, ahead): (&[f64], Option<[Vec<f64>; 2]>),
         (accuracy, gap, goal): (f64, f64, f64),
     ) -> Option<(f64, bool)> {
         let (problem, isa, old) = (&cx.problem, cx.isa, self.members.gather(&self.here.point));
-        let mut new = old.clone();
+        let ahead = ahead.map(|pair| pair.map(|all| self.members.gather(&all)));
+        let [mut new, pulls] = ahead.unwrap_or_else(|| [old.clone(), slopes.to_vec()]);
         let is_exact =
-            self.minimise_model(cx, blocks, (&mut new, slopes), (accuracy, gap, goal)) && problem.loss.is_quadratic();
+            self.minimise_model(cx, blocks, (&mut new, &pulls), (accuracy, gap, goal)) && problem.loss.is_quadratic();
         let direction: Vec<_> = new.iter().zip(&old).map(|(new, old)| new - old).collect();
         let change =
             Some(isa.inner(slopes, &direction) + blocks.sum((&old, &direction), |term, w, step| term.change(w, step)))

@@ -20,6 +20,7 @@ use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
 use crate::solvers::quadratic::{Blocks, ColumnModel, Slot};
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
+use crate::solvers::trail::Trail;
 
 /// Blocks join once their urge is above this. Lower spares looks at all the columns, but makes steps dearer.
 /// The second is for sparse rows, where a look costs more.
@@ -66,10 +67,9 @@ struct WorkingSet {
     /// explicit Hessian would have spared.
     readings: f64,
     excess_work: f64,
-    /// The last two solutions of a path, as λ₁ and gradient, and the gradient that they foretell.
-    trend: Option<(f64, Vec<f64>)>,
-    strength: f64,
-    forecast: Option<Vec<f64>>,
+    trail: Trail,
+    /// Whether no step has been taken since the last fit of a path.
+    is_between_fits: bool,
     /// The members' relative gap at the start of the last epoch, and what the last step was expected to gain.
     error: f64,
     decrement: f64,
@@ -96,9 +96,8 @@ impl WorkingSet {
             screen: Screen::new(cx).map(|screen| (screen, Vec::new())),
             readings: FIRST_READINGS,
             excess_work: 0.0,
-            trend: None,
-            strength: cx.problem.penalty.usual_threshold(),
-            forecast: None,
+            trail: Trail::new(cx),
+            is_between_fits: false,
             error: 1.0,
             decrement: f64::INFINITY,
             failures: 0,
@@ -131,7 +130,8 @@ impl WorkingSet {
 
     /// Renews the members, and returns whether the set looks final.
     fn choose(&mut self, cx: &Context) -> bool {
-        let (penalty, forecast) = (cx.problem.penalty, self.forecast.take());
+        let (penalty, forecast) =
+            (cx.problem.penalty, self.is_between_fits.then(|| self.trail.next_gradient(cx)).flatten());
         let (point, gradient) = (&self.here.point, forecast.as_ref().unwrap_or(&self.here.loss_gradient));
         // The urges above which a column is copied, calls for a copy, and joins.
         let scans_rows = !self.costs.is_dense && !cx.problem.x.is_transposed();
@@ -224,7 +224,11 @@ impl WorkingSet {
             } else {
                 gap.sqrt().clamp(1e-3, 0.05)
             };
-            let Some((change, is_solved)) = self.step(cx, &blocks, &slopes, (accuracy, gap, goal)) else {
+            let is_foreseen = std::mem::take(&mut self.is_between_fits) && !cx.problem.loss.is_quadratic();
+            let ahead = is_foreseen.then(|| self.trail.next_pair(cx)).flatten();
+            let mut step_from = |ahead| self.step(cx, &blocks, (&slopes, ahead), (accuracy, gap, goal));
+            let Some((change, is_solved)) = ahead.and_then(|pair| step_from(Some(pair))).or_else(|| step_from(None))
+            else {
                 self.decrement = 0.0;
                 break;
             };
@@ -302,17 +306,10 @@ impl Solver<'_> for WorkingSet {
         Description::of_steps(Method::WorkingSet, self.costs.rows as usize)
     }
 
-    /// Between the kinks of a path, the gradient is nearly linear in λ₁.
     fn retarget(&mut self, cx: &Context) -> bool {
-        let (next, gradient) = (cx.problem.penalty.usual_threshold(), &self.here.loss_gradient);
-        self.forecast = self.trend.replace((self.strength, gradient.clone())).and_then(|(earlier, mut forecast)| {
-            let reach =
-                Some((next - self.strength) / (self.strength - earlier)).filter(|reach| (0.0..4.0).contains(reach))?;
-            forecast.iter_mut().zip(gradient).for_each(|(then, now)| *then = now + reach * (now - *then));
-            Some(forecast)
-        });
+        self.trail.pass(cx, &self.here);
         self.here.objective = self.passes.objective(cx, &self.here.point, &self.here.margins);
-        (self.strength, self.error, self.decrement, self.failures) = (next, 1.0, f64::INFINITY, 0);
+        (self.is_between_fits, self.error, self.decrement, self.failures) = (true, 1.0, f64::INFINITY, 0);
         true
     }
 }

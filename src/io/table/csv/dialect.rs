@@ -95,7 +95,7 @@ pub(super) fn delimiter(head: &str, first_line: u64) -> u8 {
 
 /// The mark that more cells can be read with alone. With no such cell it is the `remembered` comma, or stays
 /// unknown unless nothing about the table suggests a comma. It is unknown too if it is not the remembered one,
-/// so that no cell is read otherwise for the sake of another; but semicolons vouch for a comma.
+/// so that no cell is read otherwise for the sake of another.
 pub(super) fn decimal(rows: &[Record], delimiter: u8, remembered: Option<char>) -> Option<char> {
     let (mut points, mut commas, mut either) = (0, 0, false);
     for cell in rows.iter().flat_map(|row| &row.cells).filter(|cell| cell.contains(['.', ','])) {
@@ -110,7 +110,6 @@ pub(super) fn decimal(rows: &[Record], delimiter: u8, remembered: Option<char>) 
     match (points, commas) {
         (0, 0) if remembered == Some(',') => remembered,
         (0, 0) if either || delimiter == b';' => None,
-        _ if (delimiter, shown) == (b';', ',') => Some(shown),
         _ => Some(shown).filter(|_| remembered.is_none_or(|mark| mark == shown)),
     }
 }

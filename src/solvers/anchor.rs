@@ -11,8 +11,19 @@ const RESTRAINT: f64 = 2.2;
 /// What each sweep adds to the root of the multiple that β is chosen for.
 const GROWTH: f64 = 0.5;
 
+/// The momentum for a ridge that is the square of `root` times the penalty's own.
+pub(crate) fn beta(root: f64) -> f64 {
+    (root - 1.0) / (root + RESTRAINT)
+}
+
+/// Whether the weights have moved back from their anchor, which then gets no momentum (O'Donoghue and Candès 2015).
+pub(crate) fn has_overshot(cx: &Context, anchor: &[f64], before: &[f64], weights: &[f64]) -> bool {
+    let overshoot = |at: usize| (anchor[at] - weights[at]) * (weights[at] - before[at]);
+    cx.team.sum(anchor.len(), &|at| at.map(overshoot).sum()) > 0.0
+}
+
 #[derive(Default)]
-pub(super) struct Anchor {
+pub(crate) struct Anchor {
     /// It is empty if the steps' ridge is the penalty's own.
     pub place: Vec<f64>,
     before: Vec<f64>,
@@ -42,16 +53,13 @@ impl Anchor {
         Some(Self { place, before: before.to_vec(), streak })
     }
 
-    /// `multiple` is λ/λ₂. β grows towards what that allows, and starts again from 0 whenever the weights move back from
-    /// the anchor (O'Donoghue and Candès 2015). So data that holds its weights better than λ₂ does is not held back.
+    /// `multiple` is λ/λ₂. β grows towards what that allows, and starts again from 0 after an
+    /// overshoot. So data that holds its weights better than λ₂ does is not held back.
     /// Where the sweeps have been slowed, it goes only a share `pace` of the way.
     pub fn follow(&mut self, cx: &Context, weights: &[f64], multiple: f64, pace: f64) {
-        let (len, shares) = (self.place.len(), cx.team.shares(self.place.len()));
-        let overshoot = |at: usize| (self.place[at] - weights[at]) * (weights[at] - self.before[at]);
-        let has_overshot = cx.team.sum(len, &|at| at.map(overshoot).sum()) > 0.0;
-        self.streak = if has_overshot { 0.0 } else { self.streak + GROWTH };
-        let root = multiple.sqrt().min(1.0 + self.streak);
-        let beta = (root - 1.0) / (root + RESTRAINT);
+        let shares = cx.team.shares(self.place.len());
+        self.streak = if has_overshot(cx, &self.place, &self.before, weights) { 0.0 } else { self.streak + GROWTH };
+        let beta = beta(multiple.sqrt().min(1.0 + self.streak));
         let own = split(&mut self.place, &shares, 1).into_iter().zip(split(&mut self.before, &shares, 1));
         cx.team.map(own.zip(&shares), |((place, before), share)| {
             for ((a, before), &w) in place.iter_mut().zip(before).zip(&weights[share.clone()]) {
