@@ -176,8 +176,8 @@ nonzeros. Both commands run under a cap of 400 MB on private memory (\`RLIMIT_DA
 excess is the objective's, relative to a fit of one copy to 1e-9 under the same λ₂."
     measure untimed python benches/scale.py ./svrg memory imdb.svm --copies 16 --cached 0.4
     section scale "Less memory than data" "The script holds all of the machine's memory but 40% of the file's size, so the \
-kernel evicts by its own rules. The bytes read are the whole command's: with the checks on opening, the fit's set-up and the \
-training metrics, none of which counts as a pass."
+kernel evicts by its own rules. The bytes read are the whole command's: with the checks on opening and the fit's \
+samples, which do not count as passes."
 }
 
 part_huge() {

@@ -142,6 +142,8 @@ def memory(args: argparse.Namespace, folder: Path) -> None:
             train = [args.svrg, "train", mapped, "-o", model, "--l2", wanted["l2"], *options.split()]
             fit = (done := run(train, PRIVATE_CAP)).summary
             check_optimum(fit, wanted)
+            if abs(fit["training"]["accuracy"] - wanted["training"]["accuracy"]) > 1e-3:
+                raise SystemExit(f"the copies have the metrics {fit['training']}, and the file {wanted['training']}")
             sizes = [f"{megabytes:.0f}" for megabytes in [done.private_mb, done.mapped_mb, done.read_mb]]
             share = f"{1e6 * done.read_mb / size / fit['passes']:.2f}"
             row(options or "none", fit["method"], f"{fit['passes']:.1f}", *errors(fit, wanted), *sizes, share)

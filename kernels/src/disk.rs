@@ -24,6 +24,11 @@ impl Matrix<'_> {
         !self.is_transposed && self.bytes() > RESIDENT_BYTES
     }
 
+    /// How many rows are one in so many. Of a vast matrix they are fewer, as each may bring whole pages from a disk.
+    pub fn thinned(&self, thinning: usize) -> usize {
+        self.rows() / if self.is_vast() { 8 * thinning } else { thinning }
+    }
+
     /// Starts reading some rows from the disk, if that is where they are.
     pub fn read_ahead(&self, rows: Range<usize>) {
         if rows.is_empty() || self.is_transposed {

@@ -49,7 +49,7 @@ pub(super) fn cost_of_rounded_decimals(workspace: &Workspace, cx: &Context, outp
     }
     let (x, mut metric) = (&workspace.given, zeros(workspace.given.cols()));
     outputs.iter().for_each(|(weights, _)| metric.iter_mut().zip(weights).for_each(|(sum, w)| *sum += w * w));
-    let rows: Vec<_> = spread(x.rows(), SAMPLED_ROWS.max(x.rows() / THINNING), 3).map(|row| row as u32).collect();
+    let rows: Vec<_> = spread(x.rows(), SAMPLED_ROWS.max(x.thinned(THINNING)), 3).map(|row| row as u32).collect();
     let mut squares = zeros(rows.len());
     x.read_sample_ahead(Rows::list(&rows).iter());
     cx.isa.square_norms(x, Rows::list(&rows), Some(&metric), &mut squares);

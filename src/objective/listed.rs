@@ -85,6 +85,7 @@ impl ListedPass {
     pub fn moves(cx: &Context, rows: &[u32], vector: &[f64], out: &mut [f64]) {
         let (problem, isa, k) = (&cx.problem, cx.isa, cx.problem.outputs);
         let parts = even_parts(rows.len(), cx.team.parts_for(rows.len() * row_len(cx) * k, LEAST_WORK));
+        problem.x.read_sample_ahead(Rows::list(rows).iter());
         cx.near(vector, rows.len(), |near| {
             cx.team.each(&mut split(out, &parts, k), |part, out| {
                 problem.moves(isa, Rows::list(&rows[parts[part].clone()]), near.to(part), out)

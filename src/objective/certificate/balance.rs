@@ -17,8 +17,6 @@ use crate::runtime::{even_parts, split, zeros};
 const THINNING: usize = 24;
 const LEAST_ROWS: usize = 256;
 const ROWS_PER_COLUMN: usize = 16;
-/// From a disk each row brings whole pages with it, so fewer move.
-const THINNING_OF_VAST: usize = 200;
 /// Solves of the system. The later ones remove what its rounding and the edges of the domain left.
 const MAX_ROUNDS: usize = 8;
 /// They aim at this share of what an audit allows, which leaves the rest to the rounding of the image that they began with.
@@ -40,8 +38,7 @@ impl Movers {
     /// One row is taken from each stretch of this many, for a system with so many weights.
     pub fn stride(self, problem: &Problem, weights: usize) -> usize {
         let n = problem.x.rows();
-        let wanted = (n / if problem.x.is_vast() { THINNING_OF_VAST } else { THINNING })
-            .max(LEAST_ROWS + ROWS_PER_COLUMN * weights.div_ceil(problem.outputs));
+        let wanted = problem.x.thinned(THINNING).max(LEAST_ROWS + ROWS_PER_COLUMN * weights.div_ceil(problem.outputs));
         if self == Movers::All || (weights >= MANY_WEIGHTS && !problem.x.is_dense()) {
             1
         } else {
