@@ -105,7 +105,7 @@ def main() -> None:
         f"{len(train):,} rows of tf-idf with {X.shape[1]:,} words and {Y.shape[1]:,} labels, and {len(test):,} rows "
         "held out. A fit runs from the text file to a saved model, and a ranking from that file to a text file. svrg "
         "takes the squared hinge at C = 1, and proves 1e-6 for every label. omikuji has its defaults, but for one tree "
-        "in place of three, and predicts through its Python package, which adds some microseconds a row."
+        "in place of three, and predicts a row at a time through its Python package. Its own command was not timed."
     )
     report.publish("labels", "Many labels", about, report.markdown(header, 1, rows), options)
 
