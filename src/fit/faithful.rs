@@ -17,22 +17,23 @@ const THINNING: usize = 32;
 pub(super) type Outputs = [(Vec<f64>, f64)];
 
 /// The absolute gap of the model in the data's own units. The shifts of the columns come back in its intercepts, which
-/// keep fewer digits of a margin the further those shifts take them.
-pub(super) fn gap_after_shifts(
+/// keep fewer digits of a margin the further those shifts take them. `alone` gives the problem of these outputs only.
+pub(super) fn gap_after_shifts<'a>(
     workspace: &Workspace,
-    cx: &Context,
+    (cx, alone): (&Context, &dyn Fn() -> Context<'a>),
     (point, outputs): (&[f64], &Outputs),
     (objective, gap): (f64, f64),
 ) -> f64 {
     if !workspace.units.is_shifted() {
         return gap;
     }
-    let fitted = &point[cx.problem.weight_count()..];
+    let fitted = &point[point.len() - outputs.len()..];
     let grown = outputs.iter().zip(fitted).map(|((_, intercept), fitted)| (intercept - fitted).powi(2));
     let bound = Doubt::of_margins(cx, &[], f64::EPSILON * grown.sum::<f64>().sqrt()).widen(gap);
     if bound <= workspace.settings.tol * objective || bound <= 1.1 * gap {
         return bound;
     }
+    let cx = &alone();
     let (passes, mut margins) = (Passes::new(cx), zeros(cx.problem.x.rows() * cx.problem.outputs));
     let [before, after] = [point, &workspace.enter(outputs.iter().cloned())].map(|point| {
         passes.margins(cx, point, &mut margins);

@@ -1,6 +1,6 @@
 //! One task fitted at a list of penalties, each fit starting where the last ended. A single fit is a list of one.
 
-use std::cell::Cell;
+use std::cell::{Cell, LazyCell};
 use std::ops::ControlFlow;
 use std::time::Instant;
 
@@ -258,26 +258,22 @@ impl<'w> Walk<'w> {
                 return Err(Error::Input("the objective overflows at the starting point: scale the data down".into()));
             }
             // One output's own targets take long to pick, and are read only to explain or to widen its gap.
-            let is_plain =
-                ending.status == Status::Converged && !self.workspace.is_rounded && !self.workspace.units.is_shifted();
-            let is_apart = each < cx.problem.outputs && !is_plain;
-            let targets: Vec<_> = cx
-                .problem
-                .targets
-                .iter()
-                .skip(at)
-                .step_by(cx.problem.outputs)
-                .take_while(|_| is_apart)
-                .copied()
-                .collect();
-            let cx = &Context { problem: if is_apart { cx.problem.alone(&targets) } else { cx.problem }, ..*cx };
-            let (workspace, mut note) = (self.workspace, shortfall::explain(self.workspace, cx, &ending, &point));
+            let targets =
+                LazyCell::new(|| Vec::from_iter(cx.problem.targets[at..].iter().step_by(cx.problem.outputs).copied()));
+            let alone =
+                || if each < cx.problem.outputs { Context { problem: cx.problem.alone(&targets), ..*cx } } else { *cx };
+            let (workspace, is_short) = (self.workspace, ending.status != Status::Converged);
+            let mut note = is_short.then(|| shortfall::explain(workspace, &alone(), &ending, &point)).flatten();
             let found = workspace.leave(point.clone(), self.task.function.couples_outputs());
             let (objective, tol, mut needs_decimals) = (ending.objective, workspace.settings.tol, false);
             if ending.gap > 0.0 {
                 let of_decimals = faithful::cost_of_rounded_decimals(workspace, cx, &found, objective);
-                let gap =
-                    faithful::gap_after_shifts(workspace, cx, (&point, &found), (objective, ending.gap * objective));
+                let gap = faithful::gap_after_shifts(
+                    workspace,
+                    (cx, &alone),
+                    (&point, &found),
+                    (objective, ending.gap * objective),
+                );
                 ending.gap = ((gap + of_decimals) / objective).clamp(ending.gap, 1.0);
                 if ending.status == Status::Converged && self.goal.is_none() && ending.gap > tol.max(LEAST_GAP) {
                     (ending.status, note) =

@@ -169,7 +169,14 @@ impl LossFunction for Piecewise {
 
     fn gaps(&self, isa: Isa, margins: &[f64], targets: &[f64], duals: &[f64], out: &mut [f64]) {
         let (own, rows) = (*self, out.iter_mut().zip(duals).zip(margins.iter().zip(targets)));
-        isa.run(|| rows.for_each(|((out, &theta), (&z, &y))| *out = own.gap(z, y, theta)));
+        isa.run(
+            #[inline(always)]
+            || {
+                for ((out, &theta), (&z, &y)) in rows {
+                    *out = own.gap(z, y, theta);
+                }
+            },
+        );
     }
 
     fn dual_steps(&self, isa: Isa, margins: &[f64], targets: &[f64], couplings: &[f64], duals: &mut [f64]) {

@@ -3,7 +3,7 @@
 use super::setup::windows;
 use super::{Batches, sizing};
 use crate::error::Result;
-use crate::objective::Context;
+use crate::objective::{Bend, Context};
 use crate::solvers::glance::Glance;
 use crate::solvers::method::Method;
 use crate::solvers::offer::{Offer, Resumes};
@@ -17,6 +17,8 @@ const AROUND: (f64, f64) = (3.5, 3e7);
 const SCALE: (f64, f64) = (0.75, 1.0);
 /// Under a kink most rows settle, and this engine steps on them all the same.
 const OF_KINKS: f64 = 3.0;
+/// Under a log link each dual step is a search of its own, with no help from the vector lanes.
+const OF_EXPONENTIALS: f64 = 1.5;
 
 /// Whether single precision can reach the target. Its rounding moves a margin by about 1e-6, which a kink of the loss
 /// passes on to the gap, and one of the penalty magnifies.
@@ -41,8 +43,12 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     }
     let glance = Glance::new(cx);
     let sweeps = sizing::sweeps(cx, sizing::UNEVEN * sizing::usual_curvature(cx) * glance.uncommon_square);
-    let scale =
-        if glance.ones == 1.0 { SCALE.0 } else { SCALE.1 } * if cx.problem.loss.has_kink() { OF_KINKS } else { 1.0 };
+    let of_loss = match cx.problem.loss.bend() {
+        Bend::Kinked => OF_KINKS,
+        Bend::Unbounded => OF_EXPONENTIALS,
+        _ => 1.0,
+    };
+    let scale = of_loss * if glance.ones == 1.0 { SCALE.0 } else { SCALE.1 };
     let sweep = scale * costs.rows * sizing::row_cost(costs, glance.uncommon.powi(2));
     // From a disk, the wait for the rows hides their packing.
     let packings = if windows(cx, size_of::<f32>()) > 1 && !survey.is_past_memory() { sweeps } else { 1.0 };

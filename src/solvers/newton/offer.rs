@@ -15,6 +15,8 @@ use crate::solvers::survey::Survey;
 const ITERATIVE_PASSES: f64 = 7.0;
 /// A factorisation that costs more passes than this is what a fit spends its time on.
 const DEAR_FACTOR: f64 = 30.0;
+/// With so many rows for each unknown, a sample gives so good a start and sketch that this share of the passes will do.
+const TALL: (f64, f64) = (500.0, 0.6);
 /// An SVRG loop pays where a sketch costs over this many passes, and has under this share of the rows.
 const DEAR_SKETCH: (f64, f64) = (3.0, 0.25);
 /// Under a shared sketch it pays from this many rows, and so many for each column.
@@ -55,7 +57,8 @@ pub(crate) fn work_of_whole(survey: &Survey) -> Option<f64> {
     // Under a penalty with kinks, every step factors its support anew.
     let factor = costs.factorisation(problem.point_len()) / costs.pass();
     let on_faces = if problem.penalty.is_smooth() || factor < DEAR_FACTOR { 0.0 } else { 2.0 * passes * factor };
-    let passes = passes + sketches * costs.hessian_in_passes(costs.outputs) + on_faces;
+    let share = if costs.rows >= TALL.0 * problem.point_len() as f64 { TALL.1 } else { 1.0 };
+    let passes = share * passes + sketches * costs.hessian_in_passes(costs.outputs) + on_faces;
     (problem.point_len() <= LARGEST_ORDER && !survey.is_joined()).then(|| passes * costs.reduced_pass())
 }
 
