@@ -47,7 +47,7 @@ impl RowKernel for Dots<'_> {
             for (row, out) in rows.zip(self.out) {
                 // SAFETY: `short_rows` vouches for the entries past the row, and `weights` is
                 // readable at every index of the matrix.
-                *out = unsafe { short_dot::<V, I, T>(row, weights) };
+                *out = unsafe { short_dot::<V::Four, I, T>(row, weights) };
             }
             return;
         }

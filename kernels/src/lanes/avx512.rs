@@ -40,12 +40,6 @@ impl Lanes for Avx512 {
     }
 
     #[inline(always)]
-    unsafe fn gather(from: *const f64, indices: *const u32) -> Self {
-        // The indices are widened because the 32-bit gather would read them as signed.
-        Self(unsafe { _mm512_i64gather_pd::<8>(_mm512_cvtepu32_epi64(_mm256_loadu_si256(indices.cast())), from) })
-    }
-
-    #[inline(always)]
     fn add(self, other: Self) -> Self {
         Self(unsafe { _mm512_add_pd(self.0, other.0) })
     }

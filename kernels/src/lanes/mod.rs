@@ -51,16 +51,6 @@ pub(crate) trait Lanes: Copy {
     /// Moves each lane's exponent field into its lowest bits.
     fn exponent_to_low_bits(self) -> Self;
 
-    /// Lane `k` is `from[indices[k]]`.
-    ///
-    /// # Safety
-    /// `N` indices must be readable, and the number at each.
-    #[inline(always)]
-    unsafe fn gather(from: *const f64, indices: *const u32) -> Self {
-        // SAFETY: by the contract.
-        Self::from_fn(|lane| unsafe { *from.wrapping_add(*indices.add(lane) as usize) })
-    }
-
     /// The larger in each lane; a NaN in `self` is kept.
     #[inline(always)]
     fn at_least(self, floor: Self) -> Self {
