@@ -29,7 +29,7 @@ pub fn server(lab: &mut Lab, rows: usize) -> Result<()> {
     };
     let protocol = lab.protocol();
     (protocol.settings.intercept, protocol.settings.penalty) = (false, Penalty::Lambda { l2: 1e-4, l1: 0.0 });
-    let runs = *protocol.seeds.get_or_insert(1) * threads.len() * (BATCHES as usize + 2 * METHODS.len());
+    let runs = *protocol.seeds.get_or_insert(3) * threads.len() * (BATCHES as usize + 2 * METHODS.len());
     protocol.max_seconds.get_or_insert(SECONDS_IN_ALL / runs as f64);
 
     let batches = (0..BATCHES).map(|power| 4usize.pow(power)).filter(|&batch| batch <= rows).map(Batch::Rows).collect();
@@ -49,7 +49,7 @@ pub fn server(lab: &mut Lab, rows: usize) -> Result<()> {
     }
     let mut section =
         Section::new("weak scaling".into(), format!("Each thread has {} rows.", rows.div_ceil(SHARE_A_THREAD)));
-    let mut table = Table::new("with the defaults", ["trial", "threads", "seconds", "efficiency"]);
+    let mut table = Table::new("with the defaults", ["trial", "threads", "seconds", "efficiency in gradients a second"]);
     let mut chart = Chart::new(
         "weak scaling",
         Axis::log("threads"),
