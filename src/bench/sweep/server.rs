@@ -49,7 +49,8 @@ pub fn server(lab: &mut Lab, rows: usize) -> Result<()> {
     }
     let mut section =
         Section::new("weak scaling".into(), format!("Each thread has {} rows.", rows.div_ceil(SHARE_A_THREAD)));
-    let mut table = Table::new("with the defaults", ["trial", "threads", "seconds", "efficiency in gradients a second"]);
+    let mut table =
+        Table::new("with the defaults", ["trial", "threads", "seconds", "efficiency in gradients a second"]);
     let mut chart = Chart::new(
         "weak scaling",
         Axis::log("threads"),
