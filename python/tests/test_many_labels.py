@@ -144,3 +144,14 @@ def test_a_file_is_scored_by_the_names_of_its_labels(tmp_path):
 
     model, other = svrg.LogisticRegression(C=100).fit(opened([(1, 2), (2, 3), (1, 3)])), opened([(2, 3), (3, 4)])
     assert model.score(other, other.y) == 0.5
+
+
+@pytest.mark.parametrize("class_weight", [None, "balanced"])
+@pytest.mark.parametrize("budget", [{"max_iter": 0}, {"max_seconds": 1e-9}])
+def test_the_objective_and_the_gaps_of_unfitted_labels_are_those_of_their_scores(budget, class_weight):
+    X, Y = documents(rows=500, labels=5)
+    fit = svrg.solve(X, Y, loss="squared-hinge", class_weight=class_weight, **budget)
+    assert fit.status == "budget" and (fit.intercepts == -750).all() and (fit.gaps == 1).all()
+    has = Y.toarray()
+    weights = np.where(has, 1 / has.sum(0), 1 / (1 - has).sum(0)) if class_weight else np.ones(Y.shape)
+    assert objectives(fit, X, Y, weights).sum() == pytest.approx(fit.objective, rel=1e-9)

@@ -30,6 +30,8 @@ pub(super) struct Finished {
 
 pub(super) struct Gathering<'c> {
     pub scope: Option<Scope<'c>>,
+    /// The objective of an output that is given the score of an unfitted one.
+    cost_unfitted: Box<dyn Fn(usize) -> f64 + 'c>,
     is_joint: bool,
     pub needs_decimals: bool,
     /// The intercept of an output that has no weights yet. A class or a label must not then outrank those that have.
@@ -44,8 +46,8 @@ pub(super) struct Gathering<'c> {
 
 pub(super) type Observer<'o, 'f> = &'o mut Option<&'f mut dyn FnMut(&Progress)>;
 
-impl Gathering<'_> {
-    pub fn new(workspace: &Workspace, task: &Task, strengths: ElasticNet, runner: Runner) -> Self {
+impl<'c> Gathering<'c> {
+    pub fn new(workspace: &Workspace, task: &'c Task, strengths: ElasticNet, runner: Runner) -> Self {
         let report = Report {
             status: Status::Converged,
             loss: task.loss,
@@ -80,9 +82,10 @@ impl Gathering<'_> {
         task.fitted.iter().for_each(|&output| intercepts[output] = unfitted);
         let weights = vec![Weights::zeros(workspace.examples.x.cols()); intercepts.len()];
         let solution = Solution { coefficients: Coefficients { weights, intercepts }, report, standard_errors: None };
-        let prune = workspace.settings.prune;
+        let (prune, isa) = (workspace.settings.prune, workspace.isa);
         Self {
             scope: None,
+            cost_unfitted: Box::new(move |output| task.objective_unfitted(isa, output)),
             is_joint: task.is_joint,
             needs_decimals: false,
             unfitted,
@@ -146,9 +149,10 @@ impl Gathering<'_> {
     }
 
     pub fn add(&mut self, mut finished: Finished, observer: Observer) {
-        for (_, weights, intercept) in &mut finished.outputs {
+        for (output, weights, intercept) in &mut finished.outputs {
             if self.unfitted != 0.0 && finished.ending.gap > UNFITTED_GAP && weights.nonzeros().next().is_none() {
                 *intercept = self.unfitted;
+                (finished.ending.objective, finished.ending.gap) = ((self.cost_unfitted)(*output), 1.0);
             }
             *weights = std::mem::replace(weights, Weights::zeros(0)).pruned(self.prune);
         }

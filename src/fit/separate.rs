@@ -1,7 +1,6 @@
 //! Outputs that are problems of their own: classes against the rest, labels and targets. They go side by side.
 
 use std::ops::{ControlFlow, Range};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::gathering::{Finished, Gathering, Observer};
@@ -36,8 +35,6 @@ struct Step<'s> {
     outputs: &'s [usize],
     ended: usize,
     start: Start<'s>,
-    /// The objective of a class or a label at the point 0.
-    at_zero: &'s OnceLock<f64>,
 }
 
 impl Walk<'_> {
@@ -49,8 +46,7 @@ impl Walk<'_> {
         gathering: &mut Gathering,
         observer: Observer,
     ) -> Result<()> {
-        let (step, mut failure) =
-            (Step { walk: self, strengths, fits, outputs, ended, start, at_zero: &OnceLock::new() }, None);
+        let (step, mut failure) = (Step { walk: self, strengths, fits, outputs, ended, start }, None);
         let mut receive = |message: Message| {
             match message {
                 Message::Epoch(entry) => gathering.add_epoch(entry, &Vec::new, observer),
@@ -247,7 +243,7 @@ impl Step<'_> {
     }
 
     /// An output that the fit had no time for stays at its start. Nothing is proven of it, and its objective is
-    /// known only at 0.
+    /// known only at 0. A class or a label that has no weights gets its score and its objective when it is gathered.
     fn never_begun(&self, runner: Runner, problem: usize) -> Message {
         let Walk { workspace, task, .. } = *self.walk;
         let (output, x) = (self.outputs[problem], &workspace.examples.x);
@@ -256,11 +252,7 @@ impl Step<'_> {
             let cx = workspace.context(task, &posed, self.strengths, runner);
             Passes::new(&cx).derivatives(&cx, &vec![0.0; x.rows()], &mut vec![0.0; x.rows()])
         };
-        let objective = match self.start {
-            Some(_) => f64::NAN,
-            None if task.loss.is_classification() => *self.at_zero.get_or_init(objective),
-            None => objective(),
-        };
+        let objective = if self.start.is_some() || task.loss.is_classification() { f64::NAN } else { objective() };
         let status = if is_interrupted() { Status::Interrupted } else { Status::Budget };
         let ending = Ending { status, point: Vec::new(), objective, gap: 1.0, epochs: 0, shortfall: None };
         let (weights, intercept) = self

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use svrg_kernels::Isa;
+
 use super::checks::together;
 use super::effects::Effects;
 use super::{ClassWeight, Examples, Penalty, Settings, Targets};
@@ -29,9 +31,10 @@ pub(super) struct Task<'a> {
     pub fixed_scores: Vec<f64>,
     /// Whether the fitted outputs are one problem.
     pub is_joint: bool,
-    /// For labels, the rows that have each and their weight, and whether each label's two sides are to weigh alike.
+    /// The weight of the rows that have each class or label.
+    masses: Vec<f64>,
+    /// For labels, the rows that have each, and whether each label's two sides are to weigh alike.
     rows_of_labels: Vec<Vec<u32>>,
-    label_masses: Vec<f64>,
     pub balances_labels: bool,
     is_grouped: bool,
     pub effects: Option<Effects>,
@@ -74,7 +77,7 @@ impl<'a> Task<'a> {
             fixed_scores: vec![ABSENT_SCORE; outputs],
             is_joint,
             rows_of_labels: Vec::new(),
-            label_masses: Vec::new(),
+            masses: Vec::new(),
             balances_labels: false,
             is_grouped: settings.group_outputs,
             effects: None,
@@ -167,6 +170,7 @@ impl<'a> Task<'a> {
             _ if count > 2 => self.fitted.clone_from(&present),
             _ => {}
         }
+        self.masses = masses;
         Ok(present.len())
     }
 
@@ -204,8 +208,14 @@ impl<'a> Task<'a> {
         self.fitted
             .retain(|&label| !has_intercept || (0.0 < sums[count + label] && sums[count + label] < sums[2 * count]));
         (0..count).filter(|&label| sums[label] > 0.0).for_each(|label| self.fixed_scores[label] = -ABSENT_SCORE);
-        (self.rows_of_labels, self.label_masses) = (rows, sums[..count].to_vec());
+        (self.rows_of_labels, self.masses) = (rows, sums[..count].to_vec());
         Ok(())
+    }
+
+    /// The objective of a separate class or label that has no weights and the score of one that is not fitted.
+    pub fn objective_unfitted(&self, isa: Isa, output: usize) -> f64 {
+        let share = self.masses[output] * self.factors_of(output)[1] / self.totals.weight;
+        self.function.evaluate(isa, &[ABSENT_SCORE], &[1.0], Some(&[share]), &mut [0.0])
     }
 
     /// Whether some output's best constant margin is infinite.
@@ -284,7 +294,7 @@ impl<'a> Task<'a> {
 
     /// An output's own factors on those, for its negative rows and its positive ones.
     pub fn factors_of(&self, output: usize) -> [f64; 2] {
-        let Some(&mass) = self.label_masses.get(output).filter(|_| self.balances_labels) else { return [1.0; 2] };
+        let Some(&mass) = self.masses.get(output).filter(|_| self.balances_labels) else { return [1.0; 2] };
         let factors = class_factors(&ClassWeight::Balanced, &[(self.totals.weight - mass).max(0.0), mass]);
         factors.ok().flatten().map_or([1.0; 2], |factors| [factors[0], factors[1]])
     }
