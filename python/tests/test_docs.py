@@ -27,13 +27,11 @@ def lay_out(folder, command):
     """The samples, and small files under the names that the docs give a reader's own."""
     shutil.copytree(ROOT / "datasets", folder / "datasets")
     command("generate", "-o", "data.svm", "--rows", 300, "--cols", 30, "--density", 0.2)
-    for name in ["test.svm", "ijcnn1.svm", "newsgroups.svm"]:
+    for name in ["test.svm", "ijcnn1.svm"]:
         shutil.copy("data.svm", name)
     for name in ["part-1.svm.gz", "part-2.svm.gz"]:
         Path(name).write_bytes(gzip.compress(Path("data.svm").read_bytes()))
-    for name in ["data.csr", "big.csr"]:
-        command("convert", "data.svm", "-o", name)
-    command("train", "big.csr", "-o", "part.json")
+    command("convert", "data.svm", "-o", "data.csr")
     houses = {"id": range(6), "zip": [11, 12, 13] * 2, "rooms": [1, 2, None, 4, 2, 3], "price": [1.5, 2, 3, 4, 2, 3]}
     pd.DataFrame(houses).to_csv("houses.csv", index=False)
 

@@ -1,7 +1,9 @@
 //! A mapped file again, with a second numbering of its columns that suits the caches.
 //!
 //! A fit reads a weight for each entry. In the data's own numbering a common word's weight shares its cache line with
-//! rare ones, so the weights that matter take many times the room that they need.
+//! rare ones, so the weights that matter take many times the room that they need. In the packed one common
+//! columns lie together, and the rarest follow the row in which they first occur. They are dealt to 16 stripes, so
+//! that threads which divide the columns all get some of each kind.
 
 use std::cmp::Reverse;
 use std::fs::File;

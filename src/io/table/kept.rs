@@ -1,4 +1,7 @@
 //! The cells of a text table as its survey has split and coded them, so that the file is read only once.
+//!
+//! It is read again where the codes would take more room than they save: if its columns are mostly numbers, or
+//! memory is short, or in a conversion of more than a few of them.
 
 use std::sync::Arc;
 

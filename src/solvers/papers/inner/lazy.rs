@@ -6,7 +6,9 @@
 //!
 //! - Without L1, v = u − T·g, and only r changes u. A weighted sum Σp·x of the iterates is
 //!   a + (Σp·s)·u − (Σp·s·T)·g, where a takes back whatever is added to u too late to count.
-//! - With L1, u is v as of the last time that it was read, and catches up in closed form.
+//! - With L1, u is v as of the last time that it was read, and catches up in closed form. Against T
+//!   it moves in a straight line until it reaches 0, and then rests or moves in another. A binary search finds
+//!   the step at which it crossed.
 //!
 //! Folding s and T back into u costs d. It is done at the end of an epoch, and before s underflows.
 
