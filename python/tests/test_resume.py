@@ -59,6 +59,16 @@ def test_a_fit_in_six_turns_takes_little_more_than_in_one(flags, command, progra
     assert json.loads(command(*words, *KEPT))["passes"] == 0
 
 
+@pytest.mark.parametrize("flags", [["--threads", 2], ["--method", "sdca", "--batch", "optimal"]], ids=str)
+@pytest.mark.parametrize("turn", [6.1, 7.4, 8.7])
+def test_stops_within_sweeps_do_not_mislead_the_momentum(turn, flags, command, program):
+    words = ["train", "rows.csr", "-C", 1000, "--json", *flags]
+    whole, cut = json.loads(command(*words)), [program, *map(str, [*words, *KEPT, "--max-passes", turn])]
+    turns = [json.loads(subprocess.run(cut, capture_output=True).stdout) for _ in range(5)]
+    turns.append(json.loads(command(*words, *KEPT)))
+    assert sum(turn["passes"] for turn in turns) <= whole["passes"] + 5 * 3.5
+
+
 @pytest.mark.parametrize("request_", [signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name)
 @pytest.mark.parametrize("job", ["train", "tune", "path", "labels"])
 def test_a_job_that_is_killed_five_times_ends_as_an_unbroken_one(job, request_, command, program):

@@ -93,8 +93,9 @@ impl<'a, W: Weight> Grid<'a, W> {
         });
     }
 
-    /// Steps once on each scheduled row.
-    pub fn sweep(&mut self, cx: &Context<'a>, rules: &Rules, schedule: &Schedule) -> Tally {
+    /// Steps once on each scheduled row. If a stop cuts that short, the sums are scaled up to all of them, and there
+    /// are none before half way.
+    pub fn sweep(&mut self, cx: &Context<'a>, rules: &Rules, schedule: &Schedule) -> Option<Tally> {
         let (problem, groups, order) = (&cx.problem, self.layout.groups, &schedule.order);
         for stepper in &mut self.steppers {
             stepper.tally = Tally::default();
@@ -102,7 +103,7 @@ impl<'a, W: Weight> Grid<'a, W> {
         }
         let stretches = (self.layout.merges * order.len()).div_ceil(problem.totals.rows).max(1);
         let work = order.len() * problem.outputs * (problem.totals.nonzeros / problem.totals.rows + 8);
-        let looks = 1 + work / stretches / ENTRIES_PER_LOOK;
+        let (looks, mut done) = (1 + work / stretches / ENTRIES_PER_LOOK, 0);
         for stretch in 0..stretches {
             for look in (0..looks).take_while(|_| !cx.should_stop()) {
                 let all = share(share(0..order.len(), stretch, stretches), look, looks);
@@ -114,15 +115,17 @@ impl<'a, W: Weight> Grid<'a, W> {
                     self.alone(cx, rules, &rows, self.layout.batch)
                 }
                 cx.meter.count(all.len(), all.len());
+                done += 1;
             }
             self.merge(cx);
         }
-        let tallies = || self.steppers.iter().map(|stepper| stepper.tally);
-        Tally {
-            total: tallies().map(|tally| tally.total).sum::<f64>() / problem.totals.weight,
+        let (tallies, scale) =
+            (|| self.steppers.iter().map(|stepper| stepper.tally), (stretches * looks) as f64 / f64::from(done));
+        (scale <= 2.0).then(|| Tally {
+            total: scale * tallies().map(|tally| tally.total).sum::<f64>() / problem.totals.weight,
             violation: tallies().map(|tally| tally.violation).fold(0.0, f64::max),
-            violations: tallies().map(|tally| tally.violations).sum(),
-        }
+            violations: scale * tallies().map(|tally| tally.violations).sum::<f64>(),
+        })
     }
 
     /// Each of two copies has moved twice as far as its own steps, so their mean holds every step once.

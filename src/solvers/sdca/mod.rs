@@ -7,7 +7,8 @@
 //!
 //! - Rows come in [partly shuffled](schedule) sweeps, and a small batch sees the same weights. Its size is held to what
 //!   the rows' overlap allows, and it is halved if the dual objective ever falls.
-//! - Two threads may keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015).
+//! - Two threads may keep copies of w, made safe to add as in CoCoA+ (Ma et al. 2015). Rows are dealt to them anew in
+//!   each sweep, as a fixed division can take twenty times the sweeps.
 //! - The intercept is a constant feature whose penalty is recentred on its value after each sweep.
 //! - Rows whose θ rests at a bound, or is tiny, are set aside until the next full sweep.
 //! - Sweeps that prove slow get [momentum](momentum).
@@ -89,6 +90,8 @@ struct Sdca<'a, W> {
     dual_value: f64,
     /// Signs that the steps overshoot, since they last became more careful.
     strikes: usize,
+    /// Whether a stop came early in the last epoch. The next then completes it, about the same anchor.
+    is_cut: bool,
     epochs: u64,
     l2: f64,
 }
@@ -201,6 +204,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             stragglers: Vec::new(),
             dual_value: f64::NEG_INFINITY,
             strikes: 0,
+            is_cut: false,
             epochs: 0,
             l2: cx.problem.penalty.usual_ridge(),
         };
@@ -223,7 +227,8 @@ impl<'a, W: Weight> Sdca<'a, W> {
             self.grid.write(cx, -self.l2.recip(), image);
             self.grid.read(cx, false, 1.0, weights);
         }
-        let growth = self.momentum.adapt(cx, weights, (self.estimate / cx.target.max(1e-15)).ln());
+        let to_go = (self.estimate / cx.target.max(1e-15)).ln();
+        let growth = if self.is_cut { 1.0 } else { self.momentum.adapt(cx, weights, to_go) };
         if growth != 1.0 {
             self.centres
                 .iter_mut()
@@ -231,7 +236,9 @@ impl<'a, W: Weight> Sdca<'a, W> {
                 .for_each(|(centre, c)| *centre = c + (*centre - c) / growth);
         }
         if self.momentum.is_on() {
-            self.momentum.extrapolate(cx, weights);
+            if !self.is_cut {
+                self.momentum.extrapolate(cx, weights);
+            }
             self.grid.write(cx, 1.0, weights);
         }
     }
@@ -265,7 +272,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
     }
 
     /// Recentres the intercepts, then sweeps the scheduled rows.
-    fn sweep(&mut self, cx: &Context<'a>) -> Tally {
+    fn sweep(&mut self, cx: &Context<'a>) -> Option<Tally> {
         let moved: Vec<_> =
             self.grid.intercepts().iter().zip(&self.centres).map(|(c, centre)| c + (c - centre)).collect();
         self.centres.copy_from_slice(self.grid.intercepts());
@@ -295,7 +302,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             settling,
             straggling,
         };
-        let tally = self.grid.sweep(cx, &rules, &self.schedule);
+        let tally = self.grid.sweep(cx, &rules, &self.schedule)?;
         self.mean_violation = tally.violations
             / if settling.is_some() { self.grid.unsettled().max(1.0) } else { cx.problem.totals.rows as f64 };
         // When stiff, rows that nearly repeat one another trade their θ in many small steps, and
@@ -310,7 +317,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             self.grid.sweep_serially(cx, &rules, &self.schedule.repeated(stragglers, rounds));
         }
         self.tally = Some(tally);
-        tally
+        self.tally
     }
 
     /// Sweeps the rows that have not settled, while they are few and hold much of the gap.
@@ -325,8 +332,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
                 return;
             }
             self.schedule.only(self.grid.steppers.iter().flat_map(|stepper| &stepper.unsettled));
-            let tally = self.sweep(cx);
-            if has_bounds && tally.total <= enough {
+            if self.sweep(cx).is_none_or(|tally| has_bounds && tally.total <= enough) {
                 return;
             }
         }
@@ -362,8 +368,15 @@ impl<'a, W: Weight> Solver<'a> for Sdca<'a, W> {
         self.prepare(cx);
         self.given = None;
         self.schedule.all(cx);
-        let tally = self.sweep(cx);
-        self.momentum.note(tally.violations);
+        let Some(tally) = self.sweep(cx) else {
+            self.is_cut = true;
+            self.publish(cx);
+            return Ok(Advance::Moved);
+        };
+        // The steps of a sweep that completes another would pass for a sudden gain.
+        if !std::mem::take(&mut self.is_cut) {
+            self.momentum.note(tally.violations);
+        }
         self.sweep_unsettled(cx, tally);
         self.publish(cx);
         self.epochs += 1;

@@ -6,6 +6,7 @@ use svrg_kernels::soft_threshold;
 
 use super::Sdca;
 use super::momentum::Momentum;
+use super::steps::Tally;
 use super::weight::Weight;
 use crate::objective::{Context, Need, loss_gap};
 use crate::runtime::zeros;
@@ -33,16 +34,20 @@ impl<'a, W: Weight> Sdca<'a, W> {
     }
 
     pub(super) fn pack_gears(&self) -> Vec<f64> {
-        [&[self.estimate, self.epochs as f64, self.mean_violation], &self.centres[..], &self.momentum.pack()].concat()
+        let Tally { total, violation, violations } = self.tally.unwrap_or_default();
+        let numbers = [self.estimate, self.epochs as f64, self.mean_violation, self.is_cut.into()];
+        [&numbers[..], &[total, violation, violations], &self.centres, &self.momentum.pack()].concat()
     }
 
     /// Goes on from the θ in `here` just as the engine would have that packed these.
     fn unpack_gears(&mut self, cx: &Context, gears: &[f64]) -> Option<()> {
-        let (&[estimate, epochs, mean_violation], rest) = gears.split_first_chunk()?;
+        let (&[estimate, epochs, mean_violation, is_cut, total, violation, violations], rest) =
+            gears.split_first_chunk()?;
         let (centres, momentum) = rest.split_at_checked(self.centres.len()).filter(|_| estimate.is_finite())?;
         self.momentum.unpack(momentum)?;
         (self.estimate, self.epochs, self.mean_violation, self.centres) =
             (estimate, epochs as u64, mean_violation, centres.to_vec());
+        (self.is_cut, self.tally) = (is_cut == 1.0, Some(Tally { total, violation, violations }));
         let (duals, given, ridge) = (&self.duals, &self.here.derivatives, self.ridge());
         cx.team.map(cx.team.shares(given.len()), |slots| slots.for_each(|slot| duals.set(slot, given[slot])));
         let (image, count) = (&self.here.loss_gradient, cx.problem.weight_count());
