@@ -60,6 +60,32 @@ def test_each_label_has_a_true_gap(loss, variant):
         assert alone.objective * (1 - alone.gap) <= found[label]
 
 
+def embeddings(spread):
+    """Twenty classes on dense rows, whose centres lie so far apart."""
+    random = np.random.default_rng(0)
+    y = random.integers(0, 20, 3000)
+    return (random.normal(size=(3000, 64)) + spread * random.normal(size=(20, 64))[y]).astype(np.float32) / 8, y
+
+
+@pytest.mark.parametrize("loss", ["squared-hinge", "hinge"])
+@pytest.mark.parametrize("variant", ["plain", "weights", "shifted", "columns"])
+def test_dense_classes_that_lie_apart_are_fitted_on_their_own_rows(loss, variant):
+    X, y = embeddings(spread=1.5)
+    X = {"shifted": X + np.float32(3) * (np.arange(64) == 0), "columns": np.asfortranarray(X)}.get(variant, X)
+    given, Y = np.arange(3000) % 4 / 2 if variant == "weights" else None, sp.csr_matrix(np.eye(20)[y])
+    fit = svrg.solve(X, y, loss=loss, sample_weight=given)
+    assert (fit.status, fit.method, fit.batch_size) == ("converged", "sdca", 1) and fit.passes < 8 * 20
+    found = objectives(fit, X.astype(float), Y, np.ones(Y.shape) * (1 if given is None else given[:, None]))
+    assert found.sum() == pytest.approx(fit.objective, rel=1e-9)
+    alone = svrg.solve(X, y == 7, loss=loss, sample_weight=given, tol=1e-9)
+    assert found[7] * (1 - fit.gaps[7]) <= alone.objective <= found[7] * (1 + 1e-9)
+
+
+def test_dense_classes_that_overlap_are_left_to_other_engines():
+    fit = svrg.solve(*embeddings(spread=0.2), loss="squared-hinge", C=100)
+    assert fit.status == "converged" and fit.method != "sdca" and fit.passes < 12 * 20
+
+
 def test_threads_change_no_bit_and_a_label_takes_few_passes():
     X, Y = documents()
     one, three = (svrg.solve(X, Y, loss="squared-hinge", n_jobs=threads) for threads in (1, 3))

@@ -84,7 +84,7 @@ impl Step<'_> {
             .map(|col| workspace.units.shift(col).powi(2) / workspace.units.scale(col).powi(2))
             .sum::<f64>()
             .sqrt();
-        let Some(shared) = Shared::new(&cx, task.loss == Loss::SquaredHinge, task.row_weights(), shift) else {
+        let Some(mut shared) = Shared::new(&cx, task.loss == Loss::SquaredHinge, task.row_weights(), shift) else {
             return Ok(false);
         };
         let (count, threads, each) = (self.outputs.len(), runner.team.threads(), shared.bytes_a_thread());
@@ -99,6 +99,11 @@ impl Step<'_> {
             });
             Label { problem, positives: positives[output].clone(), factors: task.factors_of(output), start }
         };
+        let mut by_size = Vec::from_iter(0..count);
+        let typical = *by_size.select_nth_unstable_by_key(count / 2, |&at| (positives[self.outputs[at]].len(), at)).1;
+        if !shared.bears_out(Label { start: None, ..label(typical) }, &|| is_interrupted() || runner.meter.is_late()) {
+            return Ok(false);
+        }
         let is_spent =
             |at: &Epoch| at.passes >= settings.max_passes || settings.max_epochs.is_some_and(|most| at.epoch >= most);
         let work = |job: Job<Message>| {

@@ -1,8 +1,9 @@
-//! Dual coordinate ascent on a compact copy of one label's set of rows.
+//! Dual coordinate ascent on one label's set of rows: on a compact copy of sparse ones, and on dense ones where they lie.
 //!
 //! The intercept is a constant feature whose penalty is recentred after each sweep, so that it ends unpenalised.
 
 use rand::Rng;
+use svrg_kernels::Rows;
 
 use super::{Fit, Member, Shared};
 use crate::runtime::zeros;
@@ -20,11 +21,11 @@ const OF_TARGET: f64 = 0.5;
 const BEYOND: f64 = 0.3;
 const SWEEPS_BETWEEN_LEAPS: usize = 4;
 const SWEEPS_BETWEEN_FULL: usize = 61;
-const STEPS_BETWEEN_ASKING: u64 = 1 << 16;
+const STEPS_BETWEEN_ASKING: u64 = 1 << 13;
 
 #[derive(Clone, Copy)]
 struct Row {
-    /// Where its entries lie, and its place among the members.
+    /// Where its entries lie in the copy, or else its row, and its place among the members.
     first: usize,
     len: u32,
     member: u32,
@@ -55,21 +56,78 @@ struct Course {
     height: f64,
 }
 
-pub(super) struct Ascent<'s> {
-    shared: &'s Shared<'s>,
+/// The entries of a set's rows, with the columns numbered anew.
+#[derive(Default)]
+struct Entries {
     /// Each column's place in the copy, from 1, and the column at each place.
     places: Vec<u32>,
     columns: Vec<u32>,
-    rows: Vec<Row>,
     entries: Vec<u32>,
     values: Vec<f64>,
+}
+
+impl Entries {
+    fn clear(&mut self, Shared { x, .. }: &Shared) {
+        self.columns.drain(..).for_each(|col| self.places[col as usize] = 0);
+        self.columns.extend(0..if x.is_dense() { x.cols() as u32 } else { 0 });
+        self.entries.clear();
+        self.values.clear();
+    }
+
+    /// Returns where the row lies, its entries there, and its square.
+    fn add(&mut self, Shared { x, isa, .. }: &Shared, row: usize) -> (usize, u32, f64) {
+        let (first, mut square) = (self.entries.len(), [0.0]);
+        if x.is_dense() {
+            isa.square_norms(x, Rows::range(row..row + 1), None, &mut square);
+            return (row, 0, square[0]);
+        }
+        x.each_entry(row, |col, value| {
+            if self.places[col] == 0 {
+                self.columns.push(col as u32);
+                self.places[col] = self.columns.len() as u32;
+            }
+            self.entries.push(self.places[col] - 1);
+            self.values.push(value);
+            square[0] += value * value;
+        });
+        (first, (self.entries.len() - first) as u32, square[0])
+    }
+
+    /// The weights are a power of 2 in number, so a mask spares a check of each index.
+    #[inline(always)]
+    fn of(&self, row: &Row, mask: usize) -> impl Iterator<Item = (usize, &f64)> {
+        let span = row.first..row.first + row.len as usize;
+        self.entries[span.clone()].iter().map(move |&at| at as usize & mask).zip(&self.values[span])
+    }
+
+    #[inline(always)]
+    fn dot(&self, Shared { x, isa, .. }: &Shared, row: &Row, weights: &[f64]) -> f64 {
+        if x.is_dense() {
+            return isa.dot(x, row.first, weights);
+        }
+        self.of(row, weights.len() - 1).map(|(at, value)| weights[at] * value).sum()
+    }
+
+    #[inline(always)]
+    fn axpy(&self, Shared { x, isa, .. }: &Shared, row: &Row, factor: f64, weights: &mut [f64]) {
+        if x.is_dense() {
+            return isa.axpy(x, row.first, factor, weights);
+        }
+        self.of(row, weights.len() - 1).for_each(|(at, value)| weights[at] += factor * value);
+    }
+}
+
+pub(super) struct Ascent<'s> {
+    shared: &'s Shared<'s>,
+    rows: Vec<Row>,
+    copy: Entries,
     weights: Vec<f64>,
 }
 
 impl<'s> Ascent<'s> {
     pub fn new(shared: &'s Shared<'s>) -> Self {
-        let (columns, rows, entries, values, weights) = Default::default();
-        Self { shared, places: zeros(shared.x.cols()), columns, rows, entries, values, weights }
+        let copy = Entries { places: zeros(shared.x.cols()), ..Default::default() };
+        Self { shared, rows: Vec::new(), copy, weights: Vec::new() }
     }
 
     fn constant(&self) -> f64 {
@@ -79,24 +137,13 @@ impl<'s> Ascent<'s> {
     fn copy(&mut self, fit: &Fit) {
         let (shared, constant) = (self.shared, self.constant());
         self.rows.clear();
-        self.entries.clear();
-        self.values.clear();
-        self.columns.clear();
+        self.copy.clear(shared);
         for (member, own) in (0..).zip(&fit.members) {
-            let (first, mut square) = (self.entries.len(), constant);
-            shared.x.each_entry(own.row as usize, |col, value| {
-                if self.places[col] == 0 {
-                    self.columns.push(col as u32);
-                    self.places[col] = self.columns.len() as u32;
-                }
-                self.entries.push(self.places[col] - 1);
-                self.values.push(value);
-                square += value * value;
-            });
+            let (first, len, square) = self.copy.add(shared, own.row as usize);
             let (cost, sign) =
                 (shared.cost_of(&fit.label, own.row, own.is_positive), 2.0 * f64::from(own.is_positive) - 1.0);
-            let (bend, len) = (if shared.is_squared { 0.5 / cost } else { 0.0 }, (self.entries.len() - first) as u32);
-            let reach = (square + bend).recip().min(f64::MAX);
+            let bend = if shared.is_squared { 0.5 / cost } else { 0.0 };
+            let reach = (constant + square + bend).recip().min(f64::MAX);
             self.rows.push(Row {
                 first,
                 len,
@@ -110,19 +157,15 @@ impl<'s> Ascent<'s> {
                 ahead: own.dual,
             });
         }
-        self.columns.iter().for_each(|&col| self.places[col as usize] = 0);
         self.sum_weights(self.rows.len());
     }
 
     /// From the dual variables, so that a column whose rows have all come to rest is exactly 0.
     fn sum_weights(&mut self, live: usize) {
         self.weights.clear();
-        self.weights.resize(self.columns.len().next_power_of_two(), 0.0);
+        self.weights.resize(self.copy.columns.len().next_power_of_two(), 0.0);
         for row in self.rows[..live].iter().filter(|row| row.dual > 0.0) {
-            let span = row.first..row.first + row.len as usize;
-            for (&at, value) in self.entries[span.clone()].iter().zip(&self.values[span]) {
-                self.weights[at as usize] += row.sign * row.dual * value;
-            }
+            self.copy.axpy(self.shared, row, row.sign * row.dual, &mut self.weights);
         }
     }
 
@@ -154,7 +197,7 @@ impl<'s> Ascent<'s> {
         }
         self.sum_weights(course.live);
         let weighed =
-            self.columns.iter().copied().zip(self.weights.iter().copied()).filter(|&(_, weight)| weight != 0.0);
+            self.copy.columns.iter().copied().zip(self.weights.iter().copied()).filter(|&(_, weight)| weight != 0.0);
         fit.point.weights = weighed.collect();
         // In the order that they had, as rows that lie in order are copied faster.
         let mut duals = vec![None; fit.members.len()];
@@ -195,9 +238,7 @@ impl<'s> Ascent<'s> {
         while at < live {
             rows.swap(at, at + ((u64::from(fit.random.random::<u32>()) * (live - at) as u64) >> 32) as usize);
             let row = &mut rows[at];
-            let span = row.first..row.first + row.len as usize;
-            let entries = self.entries[span.clone()].iter().zip(&self.values[span]);
-            let product: f64 = entries.clone().map(|(&at, value)| weights[at as usize & mask] * value).sum();
+            let product = self.copy.dot(self.shared, row, weights);
             let slack = 1.0 - row.sign * (product + intercept);
             if row.dual == 0.0 && slack + margin <= 0.0 {
                 let is_clear = slack < -CLEAR && row.sign < 0.0;
@@ -216,7 +257,7 @@ impl<'s> Ascent<'s> {
             let wanted = (row.dual + slope * row.reach).max(0.0);
             let dual = if IS_SQUARED { wanted } else { wanted.min(row.cost) };
             let change = row.sign * (dual - std::mem::replace(&mut row.dual, dual));
-            entries.for_each(|(&at, value)| weights[at as usize & mask] += change * value);
+            self.copy.axpy(self.shared, row, change, weights);
             unrest = if change != 0.0 && slope.abs() > unrest { slope.abs() } else { unrest };
             (intercept, imbalance, at) = (intercept + constant * change, imbalance + change, at + 1);
         }

@@ -11,6 +11,8 @@ mod ascent;
 mod proof;
 mod scan;
 
+use std::cell::Cell;
+
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{Isa, Matrix};
@@ -19,6 +21,7 @@ use self::ascent::Ascent;
 use self::proof::{Proof, Prover};
 use self::scan::{Finds, LANES, Packed, Scan};
 use crate::objective::Context;
+use crate::solvers::costs::Costs;
 use crate::solvers::driver::{Epoch, Status};
 
 /// The random rows of a first set. A scan adds at most the second figure, and the third for each row that stays.
@@ -31,6 +34,12 @@ const MOST_STEPS: (f64, f64) = (1000.0, 4e6);
 /// than the last figure, bundles of outputs that read every row are faster.
 const USUAL_SET: (f64, f64) = (2000.0, 15.0);
 const MOST_SHARE: f64 = 0.08;
+/// No formula foretells the sets of dense rows, so a typical label is tried, if the columns and the labels are so many.
+const LEAST_FOR_TRIAL: (usize, usize) = (64, 8);
+/// Its set may hold this share of the rows, and its steps cost what Newton's method would. The other labels are given up
+/// at the second figure times that.
+const TRIAL_SHARE: f64 = 0.15;
+const OF_NEWTON: f64 = 4.0;
 /// A tighter gap would be lost in the rounding that a proof allows for.
 const LEAST_TARGET: f64 = 1e-9;
 /// So would any, if the columns were shifted by more than this many times the longest row.
@@ -49,6 +58,9 @@ pub(crate) struct Shared<'a> {
     target: f64,
     seed: u64,
     shift: f64,
+    /// A label is given up once more rows stay in its set, or it has taken more steps.
+    most_members: f64,
+    most_steps: f64,
     packed: Packed,
 }
 
@@ -101,14 +113,31 @@ struct Fit {
     random: Pcg64Mcg,
 }
 
+/// The steps on single dense rows that cost as much as one label's fit by Newton's method.
+fn steps_worth_newton(costs: &Costs) -> f64 {
+    /// Its passes and its sketches.
+    const NEWTON: (f64, f64) = (11.0, 4.0);
+    /// What a step costs in rows of a pass, and beyond that.
+    const STEP: (f64, f64) = (2.0, 100.0);
+    (NEWTON.0 + NEWTON.1 * costs.hessian_in_passes(1)) * costs.pass() / (STEP.0 * costs.row + STEP.1)
+}
+
 impl<'a> Shared<'a> {
-    /// Whether the engine is likely to be the fastest for outputs with so many positive rows each. The context holds one.
+    /// Whether the engine may be the fastest for outputs with so many positive rows each. The context holds one.
     pub fn suits(cx: &Context, positives: &[usize]) -> bool {
         let (problem, rows) = (&cx.problem, cx.problem.x.rows() as f64);
         let can = problem.penalty.plain_ridge().is_some_and(|ridge| ridge > 0.0)
-            && !problem.x.is_dense()
             && cx.cluster.is_none()
             && cx.target >= LEAST_TARGET;
+        if problem.x.is_dense() {
+            let is_rare = 2.0 * positives.iter().sum::<usize>() as f64 <= TRIAL_SHARE * rows * positives.len() as f64;
+            let has_room = TRIAL_SHARE * rows >= FIRST_ROWS as f64;
+            return can
+                && is_rare
+                && has_room
+                && problem.x.cols() >= LEAST_FOR_TRIAL.0
+                && positives.len() >= LEAST_FOR_TRIAL.1;
+        }
         let share = |&count: &usize| ((USUAL_SET.0 + USUAL_SET.1 * count as f64) / rows).min(1.0);
         can && positives.iter().map(share).sum::<f64>() <= MOST_SHARE * positives.len() as f64
     }
@@ -128,8 +157,27 @@ impl<'a> Shared<'a> {
             target: cx.target,
             seed: cx.seed,
             shift,
-            packed: Packed::new(cx.team, &problem.x, weights).filter(|packed| shift <= MOST_SHIFT * packed.largest)?,
+            most_members: f64::INFINITY,
+            most_steps: match problem.x.is_dense() {
+                true => OF_NEWTON * steps_worth_newton(&Costs::new(cx)),
+                false => MOST_STEPS.0 * problem.x.rows() as f64 + MOST_STEPS.1,
+            },
+            packed: Packed::new(&cx.by_rows(), weights).filter(|packed| shift <= MOST_SHIFT * packed.largest)?,
         })
+    }
+
+    /// Whether a typical label bears that out, where it takes a trial.
+    pub fn bears_out(&mut self, typical: Label, should_stop: &dyn Fn() -> bool) -> bool {
+        if !self.x.is_dense() {
+            return true;
+        }
+        let (usual, label, mut holds) = (self.most_steps, Cell::new(Some(typical)), false);
+        (self.most_members, self.most_steps) = (TRIAL_SHARE * self.x.rows() as f64, usual / OF_NEWTON);
+        self.fit_each((&|| label.take(), 1), &|_| false, should_stop, &mut |_, outcome, _| {
+            holds = !matches!(outcome, Outcome::GivenUp);
+        });
+        (self.most_members, self.most_steps) = (f64::INFINITY, usual);
+        holds
     }
 
     /// What a thread needs, as long as its labels' sets are small.
@@ -142,7 +190,7 @@ impl<'a> Shared<'a> {
     }
 
     fn is_slow(&self, steps: u64) -> bool {
-        steps as f64 > MOST_STEPS.0 * self.x.rows() as f64 + MOST_STEPS.1
+        steps as f64 > self.most_steps
     }
 
     fn loss(&self, slack: f64) -> f64 {
@@ -244,6 +292,7 @@ impl Fit {
         self.estimate = ((self.error + outside) / (self.objective + outside)).min(1.0);
         let mut epoch = Epoch { estimated_error: Some(self.estimate), ..self.epoch(shared) };
         let (is_last, is_given) = (is_spent(&epoch), self.label.start.take().is_some());
+        let is_crowded = self.members.len() as f64 > shared.most_members;
         self.members.extend(finds.rows.iter().map(|&(row, _)| Member { row, is_positive: false, dual: 0.0 }));
         if is_given {
             prover.guess_duals(self);
@@ -259,7 +308,8 @@ impl Fit {
                 Some(Outcome::Ended(Status::Converged, std::mem::take(&mut self.point)))
             }
             Some(_) if is_last => Some(Outcome::Ended(Status::Budget, std::mem::take(&mut self.point))),
-            _ => (is_last || epoch.epoch >= MOST_ROUNDS || shared.is_slow(self.steps)).then_some(Outcome::GivenUp),
+            _ => (is_last || is_crowded || epoch.epoch >= MOST_ROUNDS || shared.is_slow(self.steps))
+                .then_some(Outcome::GivenUp),
         }
     }
 }

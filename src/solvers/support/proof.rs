@@ -3,6 +3,8 @@
 //! It takes nothing from the ascent but the point and α. Any α within its bounds, with Σ αᵢyᵢ = 0 if there is an
 //! intercept, gives the lower bound D = Σ αᵢ − Σ αᵢ²/(4Cᵢ) − ‖Σ αᵢyᵢxᵢ‖²/2, whose second sum the plain hinge has not.
 
+use svrg_kernels::Rows;
+
 use super::{Fit, Member, Shared};
 use crate::objective::LEAST_GAP;
 use crate::runtime::zeros;
@@ -34,12 +36,9 @@ impl<'s> Prover<'s> {
 
     fn slacks(&mut self, Fit { point, members, .. }: &Fit) -> Vec<f64> {
         point.weights.iter().for_each(|&(col, weight)| self.dense[col as usize] = weight);
-        let slack = |member: &Member| {
-            let mut margin = point.intercept;
-            self.shared.x.each_entry(member.row as usize, |col, value| margin += self.dense[col] * value);
-            1.0 - sign(member) * margin
-        };
-        let slacks = members.iter().map(slack).collect();
+        let (rows, mut slacks) = (Vec::from_iter(members.iter().map(|member| member.row)), vec![0.0; members.len()]);
+        self.shared.isa.dots(&self.shared.x, Rows::list(&rows), &self.dense, 1, &mut slacks);
+        slacks.iter_mut().zip(members).for_each(|(out, member)| *out = 1.0 - sign(member) * (*out + point.intercept));
         point.weights.iter().for_each(|&(col, _)| self.dense[col as usize] = 0.0);
         slacks
     }
@@ -48,13 +47,16 @@ impl<'s> Prover<'s> {
     fn dual_sums(&mut self, members: &[Member], costs: &[f64]) -> (f64, f64) {
         let (x, mut sum, mut square) = (&self.shared.x, 0.0, 0.0);
         let held = || members.iter().zip(costs).filter(|(member, _)| member.dual > 0.0);
+        let (rows, factors): (Vec<_>, Vec<_>) =
+            held().map(|(member, _)| (member.row, sign(member) * member.dual)).unzip();
+        self.shared.isa.axpys(x, Rows::list(&rows), &factors, 1, &mut self.dense);
         for (member, cost) in held() {
-            x.each_entry(member.row as usize, |col, value| self.dense[col] += sign(member) * member.dual * value);
             sum += member.dual;
             square += if self.shared.is_squared { 0.5 * member.dual * member.dual / cost } else { 0.0 };
         }
-        for (member, _) in held() {
-            x.each_entry(member.row as usize, |col, _| square += std::mem::take(&mut self.dense[col]).powi(2));
+        // One dense row has every column.
+        for &row in rows.iter().take(if x.is_dense() { 1 } else { rows.len() }) {
+            x.each_entry(row as usize, |col, _| square += std::mem::take(&mut self.dense[col]).powi(2));
         }
         (sum, square)
     }

@@ -3,22 +3,18 @@
 //! It proves only that the rows which it leaves out have no slack. For that it lowers the bar by all that rounding can
 //! have taken from a margin.
 
-use svrg_kernels::{Matrix, Values};
+use svrg_kernels::{BUNDLE, Bundle, Rows, Values};
 
 use super::{Fit, Shared};
-use crate::runtime::{Team, even_parts, fits_in_memory, zeros};
+use crate::objective::Context;
+use crate::runtime::{even_parts, fits_in_memory, zeros};
 
-pub(super) const LANES: usize = 16;
+pub(super) const LANES: usize = BUNDLE;
 /// Rows of one length are read so many abreast, so that their loads overlap and no branch is missed.
 const ABREAST: usize = 4;
 /// A longer row could overflow single precision.
 const LONGEST: f64 = 1e15;
 const NO_ROW: u32 = u32::MAX;
-
-/// One column's weights for all labels, in a cache line.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-struct Line([f32; LANES]);
 
 /// Some gangs of rows, each with its length. A row that is shorter ends in a column that no label weighs.
 #[derive(Default)]
@@ -29,7 +25,7 @@ struct Gangs {
     values: Vec<[f32; ABREAST]>,
 }
 
-/// The rows of any weight, by rising length.
+/// The rows of any weight, by rising length. Dense rows are read where they lie, and have no parts.
 pub(super) struct Packed {
     parts: Vec<Gangs>,
     /// The most entries of a row, its greatest norm, and the mean square of the norms.
@@ -39,8 +35,11 @@ pub(super) struct Packed {
 }
 
 impl Packed {
-    pub fn new(team: &Team, x: &Matrix, weights: Option<&[f64]>) -> Option<Self> {
-        if !fits_in_memory(8 * x.nonzeros() as u128 + 16 * x.rows() as u128) {
+    pub fn new(cx: &Context, weights: Option<&[f64]>) -> Option<Self> {
+        let (team, x) = (cx.team, &cx.problem.x);
+        if x.is_dense() {
+            return Self::measured(Vec::new(), x.cols(), cx.problem.design.square_norms(cx.workers()));
+        } else if !fits_in_memory(8 * x.nonzeros() as u128 + 16 * x.rows() as u128) {
             return None;
         }
         let measure = |row: usize| {
@@ -71,9 +70,13 @@ impl Packed {
             }
             own
         });
-        let mean_square = sizes.iter().map(|size| size.1).sum::<f64>() / sizes.len() as f64;
-        let largest = sizes.iter().map(|size| size.1).fold(0.0, f64::max).sqrt();
         let longest = sizes.iter().map(|size| size.0 as usize).max().unwrap_or(0);
+        Self::measured(parts, longest, &Vec::from_iter(sizes.iter().map(|size| size.1)))
+    }
+
+    fn measured(parts: Vec<Gangs>, longest: usize, squares: &[f64]) -> Option<Self> {
+        let mean_square = squares.iter().sum::<f64>() / squares.len() as f64;
+        let largest = squares.iter().copied().fold(0.0, f64::max).sqrt();
         (mean_square > 0.0 && largest < LONGEST).then_some(Self { parts, longest, largest, mean_square })
     }
 }
@@ -100,7 +103,8 @@ impl Finds {
 
 pub(super) struct Scan<'s> {
     shared: &'s Shared<'s>,
-    lines: Vec<Line>,
+    /// Each column's weights for all labels.
+    lines: Vec<Bundle>,
     /// For each row, a bit for each label that has it in its set.
     members: Vec<u16>,
 }
@@ -123,6 +127,10 @@ impl<'s> Scan<'s> {
             let rounding = (packed.longest + 4) as f64 * 0.5 * f64::from(f32::EPSILON) * sizes;
             bars[lane] = (-1.0 - fit.point.intercept - rounding) as f32;
             found[lane] = Finds { rows: Vec::new(), is_whole: sizes < LONGEST, room };
+        }
+        let Shared { x, isa, weights, .. } = self.shared;
+        for row in (0..x.rows()).take_while(|_| x.is_dense()).filter(|&row| weights.is_none_or(|all| all[row] > 0.0)) {
+            self.note(row as u32, isa.bundle_dot(x, Rows::range(row..row + 1), &self.lines).0, &mut bars, &mut found);
         }
         for gangs in &packed.parts {
             self.shared.isa.run(
@@ -160,19 +168,20 @@ impl<'s> Scan<'s> {
             }
             first = span.end;
             for place in 0..ABREAST {
-                let mut above = 0u16;
-                for lane in 0..LANES {
-                    above |= u16::from(products[place][lane] > bars[lane]) << lane;
-                }
-                if above != 0 && rows[place] != NO_ROW {
-                    self.note(rows[place], (above, products[place]), bars, found);
-                }
+                self.note(rows[place], products[place], bars, found);
             }
         }
     }
 
     #[inline(always)]
-    fn note(&self, row: u32, (mut above, products): (u16, [f32; LANES]), bars: &mut [f32; LANES], found: &mut [Finds]) {
+    fn note(&self, row: u32, products: [f32; LANES], bars: &mut [f32; LANES], found: &mut [Finds]) {
+        let mut above = 0u16;
+        for lane in 0..LANES {
+            above |= u16::from(products[lane] > bars[lane]) << lane;
+        }
+        if above == 0 || row == NO_ROW {
+            return;
+        }
         above &= !self.members[row as usize];
         while above != 0 {
             let lane = above.trailing_zeros() as usize;
