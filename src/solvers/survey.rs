@@ -7,7 +7,7 @@ use super::method::{Batch, Method};
 use crate::design::spread;
 use crate::error::{Error, Result};
 use crate::objective::{Bend, Context, Problem};
-use crate::runtime::room_for_pages;
+use crate::runtime::{fits_in_memory, room_for_pages};
 
 /// The entries that are read to find a mean row's length, and the bounds on the rows that they come from.
 const SAMPLED_ENTRIES: f64 = 20_000.0;
@@ -24,6 +24,8 @@ const HIDDEN_RIDGE: f64 = 1e10;
 const MOST_CROWDED: f64 = 4.0;
 /// A copy by rows of this many entries stays in the cache, where its rows are drawn much faster.
 const CHEAP_COPY: usize = 1 << 17;
+/// So many fits draw rows often enough to pay for a copy of any size.
+const FITS_FOR_COPY: usize = 10;
 
 /// What is asked of the planner, beside the problem.
 #[derive(Clone, Copy, Debug)]
@@ -142,6 +144,13 @@ impl<'s> Survey<'s> {
     /// Whether the matrix is dense, and too large for a copy by rows to pay.
     pub fn is_vast_and_dense(&self) -> bool {
         self.cx.problem.x.is_dense() && self.cx.problem.totals.nonzeros > CHEAP_COPY
+    }
+
+    /// The same, for an engine that draws rows in each fit. Drawn from columns, every entry is a miss of the cache.
+    pub fn draws_from_columns(&self) -> bool {
+        let bytes = self.cx.problem.design.bytes_of_copy() as u128;
+        self.is_vast_and_dense()
+            && (self.scope.fits < FITS_FOR_COPY && bytes > 0 || self.cx.anywhere(!fits_in_memory(4 * bytes)))
     }
 
     /// The passes and the sketches of the Hessian that Newton's method takes.

@@ -84,7 +84,7 @@ pub(crate) fn whole(survey: &Survey) -> Result<Option<Offer>> {
     Ok(Some(Offer {
         serves: &[QuasiNewton, PreconditionedSvrg, Gram],
         leads: survey.is_small() && !survey.hides_ridge(),
-        reads_columns: survey.is_vast_and_dense() && !has_loop,
+        reads_columns: survey.draws_from_columns() && !has_loop,
         // Where the columns outnumber the rows, only the penalty holds most directions, and rounding hides a weak one.
         temper: temper(survey, problem.x.cols() < problem.totals.rows),
         ..Offer::new(name, (work, bytes), |cx, given| start(cx, Metric::Whole, given))
@@ -109,7 +109,7 @@ pub(crate) fn shared(survey: &Survey) -> Result<Option<Offer>> {
         let bytes = survey.bytes((VECTORS.0, VECTORS.1 + 24.0), (2.5, costs.cols));
         Offer {
             serves: &[QuasiNewton, PreconditionedSvrg],
-            reads_columns: survey.is_vast_and_dense() && !has_loop,
+            reads_columns: survey.draws_from_columns() && !has_loop,
             ..Offer::new(name, (work, bytes), |cx, given| start(cx, Metric::Shared, given))
         }
     }))
