@@ -142,11 +142,16 @@ unsafe fn short_axpy<V: Lanes, I: Index, T: Value>(row: Entries<I, T>, factor: f
     };
     let mut at = 0;
     while at + 4 < row.len {
-        (0..4).for_each(|lane| add(at + lane, factor));
+        // `for_each` may be compiled apart, without the tier's instructions, and then calls `fma` in the library.
+        for lane in 0..4 {
+            add(at + lane, factor);
+        }
         at += 4;
     }
     let masks = &MASKS[MAX_LANES - (row.len - at).min(4)..];
-    (0..4).for_each(|lane| add(at + lane, factor * masks[lane]));
+    for (lane, mask) in masks[..4].iter().enumerate() {
+        add(at + lane, factor * mask);
+    }
 }
 
 /// `R` rows share each load and store of `out`, while the `next` ones are fetched.

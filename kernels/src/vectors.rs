@@ -1,5 +1,7 @@
 //! Dense vectors.
 
+use wide::f32x8;
+
 use crate::isa::{Isa, Kernel};
 use crate::lanes::Lanes;
 
@@ -20,10 +22,8 @@ impl Isa {
     pub fn single_inner(self, a: &[f32], b: &[f32]) -> f32 {
         assert_eq!(a.len(), b.len());
         // The lanes are summed outside, as that sum would keep the compiler from vectorising the loop.
-        let sums = self.dispatch(SingleInner(a, b));
-        let quarters: [f32; 4] =
-            std::array::from_fn(|lane| sums.as_chunks::<4>().0.iter().map(|four| four[lane]).sum());
-        quarters.iter().sum()
+        let [p, q, r, s]: [f32x8; 4] = bytemuck::cast(self.dispatch(SingleInner(a, b)));
+        ((p + q) + (r + s)).reduce_add()
     }
 
     /// `out += factor · term` in single precision.

@@ -131,13 +131,16 @@ fn dual_steps(isa: Isa, margins: &[f64], targets: &[f64], couplings: &[f64], dua
         for _ in 0..MAX_STEPS {
             shifted_exps(isa, logits, k, p);
             let inverse = isa.sum(p).recip();
-            isa.run(|| {
-                for c in 0..k {
-                    p[c] *= inverse;
-                    damping[c] = (1.0 + q * p[c]).recip();
-                    steps[c] = (margins[c] + q * (old[c] - p[c]) - logits[c]) * damping[c];
-                }
-            });
+            isa.run(
+                #[inline(always)]
+                || {
+                    for c in 0..k {
+                        p[c] *= inverse;
+                        damping[c] = (1.0 + q * p[c]).recip();
+                        steps[c] = (margins[c] + q * (old[c] - p[c]) - logits[c]) * damping[c];
+                    }
+                },
+            );
             isa.add_scaled(-isa.inner(p, steps) / isa.inner(p, damping), damping, steps);
             if isa.run(|| steps.iter().fold(true, |small, step| small & (step.abs() <= SMALL_STEP))) {
                 isa.run(|| p.iter_mut().zip(steps.iter()).for_each(|(p, step)| *p += *p * step));

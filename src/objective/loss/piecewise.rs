@@ -181,7 +181,14 @@ impl LossFunction for Piecewise {
 
     fn dual_steps(&self, isa: Isa, margins: &[f64], targets: &[f64], couplings: &[f64], duals: &mut [f64]) {
         let (own, rows) = (*self, duals.iter_mut().zip(couplings).zip(margins.iter().zip(targets)));
-        isa.run(|| rows.for_each(|((theta, &q), (&z, &y))| *theta = own.step(z, y, *theta, q)));
+        isa.run(
+            #[inline(always)]
+            || {
+                for ((theta, &q), (&z, &y)) in rows {
+                    *theta = own.step(z, y, *theta, q);
+                }
+            },
+        );
     }
 
     fn confine(&self, y: f64, duals: &[f64], changes: &mut [f64]) {
