@@ -47,4 +47,4 @@ else
     [ -f "$library" ] || library=$built/lib_native.dylib
     install "$library" python/svrg/_native.abi3.so
 fi
-PYTHONPATH=$site SVRG_COMMAND="$built/svrg" .venv/bin/pytest -q
+PYTHONPATH=$site SVRG_COMMAND="$built/svrg" .venv/bin/pytest -q -n 2
