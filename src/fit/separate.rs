@@ -214,10 +214,11 @@ impl Step<'_> {
         };
         let together = runner.meter.counts();
         for mut finished in found {
-            if finished.ending.status == Status::Stalled
-                && outputs.len() > 1
-                && (runner.cluster.is_some() || !(is_interrupted() || runner.meter.is_late()))
-            {
+            let is_left = finished.ending.status == Status::Stalled && outputs.len() > 1;
+            if is_left && runner.cluster.is_none() && (is_interrupted() || runner.meter.is_late()) {
+                finished.ending.status = if is_interrupted() { Status::Interrupted } else { Status::Budget };
+                finished.note = shortfall::of_budget(walk.workspace, &finished.ending);
+            } else if is_left {
                 let (_, weights, intercept) = &finished.outputs[0];
                 let resumed = || walk.workspace.enter([(weights.clone().into_dense(), *intercept)].into_iter());
                 runner.meter.rewind(together);
