@@ -268,3 +268,14 @@ def test_extreme_scores_give_finite_probabilities():
     model.classes_, model.coef_, model.intercept_ = np.arange(3), np.array([[-800.0], [-900], [-1000]]), 0.0
     assert_allclose(model.predict_proba([[1.0]]), [[1, 0, 0]], atol=1e-40)
     assert_allclose(model.sparsify().predict_log_proba(sp.csr_array([[1.0]])), [[0, -100, -200]], atol=1e-12)
+
+
+@pytest.mark.parametrize("loss", ["tweedie", "poisson"])
+def test_a_free_weight_is_proven_beside_dependent_columns_at_the_last_digits(loss):
+    for seed in range(110):
+        random = np.random.default_rng(seed)
+        town, x = random.zipf(1.5, 50) % 6, random.integers(-1, 2, (50, 2))
+        X, y = np.c_[np.eye(6)[town], np.eye(3)[town // 2], x[:, [0, 0, 1]]], random.poisson(0.5, 50) * 3.0
+        rows = {"sample_weight": random.lognormal(0, 2, 50), "offset": random.normal(size=50)}
+        fit = svrg.solve(X, y, loss=loss, l1=0.1, fit_intercept=False, penalty_factor=np.arange(12) != 4, **rows)
+        assert fit.status == "converged" or (not y[town == 4].any() and "separable" in fit.notes[0]), seed

@@ -264,9 +264,25 @@ impl<'c> Certifier<'c> {
     /// Balances θ and audits it in turn, and returns the last θ too. If the engine's image `is_trusted`, no audit is
     /// spent on finding what that shows already.
     fn audited(&self, passes: &Passes, movers: Movers, is_trusted: bool) -> (Assessment, Vec<f64>) {
+        // Stiff columns that depend on one another can ask what no θ gives, and so keep the free ones from their balance.
+        let (found, duals, has_stiff) = self.audits(passes, (movers, true), is_trusted);
+        if found.gap.is_some() || !has_stiff || self.free.is_empty() {
+            return (found, duals);
+        }
+        let (found, duals, _) = self.audits(passes, (movers, false), is_trusted);
+        (found, duals)
+    }
+
+    /// The same, and whether it has tried to balance stiff columns too.
+    fn audits(
+        &self,
+        passes: &Passes,
+        (movers, pins_stiff): (Movers, bool),
+        is_trusted: bool,
+    ) -> (Assessment, Vec<f64>, bool) {
         let (cx, problem, point) = (self.cx, &self.cx.problem, self.primal.point);
         let (mut duals, mut pinned, mut best) = (cx.team.cloned(self.dual.values), self.free.clone(), None);
-        let mut is_balanced = true;
+        let (mut is_balanced, mut has_stiff) = (true, false);
         if is_trusted && !passes.expects_balance {
             let imbalance = Imbalance { weights: &pinned, excess: self.dual.image, allowances: None };
             is_balanced = balance(cx, passes, (self.rooms(), movers), imbalance, &mut duals);
@@ -291,7 +307,8 @@ impl<'c> Certifier<'c> {
             let bar = self.target.max(1e3 * LEAST_GAP * objective);
             let stiff = audit.stiff(cx, point, (objective, bar));
             // So many would leave θ no freedom.
-            let is_few = 2 * stiff.len() <= problem.totals.rows * problem.outputs;
+            let is_few = pins_stiff && 2 * stiff.len() <= problem.totals.rows * problem.outputs;
+            has_stiff |= is_few && !stiff.is_empty();
             pinned.extend(free.into_iter().chain(stiff.into_iter().filter(|_| is_few)));
             pinned.sort_unstable();
             pinned.dedup();
@@ -303,7 +320,7 @@ impl<'c> Certifier<'c> {
             let imbalance = Imbalance { weights: &pinned, excess: &audit.excess, allowances: Some(&allowances) };
             is_balanced = balance(cx, passes, (self.rooms(), movers), imbalance, &mut duals);
         }
-        (best.unwrap_or(Assessment::of(self.primal.objective)), duals)
+        (best.unwrap_or(Assessment::of(self.primal.objective)), duals, has_stiff)
     }
 
     /// The gap of a θ that is taken to be balanced, and whether it is whole, or was left off above `enough`.
