@@ -149,8 +149,7 @@ impl<'s> Survey<'s> {
     /// The same, for an engine that draws rows in each fit. Drawn from columns, every entry is a miss of the cache.
     pub fn draws_from_columns(&self) -> bool {
         let bytes = self.cx.problem.design.bytes_of_copy() as u128;
-        self.is_vast_and_dense()
-            && (self.scope.fits < FITS_FOR_COPY && bytes > 0 || self.cx.anywhere(!fits_in_memory(4 * bytes)))
+        self.is_vast_and_dense() && (self.scope.fits < FITS_FOR_COPY && bytes > 0 || !fits_in_memory(4 * bytes))
     }
 
     /// The passes and the sketches of the Hessian that Newton's method takes.
