@@ -42,7 +42,14 @@ def stopped(program, words, request, lines):
 
 
 @pytest.mark.parametrize(
-    "flags", [["-C", 300], ["-C", 30, "--loss", "hinge"], ["--l1", 1e-5], ["--method", "saga"]], ids=str
+    "flags",
+    [
+        ["-C", 300],
+        ["--l1", 1e-5],
+        ["--method", "saga"],
+        *(["-C", 30, "--loss", "hinge", "--seed", s] for s in range(3)),
+    ],
+    ids=str,
 )
 def test_a_fit_in_six_turns_takes_little_more_than_in_one(flags, command, program):
     words = ["train", "rows.csr", "--threads", 1, "--json", *flags]
@@ -60,7 +67,7 @@ def test_a_fit_in_six_turns_takes_little_more_than_in_one(flags, command, progra
 
 
 @pytest.mark.parametrize("flags", [["--threads", 2], ["--method", "sdca", "--batch", "optimal"]], ids=str)
-@pytest.mark.parametrize("turn", [6.1, 7.4, 8.7])
+@pytest.mark.parametrize("turn", [6.1, 7.4, 9.2])
 def test_stops_within_sweeps_do_not_mislead_the_momentum(turn, flags, command, program):
     words = ["train", "rows.csr", "-C", 1000, "--json", *flags]
     whole, cut = json.loads(command(*words)), [program, *map(str, [*words, *KEPT, "--max-passes", turn])]

@@ -31,8 +31,7 @@ pub(super) struct Supervisor<'a> {
     engine: Started<'a>,
     /// Those that have neither stalled nor run out of memory.
     waiting: Vec<Candidate>,
-    /// The work so far and the estimated error after each epoch of this turn.
-    history: Vec<(f64, f64)>,
+    history: History,
     began: f64,
     /// The best point that an engine has left, and its objective.
     best: Option<(Vec<f64>, f64)>,
@@ -61,6 +60,21 @@ fn safe_start(cx: &Context, start: Vec<f64>) -> Vec<f64> {
     if given <= plain { start } else { null }
 }
 
+/// The work so far and the estimated error after each epoch of a turn.
+type History = Vec<(f64, f64)>;
+
+/// A history and the engine's own gears, as the numbers of a memento.
+fn pack(history: &History, gears: Vec<f64>) -> Vec<f64> {
+    let entries = history.iter().flat_map(|&(work, error)| [work, error]);
+    [history.len() as f64].into_iter().chain(entries).chain(gears).collect()
+}
+
+fn unpack(packed: &[f64]) -> Option<(History, Vec<f64>)> {
+    let (&len, rest) = packed.split_first()?;
+    let (entries, gears) = rest.split_at_checked((2.0 * len) as usize)?;
+    Some((entries.chunks_exact(2).map(|entry| (entry[0], entry[1])).collect(), gears.to_vec()))
+}
+
 impl<'a> Supervisor<'a> {
     /// Separate outputs that no engine takes together stall at once, and so go on each by itself.
     pub fn start(
@@ -85,7 +99,10 @@ impl<'a> Supervisor<'a> {
             outpaced: Vec::new(),
             alone,
         });
+        let mut earlier = None;
         if let Some(Memento { engine, duals, gears }) = memento {
+            let (history, gears) = unpack(&gears).unwrap_or_default();
+            earlier = Some((engine, history));
             if let Some(last) = supervisor.waiting.iter_mut().find(|candidate| candidate.engine == engine) {
                 // It had taken over, so the first choice is slower than its price.
                 supervisor.running.offer.work = PATIENCE * last.offer.work;
@@ -98,6 +115,11 @@ impl<'a> Supervisor<'a> {
             });
         }
         supervisor.launch(cx, safe_start(cx, point));
+        // The turn goes on. Judged by its few epochs since the stop, a sound engine would seem hopeless by chance.
+        if let Some((_, history)) = earlier.filter(|earlier| earlier.0 == supervisor.running.engine) {
+            supervisor.began -= history.last().map_or(0.0, |entry| entry.0);
+            supervisor.history = history;
+        }
         Ok(supervisor)
     }
 
@@ -260,7 +282,11 @@ impl<'a> Solver<'a> for Supervisor<'a> {
 
     fn memento(&mut self, cx: &Context<'a>) -> Option<Memento> {
         let duals = (self.running.offer.resumes == Resumes::FromDuals).then(|| self.duals(cx)).flatten();
-        Some(Memento { engine: self.running.engine, duals: duals.unwrap_or_default(), gears: self.engine.gears(cx) })
+        Some(Memento {
+            engine: self.running.engine,
+            duals: duals.unwrap_or_default(),
+            gears: pack(&self.history, self.engine.gears(cx)),
+        })
     }
 
     /// The running engine goes on unless the new penalty makes another much cheaper.
