@@ -16,7 +16,10 @@ pub fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<(), Failure>
         if is_standard_output(output) {
             continue;
         }
-        if inputs.iter().any(|&input| same_file(if input == "-" { "/dev/stdin".as_ref() } else { input }, output)) {
+        if inputs
+            .iter()
+            .any(|&input| same_file(if input.as_os_str() == "-" { "/dev/stdin".as_ref() } else { input }, output))
+        {
             return Err(Failure::Usage(format!("{} is an input, and would be overwritten", output.display())));
         }
         if outputs[..place].iter().any(|&earlier| same_file(earlier, output)) {
@@ -85,7 +88,7 @@ pub fn save_trained(path: &Path, Trained { model, report, .. }: &Trained) -> Res
 
 /// The data's name with a suffix, in the current folder.
 pub fn named_after(data: &Path, suffix: &str) -> PathBuf {
-    let mut name = data.file_name().filter(|_| data != "-").unwrap_or("stdin".as_ref()).to_owned();
+    let mut name = data.file_name().filter(|_| data.as_os_str() != "-").unwrap_or("stdin".as_ref()).to_owned();
     name.push(suffix);
     name.into()
 }

@@ -26,7 +26,7 @@ impl<'p> Trace<'p> {
         let goes_on = goes_on && path.metadata().is_ok_and(|file| file.len() > 0);
         let out: Box<dyn Write> = match path {
             _ if is_standard_output(path) => Box::new(io::stdout()),
-            _ if path == "/dev/stderr" => Box::new(io::stderr()),
+            _ if path.as_os_str() == "/dev/stderr" => Box::new(io::stderr()),
             _ if goes_on => Box::new(OpenOptions::new().append(true).open(path).map_err(Error::io(path))?),
             _ => Box::new(File::create(path).map_err(Error::io(path))?),
         };
