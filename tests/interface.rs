@@ -46,7 +46,8 @@ fn every_layout_is_borrowed_and_gives_the_same_fit_and_scores() {
     let by_columns = Array2::from_shape_fn(by_rows.dim().f(), |at| by_rows[at]);
     let (single, csr) = (by_columns.mapv(|value| value as f32), sprs::CsMat::csr_from_dense(by_rows.view(), 0.0));
     let csc = csr.to_csc();
-    let start = |x: Matrix| if let Values::F64(values) = x.values() { values.as_ptr() } else { std::ptr::null() };
+    let start =
+        |x: Matrix| if let Values::F64(values) = x.entries(0..0).1 { values.as_ptr() } else { std::ptr::null() };
     let views = [
         (from_ndarray(by_rows.view()), by_rows.as_ptr()),
         (from_ndarray(by_columns.view()), by_columns.as_ptr()),

@@ -6,8 +6,9 @@ use faer::{MatMut, MatRef};
 
 use crate::algebra::Real;
 use crate::isa::Isa;
-use crate::matrix::{Matrix, Values};
+use crate::matrix::Matrix;
 use crate::storage::Rows;
+use crate::values::Values;
 
 /// The numbers of a block: enough for a matrix product to reach its speed, and few enough to stay
 /// in the second-level cache.

@@ -164,7 +164,7 @@ mod tests {
 
     use super::*;
     use crate::ints::Ints;
-    use crate::matrix::Values;
+    use crate::values::Values;
 
     #[test]
     fn catching_up_equals_stepping() {

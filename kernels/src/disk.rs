@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::ints::Ints;
-use crate::matrix::{Matrix, Values};
+use crate::matrix::Matrix;
+use crate::values::Values;
 
 /// Data of more bytes than this may not all be in memory.
 const RESIDENT_BYTES: usize = 1 << 30;
@@ -35,15 +36,17 @@ impl Matrix<'_> {
             return;
         }
         let span = self.span(rows.start).start..self.span(rows.end - 1).end;
-        match self.structure() {
-            Some((_, Ints::U32(indices))) => read_ahead(&indices[span.clone()]),
-            Some((_, Ints::U64(indices))) => read_ahead(&indices[span.clone()]),
-            None => {}
-        }
-        match self.values {
-            Values::F64(values) => read_ahead(&values[span]),
-            Values::F32(values) => read_ahead(&values[span]),
-            Values::Ones => {}
+        for (indices, values) in self.stretches(span) {
+            match indices {
+                Some(Ints::U32(indices)) => read_ahead(indices),
+                Some(Ints::U64(indices)) => read_ahead(indices),
+                None => {}
+            }
+            match values {
+                Values::F64(values) => read_ahead(values),
+                Values::F32(values) => read_ahead(values),
+                Values::Ones => {}
+            }
         }
     }
 

@@ -198,7 +198,7 @@ unsafe fn axpy<I: Index, T: Value, const W: usize>(
 mod tests {
     use super::*;
     use crate::ints::Ints;
-    use crate::matrix::Values;
+    use crate::values::Values;
 
     #[test]
     fn fields_match_a_plain_loop_at_every_width() {

@@ -12,6 +12,14 @@ pub enum Ints<'a> {
 }
 
 impl Ints<'_> {
+    #[inline(always)]
+    pub(crate) fn slice(self, span: std::ops::Range<usize>) -> Self {
+        match self {
+            Ints::U32(ints) => Ints::U32(&ints[span]),
+            Ints::U64(ints) => Ints::U64(&ints[span]),
+        }
+    }
+
     pub(crate) fn len(&self) -> usize {
         match self {
             Ints::U32(ints) => ints.len(),

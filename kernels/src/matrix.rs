@@ -4,40 +4,9 @@ use std::ops::Range;
 
 use crate::ints::{Ints, Packing};
 use crate::memory::prefetch;
-
 use crate::spread::Started;
 use crate::structure::{self, MatrixError, Visit};
-
-/// The stored numbers of a matrix.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Values<'a> {
-    /// Double precision.
-    F64(&'a [f64]),
-    /// Single precision. Arithmetic on them is still done in double precision.
-    F32(&'a [f32]),
-    /// Every stored entry is 1. For sparse matrices only.
-    Ones,
-}
-
-impl Values<'_> {
-    pub(crate) fn len(&self) -> Option<usize> {
-        match self {
-            Values::F64(values) => Some(values.len()),
-            Values::F32(values) => Some(values.len()),
-            Values::Ones => None,
-        }
-    }
-
-    #[inline]
-    pub(crate) fn get(&self, at: usize) -> f64 {
-        match self {
-            Values::F64(values) => values[at],
-            Values::F32(values) => f64::from(values[at]),
-            Values::Ones => 1.0,
-        }
-    }
-}
+use crate::values::{Part, Values, part_at};
 
 /// The part of each row that a column panel holds, as positions within the row.
 #[derive(Clone, Copy, Debug)]
@@ -64,7 +33,7 @@ pub(crate) struct Sparse<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Matrix<'a> {
     // Invariant, on which the kernels' unchecked reads rest: for every row, `span(row)` lies within
-    // the values and the indices, and each index in it lies in `first_col..first_col + cols`.
+    // the values and the indices, or those of one part, and each index in it lies in `first_col..first_col + cols`.
     // All fields but the last two describe the arrays as stored, whether or not the view is transposed.
     pub(crate) rows: usize,
     pub(crate) cols: usize,
@@ -73,6 +42,10 @@ pub struct Matrix<'a> {
     pub(crate) stride: usize,
     pub(crate) values: Values<'a>,
     pub(crate) sparse: Option<Sparse<'a>>,
+    /// A [stack](crate::Stack) has its entries here, and its own arrays give only their types. The second list is the
+    /// first, or empty where one array of values has taken their place.
+    pub(crate) parts: &'a [Part<'a>],
+    pub(crate) value_parts: &'a [Part<'a>],
     pub(crate) is_transposed: bool,
     /// For a dense view, what is taken from each of its columns as it is read: `cols()` numbers.
     pub(crate) shifts: Option<&'a [f64]>,
@@ -84,7 +57,23 @@ impl<'a> Matrix<'a> {
         if values.len().is_none() || values.len() != rows.checked_mul(cols) {
             return Err(MatrixError::DenseLength { rows, cols, found: values.len().unwrap_or(0) });
         }
-        Ok(Self { rows, cols, first_col: 0, stride: cols, values, sparse: None, is_transposed: false, shifts: None })
+        Ok(Self::checked_dense(rows, cols, values))
+    }
+
+    pub(crate) fn checked_dense(rows: usize, cols: usize, values: Values<'a>) -> Self {
+        let (parts, value_parts) = (&[], &[]);
+        Self {
+            rows,
+            cols,
+            first_col: 0,
+            stride: cols,
+            values,
+            sparse: None,
+            parts,
+            value_parts,
+            is_transposed: false,
+            shifts: None,
+        }
     }
 
     /// Views CSR arrays: row `i` holds the entries `offsets[i]..offsets[i + 1]`.
@@ -116,8 +105,7 @@ impl<'a> Matrix<'a> {
     /// The arrays must have passed the check of their structure.
     pub(crate) fn checked(cols: usize, offsets: Ints<'a>, indices: Ints<'a>, values: Values<'a>, sorted: bool) -> Self {
         let sparse = Some(Sparse { offsets, indices, window: Window { from: None, to: None }, sorted, packing: None });
-        let rows = offsets.len() - 1;
-        Self { rows, cols, first_col: 0, stride: 0, values, sparse, is_transposed: false, shifts: None }
+        Self { stride: 0, sparse, ..Self::checked_dense(offsets.len() - 1, cols, values) }
     }
 
     /// The same arrays with rows and columns exchanged. This is how column-major and CSC data is
@@ -158,12 +146,12 @@ impl<'a> Matrix<'a> {
     /// If there is no such row.
     pub fn row(&self, row: usize) -> impl ExactSizeIterator<Item = (usize, f64)> + use<'a> {
         assert!(row < self.rows(), "row {row} of {}", self.rows());
-        let (x, span) = (*self, if self.is_transposed { 0..self.cols() } else { self.span(row) });
-        let start = span.start;
-        span.map(move |at| match x.sparse {
+        let (x, span) = (*self, if self.is_transposed { 0..0 } else { self.span(row) });
+        let (indices, values) = x.entries(span.clone());
+        (0..if x.is_transposed { x.cols() } else { span.len() }).map(move |at| match indices {
             _ if x.is_transposed => (at, x.get(row, at)),
-            Some(sparse) => (sparse.indices.get(at) - x.first_col, x.values.get(at)),
-            None => (at - start, x.values.get(at) - x.shift(at - start)),
+            Some(indices) => (indices.get(at) - x.first_col, values.get(at)),
+            None => (at, values.get(at) - x.shift(at)),
         })
     }
 }
@@ -173,6 +161,12 @@ impl<'a> Matrix<'a> {
 impl<'a> Matrix<'a> {
     pub fn is_transposed(&self) -> bool {
         self.is_transposed
+    }
+
+    /// Whether its rows are those of the arrays, uncut.
+    pub(crate) fn is_whole(&self) -> bool {
+        let is_uncut = |sparse: Sparse| sparse.window.from.is_none() && sparse.window.to.is_none();
+        !self.is_transposed && self.first_col == 0 && self.sparse.is_none_or(is_uncut)
     }
 
     /// The arrays as they lie: neither transposed nor shifted.
@@ -206,49 +200,40 @@ impl<'a> Matrix<'a> {
     pub fn get(&self, row: usize, col: usize) -> f64 {
         let (major, minor) = if self.is_transposed { (col, row) } else { (row, col) };
         assert!(minor < self.cols, "no such entry");
-        let (span, wanted) = (self.span(major), (self.first_col + minor) as u64);
+        let ((indices, values), wanted) = (self.entries(self.span(major)), (self.first_col + minor) as u64);
         fn find<I: Copy + Into<u64>>(indices: &[I], wanted: u64, sorted: bool) -> Option<usize> {
             match sorted {
                 true => indices.binary_search_by_key(&wanted, |&index| index.into()).ok(),
                 false => indices.iter().position(|&index| index.into() == wanted),
             }
         }
-        let at = match self.structure() {
+        let at = match indices {
             None => Some(minor),
-            Some((_, Ints::U32(indices))) => find(&indices[span.clone()], wanted, self.is_sorted()),
-            Some((_, Ints::U64(indices))) => find(&indices[span.clone()], wanted, self.is_sorted()),
+            Some(Ints::U32(indices)) => find(indices, wanted, self.is_sorted()),
+            Some(Ints::U64(indices)) => find(indices, wanted, self.is_sorted()),
         };
-        at.map_or(0.0, |at| self.values.get(span.start + at)) - self.shift(col)
+        at.map_or(0.0, |at| values.get(at)) - self.shift(col)
     }
 
     /// As `row`, but compiled for each type of storage, for loops that must be quick.
     #[inline(always)]
     pub fn each_entry(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         #[inline(always)]
-        fn with(
-            values: Values,
-            span: Range<usize>,
-            cols: impl Iterator<Item = usize>,
-            mut visit: impl FnMut(usize, f64),
-        ) {
+        fn with(values: Values, cols: impl Iterator<Item = usize>, mut visit: impl FnMut(usize, f64)) {
             match values {
-                Values::F64(values) => cols.zip(&values[span]).for_each(|(col, &value)| visit(col, value)),
-                Values::F32(values) => cols.zip(&values[span]).for_each(|(col, &value)| visit(col, value.into())),
+                Values::F64(values) => cols.zip(values).for_each(|(col, &value)| visit(col, value)),
+                Values::F32(values) => cols.zip(values).for_each(|(col, &value)| visit(col, value.into())),
                 Values::Ones => cols.for_each(|col| visit(col, 1.0)),
             }
         }
         if self.is_transposed {
             return self.row(row).for_each(|(col, value)| visit(col, value));
         }
-        let (span, first) = (self.span(row), self.first_col);
-        match self.structure() {
-            Some((_, Ints::U32(all))) => {
-                with(self.values, span.clone(), all[span].iter().map(|&at| at as usize - first), visit)
-            }
-            Some((_, Ints::U64(all))) => {
-                with(self.values, span.clone(), all[span].iter().map(|&at| at as usize - first), visit)
-            }
-            None => with(self.values, span, 0..self.cols, |col, value| visit(col, value - self.shift(col))),
+        let ((indices, values), first) = (self.entries(self.span(row)), self.first_col);
+        match indices {
+            Some(Ints::U32(indices)) => with(values, indices.iter().map(|&at| at as usize - first), visit),
+            Some(Ints::U64(indices)) => with(values, indices.iter().map(|&at| at as usize - first), visit),
+            None => with(values, 0..self.cols, |col, value| visit(col, value - self.shift(col))),
         }
     }
 
@@ -257,15 +242,19 @@ impl<'a> Matrix<'a> {
         self.sparse.is_none_or(|sparse| sparse.sorted)
     }
 
-    /// The values as stored, those outside a slice or a panel included.
+    /// No values, but of the type that it stores.
     #[inline]
-    pub fn values(&self) -> Values<'a> {
-        self.values
+    pub fn value_type(&self) -> Values<'static> {
+        match self.values {
+            Values::F64(_) => Values::F64(&[]),
+            Values::F32(_) => Values::F32(&[]),
+            Values::Ones => Values::Ones,
+        }
     }
 
-    /// The offsets and the indices as stored.
-    pub fn structure(&self) -> Option<(Ints<'a>, Ints<'a>)> {
-        self.sparse.map(|sparse| (sparse.offsets, sparse.indices))
+    /// The offsets, the indices and the values as stored, if it is sparse and no stack.
+    pub fn arrays(&self) -> Option<(Ints<'a>, Ints<'a>, Values<'a>)> {
+        self.sparse.filter(|_| self.parts.is_empty()).map(|sparse| (sparse.offsets, sparse.indices, self.values))
     }
 
     /// The same structure with other values, which must be as many.
@@ -273,10 +262,10 @@ impl<'a> Matrix<'a> {
     where
         'a: 'b,
     {
-        let expected = self.sparse.map_or(self.values.len().unwrap_or(0), |sparse| sparse.indices.len());
+        let (expected, changed) = (self.stored_len(), Matrix { values, value_parts: &[], ..*self });
         match values.len() {
-            None if !self.is_dense() => Ok(Matrix { values, ..*self }),
-            Some(found) if found == expected => Ok(Matrix { values, ..*self }),
+            None if !self.is_dense() => Ok(changed),
+            Some(found) if found == expected => Ok(changed),
             found => Err(MatrixError::ValueCount { indices: expected, values: found.unwrap_or(0) }),
         }
     }
@@ -314,19 +303,13 @@ impl<'a> Matrix<'a> {
         }
         let mut slice = Self { rows: rows.len(), ..*self };
         if let Some(sparse) = &mut slice.sparse {
-            sparse.offsets = match sparse.offsets {
-                Ints::U32(offsets) => Ints::U32(&offsets[rows.start..=rows.end]),
-                Ints::U64(offsets) => Ints::U64(&offsets[rows.start..=rows.end]),
-            };
+            sparse.offsets = sparse.offsets.slice(rows.start..rows.end + 1);
             let cut = |cuts: &'a [u32]| &cuts[rows.clone()];
             sparse.window = Window { from: sparse.window.from.map(cut), to: sparse.window.to.map(cut) };
+        } else if self.parts.is_empty() {
+            slice.values = self.values.slice(rows.start * self.stride..rows.end * self.stride);
         } else {
-            let kept = rows.start * self.stride..rows.end * self.stride;
-            slice.values = match self.values {
-                Values::F64(values) => Values::F64(&values[kept]),
-                Values::F32(values) => Values::F32(&values[kept]),
-                Values::Ones => Values::Ones,
-            };
+            slice.first_col += rows.start * self.stride;
         }
         slice
     }
@@ -335,6 +318,36 @@ impl<'a> Matrix<'a> {
     pub fn slice_cols(&self, cols: Range<usize>) -> Self {
         let shifts = self.shifts.map(|shifts| &shifts[cols.clone()]);
         Self { shifts, ..Self { shifts: None, ..*self }.transposed().slice_rows(cols).transposed() }
+    }
+
+    /// The indices and the values at some stored positions, which must not cross from one part of a stack to the next.
+    /// No row does.
+    #[inline(always)]
+    pub fn entries(&self, span: Range<usize>) -> (Option<Ints<'a>>, Values<'a>) {
+        if self.parts.is_empty() {
+            return (self.sparse.map(|sparse| sparse.indices.slice(span.clone())), self.values.slice(span));
+        }
+        let part = part_at(self.parts, span.start);
+        let own = span.start - part.start..span.end - part.start;
+        let values = if self.value_parts.is_empty() { self.values.slice(span) } else { part.values.slice(own.clone()) };
+        (self.sparse.map(|_| Ints::U32(&part.indices[own])), values)
+    }
+
+    /// The same for any positions, in as many pieces as it takes.
+    pub fn stretches(&self, span: Range<usize>) -> impl Iterator<Item = (Option<Ints<'a>>, Values<'a>)> {
+        let (Range { mut start, end }, later) =
+            (span.clone(), self.parts.partition_point(|part| part.start <= span.start));
+        let ends = self.parts[later..].iter().map(|part| part.start).take_while(move |&next| next < end).chain([end]);
+        ends.map(move |end| self.entries(std::mem::replace(&mut start, end)..end))
+    }
+
+    /// The stored positions, those outside a slice or a panel included.
+    pub fn stored_len(&self) -> usize {
+        match (self.parts.last(), self.sparse) {
+            (Some(last), _) => last.start + last.values.len().unwrap_or(last.indices.len()),
+            (None, Some(sparse)) => sparse.indices.len(),
+            (None, None) => self.values.len().unwrap_or(0),
+        }
     }
 
     /// Starts fetching what `span` will read.

@@ -1,10 +1,11 @@
 //! A matrix that owns its arrays. Its structure is checked once, so that a view of it costs nothing.
 
 use crate::ints::Ints;
-use crate::matrix::{Matrix, Values};
+use crate::matrix::Matrix;
 use crate::memory::zeros;
 use crate::spread::{Serial, Spread, run_all};
 use crate::structure;
+use crate::values::Values;
 
 /// The least entries that are worth a thread's copying.
 const LEAST_COPIED: usize = 1 << 15;

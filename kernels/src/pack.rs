@@ -2,8 +2,9 @@
 
 use crate::isa::Isa;
 use crate::lanes::Lanes;
-use crate::matrix::{Matrix, Values};
+use crate::matrix::Matrix;
 use crate::storage::{DenseRows, Index, RowKernel, Rows, Shifts, SparseRows, Value, prefetch_all, with_shifts};
+use crate::values::Values;
 
 /// A precision that an f64 is rounded to.
 pub trait Narrow: Copy + Default {
@@ -33,8 +34,9 @@ pub(crate) fn pack<P: Narrow>(isa: Isa, x: &Matrix, rows: Rows, scales: Option<&
     let pack = Pack { rows, scales, width, out };
     match x.values {
         _ if !x.is_transposed => isa.on_rows(x, pack),
-        Values::F64(values) if x.is_dense() => pack.columns(x, values),
-        Values::F32(values) if x.is_dense() => pack.columns(x, values),
+        Values::F64(values) if x.is_dense() && x.value_parts.is_empty() => pack.columns(x, values),
+        Values::F32(values) if x.is_dense() && x.value_parts.is_empty() => pack.columns(x, values),
+        _ if x.is_dense() => pack.entry_by_entry(x),
         _ => unreachable!("compressed columns are not read by rows"),
     }
 }
@@ -48,6 +50,13 @@ struct Pack<'a, P> {
 }
 
 impl<P: Narrow> Pack<'_, P> {
+    fn entry_by_entry(self, x: &Matrix) {
+        for (position, out) in self.out.chunks_exact_mut(self.width).enumerate() {
+            let scale = self.scales.map_or(1.0, |scales| scales[position]);
+            x.each_entry(self.rows.get(position), |col, value| out[col] = P::narrow(scale * value));
+        }
+    }
+
     fn columns<T: Copy + Into<f64>>(self, x: &Matrix, values: &[T]) {
         /// Rows whose cache lines of `out` stay at hand from one column to the next.
         const TILE: usize = 256;

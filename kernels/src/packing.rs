@@ -3,9 +3,10 @@
 //! Both numberings share the row offsets and the values. So a row's entries ascend in the packed one alone.
 
 use crate::ints::{Ints, Packing};
-use crate::matrix::{Matrix, Sparse, Values};
+use crate::matrix::{Matrix, Sparse};
 use crate::spread::{Spread, Started, run_all};
 use crate::structure::{self, MatrixError};
+use crate::values::Values;
 
 /// The least entries that are worth a thread.
 const LEAST_CHECKED: usize = 1 << 19;

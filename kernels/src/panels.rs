@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::ints::Ints;
-use crate::matrix::{Matrix, Sparse, Window};
+use crate::matrix::{Matrix, Window};
 use crate::spread::{Spread, run_all};
 
 /// Rows looked at to balance the panels.
@@ -56,22 +56,25 @@ impl<'a> Panels<'a> {
     /// Cuts a whole matrix into `count` panels, some of which may be empty, or into one if its rows
     /// are unsorted or it is transposed.
     pub fn new(x: Matrix<'a>, count: usize, threads: &dyn Spread) -> Self {
-        let is_whole = x.sparse.is_none_or(|sparse| sparse.window.from.is_none() && sparse.window.to.is_none());
-        let can_cut =
-            is_whole && !x.is_transposed && x.first_col == 0 && x.is_sorted() && u32::try_from(x.cols).is_ok();
+        let can_cut = x.is_whole() && x.is_sorted() && u32::try_from(x.cols).is_ok();
         let count = if can_cut { count.max(1) } else { 1 };
         let bounds = balanced_bounds(&x, count);
         let mut cuts = Vec::new();
-        if let Some(sparse) = x.sparse.filter(|_| count > 1) {
+        if !x.is_dense() && count > 1 {
             cuts = (1..count).map(|_| vec![0; x.rows]).collect();
             let share = x.rows.div_ceil(threads.threads()).max(LEAST_ROWS);
             let mut shares: Vec<_> = cuts.iter_mut().map(|cuts| cuts.chunks_mut(share)).collect();
             let job = |first: usize| {
                 let mut cuts: Vec<_> = shares.iter_mut().filter_map(Iterator::next).collect();
                 let inner = &bounds[1..count];
-                move || match sparse.indices {
-                    Ints::U32(indices) => find_cuts(&x, indices, first, inner, &mut cuts),
-                    Ints::U64(indices) => find_cuts(&x, indices, first, inner, &mut cuts),
+                move || {
+                    for at in 0..cuts[0].len() {
+                        match x.entries(x.span(first + at)).0 {
+                            Some(Ints::U32(row)) => find_cuts(row, at, inner, &mut cuts),
+                            Some(Ints::U64(row)) => find_cuts(row, at, inner, &mut cuts),
+                            None => {}
+                        }
+                    }
                 }
             };
             run_all(threads, (0..x.rows).step_by(share).map(job));
@@ -110,9 +113,8 @@ fn is_same_structure(a: &Matrix, b: &Matrix) -> bool {
         Ints::U64(ints) => (ints.as_ptr().addr(), 8),
     };
     let identity = |x: &Matrix| {
-        let is_whole = |sparse: &Sparse| sparse.window.from.is_none() && sparse.window.to.is_none();
-        let sparse = x.sparse.filter(|sparse| is_whole(sparse) && !x.is_transposed)?;
-        Some((x.rows, x.cols, x.first_col, address(sparse.offsets), address(sparse.indices)))
+        let sparse = x.sparse.filter(|_| x.is_whole())?;
+        Some((x.rows, x.cols, address(sparse.offsets), address(sparse.indices)))
     };
     identity(a).is_some() && identity(a) == identity(b)
 }
@@ -140,17 +142,16 @@ fn balanced_bounds(x: &Matrix, count: usize) -> Vec<usize> {
     std::iter::once(0).chain(inner).chain([x.cols()]).collect()
 }
 
-fn find_cuts<I: Copy + Into<u64>>(x: &Matrix, indices: &[I], first: usize, bounds: &[usize], cuts: &mut [&mut [u32]]) {
-    for at in 0..cuts[0].len() {
-        let (row, mut cut) = (&indices[x.span(first + at)], 0);
-        for (&bound, cuts) in bounds.iter().zip(cuts.iter_mut()) {
-            // Counting by strides reads forwards, which the hardware prefetches; bisection does not.
-            while row.get(cut + 15).is_some_and(|&col| col.into() < bound as u64) {
-                cut += 16;
-            }
-            cut += row[cut..].iter().take(15).filter(|&&col| col.into() < bound as u64).count();
-            cuts[at] = cut as u32;
+#[inline(always)]
+fn find_cuts<I: Copy + Into<u64>>(row: &[I], at: usize, bounds: &[usize], cuts: &mut [&mut [u32]]) {
+    let mut cut = 0;
+    for (&bound, cuts) in bounds.iter().zip(cuts.iter_mut()) {
+        // Counting by strides reads forwards, which the hardware prefetches; bisection does not.
+        while row.get(cut + 15).is_some_and(|&col| col.into() < bound as u64) {
+            cut += 16;
         }
+        cut += row[cut..].iter().take(15).filter(|&&col| col.into() < bound as u64).count();
+        cuts[at] = cut as u32;
     }
 }
 

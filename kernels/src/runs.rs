@@ -4,15 +4,14 @@
 //! slots are padded to fours. The entries of a run's rare columns form one list, whose loop has no branch on a row's
 //! length and so keeps many misses of the cache under way. No values are stored if all are 1.
 
-use std::ops::Range;
-
 use crate::algebra::Real;
 use crate::ints::Ints;
 use crate::isa::Isa;
-use crate::matrix::{Matrix, Values};
+use crate::matrix::Matrix;
 use crate::memory::{prefetch, zeros};
 use crate::post::Post;
 use crate::storage::prefetch_all;
+use crate::values::Values;
 
 const FOUR: usize = 4;
 /// A run has at most this many rows.
@@ -50,24 +49,21 @@ impl Slots {
         self.count + FOUR
     }
 
-    /// For the stored entries at `span`. Those at `next` are looked up next.
+    /// For the entries of one row. The columns `next` are looked up next.
     #[inline(always)]
     fn look_up<const ONES: bool, I: Copy + Into<u64>, T: Real>(
         &self,
-        values: Values,
-        indices: &[I],
-        (span, next): (Range<usize>, Range<usize>),
+        (indices, values): (&[I], Values),
+        next: &[I],
         out: &mut [Entry<T>],
     ) -> ([f64; 2], bool) {
-        for &col in indices[next].iter().take(MOST_FETCHED) {
+        for &col in next.iter().take(MOST_FETCHED) {
             prefetch(self.of_column.as_ptr().wrapping_add(col.into() as usize));
         }
-        let cols = indices[span.clone()].iter().map(|&col| col.into() as usize);
+        let cols = indices.iter().map(|&col| col.into() as usize);
         match values {
-            Values::F64(all) => self.look_up_each::<ONES, T>(cols.zip(all[span].iter().copied()), out),
-            Values::F32(all) => {
-                self.look_up_each::<ONES, T>(cols.zip(all[span].iter().map(|&value| value.into())), out)
-            }
+            Values::F64(own) => self.look_up_each::<ONES, T>(cols.zip(own.iter().copied()), out),
+            Values::F32(own) => self.look_up_each::<ONES, T>(cols.zip(own.iter().map(|&value| value.into())), out),
             Values::Ones => self.look_up_each::<ONES, T>(cols.map(|col| (col, 1.0)), out),
         }
     }
@@ -119,15 +115,15 @@ fn reach<T: Copy + Default>(list: &mut Vec<T>, len: usize) {
 #[inline(always)]
 fn prefetch_row(x: &Matrix, row: usize) {
     let span = x.span(row);
-    let len = span.len().min(MOST_FETCHED);
-    match x.structure() {
-        Some((_, Ints::U32(all))) => prefetch_all(all.as_ptr().wrapping_add(span.start), len),
-        Some((_, Ints::U64(all))) => prefetch_all(all.as_ptr().wrapping_add(span.start), len),
+    let (len, (indices, values)) = (span.len().min(MOST_FETCHED), x.entries(span));
+    match indices {
+        Some(Ints::U32(own)) => prefetch_all(own.as_ptr(), len),
+        Some(Ints::U64(own)) => prefetch_all(own.as_ptr(), len),
         None => {}
     }
-    match x.values() {
-        Values::F64(all) => prefetch_all(all.as_ptr().wrapping_add(span.start), len),
-        Values::F32(all) => prefetch_all(all.as_ptr().wrapping_add(span.start), len),
+    match values {
+        Values::F64(own) => prefetch_all(own.as_ptr(), len),
+        Values::F32(own) => prefetch_all(own.as_ptr(), len),
         Values::Ones => {}
     }
 }
@@ -174,13 +170,13 @@ impl<T: Real> Runs<T> {
             let (len, place) = (x.span(row as usize).len(), position + length - starts.len() * length);
             reach(&mut looked_up, len);
             let next = rows.get(position + 1).map_or(0..0, |&row| x.span(row as usize));
-            let (span, own) = (x.span(row as usize), &mut looked_up[..len]);
-            let (sums, are_ones) = match x.structure() {
-                Some((_, Ints::U32(all))) if x.first_col == 0 => {
-                    table.look_up::<ONES, _, _>(x.values(), all, (span, next), own)
+            let ((indices, of_row), own) = (x.entries(x.span(row as usize)), &mut looked_up[..len]);
+            let (sums, are_ones) = match indices.zip(x.entries(next).0).filter(|_| x.first_col == 0) {
+                Some((Ints::U32(indices), Ints::U32(next))) => {
+                    table.look_up::<ONES, _, _>((indices, of_row), next, own)
                 }
-                Some((_, Ints::U64(all))) if x.first_col == 0 => {
-                    table.look_up::<ONES, _, _>(x.values(), all, (span, next), own)
+                Some((Ints::U64(indices), Ints::U64(next))) => {
+                    table.look_up::<ONES, _, _>((indices, of_row), next, own)
                 }
                 _ => table.look_up_each::<ONES, _>(x.row(row as usize), own),
             };

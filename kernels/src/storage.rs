@@ -5,8 +5,9 @@ use std::ops::Range;
 use crate::ints::Ints;
 use crate::isa::{Isa, Kernel};
 use crate::lanes::{Lanes, MAX_LANES};
-use crate::matrix::{Matrix, Sparse, Values};
+use crate::matrix::{Matrix, Sparse};
 use crate::memory::prefetch;
+use crate::values::{Values, part_at};
 
 /// The rows that a kernel works on, in order.
 #[derive(Clone, Copy, Debug)]
@@ -165,8 +166,21 @@ impl<I, T> SparseRows<'_, I, T> {
     #[inline(always)]
     pub fn row(&self, row: usize) -> Entries<I, T> {
         let span = self.x.span(row);
-        let (indices, values) = (self.indices.wrapping_add(span.start), self.values.wrapping_add(span.start));
+        let (indices, values) = self.at(span.start);
         Entries { indices, values, len: span.end - span.start }
+    }
+
+    /// Where the index and the value at a stored position lie.
+    #[inline(always)]
+    fn at(&self, position: usize) -> (*const I, *const T) {
+        let values = self.values.wrapping_add(position);
+        if self.x.parts.is_empty() {
+            return (self.indices.wrapping_add(position), values);
+        }
+        let part = part_at(self.x.parts, position);
+        let (indices, own, at) =
+            (part.indices.as_ptr().cast::<I>(), part.values.address().cast::<T>(), position - part.start);
+        (indices.wrapping_add(at), if self.x.value_parts.is_empty() { values } else { own.wrapping_add(at) })
     }
 
     /// The rows of a range, if they are short and each is followed by `MAX_LANES` more entries of
@@ -177,11 +191,13 @@ impl<I, T> SparseRows<'_, I, T> {
         const SHORT: usize = 40;
         let is_whole = |sparse: &Sparse| sparse.window.from.is_none() && sparse.window.to.is_none();
         let offsets = self.x.sparse.filter(|sparse| rows.ids.is_none() && is_whole(sparse))?.offsets;
-        let (mut start, end) = (offsets.get(rows.first), offsets.get(rows.first + rows.len));
-        if end - start > SHORT * rows.len || end + MAX_LANES > offsets.get(self.x.rows) {
+        let (first, end, parts) = (offsets.get(rows.first), offsets.get(rows.first + rows.len), self.x.parts);
+        let is_apart = |at: usize| !parts.is_empty() && part_at(parts, at).start > first;
+        if end - first > SHORT * rows.len || end + MAX_LANES > offsets.get(self.x.rows) || is_apart(end + MAX_LANES) {
             return None;
         }
-        let (indices, values) = (self.indices, self.values);
+        let ((indices, values), mut start) = (self.at(first), first);
+        let (indices, values) = (indices.wrapping_sub(first), values.wrapping_sub(first));
         Some((rows.first..rows.first + rows.len).map(move |row| {
             let from = std::mem::replace(&mut start, offsets.get(row + 1));
             Entries { indices: indices.wrapping_add(from), values: values.wrapping_add(from), len: start - from }
@@ -231,7 +247,12 @@ impl<T> DenseRows<'_, T> {
     /// Where a row would start, for prefetching only.
     #[inline(always)]
     pub fn hint(&self, row: usize) -> *const T {
-        self.values.wrapping_add(row.wrapping_mul(self.x.stride).wrapping_add(self.x.first_col))
+        let position = row.wrapping_mul(self.x.stride).wrapping_add(self.x.first_col);
+        if self.x.value_parts.is_empty() {
+            return self.values.wrapping_add(position);
+        }
+        let part = part_at(self.x.value_parts, position);
+        part.values.address().cast::<T>().wrapping_add(position - part.start)
     }
 }
 

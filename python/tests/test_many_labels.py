@@ -30,23 +30,25 @@ def documents(rows=ROWS, labels=LABELS, seed=0):
 
 def objectives(fit, X, Y, weights):
     W = sp.csr_matrix(fit.weights).toarray()
-    slacks = np.maximum(0, 1 - (2 * Y.toarray() - 1) * (X @ W.T + fit.intercepts))
-    losses = weights * slacks ** (2 if fit.loss == "squared-hinge" else 1)
+    margins = (2 * Y.toarray() - 1) * (X @ W.T + fit.intercepts)
+    slacks = np.maximum(0, 1 - margins)
+    losses = weights * {"hinge": slacks, "squared-hinge": slacks**2, "logistic": np.logaddexp(0, -margins)}[fit.loss]
     return losses.sum(0) / weights.sum(0) + fit.l2 / 2 * (W**2).sum(1)
 
 
-@pytest.mark.parametrize("loss", ["squared-hinge", "hinge"])
-@pytest.mark.parametrize("variant", ["plain", "intercept", "weights", "balanced", "constant", "columns"])
+@pytest.mark.parametrize("loss", ["squared-hinge", "hinge", "logistic"])
+@pytest.mark.parametrize("variant", ["plain", "intercept", "weights", "balanced", "constant", "columns", "signed"])
 def test_each_label_has_a_true_gap(loss, variant):
     X, Y = documents()
     X = sp.hstack([X, np.full((ROWS, 1), 1.5)], format="csr") if variant == "constant" else X
+    X.data *= np.random.default_rng(1).choice([-1, 1], X.nnz) if variant == "signed" else 1
     given = np.arange(ROWS) % 4 / 2 if variant == "weights" else None
     settings = {"loss": loss, "fit_intercept": variant != "plain", "sample_weight": given, "l2": 1 / ROWS}
     settings |= {"class_weight": "balanced", "l2": 0.01} if variant == "balanced" else {}
     if variant == "plain":
         X = sp.hstack([X, np.ones((ROWS, 1))], format="csr")
     fit = svrg.solve(X.tocsc() if variant == "columns" else X, Y, tol=1e-5, **settings)
-    assert (fit.status, fit.method, fit.batch_size) == ("converged", "sdca", 1)
+    assert (fit.status, fit.method, fit.batch_size) == ("converged", "newton-cg" if loss == "logistic" else "sdca", 1)
     weights = np.ones(Y.shape) * (1 if given is None else given[:, None])
     if variant == "balanced":
         weights = np.where(Y.toarray(), 1 / Y.toarray().sum(0), 1 / (ROWS - Y.toarray().sum(0)))
@@ -58,6 +60,16 @@ def test_each_label_has_a_true_gap(loss, variant):
         alone = svrg.solve(X, Y[:, label].toarray().ravel(), tol=1e-7, max_passes=300, **settings)
         assert alone.objective >= found[label] * (1 - fit.gaps[label]) and fit.gaps[label] <= 1e-5
         assert alone.objective * (1 - alone.gap) <= found[label]
+
+
+@pytest.mark.parametrize("tol", [0.3, 1e-2, 1e-4])
+def test_a_loose_logistic_gap_is_true_and_a_common_label_is_left_to_another_engine(tol):
+    X, Y = documents(labels=60)
+    Y = sp.hstack([Y, X[:, [3]] > 0], format="csr")
+    loose, tight = (svrg.solve(X, Y, C=30, tol=each) for each in (tol, 1e-9))
+    found, least = (objectives(fit, X, Y, np.ones(Y.shape)) for fit in (loose, tight))
+    assert loose.status == tight.status == "converged" and (least >= found * (1 - loose.gaps)).all()
+    assert (least < found * (1 - loose.gaps / 100)).any()
 
 
 def embeddings(spread):
@@ -86,14 +98,15 @@ def test_dense_classes_that_overlap_are_left_to_other_engines():
     assert fit.status == "converged" and fit.method != "sdca" and fit.passes < 12 * 20
 
 
-def test_threads_change_no_bit_and_a_label_takes_few_passes():
+@pytest.mark.parametrize(("loss", "passes"), [("squared-hinge", 9), ("logistic", 6)])
+def test_threads_change_no_bit_and_a_label_takes_few_passes(loss, passes):
     X, Y = documents()
-    one, three = (svrg.solve(X, Y, loss="squared-hinge", n_jobs=threads) for threads in (1, 3))
+    one, three = (svrg.solve(X, Y, loss=loss, C=10 if loss == "logistic" else 1, n_jobs=threads) for threads in (1, 3))
     assert_array_equal(one.weights, three.weights)
-    assert one.passes == three.passes < 9 * LABELS
-    again = svrg.solve(X, Y, loss="squared-hinge", warm_start=one, tol=1e-3)
+    assert one.passes == three.passes < passes * LABELS
+    again = svrg.solve(X, Y, loss=loss, l2=one.l2, warm_start=one, tol=1e-3)
     assert again.passes < 0.6 * one.passes and again.objective == pytest.approx(one.objective, rel=1e-3)
-    short = svrg.solve(X, Y, loss="squared-hinge", max_iter=2)
+    short = svrg.solve(X, Y, loss=loss, l2=one.l2, max_iter=2)
     assert short.status == "budget" and short.epochs == 2
     found, least = (objectives(fit, X, Y, np.ones(Y.shape)) for fit in (short, one))
     assert (least >= found * (1 - short.gaps)).all() and found.sum() == pytest.approx(short.objective, rel=1e-9)

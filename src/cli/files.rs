@@ -10,6 +10,10 @@ use crate::exit::Failure;
 
 const MANY_WEIGHTS: usize = 20_000_000;
 
+pub fn is_standard_input(path: &Path) -> bool {
+    path.as_os_str() == "-" || path.as_os_str() == "/dev/stdin"
+}
+
 /// Refuses outputs that cannot be written, that are among the inputs, or that are one file twice.
 pub fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<(), Failure> {
     for (place, &output) in outputs.iter().enumerate() {
@@ -18,7 +22,7 @@ pub fn check_outputs(outputs: &[&Path], inputs: &[&Path]) -> Result<(), Failure>
         }
         if inputs
             .iter()
-            .any(|&input| same_file(if input.as_os_str() == "-" { "/dev/stdin".as_ref() } else { input }, output))
+            .any(|&input| same_file(if is_standard_input(input) { "/dev/stdin".as_ref() } else { input }, output))
         {
             return Err(Failure::Usage(format!("{} is an input, and would be overwritten", output.display())));
         }
@@ -88,7 +92,7 @@ pub fn save_trained(path: &Path, Trained { model, report, .. }: &Trained) -> Res
 
 /// The data's name with a suffix, in the current folder.
 pub fn named_after(data: &Path, suffix: &str) -> PathBuf {
-    let mut name = data.file_name().filter(|_| data.as_os_str() != "-").unwrap_or("stdin".as_ref()).to_owned();
+    let mut name = data.file_name().filter(|_| !is_standard_input(data)).unwrap_or("stdin".as_ref()).to_owned();
     name.push(suffix);
     name.into()
 }

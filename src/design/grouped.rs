@@ -139,9 +139,6 @@ impl Census {
 /// Gives a row's rising columns and its values, which it may leave out if all are 1.
 struct Reader<'x> {
     x: &'x Matrix<'x>,
-    /// The matrix's own arrays, as far as they will do.
-    indices: Option<&'x [u32]>,
-    own_values: Option<&'x [f64]>,
     entries: Vec<(u32, f64)>,
     cols: Vec<u32>,
     values: Vec<f64>,
@@ -149,21 +146,23 @@ struct Reader<'x> {
 
 impl<'x> Reader<'x> {
     fn new(x: &'x Matrix<'x>) -> Self {
-        let indices =
-            if let (Some((_, Ints::U32(all))), true) = (x.structure(), x.is_sorted()) { Some(all) } else { None };
-        let own_values = if let Values::F64(all) = x.values() { Some(all) } else { None };
-        Self { x, indices, own_values, entries: Vec::new(), cols: Vec::new(), values: Vec::new() }
+        Self { x, entries: Vec::new(), cols: Vec::new(), values: Vec::new() }
     }
 
+    /// From the matrix's own arrays, as far as they will do. There are no values if all are 1.
     #[inline(always)]
     fn row(&mut self, row: usize) -> (&[u32], &[f64]) {
-        let Some(indices) = self.indices else { return self.copied(row) };
-        let span = self.x.span(row);
-        if let Values::F32(all) = self.x.values() {
-            self.values.clear();
-            self.values.extend(all[span.clone()].iter().map(|&value| f64::from(value)));
+        match self.x.entries(self.x.span(row)) {
+            _ if !self.x.is_sorted() => self.copied(row),
+            (Some(Ints::U32(indices)), Values::F64(values)) => (indices, values),
+            (Some(Ints::U32(indices)), Values::F32(values)) => {
+                self.values.clear();
+                self.values.extend(values.iter().map(|&value| f64::from(value)));
+                (indices, &self.values)
+            }
+            (Some(Ints::U32(indices)), Values::Ones) => (indices, &[]),
+            _ => self.copied(row),
         }
-        (&indices[span.clone()], self.own_values.map_or(&self.values, |all| &all[span]))
     }
 
     fn copied(&mut self, row: usize) -> (&[u32], &[f64]) {
@@ -231,7 +230,7 @@ impl Grouped {
 
     /// About the memory that one takes.
     pub fn bytes(x: &Matrix) -> f64 {
-        let per_entry = if matches!(x.values(), Values::Ones) { 4.0 } else { 12.0 };
+        let per_entry = if matches!(x.value_type(), Values::Ones) { 4.0 } else { 12.0 };
         per_entry * x.nonzeros() as f64 + 32.0 * x.rows() as f64
     }
 }

@@ -153,9 +153,9 @@ impl Entries {
         found.indices.clear();
         found.values.clear();
         for row in (0..rows.len()).map(|position| rows.get(position)) {
-            match (wanted, x.structure()) {
-                (Some(wanted), Some((_, Ints::U32(all)))) => found.add_wanted(wanted, all, x.span(row), x.values()),
-                (Some(wanted), Some((_, Ints::U64(all)))) => found.add_wanted(wanted, all, x.span(row), x.values()),
+            match (wanted, x.entries(x.span(row))) {
+                (Some(wanted), (Some(Ints::U32(indices)), values)) => found.add_wanted(wanted, indices, values),
+                (Some(wanted), (Some(Ints::U64(indices)), values)) => found.add_wanted(wanted, indices, values),
                 _ => x.each_entry(row, |col, value| {
                     found.indices.push(col as u32);
                     found.values.push(value);
@@ -166,8 +166,8 @@ impl Entries {
         found
     }
 
-    fn add_wanted<I: Copy + Into<u64>>(&mut self, wanted: &Wanted, indices: &[I], span: Range<usize>, values: Values) {
-        for chunk in blocks(span, 64) {
+    fn add_wanted<I: Copy + Into<u64>>(&mut self, wanted: &Wanted, indices: &[I], values: Values) {
+        for chunk in blocks(0..indices.len(), 64) {
             // Hits are too frequent for a branch to predict, so they are gathered as bits.
             let mut hits =
                 indices[chunk.clone()].iter().rev().fold(0, |hits, &col| 2 * hits + wanted.bit(col.into() as usize));

@@ -36,12 +36,18 @@ pub(crate) fn square_sum_of(isa: Isa, x: &Matrix, rows: Range<usize>) -> f64 {
     if x.is_dense() && !(is_quick && span.len() == rows.len() * x.cols()) {
         return by_rows(x, rows);
     }
-    let values = match x.values() {
-        Values::F64(values) => Values::F64(&values[span.clone()]),
-        Values::F32(values) => Values::F32(&values[span.clone()]),
-        _ => return span.len() as f64,
+    let of_stretch = |(_, values)| {
+        let len = match values {
+            Values::F64(values) => values.len(),
+            Values::F32(values) => values.len(),
+            _ => 0,
+        };
+        Matrix::dense(1, len, values).map_or(f64::INFINITY, |line| by_rows(&line, 0..1))
     };
-    let unshifted = Matrix::dense(1, span.len(), values).map_or(f64::INFINITY, |line| by_rows(&line, 0..1));
+    if matches!(x.value_type(), Values::Ones) {
+        return span.len() as f64;
+    }
+    let unshifted: f64 = x.stretches(span).map(of_stretch).sum();
     (unshifted.sqrt() + (rows.len() as f64 * shifts).sqrt()).powi(2)
 }
 

@@ -1,12 +1,11 @@
 //! A converted copy of a matrix's values, which shares its indices.
 
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
-
 use memmap2::Mmap;
-use svrg_kernels::{Ints, Matrix, Values};
+use svrg_kernels::{Matrix, Values};
 
 use super::{LEAST_WORK, balanced_rows};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::io::spill;
 use crate::runtime::{Workers, split, zeros};
 
 /// A larger copy goes to a temporary file, which the system can page out.
@@ -33,11 +32,11 @@ impl Store {
         let (x, is_transposed) = (given.stored(), given.is_transposed());
         let convert = |line: usize, index: usize, value: f64| convert(if is_transposed { line } else { index }, value);
         // A view of some rows keeps its places in the arrays of the whole matrix.
-        let (first, length) = (if x.rows() == 0 { 0 } else { x.span(0).start }, stored_length(&x));
+        let (first, length) = (if x.rows() == 0 { 0 } else { x.span(0).start }, x.stored_len());
         if length > most_in_memory {
             let values =
                 (0..x.rows()).flat_map(|line| x.row(line).map(move |(index, value)| convert(line, index, value)));
-            return Ok(Store::File(spill(values, first, length).map_err(Error::io(std::env::temp_dir()))?));
+            return Ok(Store::File(spill(&std::env::temp_dir(), values, first, length)?));
         }
         let (mut values, parts) = (zeros(length), balanced_rows(&x, workers.team.parts_for(length, LEAST_WORK)));
         let spans: Vec<_> = parts.iter().map(|part| x.entries_before(part.start)..x.entries_before(part.end)).collect();
@@ -59,23 +58,4 @@ impl Store {
             Store::File(map) => bytemuck::cast_slice(map),
         }))?)
     }
-}
-
-fn stored_length(x: &Matrix) -> usize {
-    match x.structure() {
-        Some((_, Ints::U32(indices))) => indices.len(),
-        Some((_, Ints::U64(indices))) => indices.len(),
-        _ => x.nonzeros(),
-    }
-}
-
-/// Writes through the file and not through a map, so that a full disk is an error and no signal.
-fn spill(mut values: impl Iterator<Item = f64>, first: usize, length: usize) -> io::Result<Mmap> {
-    let mut out = BufWriter::with_capacity(1 << 20, tempfile::tempfile()?);
-    out.seek(SeekFrom::Start(8 * first as u64))?;
-    values.try_for_each(|value| out.write_all(&value.to_ne_bytes()))?;
-    let file = out.into_inner().map_err(io::IntoInnerError::into_error)?;
-    file.set_len(8 * length as u64)?;
-    // SAFETY: the file has no name, so nothing else can change it while it is mapped.
-    unsafe { Mmap::map(&file) }
 }

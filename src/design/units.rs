@@ -223,10 +223,10 @@ fn full_columns(workers: Workers, x: &Matrix) -> Vec<usize> {
     let kept_by = |rows: &mut dyn Iterator<Item = usize>, mut cols: Vec<usize>| {
         let mut stored = Vec::new();
         while let Some(row) = rows.next().filter(|_| !cols.is_empty()) {
-            match x.structure().filter(|_| x.is_sorted()) {
+            match x.entries(x.span(row)).0.filter(|_| x.is_sorted()) {
                 _ if x.row_len(row) == x.cols() => {}
-                Some((_, Ints::U32(all))) => cols.retain(|&col| all[x.span(row)].binary_search(&(col as u32)).is_ok()),
-                Some((_, Ints::U64(all))) => cols.retain(|&col| all[x.span(row)].binary_search(&(col as u64)).is_ok()),
+                Some(Ints::U32(own)) => cols.retain(|&col| own.binary_search(&(col as u32)).is_ok()),
+                Some(Ints::U64(own)) => cols.retain(|&col| own.binary_search(&(col as u64)).is_ok()),
                 _ => {
                     stored.clear();
                     x.each_entry(row, |col, _| stored.push(col));

@@ -9,9 +9,9 @@ use super::workspace::{Posed, Runner};
 use super::{Timing, shortfall};
 use crate::error::{Error, Result};
 use crate::model::Weights;
-use crate::objective::{ElasticNet, Loss, Passes};
+use crate::objective::{ElasticNet, Passes};
 use crate::runtime::{Job, blocks, free_memory, is_interrupted, side_by_side};
-use crate::solvers::support::{Label, Outcome, Shared};
+use crate::solvers::support::{Label, Outcome, Shared, Work};
 use crate::solvers::{self, Description, Ending, Epoch, Method, Status};
 
 /// So many entries are read in well under a second.
@@ -67,12 +67,12 @@ impl Step<'_> {
     fn on_supports(&self, runner: Runner, receive: Receive) -> Result<bool> {
         let (Walk { workspace, task, goal, .. }, settings) = (*self.walk, self.walk.workspace.settings);
         let is_free = settings.method.given(&settings.tuning) == Method::Auto && goal.is_none();
-        if !is_free || !matches!(task.loss, Loss::Hinge | Loss::SquaredHinge) {
+        if !is_free || !Shared::LOSSES.contains(&task.loss) {
             return Ok(false);
         }
         let (posed, positives) = (Posed::new(task, runner, &self.outputs[..1]), task.positives());
         let cx = workspace.context(task, &posed, self.strengths, runner);
-        if !Shared::suits(&cx, &Vec::from_iter(self.outputs.iter().map(|&output| positives[output].len()))) {
+        if !Shared::suits(&cx, task.loss, &Vec::from_iter(self.outputs.iter().map(|&output| positives[output].len()))) {
             return Ok(false);
         } else if workspace.is_rounded {
             // Beside so many fits it costs nothing to have the decimals back, and no proof need allow for their rounding.
@@ -84,7 +84,7 @@ impl Step<'_> {
             .map(|col| workspace.units.shift(col).powi(2) / workspace.units.scale(col).powi(2))
             .sum::<f64>()
             .sqrt();
-        let Some(mut shared) = Shared::new(&cx, task.loss == Loss::SquaredHinge, task.row_weights(), shift) else {
+        let Some(shared) = Shared::new(&cx, task.loss, task.row_weights(), shift) else {
             return Ok(false);
         };
         let (count, threads, each) = (self.outputs.len(), runner.team.threads(), shared.bytes_a_thread());
@@ -101,24 +101,24 @@ impl Step<'_> {
         };
         let mut by_size = Vec::from_iter(0..count);
         let typical = *by_size.select_nth_unstable_by_key(count / 2, |&at| (positives[self.outputs[at]].len(), at)).1;
-        if !shared.bears_out(Label { start: None, ..label(typical) }, &|| is_interrupted() || runner.meter.is_late()) {
-            return Ok(false);
-        }
         let is_spent =
             |at: &Epoch| at.passes >= settings.max_passes || settings.max_epochs.is_some_and(|most| at.epoch >= most);
+        let should_stop = || is_interrupted() || runner.meter.is_late();
+        let trial = Work { next: &|| None, at_once: 1, is_spent: &is_spent, should_stop: &should_stop };
+        if !shared.bears_out(&cx, Label { start: None, ..label(typical) }, trial) {
+            return Ok(false);
+        }
         let work = |job: Job<Message>| {
             let runner = Runner { team: job.team, meter: job.meter, cluster: None };
             let should_stop = || is_interrupted() || job.meter.is_late();
             let next = || if should_stop() { None } else { take().map(label) };
-            shared.fit_each(
-                (&next, (count - self.ended).div_ceil(threads)),
-                &is_spent,
-                &should_stop,
-                &mut |problem, outcome, trace| {
-                    self.conclude(runner, (problem, outcome, trace), job.send)
-                        .unwrap_or_else(|error| (job.send)(Message::Failed(error)))
-                },
-            );
+            let at_once = (count - self.ended).div_ceil(threads);
+            let work = Work { next: &next, at_once, is_spent: &is_spent, should_stop: &should_stop };
+            let cx = workspace.context(task, &posed, self.strengths, runner);
+            shared.fit_each(&cx, work, &mut |problem, outcome, trace| {
+                self.conclude(runner, (problem, outcome, trace), shared.describe(), job.send)
+                    .unwrap_or_else(|error| (job.send)(Message::Failed(error)))
+            });
             std::iter::from_fn(take).for_each(|problem| (job.send)(self.never_begun(runner, problem)));
         };
         side_by_side((runner.team, runner.meter), (threads, threads), &work, receive);
@@ -130,6 +130,7 @@ impl Step<'_> {
         &self,
         runner: Runner,
         (problem, outcome, trace): (usize, Outcome, Vec<Epoch>),
+        description: Description,
         send: &dyn Fn(Message),
     ) -> Result<()> {
         let (workspace, output, last) = (self.walk.workspace, self.outputs[problem], trace.last().copied());
@@ -139,8 +140,7 @@ impl Step<'_> {
                 let ending = Ending { status, point: Vec::new(), objective, gap, epochs: epoch, shortfall: None };
                 let (weights, intercept) = workspace.leave_sparse(point);
                 let outputs = vec![(output, weights, intercept)];
-                let (note, description) =
-                    (shortfall::of_budget(workspace, &ending), Some(Description::of_engine(Method::Sdca, 1)));
+                let (note, description) = (shortfall::of_budget(workspace, &ending), Some(description));
                 let timing = Timing::default();
                 send(Message::Finished(Box::new(Finished {
                     problem,

@@ -89,7 +89,7 @@ pub(super) fn with_workspace<T>(
         );
         let (task, runner) =
             (Task::new(examples, settings, cluster, false)?, Runner { team: &team, meter: &meter, cluster });
-        let has_decimals = examples.has_decimals && matches!(examples.x.values(), Values::F32(_));
+        let has_decimals = examples.has_decimals && matches!(examples.x.value_type(), Values::F32(_));
         let is_quick = task.totals.nonzeros <= FEW_DECIMALS
             || (settings.tol > 0.0 && settings.tol < LEAST_ROUNDED_TOL)
             || settings.standard_errors.is_some()
@@ -254,9 +254,8 @@ impl Workspace<'_> {
     pub fn leave_sparse(&self, Point { mut weights, intercept }: Point) -> (Weights, f64) {
         weights.iter_mut().for_each(|(col, _)| *col = self.plain_column(*col as usize) as u32);
         weights.sort_unstable_by_key(|&(col, _)| col);
-        let (indices, values) =
-            weights.into_iter().map(|(col, weight)| (col, weight / self.units.scale(col as usize))).unzip();
-        let weights = Weights::Sparse { len: self.given.cols(), indices, values };
+        let in_units = |(col, weight): (u32, f64)| (col, weight / self.units.scale(col as usize));
+        let weights = Weights::listed(self.given.cols(), weights.into_iter().map(in_units).unzip());
         let intercept = intercept - self.score_of_shifts(&weights);
         (weights, intercept)
     }

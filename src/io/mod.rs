@@ -26,6 +26,7 @@ mod table;
 #[cfg(feature = "arrow")]
 pub use arrow::{frame_of, hush_caught_panics};
 pub use convert::{Conversion, Output, convert};
+pub(crate) use dataset::array::spill;
 pub use dataset::coding::Coding;
 pub use dataset::features::{Features, Indices};
 pub use dataset::interop::{as_sprs, from_ndarray, from_sprs, to_sprs};

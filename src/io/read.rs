@@ -9,6 +9,7 @@ use super::dataset::features::Features;
 use super::dataset::join::join_parts;
 use super::dataset::labels::LabelKind;
 use super::dataset::rows::{Dataset, is_weight};
+use super::dataset::share::Outline;
 use super::file::atomic::scratch_folder;
 use super::file::parts;
 use super::file::source::{self, Source, name_of};
@@ -21,10 +22,6 @@ use super::table::source::{FRAME, Unread};
 use super::table::typed::Frame;
 use super::{libsvm, mapped, sniff, table};
 use crate::error::{Error, Result};
-use crate::runtime::fits_in_memory;
-
-/// Several mapped files are joined in memory only if it has room for them so many times, as the fit needs some too.
-const MEMORY_FOR_EACH_BYTE: u128 = 3;
 
 /// An input whose kind is known.
 #[allow(clippy::large_enum_variant)] // Only one exists at a time.
@@ -46,28 +43,37 @@ impl Dataset {
     /// Reads the rows of some files in turn: LIBSVM text, tables (CSV, TSV, Parquet, Arrow) or mapped
     /// files, plain or compressed. The content tells which, `-` is standard input, and a folder stands for its files.
     ///
-    /// A lone mapped file is used in place, and must not be changed while the data set lives; nor must
-    /// an Arrow file while it is read.
+    /// Mapped files are used in place, unless there is text among them. They must not be changed while the data set
+    /// lives; nor must an Arrow file while it is read.
     pub fn read(paths: &[impl AsRef<Path>], options: &ReadOptions) -> Result<Self> {
-        let mut inputs = open_all(paths, options, false)?;
-        let lone = |input: &Result<Input>| {
-            paths.len() == 1 && !paths[0].as_ref().is_dir() && matches!(input, Ok(Input::Mapped(..)))
-        };
-        if let Some(Ok(Input::Mapped(name, mut data))) = inputs.next_if(lone) {
+        let (mut inputs, mut files) = (open_all(paths, options, false)?, Vec::new());
+        while let Some(Ok(Input::Mapped(name, data))) = inputs.next_if(|input| matches!(input, Ok(Input::Mapped(..)))) {
             refuse_table_flags(&name, "a mapped file", options)?;
-            if options.force_f64 && data.form().bytes() == 4 {
-                data.notes.tell(format!("{name} holds single precision; for double, convert the text with --f64"));
-            }
-            return Ok(data);
+            files.push((name, data));
         }
-        if matches!(inputs.peek(), Some(Ok(Input::Mapped(..)))) && options.grouped().next().is_none() {
-            let files = parts::expand(paths)?;
-            let bytes =
-                files.iter().filter_map(|file| file.metadata().ok()).map(|file| u128::from(file.len())).sum::<u128>();
-            if !fits_in_memory(MEMORY_FOR_EACH_BYTE * bytes) {
-                return joined_on_disk(inputs, &files[0], options);
+        // What cannot be read in place is joined row by row, which also names the place of any fault.
+        if let Some((name, _)) = files.first().filter(|_| inputs.peek().is_none()) {
+            let (name, outline) = (name.clone(), outline_of(&files));
+            if files.len() == 1 || outline.is_some() {
+                let (mut parts, threads) =
+                    (Vec::from_iter(files.into_iter().map(|file| file.1)), thread_count(options.threads));
+                let mut data = match outline {
+                    Some(outline) => Self::stacked(
+                        parts,
+                        &outline,
+                        (&scratch_folder(&parts::expand(paths)?[0]), options.force_f64),
+                        threads,
+                    )?,
+                    None => parts.remove(0),
+                };
+                if options.force_f64 && data.form().bytes() == 4 {
+                    data.notes.tell(format!("{name} holds single precision; for double, convert the text with --f64"));
+                }
+                return Ok(data);
             }
         }
+        let opened = files.into_iter().map(|(name, data)| Ok(Input::Mapped(name, data)));
+        let inputs = (Box::new(opened.chain(inputs)) as Box<dyn Iterator<Item = _>>).peekable();
         let mut collector = Collector::new(Census::new(options.force_f64));
         let streamed = stream(inputs, options, &mut |block| collector.add(block))?;
         finish(collector, streamed, paths, options)
@@ -83,18 +89,10 @@ impl Dataset {
     }
 }
 
-/// Joins mapped files in a nameless one, which lies beside the first if that folder can be written.
-fn joined_on_disk(inputs: Inputs, first: &Path, options: &ReadOptions) -> Result<Dataset> {
-    let beside = tempfile::tempfile_in(scratch_folder(first)).map(|file| (file, first.to_owned()));
-    let elsewhere = std::env::temp_dir().join("joined");
-    let (file, place) =
-        beside.or_else(|_| Ok((tempfile::tempfile()?, elsewhere.clone()))).map_err(Error::io(&elsewhere))?;
-    let mut converter = mapped::Converter::new(&place, options.force_f64)?;
-    let streamed = stream(inputs, options, &mut |block| converter.add(block))?;
-    converter.finish(streamed.features)?.write(&file, None).map_err(Error::io(&place))?;
-    let mut data = mapped::open("the joined files", &file, options)?;
-    data.notes.tell("the files are too large to join in memory, so they were joined in a temporary file; `svrg convert` does that once".into());
-    Ok(data)
+/// What several mapped files have between them, if their labels and their features can be joined.
+fn outline_of(files: &[(std::sync::Arc<str>, Dataset)]) -> Option<Outline> {
+    let mut outlines = files.iter().take_while(|_| files.len() > 1).map(|(_, data)| Outline::of(data).ok());
+    outlines.next()?.and_then(|first| outlines.try_fold(first, |all, next| all.join(next?).ok()))
 }
 
 pub(super) fn finish(

@@ -3,6 +3,10 @@
 /// A shorter list is always dense.
 const LEAST_SPARSE: usize = 256;
 
+fn is_worth_listing(nonzeros: usize, len: usize) -> bool {
+    len >= LEAST_SPARSE && u32::try_from(len).is_ok() && 3 * nonzeros <= len
+}
+
 /// The weights of one output, one for each column.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Weights {
@@ -27,10 +31,7 @@ impl Weights {
 
     /// In the form that takes at most half the memory, or else as they are.
     pub fn compact(all: Vec<f64>) -> Self {
-        if all.len() < LEAST_SPARSE
-            || u32::try_from(all.len()).is_err()
-            || 3 * all.iter().filter(|&&w| w != 0.0).count() > all.len()
-        {
+        if !is_worth_listing(all.iter().filter(|&&w| w != 0.0).count(), all.len()) {
             return Self::Dense(all);
         }
         let (indices, values) = (0..).zip(all.iter().copied()).filter(|&(_, w): &(u32, f64)| w != 0.0).unzip();
@@ -40,6 +41,13 @@ impl Weights {
     /// The same of a list that may be sparse already.
     pub fn compacted(self) -> Self {
         if let Self::Dense(all) = self { Self::compact(all) } else { self }
+    }
+
+    /// The same from the columns and the values of those that are not 0, by rising column.
+    pub(crate) fn listed(len: usize, (indices, values): (Vec<u32>, Vec<f64>)) -> Self {
+        let is_sparse = is_worth_listing(values.len(), len);
+        let weights = Self::Sparse { len, indices, values };
+        if is_sparse { weights } else { Self::Dense(weights.into_dense()) }
     }
 
     /// Without those that are smaller in size than `least`.

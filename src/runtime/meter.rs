@@ -41,6 +41,11 @@ impl Meter {
         (self.began + self.off_the_clock.get(), self.max_seconds)
     }
 
+    /// One with the same deadline, that counts from 0.
+    pub fn apart(&self) -> Self {
+        Self::until(self.deadline())
+    }
+
     /// A meter of its own for one of several jobs that share a deadline.
     pub(super) fn until((began, max_seconds): (Instant, f64)) -> Self {
         Self { began, ..Self::new(Some(max_seconds)) }

@@ -93,6 +93,39 @@ fn mapped_files_join_each_other_and_text() {
 }
 
 #[test]
+fn mapped_files_give_the_rows_of_their_joined_text_and_only_what_differs_is_copied() {
+    let (folder, plain) = (Folder::new(), ReadOptions::default());
+    let [ones, whole, decimal, exact] =
+        ["1 1:1 9:1\n-1\n", "2 2:3 12:0.5\n", "1 3:0.1 9:7\n", "1 8:0.100000001490116119384765625\n"];
+    let [dense, narrow, from_zero, far] = ["1 1:2 2:3\n0 1:4 2:5\n", "3 1:6\n", "1 0:2 9:3\n", "1 4294967297:-2\n"];
+    let cases: [(&[&str], bool); 11] = [
+        (&[ones, ones, "1,2 30:1\n"], true),
+        (&[whole, decimal, whole], true),
+        (&[dense, dense, dense], true),
+        (&[dense, "0.5 1:7 2:8\n"], true),
+        (&[ones, decimal], true),
+        (&[decimal, exact, ones], true),
+        (&[whole, "1 7:0.123456789012\n", decimal], true),
+        (&[dense, narrow, whole], true),
+        (&["1 1:1 9:1\n", "1 0:1 9:1\n"], false),
+        (&[decimal, from_zero, far], true),
+        (&["spam 1:1\n", "ham 2:1\neggs 3:1\n"], true),
+    ];
+    for (texts, is_mapped) in cases {
+        let paths =
+            Vec::from_iter(texts.iter().enumerate().map(|(at, text)| folder.mapped(&at.to_string(), text, &plain)));
+        let (stacked, joined) = (Dataset::read(&paths, &plain).unwrap(), read(texts.concat()).unwrap());
+        assert_eq!((rows(&stacked), stacked.nonzeros()), (rows(&joined), joined.nonzeros()), "{texts:?}");
+        assert_eq!(stacked.labels().unwrap().names(), joined.labels().unwrap().names(), "{texts:?}");
+        assert_eq!(stacked.is_mapped(), is_mapped, "{texts:?}");
+    }
+    let paths = [folder.mapped("a", decimal, &plain), folder.mapped("b", "spam 1:1\n", &plain)];
+    assert_refused(Dataset::read(&paths, &plain), &["'spam' is not a number", "line 1"]);
+    let double = Dataset::read(&[&paths[0]; 2], &options(|options| options.force_f64 = true)).unwrap();
+    assert_eq!(Vec::from_iter(double.matrix().row(1)), [(2, 0.1), (8, 7.0)]);
+}
+
+#[test]
 fn a_shuffle_is_seeded_and_keeps_each_row_whole() {
     let (folder, source) = (Folder::new(), sample("wine.csv"));
     let mut options = labelled("cultivar");
@@ -127,7 +160,9 @@ fn sprs_views_borrow_the_map() {
     let data = Dataset::open(folder.mapped("a", "1 1:2\n1 5:3\n1 2:4", &ReadOptions::default())).unwrap();
     let view = svrg::as_sprs::<f32, u32, u64>(data.matrix()).unwrap();
     assert_eq!((view.shape(), view.get(1, 4)), ((3, 5), Some(&3.0)));
-    assert!(matches!(data.matrix().values(), svrg::Values::F32(values) if std::ptr::eq(values, view.data())));
+    assert!(
+        matches!(data.matrix().arrays(), Some((_, _, svrg::Values::F32(values))) if std::ptr::eq(values, view.data()))
+    );
     assert!(svrg::as_sprs::<f64, u32, u64>(data.matrix()).is_none());
     let copy = svrg::to_sprs(svrg::from_sprs(view).unwrap());
     assert_eq!(copy, sprs::CsMat::new((3, 5), vec![0, 1, 2, 3], vec![0, 4, 1], vec![2.0, 3.0, 4.0]));

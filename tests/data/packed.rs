@@ -44,7 +44,7 @@ fn a_file_of_version_3_opens_and_is_still_what_is_written() {
     };
     assert_eq!(sorted(Dataset::open(fixture()).unwrap()), sorted(read(TEXT).unwrap()));
     let joined = Dataset::read(&[fixture(), fixture()], &ReadOptions::default()).unwrap();
-    assert_eq!(rows(&joined), rows(&read(TEXT.repeat(2)).unwrap()));
+    assert_eq!(sorted(joined), sorted(read(TEXT.repeat(2)).unwrap()));
 }
 
 #[test]

@@ -86,7 +86,7 @@ fn label(data: &Dataset, row: usize) -> String {
 /// Each row as `label+offset*weight feature:value ...`, with the values exactly as stored.
 pub fn rows(data: &Dataset) -> Vec<String> {
     let (x, names) = (data.matrix(), data.features().names());
-    let single = matches!(x.values(), svrg::Values::F32(_));
+    let single = matches!(x.value_type(), svrg::Values::F32(_));
     let row = |row: usize| {
         let mut text = label(data, row);
         text.extend(data.offsets().map(|offsets| format!("+{}", offsets[row])));

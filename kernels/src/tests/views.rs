@@ -6,7 +6,7 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 
 use super::random;
-use crate::{Ints, Matrix, Panels, Rows, Values};
+use crate::{Ints, Matrix, Panels, Rows, Stack, Values};
 
 /// Rows, columns, and the most entries of a sparse row. Lengths run from 0 up to that, so rows are
 /// ragged, and the shapes lie on both sides of every block, tile and vector length.
@@ -100,7 +100,7 @@ fn within(twin: &[Row], columns: Range<usize>) -> Vec<Row> {
     twin.iter().map(|row| row.iter().filter_map(shifted).collect()).collect()
 }
 
-/// Whole matrices, their panels, and slices of both.
+/// Whole matrices and stacks of their pieces, the panels of both, and slices of all.
 pub fn each_view(mut check: impl FnMut(Matrix, &[Row], &str)) {
     let sparse = [(false, true), (false, false), (true, true), (true, false)]
         .map(|(is_wide, is_sorted)| Layout::Sparse { is_wide, is_sorted })
@@ -114,11 +114,22 @@ pub fn each_view(mut check: impl FnMut(Matrix, &[Row], &str)) {
                 check(x, twin, &what);
                 check(x.slice_rows(slice.clone()), &twin[slice.clone()], &format!("{what}, sliced"));
             };
-            with_matrix(&twin, cols, layout, width, |x| {
-                with_slice(x, &twin, "whole");
+            let mut with_panels = |x: Matrix, view: &str| {
+                with_slice(x, &twin, view);
                 let panels = panels(x, 3);
                 for panel in (0..panels.count()).filter(|_| panels.count() > 1) {
-                    with_slice(panels.panel(panel), &within(&twin, panels.columns(panel)), &format!("panel {panel}"));
+                    let (twin, view) = (within(&twin, panels.columns(panel)), format!("{view}, panel {panel}"));
+                    with_slice(panels.panel(panel), &twin, &view);
+                }
+            };
+            with_matrix(&twin, cols, layout, width, |x| {
+                with_panels(x, "whole");
+                if !matches!(layout, Layout::Sparse { is_wide: true, .. }) {
+                    with_matrix(&twin[rows / 2..], cols, layout, width, |apart| {
+                        let pieces =
+                            [x.slice_rows(0..rows / 5), x.slice_rows(0..0), x.slice_rows(rows / 5..rows / 2), apart];
+                        with_panels(Stack::new(&pieces, cols).view(), "stacked");
+                    });
                 }
             });
         }

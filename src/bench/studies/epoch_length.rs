@@ -57,7 +57,7 @@ fn run(lab: &mut Lab, source: &Source, options: &StudyOptions) -> Result<()> {
 
 /// The stored values, each divided by the largest magnitude in its column; none if all are 1.
 fn scaled(x: &Matrix) -> Result<Vec<f64>> {
-    if matches!(x.values(), Values::Ones) {
+    if matches!(x.value_type(), Values::Ones) {
         return Ok(Vec::new());
     }
     ensure_memory(8 * (x.nonzeros() as u128 + x.cols() as u128), "a scaled copy of the data")?;

@@ -149,7 +149,7 @@ impl Extended {
         ensure_memory(count as u128 * 12, "a copy of the rows with the bias feature")?;
         let mut copy = Self { shape: (x.rows(), x.cols() + 1), ..Self::default() };
         let entries = || (0..x.rows()).flat_map(|row| x.row(row).chain([(x.cols(), bias)]));
-        match x.values() {
+        match x.value_type() {
             Values::Ones if bias == 1.0 => {}
             Values::Ones | Values::F32(_) if f64::from(bias as f32) == bias => {
                 copy.singles = gathered(count, entries().map(|(_, value)| value as f32));

@@ -22,7 +22,7 @@ pub fn load(
     quiet: bool,
 ) -> Result<Loaded, Failure> {
     let began = Instant::now();
-    if data.files().iter().any(|&path| path.as_os_str() == "-" || path.as_os_str() == "/dev/stdin") {
+    if data.files().iter().any(|path| crate::files::is_standard_input(path)) {
         return Err(Failure::Usage("--mpi cannot read standard input, which reaches one rank only".into()));
     }
     let dataset = match &data.paths[..] {

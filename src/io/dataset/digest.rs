@@ -4,7 +4,7 @@ use bytemuck::cast_slice;
 use crc32fast::Hasher;
 
 use super::features::Features;
-use super::rows::{Dataset, Stored};
+use super::rows::{Arrays, Dataset, Stored};
 
 #[doc(hidden)]
 impl Dataset {
@@ -16,7 +16,7 @@ impl Dataset {
             hasher.update(&(bytes.len() as u64).to_le_bytes());
             hasher.update(bytes);
         };
-        add(&self.file_checksum.unwrap_or_else(|| self.entries_checksum()).to_le_bytes());
+        add(&self.entries_checksum().to_le_bytes());
         add(cast_slice(&[self.matrix.rows() as u64, self.matrix.cols() as u64]));
         match &self.features {
             Features::Indices(indices) => add(cast_slice(indices.listed().unwrap_or(&[indices.first()]))),
@@ -35,11 +35,18 @@ impl Dataset {
 
     fn entries_checksum(&self) -> u32 {
         let mut hasher = Hasher::new();
-        if let Some((offsets, columns)) = &self.entries.sparse {
+        let entries = match (self.file_checksum, &self.arrays) {
+            (Some(checksum), _) => return checksum,
+            (None, Arrays::Own(entries)) => entries,
+            (None, Arrays::Stacked { parts, .. }) => {
+                return crc32fast::hash(cast_slice(&Vec::from_iter(parts.iter().map(Self::entries_checksum))));
+            }
+        };
+        if let Some((offsets, columns)) = &entries.sparse {
             hasher.update(cast_slice(offsets));
             hasher.update(cast_slice(columns));
         }
-        match &self.entries.values {
+        match &entries.values {
             Stored::Ones => {}
             Stored::F32(values) => hasher.update(cast_slice(values)),
             Stored::F64(values) => hasher.update(cast_slice(values)),

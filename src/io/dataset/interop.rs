@@ -53,15 +53,15 @@ pub fn from_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(view: CsMatView
 
 /// Views a sparse matrix through `sprs`, if it is stored with these types and its indices are sorted.
 ///
-/// A [`Dataset`](crate::Dataset) has `u32` indices and `u64` offsets, is sorted unless its file is packed, and is `f64` if it was read with
+/// A [`Dataset`](crate::Dataset) of one file has `u32` indices and `u64` offsets, is sorted unless its file is packed, and is `f64` if it was read with
 /// [`force_f64`](crate::ReadOptions::force_f64). [`to_sprs`] copies any matrix.
 pub fn as_sprs<'a, N: Pod, I: SpIndex + Pod, P: SpIndex + Pod>(x: Matrix<'a>) -> Option<CsMatViewI<'a, N, I, P>> {
     if x.is_transposed() {
         return as_sprs(x.stored()).map(CsMatViewI::transpose_into);
     }
-    let (offsets, indices) = x.structure()?;
+    let (offsets, indices, values) = x.arrays()?;
     let (offsets, indices): (&[P], &[I]) = (same_width(offsets)?, same_width(indices)?);
-    let values: &[N] = match x.values() {
+    let values: &[N] = match values {
         Values::F64(values) => same_type(values)?,
         Values::F32(values) => same_type(values)?,
         _ => return None,

@@ -12,5 +12,6 @@ pub(crate) mod labels;
 pub(crate) mod levels;
 pub(crate) mod rows;
 pub(crate) mod share;
+mod stacked;
 pub(crate) mod summary;
 pub(crate) mod terms;

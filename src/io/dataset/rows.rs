@@ -1,6 +1,6 @@
 //! A matrix with its labels, weights and features, in memory or mapped from a file.
 
-use svrg_kernels::{Ints, Matrix, Packing, Values, Visit};
+use svrg_kernels::{Ints, Matrix, Packing, Stack, Values, Visit};
 
 use super::array::Array;
 use super::coding::Role;
@@ -29,6 +29,16 @@ pub(crate) struct Entries {
     pub packing: Option<(Array<u32>, Array<u32>)>,
 }
 
+/// What a matrix borrows from.
+pub(crate) enum Arrays {
+    Own(Entries),
+    /// The rows of several data sets, one after another. The stack borrows from those.
+    Stacked {
+        _stack: Stack<'static>,
+        parts: Vec<Dataset>,
+    },
+}
+
 /// Where rows came from, as far as a message may need to say.
 #[derive(Default)]
 pub(crate) struct Origin {
@@ -49,9 +59,11 @@ pub(crate) struct Origin {
 /// # Ok::<(), svrg::Error>(())
 /// ```
 pub struct Dataset {
-    /// Borrows from `entries`, which never changes, and is lent out only for as long as `self` is.
+    /// Borrows from `arrays`, which never changes, and is lent out only for as long as `self` is.
     pub(crate) matrix: Matrix<'static>,
-    pub(crate) entries: Entries,
+    pub(crate) arrays: Arrays,
+    pub(crate) nonzeros: usize,
+    pub(crate) form: Form,
     pub(crate) features: Features,
     pub(crate) labels: Option<Labels>,
     pub(crate) weights: Option<Array<f64>>,
@@ -88,9 +100,28 @@ impl Dataset {
         // leaves them in place, nothing changes or frees them before the data set is dropped, and
         // `matrix()` shortens the lifetime to that of a borrow of the data set.
         let matrix = unsafe { std::mem::transmute::<Matrix<'_>, Matrix<'static>>(matrix) };
-        Ok(Self {
+        Ok(Self::unlabelled((matrix, entries.nonzeros, entries.form), Arrays::Own(entries), features))
+    }
+
+    /// The rows of parts that are stored alike, with no labels yet.
+    pub(super) fn of_parts(parts: Vec<Self>, form: Form, features: Features) -> Self {
+        let stack = Stack::new(&Vec::from_iter(parts.iter().map(|part| part.matrix)), features.len());
+        // SAFETY: as above, for the heap blocks of the stack and for the parts' own arrays.
+        let matrix = unsafe { std::mem::transmute::<Matrix<'_>, Matrix<'static>>(stack.view()) };
+        let nonzeros = parts.iter().map(Self::nonzeros).sum();
+        Self::unlabelled((matrix, nonzeros, form), Arrays::Stacked { _stack: stack, parts }, features)
+    }
+
+    fn unlabelled(
+        (matrix, nonzeros, form): (Matrix<'static>, usize, Form),
+        arrays: Arrays,
+        features: Features,
+    ) -> Self {
+        Self {
             matrix,
-            entries,
+            arrays,
+            nonzeros,
+            form,
             features,
             labels: None,
             weights: None,
@@ -100,7 +131,7 @@ impl Dataset {
             origin: Origin::default(),
             notes: Notes::default(),
             file_checksum: None,
-        })
+        }
     }
 
     /// The rows. This costs nothing.
@@ -110,19 +141,22 @@ impl Dataset {
 
     /// The number of entries that are not 0, however the matrix is stored.
     pub fn nonzeros(&self) -> usize {
-        self.entries.nonzeros
+        self.nonzeros
     }
 
-    /// Whether the rows are read in place from a mapped file.
+    /// Whether the rows are read in place from mapped files.
     pub fn is_mapped(&self) -> bool {
-        matches!(
-            (&self.entries.sparse, &self.entries.values),
-            (Some((Array::Mapped(..), _)), _) | (_, Stored::F32(Array::Mapped(..)) | Stored::F64(Array::Mapped(..)))
-        )
+        match &self.arrays {
+            Arrays::Own(Entries { sparse, values, .. }) => {
+                matches!(sparse, Some((_, Array::Mapped(..))))
+                    || matches!(values, Stored::F32(Array::Mapped(..)) | Stored::F64(Array::Mapped(..)))
+            }
+            Arrays::Stacked { parts, .. } => parts.iter().all(Self::is_mapped),
+        }
     }
 
     pub(crate) fn form(&self) -> Form {
-        self.entries.form
+        self.form
     }
 
     /// What each column of the matrix stands for.
@@ -147,8 +181,8 @@ impl Dataset {
 
     /// Gives each row a weight, in place of any that it had.
     pub fn set_weights(&mut self, weights: Vec<f64>) -> Result<()> {
-        if weights.len() != self.entries.rows {
-            return Err(Error::Input(format!("there are {} weights for {} rows", weights.len(), self.entries.rows)));
+        if weights.len() != self.matrix.rows() {
+            return Err(Error::Input(format!("there are {} weights for {} rows", weights.len(), self.matrix.rows())));
         }
         if let Some(row) = weights.iter().position(|&weight| !is_weight(weight)) {
             let weight = weights[row];
@@ -165,8 +199,8 @@ impl Dataset {
 
     /// Gives each row an offset, in place of any that it had.
     pub fn set_offsets(&mut self, offsets: Vec<f64>) -> Result<()> {
-        if offsets.len() != self.entries.rows {
-            return Err(Error::Input(format!("there are {} offsets for {} rows", offsets.len(), self.entries.rows)));
+        if offsets.len() != self.matrix.rows() {
+            return Err(Error::Input(format!("there are {} offsets for {} rows", offsets.len(), self.matrix.rows())));
         }
         if let Some(row) = offsets.iter().position(|offset| !offset.is_finite()) {
             return Err(Error::Input(format!("row {} has the offset {}, which is not finite", row + 1, offsets[row])));
@@ -178,6 +212,13 @@ impl Dataset {
     /// Where a row with a label of 0 or less is, for a message.
     pub(crate) fn place_of(&self, row: usize) -> String {
         let Origin { file, skipped, lowest } = &self.origin;
+        if let Arrays::Stacked { parts, .. } = &self.arrays {
+            let mut rest = skipped + row;
+            for part in parts {
+                let Some(later) = rest.checked_sub(part.matrix.rows()) else { return part.place_of(rest) };
+                rest = later;
+            }
+        }
         match (lowest.iter().flatten().find(|known| known.0 == skipped + row), file) {
             (Some((_, place)), _) => place.clone(),
             (None, Some(file)) => place(file, true, (skipped + row + 1) as u64),

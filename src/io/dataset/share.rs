@@ -10,10 +10,9 @@ use super::features::{Features, Indices, check_count};
 use super::join::join_parts;
 use super::keys::may_be_consecutive;
 use super::labels::{LabelKind, Labels, sort_classes};
-use super::rows::{Dataset, Entries};
+use super::rows::Dataset;
 use crate::error::{Error, Result};
 use crate::io::limits::{MAX_CLASSES, MAX_FRACTIONAL_CLASSES};
-use crate::runtime::ensure_memory;
 
 /// The features and the classes of some shards.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -78,13 +77,13 @@ impl Outline {
         };
         let classes =
             if kind == LabelKind::Columns { self.classes } else { join_classes(kind, self.classes, next.classes) };
-        if kind == LabelKind::Lists && classes.is_empty() {
-            return Err(Error::Limit(format!("the labels take more than {MAX_CLASSES} values, the limit for lists")));
+        if matches!(kind, LabelKind::Lists | LabelKind::Text) && classes.is_empty() {
+            return Err(Error::Limit(format!("the labels take more than {MAX_CLASSES} values, the limit for classes")));
         }
         Ok(Self { rows, nonzeros, columns, kind, classes, is_weighted: self.is_weighted })
     }
 
-    fn features(&self) -> Result<Features> {
+    pub(super) fn features(&self) -> Result<Features> {
         Ok(match &self.columns {
             Columns::Consecutive(keys) => {
                 Features::Indices(Indices::range(keys.start, (keys.end - keys.start) as usize))
@@ -144,44 +143,17 @@ impl Dataset {
             true => (0..x.rows()).map(|row| x.row(row).filter(|&(_, value)| value != 0.0).count()).sum(),
             false => x.nonzeros(),
         };
-        (self.matrix, self.entries.rows, self.entries.nonzeros) = (x, x.rows(), nonzeros);
+        (self.matrix, self.nonzeros) = (x, nonzeros);
         self.weights = self.weights.map(|weights| weights.slice(rows.clone()));
         self.offsets = self.offsets.map(|offsets| offsets.slice(rows.clone()));
         self.origin.skipped += rows.start;
         self.labels = self.labels.map(|labels| labels.slice(rows));
         self
     }
-
-    /// The same rows, on the features and the classes of an outline that covers them.
-    pub fn conform(mut self, outline: &Outline, threads: usize) -> Result<Self> {
-        let features = outline.features()?;
-        let labels = self.labels.take().map(|own| relabel(own, outline)).transpose()?;
-        let places: Vec<u32> = match (&self.features, &features) {
-            (own, all) if own.len() == all.len() && (own == all || matches!(own, Features::Table(_))) => {
-                return Ok(Self { features, labels, ..self });
-            }
-            (Features::Indices(own), Features::Indices(all)) => {
-                own.iter().filter_map(|key| all.column(key)).map(|column| column as u32).collect()
-            }
-            (Features::Table(own), Features::Table(all)) => own.features_in(all).into_iter().flatten().collect(),
-            _ => Vec::new(),
-        };
-        if places.len() < self.features.len() {
-            return Err(Error::Input("the outline lacks some of the shard's features".into()));
-        }
-        let conformed = Self::new(renumber(self.entries, &places)?, features, threads, &drop)?;
-        Ok(Self {
-            labels,
-            weights: self.weights,
-            offsets: self.offsets,
-            origin: self.origin,
-            notes: self.notes,
-            ..conformed
-        })
-    }
 }
 
-fn relabel(own: Labels, outline: &Outline) -> Result<Labels> {
+/// Some labels, on the classes of an outline that covers them.
+pub(super) fn relabel(own: Labels, outline: &Outline) -> Result<Labels> {
     let (kind, names) = (outline.kind, outline.classes.clone());
     if kind == LabelKind::Lists {
         let ((starts, ids), places) = (own.lists()?, super::labels::classes_named(&names, own.names()));
@@ -197,23 +169,4 @@ fn relabel(own: Labels, outline: &Outline) -> Result<Labels> {
     }
     let ids: Vec<u32> = own.ids_among(&names).into_iter().flatten().collect();
     Ok(Labels::new(kind, own.reals, names, ids.into()))
-}
-
-/// Moves each column to its place. The values stay where they are, and so do the column numbers of
-/// sparse rows if none changes.
-fn renumber(entries: Entries, places: &[u32]) -> Result<Entries> {
-    const WHAT: &str = "renumbering the features of a shard";
-    let (offsets, columns): (_, Vec<u32>) = match entries.sparse {
-        Some(_) if places.iter().copied().eq(0..places.len() as u32) => return Ok(entries),
-        Some((offsets, columns)) => {
-            ensure_memory(4 * columns.len() as u128, WHAT)?;
-            (offsets, columns.iter().map(|&column| places[column as usize]).collect())
-        }
-        None => {
-            ensure_memory(4 * entries.rows as u128 * places.len() as u128, WHAT)?;
-            let offsets: Vec<u64> = (0..=entries.rows).map(|row| (row * places.len()) as u64).collect();
-            (offsets.into(), places.repeat(entries.rows))
-        }
-    };
-    Ok(Entries { sparse: Some((offsets, columns.into())), packing: None, ..entries })
 }

@@ -72,6 +72,10 @@ impl Precision {
         Self { ones: self.ones & other.ones, exact: self.exact & other.exact, decimal: self.decimal & other.decimal }
     }
 
+    pub fn keeps_decimals(self) -> bool {
+        self.decimal
+    }
+
     pub fn form(self) -> Form {
         match self {
             Self { ones: true, .. } => Form::Ones,

@@ -248,7 +248,7 @@ impl<'m> ColumnModel<'m> {
         let work = piece * slots.iter().map(|slot| slot.len(columns)).sum::<usize>();
         let mut pieces: Vec<_> = (first..).step_by(piece).zip(out.chunks_mut((piece * order).max(1))).collect();
         if columns.view().is_dense() && cx.problem.outputs == 1 {
-            let svrg_kernels::Values::F64(values) = columns.view().values() else {
+            let svrg_kernels::Values::F64(values) = columns.view().entries(0..columns.view().nonzeros()).1 else {
                 unreachable!("copies are in double precision")
             };
             cx.workers().each(&mut pieces, work, |(first, out)| {

@@ -10,8 +10,8 @@ const LEAST_SHARE: f64 = 1e-8;
 
 /// A row where it lies, or else converted into `buffer`.
 fn single_row<'r>(isa: Isa, x: &Matrix<'r>, row: usize, buffer: &'r mut Vec<f32>) -> &'r [f32] {
-    match x.values() {
-        Values::F32(values) if !x.is_shifted() => &values[x.span(row)],
+    match x.entries(x.span(row)).1 {
+        Values::F32(values) if !x.is_shifted() => values,
         _ => {
             buffer.resize(x.cols(), 0.0);
             f32::pack(isa, x, Rows::range(row..row + 1), None, buffer);
@@ -25,9 +25,9 @@ fn single_row<'r>(isa: Isa, x: &Matrix<'r>, row: usize, buffer: &'r mut Vec<f32>
 fn fetch(x: &Matrix, row: usize, part: usize, parts: usize) {
     let span = x.span(row);
     let share = span.start + span.len() * part / parts..span.start + span.len() * (part + 1) / parts;
-    match x.values() {
-        Values::F32(values) => values[share].iter().step_by(16).for_each(|value| prefetch(value)),
-        Values::F64(values) => values[share].iter().step_by(8).for_each(|value| prefetch(value)),
+    match x.entries(share).1 {
+        Values::F32(values) => values.iter().step_by(16).for_each(|value| prefetch(value)),
+        Values::F64(values) => values.iter().step_by(8).for_each(|value| prefetch(value)),
         _ => {}
     }
 }

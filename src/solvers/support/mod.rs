@@ -1,41 +1,41 @@
-//! Many labels under a hinge, each fitted on its own few rows.
+//! Many rare labels, each fitted on its own few rows.
 //!
-//! A label has few positive rows, and few of the others ever reach its margin. In the units of LIBLINEAR it minimises
-//! P = Σ Cᵢ·max(0, gᵢ)ᵖ + ‖w‖²/2, where gᵢ = 1 − yᵢ(xᵢ·w + c) is a row's *slack*. A round is [dual ascent](ascent) on a
-//! set of rows, and then a [scan] of all rows for those that should join it. One scan serves sixteen labels. Once it
-//! finds next to none, the label gets its [proof].
+//! In the units of LIBLINEAR a label minimises P = Σ Cᵢ·loss(yᵢ(xᵢ·w + c)) + ‖w‖²/2. It has few positive rows, and few of
+//! the others come near its margin. A round solves a set of such rows, and then scans all rows for those that should join
+//! it. One scan serves several labels. Under a [hinge] the rows outside the set have no loss, and under the [logistic] loss
+//! they act together.
 //!
 //! No label's numbers depend on which others share its scans, so threads may take labels as they come.
 
-mod ascent;
-mod proof;
-mod scan;
+mod finds;
+mod hinge;
+mod logistic;
+mod rounds;
 
 use std::cell::Cell;
 
-use rand::{Rng, SeedableRng};
-use rand_pcg::Pcg64Mcg;
 use svrg_kernels::{Isa, Matrix};
 
-use self::ascent::Ascent;
-use self::proof::{Proof, Prover};
-use self::scan::{Finds, LANES, Packed, Scan};
-use crate::objective::Context;
+use self::rounds::Bounds;
+pub(crate) use self::rounds::Work;
+use crate::objective::{Context, Loss};
 use crate::solvers::costs::Costs;
-use crate::solvers::driver::{Epoch, Status};
+use crate::solvers::driver::Status;
+use crate::solvers::method::Method;
+use crate::solvers::solver::Description;
 
-/// The random rows of a first set. A scan adds at most the second figure, and the third for each row that stays.
-const FIRST_ROWS: usize = 300;
-const NEW_ROWS: (usize, usize) = (1000, 2);
-/// A label is given up after so many rounds, or steps for each row of the data beyond the third figure.
-const MOST_ROUNDS: usize = 40;
-const MOST_STEPS: (f64, f64) = (1000.0, 4e6);
+/// A label of sparse rows is given up after so many steps for each row, under a hinge and under the logistic loss, beyond
+/// the last figure. Under the logistic loss it also is once this share of the rows is near, as the rest then hardly act as one.
+const MOST_STEPS: (f64, f64, f64) = (1000.0, 100.0, 4e6);
+const MOST_NEAR: f64 = 0.25;
 /// The rows of a usual set, and those that each positive row adds. Where the sets have a larger mean share of all rows
 /// than the last figure, bundles of outputs that read every row are faster.
 const USUAL_SET: (f64, f64) = (2000.0, 15.0);
 const MOST_SHARE: f64 = 0.08;
-/// No formula foretells the sets of dense rows, so a typical label is tried, if the columns and the labels are so many.
-const LEAST_FOR_TRIAL: (usize, usize) = (64, 8);
+/// Under the logistic loss a set is read some hundred times, so rows longer than this count for more.
+const SHORT_ROW: f64 = 30.0;
+/// No formula foretells the sets of dense rows, so a typical label is tried, if the rows, the columns and the labels are so many.
+const LEAST_FOR_TRIAL: (usize, usize, usize) = (2000, 64, 8);
 /// Its set may hold this share of the rows, and its steps cost what Newton's method would. The other labels are given up
 /// at the second figure times that.
 const TRIAL_SHARE: f64 = 0.15;
@@ -44,6 +44,8 @@ const OF_NEWTON: f64 = 4.0;
 const LEAST_TARGET: f64 = 1e-9;
 /// So would any, if the columns were shifted by more than this many times the longest row.
 const MOST_SHIFT: f64 = 100.0;
+/// A longer row could overflow single precision.
+const LONGEST: f64 = 1e15;
 
 /// What all labels share.
 pub(crate) struct Shared<'a> {
@@ -57,11 +59,20 @@ pub(crate) struct Shared<'a> {
     has_intercept: bool,
     target: f64,
     seed: u64,
+    /// Each row's square, and their mean.
+    squares: &'a [f64],
+    mean_square: f64,
+    /// The most entries of a row, its greatest norm, and the length of what has been taken from each.
+    longest: usize,
+    largest: f64,
     shift: f64,
-    /// A label is given up once more rows stay in its set, or it has taken more steps.
-    most_members: f64,
-    most_steps: f64,
-    packed: Packed,
+    bounds: Bounds,
+    prepared: Prepared,
+}
+
+enum Prepared {
+    Hinge(hinge::Packed),
+    Logistic(logistic::Moments),
 }
 
 /// One output to fit.
@@ -89,30 +100,6 @@ pub(crate) enum Outcome {
     Stopped,
 }
 
-/// A row of a label's set.
-#[derive(Clone, Copy)]
-struct Member {
-    row: u32,
-    is_positive: bool,
-    /// α, which makes w = Σ αᵢyᵢxᵢ.
-    dual: f64,
-}
-
-/// A label that is being fitted.
-struct Fit {
-    label: Label,
-    members: Vec<Member>,
-    point: Point,
-    /// P on the set alone, and how far that seems to be from its optimum. Infinite before the first ascent.
-    objective: f64,
-    error: f64,
-    /// The relative gap that the last scan suggested.
-    estimate: f64,
-    steps: u64,
-    trace: Vec<Epoch>,
-    random: Pcg64Mcg,
-}
-
 /// The steps on single dense rows that cost as much as one label's fit by Newton's method.
 fn steps_worth_newton(costs: &Costs) -> f64 {
     /// Its passes and its sketches.
@@ -123,193 +110,116 @@ fn steps_worth_newton(costs: &Costs) -> f64 {
 }
 
 impl<'a> Shared<'a> {
+    pub const LOSSES: [Loss; 3] = [Loss::Hinge, Loss::SquaredHinge, Loss::Logistic];
+
     /// Whether the engine may be the fastest for outputs with so many positive rows each. The context holds one.
-    pub fn suits(cx: &Context, positives: &[usize]) -> bool {
+    pub fn suits(cx: &Context, loss: Loss, positives: &[usize]) -> bool {
         let (problem, rows) = (&cx.problem, cx.problem.x.rows() as f64);
         let can = problem.penalty.plain_ridge().is_some_and(|ridge| ridge > 0.0)
+            && problem.offsets.is_none()
             && cx.cluster.is_none()
             && cx.target >= LEAST_TARGET;
         if problem.x.is_dense() {
             let is_rare = 2.0 * positives.iter().sum::<usize>() as f64 <= TRIAL_SHARE * rows * positives.len() as f64;
-            let has_room = TRIAL_SHARE * rows >= FIRST_ROWS as f64;
-            return can
-                && is_rare
-                && has_room
-                && problem.x.cols() >= LEAST_FOR_TRIAL.0
-                && positives.len() >= LEAST_FOR_TRIAL.1;
+            let (least_rows, least_cols, least_labels) = LEAST_FOR_TRIAL;
+            let is_ample =
+                problem.x.rows() >= least_rows && problem.x.cols() >= least_cols && positives.len() >= least_labels;
+            return can && loss != Loss::Logistic && is_rare && is_ample;
         }
         let share = |&count: &usize| ((USUAL_SET.0 + USUAL_SET.1 * count as f64) / rows).min(1.0);
-        can && positives.iter().map(share).sum::<f64>() <= MOST_SHARE * positives.len() as f64
+        let length =
+            if loss == Loss::Logistic { (problem.x.nonzeros() as f64 / rows / SHORT_ROW).max(1.0) } else { 1.0 };
+        can && length * positives.iter().map(share).sum::<f64>() <= MOST_SHARE * positives.len() as f64
     }
 
     /// `None` if the memory is short, or the values are not all within single precision. `weights` are the rows' own, and
     /// `shift` is the length of what has been taken from each row.
-    pub fn new(cx: &Context<'a>, is_squared: bool, weights: Option<&'a [f64]>, shift: f64) -> Option<Self> {
-        let (problem, l2) = (cx.by_rows().problem, cx.problem.penalty.usual_ridge());
+    pub fn new(cx: &Context<'a>, loss: Loss, weights: Option<&'a [f64]>, shift: f64) -> Option<Self> {
+        let (by_rows, l2) = (cx.by_rows(), cx.problem.penalty.usual_ridge());
+        let (problem, x) = (by_rows.problem, by_rows.problem.x);
+        let squares = problem.design.square_norms(cx.workers());
+        let (mean_square, largest) = (cx.isa.sum(squares) / x.rows() as f64, cx.isa.largest_size(squares).sqrt());
+        if !(mean_square > 0.0 && largest < LONGEST && shift <= MOST_SHIFT * largest) {
+            return None;
+        }
+        let (prepared, steps_a_row) = match loss {
+            Loss::Logistic => (Prepared::Logistic(logistic::Moments::new(&by_rows, weights)), MOST_STEPS.1),
+            _ => (Prepared::Hinge(hinge::Packed::new(&by_rows, weights)?), MOST_STEPS.0),
+        };
+        let steps = match x.is_dense() {
+            true => OF_NEWTON * steps_worth_newton(&Costs::new(cx)),
+            false => steps_a_row * x.rows() as f64 + MOST_STEPS.2,
+        };
         Some(Self {
-            x: problem.x,
+            x,
             isa: cx.isa,
             weights,
             cost: (l2 * problem.totals.weight).recip(),
             l2,
-            is_squared,
+            is_squared: loss == Loss::SquaredHinge,
             has_intercept: problem.intercept,
             target: cx.target,
             seed: cx.seed,
+            squares,
+            mean_square,
+            longest: (0..x.rows()).map(|row| x.row_len(row)).max().unwrap_or(0),
+            largest,
             shift,
-            most_members: f64::INFINITY,
-            most_steps: match problem.x.is_dense() {
-                true => OF_NEWTON * steps_worth_newton(&Costs::new(cx)),
-                false => MOST_STEPS.0 * problem.x.rows() as f64 + MOST_STEPS.1,
+            bounds: Bounds {
+                rows: if loss == Loss::Logistic { MOST_NEAR * x.rows() as f64 } else { f64::INFINITY },
+                steps,
             },
-            packed: Packed::new(&cx.by_rows(), weights).filter(|packed| shift <= MOST_SHIFT * packed.largest)?,
+            prepared,
         })
     }
 
     /// Whether a typical label bears that out, where it takes a trial.
-    pub fn bears_out(&mut self, typical: Label, should_stop: &dyn Fn() -> bool) -> bool {
-        if !self.x.is_dense() {
-            return true;
+    pub fn bears_out(&self, cx: &Context, typical: Label, work: Work) -> bool {
+        let (label, mut holds) = (Cell::new(Some(typical)), true);
+        let bounds = Bounds { rows: TRIAL_SHARE * self.x.rows() as f64, steps: self.bounds.steps / OF_NEWTON };
+        if self.x.is_dense() {
+            self.fit_within(bounds, cx, Work { next: &|| label.take(), ..work }, &mut |_, outcome, _| {
+                holds = !matches!(outcome, Outcome::GivenUp);
+            });
         }
-        let (usual, label, mut holds) = (self.most_steps, Cell::new(Some(typical)), false);
-        (self.most_members, self.most_steps) = (TRIAL_SHARE * self.x.rows() as f64, usual / OF_NEWTON);
-        self.fit_each((&|| label.take(), 1), &|_| false, should_stop, &mut |_, outcome, _| {
-            holds = !matches!(outcome, Outcome::GivenUp);
-        });
-        (self.most_members, self.most_steps) = (f64::INFINITY, usual);
         holds
+    }
+
+    /// Fits labels on the context's thread until there are no more.
+    pub fn fit_each(&self, cx: &Context, work: Work, done: rounds::Done) {
+        self.fit_within(self.bounds, cx, work, done)
+    }
+
+    fn fit_within(&self, bounds: Bounds, cx: &Context, work: Work, done: rounds::Done) {
+        match &self.prepared {
+            Prepared::Hinge(packed) => rounds::run(self, hinge::Hinge::new(self, packed), bounds, work, done),
+            Prepared::Logistic(moments) => {
+                rounds::run(self, logistic::Logistic::new(self, moments, cx), bounds, work, done)
+            }
+        }
     }
 
     /// What a thread needs, as long as its labels' sets are small.
     pub fn bytes_a_thread(&self) -> u128 {
-        (4 * LANES as u128 + 24) * self.x.cols() as u128 + 16 * self.x.rows() as u128
+        let per_column = match self.prepared {
+            Prepared::Hinge(_) => hinge::BYTES_A_COLUMN,
+            Prepared::Logistic(_) => logistic::BYTES_A_COLUMN,
+        };
+        per_column as u128 * self.x.cols() as u128 + 16 * self.x.rows() as u128
+    }
+
+    pub fn describe(&self) -> Description {
+        let is_dual = matches!(self.prepared, Prepared::Hinge(_));
+        Description::of_engine(if is_dual { Method::Sdca } else { Method::NewtonCg }, 1)
     }
 
     fn cost_of(&self, label: &Label, row: u32, is_positive: bool) -> f64 {
         self.cost * label.factors[usize::from(is_positive)] * self.weights.map_or(1.0, |all| all[row as usize])
     }
 
-    fn is_slow(&self, steps: u64) -> bool {
-        steps as f64 > self.most_steps
-    }
-
-    fn loss(&self, slack: f64) -> f64 {
-        if self.is_squared { slack.max(0.0).powi(2) } else { slack.max(0.0) }
-    }
-
-    /// Fits labels, up to `at_once` together, until `next` has no more. `is_spent` says whether a label's budget has
-    /// ended with an epoch.
-    pub fn fit_each(
-        &self,
-        (next, at_once): (&dyn Fn() -> Option<Label>, usize),
-        is_spent: &dyn Fn(&Epoch) -> bool,
-        should_stop: &dyn Fn() -> bool,
-        done: &mut dyn FnMut(usize, Outcome, Vec<Epoch>),
-    ) {
-        let mut lanes = Vec::from_iter((0..at_once.min(LANES)).map(|_| None::<Fit>));
-        let (mut ascent, mut scan, mut prover) = (Ascent::new(self), Scan::new(self), Prover::new(self));
-        loop {
-            for lane in &mut lanes {
-                if lane.is_none() {
-                    *lane = next().map(|label| Fit::new(self, label));
-                }
-                // A given start is first scanned, for the rows that hold it.
-                if let Some(fit) = lane.as_mut().filter(|fit| fit.label.start.is_none()) {
-                    let (epoch, rows) = (fit.epoch(self), self.x.rows() as f64);
-                    let spends = |steps: u64| {
-                        is_spent(&Epoch { epoch: 0, passes: epoch.epoch as f64 + steps as f64 / rows, ..epoch })
-                    };
-                    ascent.run(fit, &|steps| self.is_slow(steps) || spends(steps) || should_stop());
-                }
-            }
-            if should_stop() || lanes.iter().all(Option::is_none) {
-                return lanes
-                    .into_iter()
-                    .flatten()
-                    .for_each(|fit| done(fit.label.problem, Outcome::Stopped, fit.trace));
-            }
-            let room = |fit: &Fit| match fit.label.start.is_some() || is_spent(&fit.epoch(self)) {
-                true => self.x.rows(),
-                false => NEW_ROWS.0 + NEW_ROWS.1 * fit.members.len(),
-            };
-            let found = scan.run(&Vec::from_iter(lanes.iter().map(|lane| lane.as_ref().map(|fit| (fit, room(fit))))));
-            for (lane, finds) in lanes.iter_mut().zip(found) {
-                let outcome = lane.as_mut().and_then(|fit| fit.judge(self, &mut prover, finds, is_spent));
-                if let Some((outcome, fit)) = outcome.and_then(|outcome| Some((outcome, lane.take()?))) {
-                    done(fit.label.problem, outcome, fit.trace);
-                }
-            }
-        }
-    }
-}
-
-impl Fit {
-    fn new(shared: &Shared, mut label: Label) -> Self {
-        let mut random = Pcg64Mcg::seed_from_u64(shared.seed ^ (label.problem as u64).rotate_left(32));
-        let count = if label.start.is_some() { 0 } else { FIRST_ROWS + label.positives.len() };
-        let mut others = Vec::from_iter((0..count).map(|_| random.random_range(0..shared.x.rows() as u32)));
-        others.sort_unstable();
-        others.dedup();
-        others.retain(|&row| shared.cost_of(&label, row, false) > 0.0 && label.positives.binary_search(&row).is_err());
-        let member = |is_positive| move |&row| Member { row, is_positive, dual: 0.0 };
-        let members = label.positives.iter().map(member(true)).chain(others.iter().map(member(false))).collect();
-        let at_rest = Point { weights: Vec::new(), intercept: -f64::from(shared.has_intercept) };
-        let point = label.start.as_mut().map_or(at_rest, std::mem::take);
-        let (objective, error) = (f64::INFINITY, f64::INFINITY);
-        Self { label, members, point, objective, error, estimate: 1.0, steps: 0, trace: Vec::new(), random }
-    }
-
-    /// The entry of the round that its next scan ends.
-    fn epoch(&self, shared: &Shared) -> Epoch {
-        let (rows, rounds) = (shared.x.rows() as u64, self.trace.len() + 1);
-        let gradients = rounds as u64 * rows + self.steps;
-        Epoch {
-            problem: self.label.problem,
-            epoch: rounds,
-            seconds: 0.0,
-            passes: gradients as f64 / rows as f64,
-            gradients,
-            paper_gradients: gradients,
-            objective: None,
-            gap: None,
-            estimated_error: None,
-            gradient_norm: None,
-        }
-    }
-
-    /// Ends the fit, or gives its set the rows that a scan has found.
-    fn judge(
-        &mut self,
-        shared: &Shared,
-        prover: &mut Prover,
-        finds: Finds,
-        is_spent: &dyn Fn(&Epoch) -> bool,
-    ) -> Option<Outcome> {
-        let loss = |&(row, margin): &(u32, f32)| {
-            shared.cost_of(&self.label, row, false) * shared.loss(1.0 + f64::from(margin))
-        };
-        let outside: f64 = finds.rows.iter().map(loss).sum();
-        self.estimate = ((self.error + outside) / (self.objective + outside)).min(1.0);
-        let mut epoch = Epoch { estimated_error: Some(self.estimate), ..self.epoch(shared) };
-        let (is_last, is_given) = (is_spent(&epoch), self.label.start.take().is_some());
-        let is_crowded = self.members.len() as f64 > shared.most_members;
-        self.members.extend(finds.rows.iter().map(|&(row, _)| Member { row, is_positive: false, dual: 0.0 }));
-        if is_given {
-            prover.guess_duals(self);
-        }
-        let is_due = finds.is_whole && (is_last || is_given || self.estimate <= shared.target);
-        if let Some(Proof { objective, gap }) = is_due.then(|| prover.prove(self)) {
-            (epoch.objective, epoch.gap, self.estimate) = (Some(shared.l2 * objective), Some(gap), gap);
-        }
-        self.trace.push(epoch);
-
-        match epoch.gap {
-            Some(gap) if gap <= shared.target => {
-                Some(Outcome::Ended(Status::Converged, std::mem::take(&mut self.point)))
-            }
-            Some(_) if is_last => Some(Outcome::Ended(Status::Budget, std::mem::take(&mut self.point))),
-            _ => (is_last || is_crowded || epoch.epoch >= MOST_ROUNDS || shared.is_slow(self.steps))
-                .then_some(Outcome::GivenUp),
-        }
+    /// A bound on the terms of any margin, for weights of this norm, and what rounding may add to their sum.
+    fn sizes_and_blur(&self, norm: f64, intercept: f64) -> (f64, f64) {
+        let sizes = (self.largest + self.shift) * norm + intercept.abs() + 1.0;
+        (sizes, f64::EPSILON * (self.longest + 2) as f64 * sizes)
     }
 }

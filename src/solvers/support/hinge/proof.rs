@@ -5,15 +5,9 @@
 
 use svrg_kernels::Rows;
 
-use super::{Fit, Member, Shared};
-use crate::objective::LEAST_GAP;
+use super::{Fit, Member, Shared, loss};
 use crate::runtime::zeros;
-
-pub(super) struct Proof {
-    pub objective: f64,
-    /// A bound on (P − P*)/P.
-    pub gap: f64,
-}
+use crate::solvers::support::rounds::Proof;
 
 pub(super) struct Prover<'s> {
     shared: &'s Shared<'s>,
@@ -92,19 +86,17 @@ impl<'s> Prover<'s> {
             (self.shared, self.costs(fit), self.slacks(fit), fit.members.clone());
         let length = fit.point.weights.iter().map(|(_, weight)| weight * weight).sum::<f64>();
         let objective =
-            0.5 * length + costs.iter().zip(&slacks).map(|(cost, &slack)| cost * shared.loss(slack)).sum::<f64>();
+            0.5 * length + costs.iter().zip(&slacks).map(|(cost, &slack)| cost * loss(shared, slack)).sum::<f64>();
         if shared.has_intercept {
             self.balance(&mut members, &costs);
         }
         let (sum, square) = self.dual_sums(&members, &costs);
 
         // Rounding moves a slack, and through the image and the balance it moves D, by at most these.
-        let sizes =
-            (shared.packed.largest + shared.shift) * length.max(square).sqrt() + fit.point.intercept.abs() + 1.0;
-        let blur = f64::EPSILON * (shared.packed.longest + 2) as f64 * sizes;
-        let worse = |(cost, &slack): (&f64, &f64)| cost * (shared.loss(slack + blur) - shared.loss(slack));
+        let (sizes, blur) = shared.sizes_and_blur(length.max(square).sqrt(), fit.point.intercept);
+        let worse = |(cost, &slack): (&f64, &f64)| cost * (loss(shared, slack + blur) - loss(shared, slack));
         let of_sums = f64::EPSILON * (4.0 + (members.len() as f64).sqrt()) * (sizes * sum + objective);
         let error = objective - (sum - 0.5 * square) + of_sums + costs.iter().zip(&slacks).map(worse).sum::<f64>();
-        Proof { objective, gap: if error < objective { (error / objective).max(LEAST_GAP) } else { 1.0 } }
+        Proof::new(objective, error)
     }
 }

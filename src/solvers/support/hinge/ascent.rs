@@ -3,7 +3,6 @@
 //! The intercept is a constant feature whose penalty is recentred after each sweep, so that it ends unpenalised.
 
 use rand::Rng;
-use svrg_kernels::Rows;
 
 use super::{Fit, Member, Shared};
 use crate::runtime::zeros;
@@ -74,13 +73,12 @@ impl Entries {
         self.values.clear();
     }
 
-    /// Returns where the row lies, its entries there, and its square.
-    fn add(&mut self, Shared { x, isa, .. }: &Shared, row: usize) -> (usize, u32, f64) {
-        let (first, mut square) = (self.entries.len(), [0.0]);
+    /// Returns where the row lies, and its entries there.
+    fn add(&mut self, Shared { x, .. }: &Shared, row: usize) -> (usize, u32) {
         if x.is_dense() {
-            isa.square_norms(x, Rows::range(row..row + 1), None, &mut square);
-            return (row, 0, square[0]);
+            return (row, 0);
         }
+        let first = self.entries.len();
         x.each_entry(row, |col, value| {
             if self.places[col] == 0 {
                 self.columns.push(col as u32);
@@ -88,9 +86,8 @@ impl Entries {
             }
             self.entries.push(self.places[col] - 1);
             self.values.push(value);
-            square[0] += value * value;
         });
-        (first, (self.entries.len() - first) as u32, square[0])
+        (first, (self.entries.len() - first) as u32)
     }
 
     /// The weights are a power of 2 in number, so a mask spares a check of each index.
@@ -131,7 +128,7 @@ impl<'s> Ascent<'s> {
     }
 
     fn constant(&self) -> f64 {
-        CONSTANT * self.shared.packed.mean_square * f64::from(self.shared.has_intercept)
+        CONSTANT * self.shared.mean_square * f64::from(self.shared.has_intercept)
     }
 
     fn copy(&mut self, fit: &Fit) {
@@ -139,7 +136,7 @@ impl<'s> Ascent<'s> {
         self.rows.clear();
         self.copy.clear(shared);
         for (member, own) in (0..).zip(&fit.members) {
-            let (first, len, square) = self.copy.add(shared, own.row as usize);
+            let ((first, len), square) = (self.copy.add(shared, own.row as usize), shared.squares[own.row as usize]);
             let (cost, sign) =
                 (shared.cost_of(&fit.label, own.row, own.is_positive), 2.0 * f64::from(own.is_positive) - 1.0);
             let bend = if shared.is_squared { 0.5 / cost } else { 0.0 };
@@ -169,25 +166,25 @@ impl<'s> Ascent<'s> {
         }
     }
 
-    /// Solves the set as closely as the fit's last gap warrants, unless `is_over` says so of its steps.
-    pub fn run(&mut self, fit: &mut Fit, is_over: &dyn Fn(u64) -> bool) {
+    /// Solves the set as closely as the fit's last gap warrants, unless `is_over` says so of its steps. Returns those.
+    pub fn run(&mut self, fit: &mut Fit, is_over: &dyn Fn(u64) -> bool) -> u64 {
         self.copy(fit);
-        let (shared, constant, mut asked) = (self.shared, self.constant(), fit.steps);
+        let (shared, constant, mut steps, mut asked) = (self.shared, self.constant(), 0, 0);
         let tol = (OF_LAST * fit.estimate.powi(2)).min(ROUGHEST).max(OF_TARGET * shared.target);
         let (margin, live) = (if shared.is_squared { 0.0 } else { BEYOND * tol }, self.rows.len());
         let imbalance = self.rows.iter().map(|row| row.sign * row.dual).sum();
         let mut course = Course { margin, imbalance, live, unrest: f64::INFINITY, leaps: 0.0, height: f64::MIN };
         for sweeps in 1usize.. {
-            fit.steps += course.live.max(1) as u64;
+            steps += course.live.max(1) as u64;
             let is_full = course.live == self.rows.len();
             let sweep = if shared.is_squared { Self::sweep::<true> } else { Self::sweep::<false> };
             let (loss, gap) = sweep(self, fit, &mut course);
             // A proof takes the imbalance from the heavier side, which moves the weights by about a mean row times it.
             fit.error = gap + constant / CONSTANT * course.imbalance.powi(2);
             fit.objective = loss + 0.5 * shared.isa.inner(&self.weights, &self.weights);
-            let (is_met, is_asking) = (fit.error <= tol * fit.objective, fit.steps >= asked + STEPS_BETWEEN_ASKING);
-            asked = if is_asking { fit.steps } else { asked };
-            if (is_met && is_full) || fit.error.is_nan() || (is_asking && is_over(fit.steps)) {
+            let (is_met, is_asking) = (fit.error <= tol * fit.objective, steps >= asked + STEPS_BETWEEN_ASKING);
+            asked = if is_asking { steps } else { asked };
+            if (is_met && is_full) || fit.error.is_nan() || (is_asking && is_over(steps)) {
                 break;
             } else if is_met || sweeps.is_multiple_of(SWEEPS_BETWEEN_FULL) {
                 course.live = self.rows.len();
@@ -205,6 +202,7 @@ impl<'s> Ascent<'s> {
         let staying =
             fit.members.iter().zip(duals).filter_map(|(member, dual)| Some(Member { dual: dual?, ..*member }));
         fit.members = staying.collect();
+        steps
     }
 
     /// Nesterov's momentum over the sweeps since the last leap. It begins anew if those turned against it, or the dual

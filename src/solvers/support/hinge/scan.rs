@@ -5,15 +5,14 @@
 
 use svrg_kernels::{BUNDLE, Bundle, Rows, Values};
 
-use super::{Fit, Shared};
+use super::{Finds, Fit, Shared};
 use crate::objective::Context;
 use crate::runtime::{even_parts, fits_in_memory, zeros};
+use crate::solvers::support::LONGEST;
 
 pub(super) const LANES: usize = BUNDLE;
 /// Rows of one length are read so many abreast, so that their loads overlap and no branch is missed.
 const ABREAST: usize = 4;
-/// A longer row could overflow single precision.
-const LONGEST: f64 = 1e15;
 const NO_ROW: u32 = u32::MAX;
 
 /// Some gangs of rows, each with its length. A row that is shorter ends in a column that no label weighs.
@@ -26,33 +25,23 @@ struct Gangs {
 }
 
 /// The rows of any weight, by rising length. Dense rows are read where they lie, and have no parts.
-pub(super) struct Packed {
-    parts: Vec<Gangs>,
-    /// The most entries of a row, its greatest norm, and the mean square of the norms.
-    pub longest: usize,
-    pub largest: f64,
-    pub mean_square: f64,
-}
+pub(in crate::solvers::support) struct Packed(Vec<Gangs>);
 
 impl Packed {
+    /// `None` if the memory is short.
     pub fn new(cx: &Context, weights: Option<&[f64]>) -> Option<Self> {
         let (team, x) = (cx.team, &cx.problem.x);
         if x.is_dense() {
-            return Self::measured(Vec::new(), x.cols(), cx.problem.design.square_norms(cx.workers()));
+            return Some(Self(Vec::new()));
         } else if !fits_in_memory(8 * x.nonzeros() as u128 + 16 * x.rows() as u128) {
             return None;
         }
-        let measure = |row: usize| {
-            let (mut len, mut square) = (0u32, 0.0);
-            x.each_entry(row, |_, value| (len, square) = (len + 1, square + value * value));
-            (len, square)
-        };
-        let sizes = team.collect(x.rows(), measure);
+        let lengths = team.collect(x.rows(), |row| x.row_len(row) as u32);
         let mut rows = team.filter(x.rows(), |row| weights.is_none_or(|all| all[row] > 0.0));
-        rows.sort_by_key(|&row| sizes[row as usize].0);
-        let (gangs, has_values) = (Vec::from_iter(rows.chunks(ABREAST)), !matches!(x.values(), Values::Ones));
+        rows.sort_by_key(|&row| lengths[row as usize]);
+        let (gangs, has_values) = (Vec::from_iter(rows.chunks(ABREAST)), !matches!(x.value_type(), Values::Ones));
         let parts = team.map(even_parts(gangs.len(), 8 * team.threads()), |part| {
-            let len_of = |gang: &[u32]| sizes[gang[gang.len() - 1] as usize].0;
+            let len_of = |gang: &[u32]| lengths[gang[gang.len() - 1] as usize];
             let entries: usize = gangs[part.clone()].iter().map(|gang| len_of(gang) as usize).sum();
             let (cols, values) = (vec![[x.cols() as u32; ABREAST]; entries], zeros(entries * usize::from(has_values)));
             let (mut own, mut first) = (Gangs { rows: Vec::new(), cols, values }, 0);
@@ -70,39 +59,13 @@ impl Packed {
             }
             own
         });
-        let longest = sizes.iter().map(|size| size.0 as usize).max().unwrap_or(0);
-        Self::measured(parts, longest, &Vec::from_iter(sizes.iter().map(|size| size.1)))
-    }
-
-    fn measured(parts: Vec<Gangs>, longest: usize, squares: &[f64]) -> Option<Self> {
-        let mean_square = squares.iter().sum::<f64>() / squares.len() as f64;
-        let largest = squares.iter().copied().fold(0.0, f64::max).sqrt();
-        (mean_square > 0.0 && largest < LONGEST).then_some(Self { parts, longest, largest, mean_square })
-    }
-}
-
-/// Rows outside a label's set that may have slack, with their margins.
-#[derive(Default)]
-pub(super) struct Finds {
-    pub rows: Vec<(u32, f32)>,
-    /// Whether they are all such rows, and not just the highest.
-    pub is_whole: bool,
-    room: usize,
-}
-
-impl Finds {
-    /// Keeps the highest, and returns the bar that others must then pass.
-    fn trim(&mut self) -> f32 {
-        let order = |a: &(u32, f32), b: &(u32, f32)| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0));
-        let bar = self.rows.select_nth_unstable_by(self.room, order).1.1;
-        self.rows.truncate(self.room);
-        self.is_whole = false;
-        bar
+        Some(Self(parts))
     }
 }
 
 pub(super) struct Scan<'s> {
     shared: &'s Shared<'s>,
+    packed: &'s Packed,
     /// Each column's weights for all labels.
     lines: Vec<Bundle>,
     /// For each row, a bit for each label that has it in its set.
@@ -110,29 +73,27 @@ pub(super) struct Scan<'s> {
 }
 
 impl<'s> Scan<'s> {
-    pub fn new(shared: &'s Shared<'s>) -> Self {
-        Self { shared, lines: zeros(shared.x.cols() + 1), members: zeros(shared.x.rows()) }
+    pub fn new(shared: &'s Shared<'s>, packed: &'s Packed) -> Self {
+        Self { shared, packed, lines: zeros(shared.x.cols() + 1), members: zeros(shared.x.rows()) }
     }
 
-    /// Each lane has a fit and the most rows to find for it, or is idle.
-    pub fn run(&mut self, lanes: &[Option<(&Fit, usize)>]) -> Vec<Finds> {
-        let (packed, mut bars) = (&self.shared.packed, [f32::INFINITY; LANES]);
-        let mut found = Vec::from_iter(lanes.iter().map(|_| Finds::default()));
-        let busy = || lanes.iter().enumerate().filter_map(|(lane, own)| Some((lane, (*own)?)));
-        for (lane, (fit, room)) in busy() {
+    /// Each lane has a fit and the most rows to find for it. The scores of its finds are their margins.
+    pub fn run(&mut self, lanes: &[(&Fit, usize)]) -> Vec<Finds> {
+        let (Shared { x, isa, weights, longest, largest, .. }, mut bars) = (self.shared, [f32::INFINITY; LANES]);
+        let mut found = Vec::from_iter(lanes.iter().map(|&(_, room)| Finds::new(room)));
+        for (lane, (fit, _)) in lanes.iter().enumerate() {
             fit.point.weights.iter().for_each(|&(col, weight)| self.lines[col as usize].0[lane] = weight as f32);
             fit.members.iter().for_each(|member| self.members[member.row as usize] |= 1 << lane);
             let norm = fit.point.weights.iter().map(|(_, weight)| weight * weight).sum::<f64>().sqrt();
-            let sizes = packed.largest * norm + fit.point.intercept.abs() + 1.0;
-            let rounding = (packed.longest + 4) as f64 * 0.5 * f64::from(f32::EPSILON) * sizes;
+            let sizes = largest * norm + fit.point.intercept.abs() + 1.0;
+            let rounding = (longest + 4) as f64 * 0.5 * f64::from(f32::EPSILON) * sizes;
             bars[lane] = (-1.0 - fit.point.intercept - rounding) as f32;
-            found[lane] = Finds { rows: Vec::new(), is_whole: sizes < LONGEST, room };
+            found[lane].is_whole = sizes < LONGEST;
         }
-        let Shared { x, isa, weights, .. } = self.shared;
         for row in (0..x.rows()).take_while(|_| x.is_dense()).filter(|&row| weights.is_none_or(|all| all[row] > 0.0)) {
             self.note(row as u32, isa.bundle_dot(x, Rows::range(row..row + 1), &self.lines).0, &mut bars, &mut found);
         }
-        for gangs in &packed.parts {
+        for gangs in &self.packed.0 {
             self.shared.isa.run(
                 #[inline(always)]
                 || match gangs.values.is_empty() {
@@ -141,11 +102,10 @@ impl<'s> Scan<'s> {
                 },
             );
         }
-        for (lane, (fit, room)) in busy() {
+        for (lane, &(fit, room)) in lanes.iter().enumerate() {
             fit.point.weights.iter().for_each(|&(col, _)| self.lines[col as usize].0[lane] = 0.0);
             fit.members.iter().for_each(|member| self.members[member.row as usize] = 0);
-            (found[lane].rows.len() > room).then(|| found[lane].trim());
-            found[lane].rows.sort_unstable_by_key(|&(row, _)| row);
+            found[lane].finish(room);
             found[lane].rows.iter_mut().for_each(|(_, product)| *product += fit.point.intercept as f32);
         }
         found
@@ -185,10 +145,7 @@ impl<'s> Scan<'s> {
         above &= !self.members[row as usize];
         while above != 0 {
             let lane = above.trailing_zeros() as usize;
-            found[lane].rows.push((row, products[lane]));
-            if found[lane].rows.len() > 2 * found[lane].room {
-                bars[lane] = found[lane].trim();
-            }
+            found[lane].add(row, products[lane], &mut bars[lane]);
             above &= above - 1;
         }
     }
