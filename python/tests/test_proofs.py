@@ -159,3 +159,30 @@ def test_awkward_units_take_few_passes():
         "an ID": svrg.solve(sp.hstack([1e19 * random.random((1500, 1)), sites], "csr"), random.random(1500) < 0.3),
     }
     assert {name: (fit.status, fit.passes) for name, fit in fits.items() if fit.gap > 1e-6 or fit.passes > 500} == {}
+
+
+def test_a_fit_that_needs_its_decimals_back_goes_on_from_where_it_was(command, tmp_path):
+    rows, shape = tmp_path / "rows.svm", ["--rows", 20_000, "--cols", 15_000, "--density", 0.002, "--skew", 1]
+    command("generate", "-o", rows, *shape, "--unit-rows")
+    words = ["train", rows, "-C", 3000, "--method", "sdca", "--json"]
+    single, double = (json.loads(command(*words, *flags)) for flags in ([], ["--f64"]))
+    assert single["status"] == "converged" and single["passes"] < 1.2 * double["passes"]
+    assert single["epochs"] > 0.8 * double["epochs"]
+
+
+def rare_event(seed, rows=60_000, cols=30_000):
+    """Unit rows of ten words, of which twelve are positive. A sample of the rows has none of those."""
+    words = (cols ** np.random.default_rng(seed).random((rows, 10))).astype(int).ravel()
+    X = sp.csr_matrix((np.log(2 + words), (np.arange(words.size) // 10, words)), shape=(rows, cols))
+    return sp.diags(1 / sp.linalg.norm(X, axis=1)) @ X, np.arange(rows) % (rows // 12) == 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rare_class_of_heavy_rows_converges_and_no_stop_leaves_a_wild_point(seed):
+    (X, y), settings = rare_event(seed), {"class_weight": "balanced", "n_jobs": 2}
+    assert svrg.solve(X, y, max_passes=40, **settings).status == "converged"
+    forced = svrg.solve(X, y, method="sdca", batch_size="optimal", max_passes=8, **settings)
+    margins = (2 * y - 1) * (X @ forced.weights[0] + forced.intercepts[0])
+    losses = np.logaddexp(0, -margins)
+    own = (losses[y].mean() + losses[~y].mean()) / 2 + forced.l2 / 2 * (forced.weights**2).sum()
+    assert own == pytest.approx(forced.objective) and own <= 2 * np.log(2)

@@ -47,6 +47,7 @@ def stopped(program, words, request, lines):
         ["-C", 300],
         ["--l1", 1e-5],
         ["--method", "saga"],
+        ["-C", 1e5, "--method", "newton-cg"],
         *(["-C", 30, "--loss", "hinge", "--seed", s] for s in range(3)),
     ],
     ids=str,
@@ -201,10 +202,13 @@ def test_the_script_of_the_guide_ends_under_a_scheduler_that_keeps_stopping_it(c
     assert json.loads(command("info", "model.svrg", "--json"))["status"] == "converged"
 
 
-def test_mapped_files_that_outgrow_the_memory_are_joined_on_disk(command, program):
-    command("generate", "-o", "a.csr", "--rows", 25_000, "--cols", 200, "--density", 0.3)
-    words = ["train", *["a.csr"] * 6, "--threads", "1", "--l2", "1", "--json"]
-    capped = subprocess.run(["prlimit", "--data=80000000", program, *words], capture_output=True, check=True)
-    told, whole = json.loads(capped.stdout), json.loads(command("train", "a.csr", "--l2", 1, "--json"))
-    assert told["rows"] == 150_000 and told["objective"] == pytest.approx(whole["objective"], rel=2e-6)
-    assert "temporary file" in told["notes"][0]
+@pytest.mark.parametrize("flags", [["--binary"], []], ids=["as they lie", "one is widened"])
+def test_mapped_files_that_outgrow_the_memory_are_read_in_place(flags, command, program):
+    command("generate", "-o", "a.csr", "--rows", 25_000, "--cols", 200, "--density", 0.3, "--binary")
+    command("generate", "-o", "b.csr", "--rows", 1000, "--cols", 190, "--density", 0.3, *flags)
+    files, settings = [*["a.csr"] * 9, "b.csr"], ["--threads", "1", "--l2", "1", "--json"]
+    command("convert", *files, "-o", "all.csr")
+    limits = ["prlimit", "--data=80000000", *["--fsize=1000000"] * len(flags)]
+    told = json.loads(subprocess.run([*limits, program, "train", *files, *settings], capture_output=True).stdout)
+    assert told["rows"] == 226_000 and any("temporary file" in note for note in told["notes"]) != bool(flags)
+    assert told["objective"] == pytest.approx(json.loads(command("train", "all.csr", *settings))["objective"], rel=2e-6)

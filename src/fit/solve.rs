@@ -79,7 +79,7 @@ pub fn solve_along(
                 penalties.iter().try_for_each(|&penalty| standard_errors::check(workspace, task, penalty))?;
 
                 let mut omissions = None;
-                Walk { workspace, task, warm_start, goal }.run(
+                Walk { warm_start, goal, ..Walk::new(workspace, task) }.run(
                     runner,
                     &penalties[done..],
                     &mut observer,

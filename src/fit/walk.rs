@@ -8,7 +8,7 @@ use super::checkpoint::{Checkpoint, Record, Scope};
 use super::gathering::{Finished, Gathering, Observer};
 use super::task::{ABSENT_SCORE, Task};
 use super::workspace::{Posed, Runner, Workspace};
-use super::{Coefficients, Penalty, Solution, Timing, faithful, shortfall};
+use super::{Coefficients, Penalty, Report, Solution, Timing, faithful, shortfall};
 use crate::error::{Error, Result};
 use crate::model::Weights;
 use crate::objective::{Context, LEAST_GAP};
@@ -39,6 +39,8 @@ pub(super) struct Walk<'w> {
     pub workspace: &'w Workspace<'w>,
     pub task: &'w Task<'w>,
     pub warm_start: Start<'w>,
+    /// The solver's state there, if that start is a fit of the same rows with their decimals rounded.
+    pub memento: Option<&'w Memento>,
     /// An objective that counts as converged.
     pub goal: Option<f64>,
 }
@@ -54,7 +56,7 @@ struct Resumed {
 
 impl<'w> Walk<'w> {
     pub fn new(workspace: &'w Workspace<'w>, task: &'w Task<'w>) -> Self {
-        Self { workspace, task, warm_start: None, goal: None }
+        Self { workspace, task, warm_start: None, memento: None, goal: None }
     }
 
     /// Hands `each` the solution at every penalty, until it breaks or one is interrupted.
@@ -93,6 +95,7 @@ impl<'w> Walk<'w> {
             let Resumed { outputs, ended, start: resumed, memento } =
                 self.resume(&mut gathering, last.as_ref().or(given), observer);
             let start = resumed.as_ref().or(last.as_ref()).or(given);
+            let mut reached = None;
             if ended == outputs.len() {
                 solver = None;
             } else if let Some(posed) = &posed {
@@ -101,11 +104,14 @@ impl<'w> Walk<'w> {
                     gathering.add_epoch(*entry, &|| self.outputs_of(point(), posed.outputs), observer)
                 };
                 solver = solver.filter(|_| resumed.is_none());
-                let start = (&|| self.point_of(posed.outputs, start), memento.map(|all| Scope::own_part(&cx, all)));
-                let found = self.fit(&cx, &mut solver, (start.0, start.1, fits), scope, &mut watch)?;
+                let memento =
+                    memento.map(|all| Scope::own_part(&cx, all)).or(self.memento.filter(|_| step == 0).cloned());
+                let start = || self.point_of(posed.outputs, start);
+                let found = self.fit(&cx, &mut solver, (&start, memento, fits), scope, &mut watch)?;
                 self.finished(&cx, runner, found, posed.outputs, 0)?
                     .into_iter()
                     .for_each(|finished| gathering.add(finished, observer));
+                reached = solver.as_mut().filter(|_| gathering.needs_decimals).and_then(|solver| solver.memento(&cx));
             } else {
                 start
                     .filter(|_| observer.is_some())
@@ -113,13 +119,24 @@ impl<'w> Walk<'w> {
                     .for_each(|start| gathering.start_from(&outputs[ended..], start));
                 self.fit_separately(runner, (strengths, fits), (&outputs, ended, start), &mut gathering, observer)?;
             }
-            if gathering.needs_decimals {
-                drop((solver, gathering));
+            let (needs_decimals, mut solution) = (gathering.needs_decimals, gathering.finish(runner.meter.seconds()));
+            if needs_decimals {
+                drop(solver);
+                let (warm_start, memento) = (Some(&solution.coefficients), reached.as_ref());
+                let mut earlier = Some(&solution.report);
+                let mut each = |mut later: Solution<Weights>| {
+                    earlier.take().into_iter().for_each(|earlier| follow(&mut later.report, earlier, task.is_joint));
+                    each(later)
+                };
                 return workspace.with_decimals(runner, &mut |workspace| {
-                    Walk { workspace, ..*self }.run(runner, &penalties[step..], observer, each)
+                    Walk { workspace, warm_start, memento, ..*self }.run(
+                        runner,
+                        &penalties[step..],
+                        observer,
+                        &mut each,
+                    )
                 });
             }
-            let mut solution = gathering.finish(runner.meter.seconds());
             if posed.is_some() && penalties.len() == 1 && workspace.settings.prune == 0.0 {
                 solution.report.margins = workspace.design.take_margins(solution.report.objective);
             }
@@ -294,6 +311,17 @@ impl<'w> Walk<'w> {
             })
         };
         endings.into_iter().zip(outputs.chunks(each)).enumerate().map(finished).collect()
+    }
+}
+
+/// Counts the work of an earlier fit in the report of one that went on from it. A joint problem's meter has run on.
+fn follow(report: &mut Report, earlier: &Report, is_joint: bool) {
+    report.epochs += earlier.epochs;
+    if is_joint {
+        report.trace.iter_mut().for_each(|entry| entry.epoch += earlier.epochs);
+        report.trace.splice(..0, earlier.trace.iter().filter(|entry| entry.epoch < earlier.epochs).copied());
+    } else {
+        (report.passes, report.gradients) = (report.passes + earlier.passes, report.gradients + earlier.gradients);
     }
 }
 

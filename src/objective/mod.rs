@@ -26,7 +26,9 @@ pub(crate) use hessian::RowHessians;
 pub(crate) use listed::ListedPass;
 pub use loss::Loss;
 pub(crate) use loss::{Bend, Binomial, LossFunction, Piecewise, Ramp};
-pub(crate) use null_model::{null_derivatives, null_intercepts, null_point, rough_intercepts, typical_curvature};
+pub(crate) use null_model::{
+    null_derivatives, null_if_better, null_intercepts, null_point, rough_intercepts, typical_curvature,
+};
 pub(crate) use passes::{Passes, block_rows};
 pub(crate) use penalty::{ElasticNet, Regulariser, Sensitivity, Shape, Stretch, Term};
 pub(crate) use problem::{Problem, Totals};

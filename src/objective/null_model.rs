@@ -12,6 +12,17 @@ pub(crate) fn null_point(cx: &Context) -> Vec<f64> {
     point
 }
 
+/// That model and its objective, unless a point with this objective is as good. It reads no rows if its weights are 0.
+pub(crate) fn null_if_better(cx: &Context, objective: f64) -> Option<(Vec<f64>, f64)> {
+    let (point, passes) = (null_point(cx), Passes::new(cx));
+    let mut margins = margins_at(cx, &point[cx.problem.weight_count()..]);
+    if !cx.is_cold(&point) {
+        passes.margins(cx, &point, &mut margins);
+    }
+    let own = passes.objective(cx, &point, &margins);
+    (own < objective || objective.is_nan()).then_some((point, own))
+}
+
 /// Halvings of the bracket around an intercept, which reach the last bit.
 const MAX_STEPS: usize = 64;
 
@@ -74,9 +85,17 @@ pub(crate) fn null_derivatives(cx: &Context) -> Vec<f64> {
     mixed
 }
 
-fn derivatives_at(cx: &Context, intercepts: &[f64]) -> Vec<f64> {
-    let mut margins = intercepts.repeat(cx.problem.x.rows());
+fn margins_at(cx: &Context, intercepts: &[f64]) -> Vec<f64> {
+    let mut margins = crate::runtime::zeros(cx.problem.x.rows() * intercepts.len());
+    margins
+        .chunks_exact_mut(intercepts.len())
+        .for_each(|row| row.iter_mut().zip(intercepts).for_each(|(out, c)| *out = *c));
     cx.problem.offsets.into_iter().for_each(|offsets| cx.isa.add_scaled(1.0, offsets, &mut margins));
+    margins
+}
+
+fn derivatives_at(cx: &Context, intercepts: &[f64]) -> Vec<f64> {
+    let margins = margins_at(cx, intercepts);
     let mut derivatives = vec![0.0; margins.len()];
     Passes::new(cx).derivatives(cx, &margins, &mut derivatives);
     derivatives

@@ -15,7 +15,7 @@ const SHORT: f64 = 0.01;
 const CAUTION: f64 = 0.005;
 
 pub(crate) struct Damping {
-    level: f64,
+    pub level: f64,
     /// The least level where no ridge acts.
     floor: f64,
     /// The loss's largest second derivative or, if it has none, a typical one.

@@ -62,6 +62,8 @@ pub(crate) struct Start {
     /// The method of its offer.
     pub method: Method,
     pub remembered: Option<Remembered>,
+    /// Its own [gears](Engine::gears), if it only goes on with the same problem. Otherwise none.
+    pub gears: Vec<f64>,
     /// The batch that the user has set.
     pub batch: Option<Batch>,
     /// For separate outputs that are fitted together, the work that one would take by itself.
@@ -76,8 +78,6 @@ pub(crate) type Nested = for<'a> fn(&Context<'a>, Vec<f64>) -> Result<Started<'a
 pub(crate) struct Remembered {
     pub duals: Vec<f64>,
     pub l2: f64,
-    /// Empty unless the penalty is the same, and the fit only goes on.
-    pub gears: Vec<f64>,
 }
 
 impl Offer {

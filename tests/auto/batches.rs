@@ -110,7 +110,7 @@ fn the_safeguard_shrinks_a_batch_that_the_estimate_has_got_wrong() {
     (case.rows, case.targets) = (0..rows).map(|at| (row(at).collect(), 1.0 + (at as f64).sin())).unzip();
     let settings = in_batches(&case, Batch::Optimal, 8);
     let mut brief = settings.clone();
-    brief.max_epochs = Some(1);
+    brief.max_epochs = Some(0);
     let (first, last) = (case.solve(&brief).report, converged(&case, &settings));
     assert!(3 * last.batch <= 2 * first.batch && last.passes < 60.0, "{} {} {}", first.batch, last.batch, last.passes);
 }

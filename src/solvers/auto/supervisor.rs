@@ -2,7 +2,7 @@
 
 use super::planner::{Candidate, Plan};
 use crate::error::Result;
-use crate::objective::{Assessment, Bend, Context, Need, Passes, null_point};
+use crate::objective::{Assessment, Bend, Context, Need, Passes, null_if_better, null_point};
 use crate::runtime::{Halt, fits_in_memory, within_memory, zeros};
 use crate::solvers::costs::Costs;
 use crate::solvers::method::Method;
@@ -51,13 +51,12 @@ fn nested<'a>(cx: &Context<'a>, point: Vec<f64>) -> Result<Started<'a>> {
 /// It gives way to the null model if that is better.
 fn safe_start(cx: &Context, start: Vec<f64>) -> Vec<f64> {
     let is_at_risk = cx.problem.loss.bend() == Bend::Unbounded && (cx.problem.intercept || !cx.is_cold(&start));
-    let Some(null) = is_at_risk.then(|| null_point(cx)).filter(|null| *null != start) else { return start };
+    if !is_at_risk || start == null_point(cx) {
+        return start;
+    }
     let (passes, mut margins) = (Passes::new(cx), zeros(cx.problem.x.rows() * cx.problem.outputs));
-    let [given, plain] = [&start, &null].map(|point| {
-        passes.margins(cx, point, &mut margins);
-        passes.objective(cx, point, &margins)
-    });
-    if given <= plain { start } else { null }
+    passes.margins(cx, &start, &mut margins);
+    null_if_better(cx, passes.objective(cx, &start, &margins)).map_or(start, |null| null.0)
 }
 
 /// The work so far and the estimated error after each epoch of a turn.
@@ -99,24 +98,21 @@ impl<'a> Supervisor<'a> {
             outpaced: Vec::new(),
             alone,
         });
-        let mut earlier = None;
-        if let Some(Memento { engine, duals, gears }) = memento {
-            let (history, gears) = unpack(&gears).unwrap_or_default();
-            earlier = Some((engine, history));
+        let (mut history, mut gears) = Default::default();
+        if let Some(Memento { engine, duals, gears: packed }) = memento {
             if let Some(last) = supervisor.waiting.iter_mut().find(|candidate| candidate.engine == engine) {
                 // It had taken over, so the first choice is slower than its price.
                 supervisor.running.offer.work = PATIENCE * last.offer.work;
                 std::mem::swap(&mut supervisor.running, last);
             }
-            supervisor.remembered = (duals.len() == cx.problem.x.rows() * cx.problem.outputs).then_some(Remembered {
-                duals,
-                l2: supervisor.ridge,
-                gears: if supervisor.running.engine == engine { gears } else { Vec::new() },
-            });
+            (history, gears) = unpack(&packed).filter(|_| supervisor.running.engine == engine).unwrap_or_default();
+            let fits = duals.len() == cx.problem.x.rows() * cx.problem.outputs;
+            supervisor.remembered = fits.then_some(Remembered { duals, l2: supervisor.ridge });
         }
-        supervisor.launch(cx, safe_start(cx, point));
+        let wanted = supervisor.running.engine;
+        supervisor.launch(cx, safe_start(cx, point), gears);
         // The turn goes on. Judged by its few epochs since the stop, a sound engine would seem hopeless by chance.
-        if let Some((_, history)) = earlier.filter(|earlier| earlier.0 == supervisor.running.engine) {
+        if supervisor.running.engine == wanted {
             supervisor.began -= history.last().map_or(0.0, |entry| entry.0);
             supervisor.history = history;
         }
@@ -129,7 +125,7 @@ impl<'a> Supervisor<'a> {
     }
 
     /// Starts the candidate that is to run or, if it cannot have its memory, the next that can.
-    fn launch(&mut self, cx: &Context<'a>, point: Vec<f64>) {
+    fn launch(&mut self, cx: &Context<'a>, point: Vec<f64>, mut gears: Vec<f64>) {
         self.engine = Box::new(Resting::at(point, self.engine.describe()));
         let mut least_need = u128::MAX;
         loop {
@@ -140,12 +136,12 @@ impl<'a> Supervisor<'a> {
                 need
             } else {
                 let remembered = self.remembered.take_if(|_| offer.resumes == Resumes::FromDuals);
-
                 let start = Start {
                     point: cx.team.cloned(self.engine.point()),
                     costs,
                     method: offer.method,
                     remembered,
+                    gears: gears.clone(),
                     batch: self.scope.batch,
                     alone,
                     nested,
@@ -157,6 +153,7 @@ impl<'a> Supervisor<'a> {
             };
             least_need = least_need.min(refused);
             self.give_way(least_need);
+            gears.clear();
         }
     }
 
@@ -185,7 +182,7 @@ impl<'a> Supervisor<'a> {
 
     fn begin_turn(&mut self, cx: &Context<'a>, point: Vec<f64>) {
         (self.began, self.history) = (self.costs.spent(cx), Vec::new());
-        self.launch(cx, safe_start(cx, point));
+        self.launch(cx, safe_start(cx, point), Vec::new());
     }
 
     /// The work that the running engine will still need, at the pace of the later half of its turn.
@@ -223,19 +220,15 @@ impl<'a> Supervisor<'a> {
 
     fn remember(&mut self, cx: &Context<'a>) {
         if self.running.offer.resumes == Resumes::FromDuals {
-            self.remembered = self.engine.duals(&self.context(cx)).map(|duals| Remembered {
-                duals,
-                l2: self.ridge,
-                gears: Vec::new(),
-            });
+            self.remembered = self.engine.duals(&self.context(cx)).map(|duals| Remembered { duals, l2: self.ridge });
         }
     }
 
-    /// Hands over to a waiting candidate, which starts from the best point so far.
+    /// Hands over to a waiting candidate, which starts from the best point so far. A dual engine's may be far worse than none.
     fn change(&mut self, cx: &Context<'a>, next: usize, has_stalled: bool) {
         let objective = self.engine.assess(&self.context(cx), Need::Certain).map_or(f64::NAN, |found| found.objective);
         if self.best.as_ref().is_none_or(|best| objective < best.1) && objective.is_finite() {
-            self.best = Some((self.engine.point().to_vec(), objective));
+            self.best = null_if_better(cx, objective).or_else(|| Some((self.engine.point().to_vec(), objective)));
         }
         self.remember(cx);
         self.outpaced.push(self.running.engine);
@@ -308,7 +301,7 @@ impl<'a> Solver<'a> for Supervisor<'a> {
         (self.running, self.waiting, self.ridge) = (all.remove(0), all, cx.problem.penalty.usual_ridge());
         let is_same = (self.running.engine, self.running.offer.method) == (last.engine, last.offer.method);
         if !is_same || !self.engine.retarget(&self.context(cx)) {
-            self.launch(cx, self.engine.point().to_vec());
+            self.launch(cx, self.engine.point().to_vec(), Vec::new());
         }
         true
     }

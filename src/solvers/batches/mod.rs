@@ -44,6 +44,8 @@ const PATIENCE: [usize; 3] = [2, 6, 40];
 /// Steps this many times the least so far have diverged, if the gap is also above the second figure.
 const DIVERGED: f64 = 1e4;
 const FAR: f64 = 0.1;
+/// Where θ is bounded they cannot grow, but the objective then passes this many times the loss of no weights.
+const SOARED: f64 = 100.0;
 const MOST_ALARMS: i32 = 10;
 /// The constants are measured again if the mean curvature has changed by this factor.
 const OUTDATED: f64 = 3.0;
@@ -112,6 +114,11 @@ struct Batches<T> {
     rules: Rules,
     /// The intercepts at the start.
     origin: Vec<f64>,
+    /// The loss at margins of 0, and the objective after the last sweep, as samples show them.
+    loss_at_zero: Option<f64>,
+    objective: f64,
+    /// After a divergence the sample's curvatures are not trusted again, and the loss's bound is taken for them.
+    has_diverged: bool,
     progress: Progress,
     is_sound: bool,
 }
@@ -205,6 +212,8 @@ impl<T: Real> Batches<T> {
             *self.progress.gap_per_moved.insert(self.progress.gap_per_moved.map_or(ratio, |old| 0.5 * (old + ratio)));
         let of_rows = if cx.problem.loss.has_kink() { of_rows } else { ratio * moved };
         let objective = loss + cx.penalty_at(point);
+        self.loss_at_zero.get_or_insert_with(|| sampled_gap(cx, &zeros(point.len()), (&rows, &duals), each)[1]);
+        self.objective = objective;
         // Scaling θ back within the L1 penalty's threshold costs the rows about the square of its shortfall.
         let scaled_by = |scale: f64| (cx.weights_gap(point, image, scale) / objective + (1.0 - scale).powi(2), true);
         of_rows / objective + at_best_scale(cx, image, 0.0, &scaled_by).0
@@ -214,7 +223,9 @@ impl<T: Real> Batches<T> {
     fn guard(&mut self, cx: &Context, moved: f64) {
         let progress = &mut self.progress;
         let is_finite = moved.is_finite() && progress.estimate.is_finite();
-        let has_diverged = !is_finite || moved > DIVERGED * progress.least_moved && progress.estimate > FAR;
+        let has_soared = self.loss_at_zero.is_some_and(|loss| loss > 0.0 && self.objective > SOARED * loss);
+        let has_diverged =
+            !is_finite || (has_soared || moved > DIVERGED * progress.least_moved) && progress.estimate > FAR;
         let patience =
             PATIENCE[if cx.problem.loss.has_kink() { 2 } else { usize::from(!self.anchor.place.is_empty()) }];
         if moved <= SHRUNK * progress.least_moved && !has_diverged {
@@ -237,6 +248,9 @@ impl<T: Real> Batches<T> {
             [&mut *point, loss_gradient, &mut *derivatives].into_iter().for_each(|values| values.fill(0.0));
             point[cx.problem.weight_count()..].copy_from_slice(&self.origin);
             self.rows.write(cx, derivatives);
+            self.has_diverged = true;
+            self.theory.sample.bend(cx, point, true);
+            self.theory.measure(cx);
             self.restart(cx, false);
         }
         self.size_batches(cx);
@@ -274,7 +288,7 @@ impl<'a, T: Real> Solver<'a> for Batches<T> {
         }
         let sweeps = self.progress.sweeps;
         if sweeps > 0 && (sweeps + 1).is_power_of_two() && !cx.problem.loss.is_quadratic() {
-            self.theory.sample.bend(cx, &self.here.point, false);
+            self.theory.sample.bend(cx, &self.here.point, self.has_diverged);
             let (change, ridge) = (self.theory.sample.typical / self.theory.curvature, self.theory.ridge);
             // Which rows lie at a kink changes, even if their number does not.
             if !(OUTDATED.recip()..=OUTDATED).contains(&change) && change.is_finite() || cx.problem.loss.has_kink() {

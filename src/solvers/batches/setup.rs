@@ -36,7 +36,7 @@ pub(super) fn windows(cx: &Context, value_bytes: usize) -> usize {
 }
 
 impl<T: Real> Batches<T> {
-    pub(super) fn new(cx: &Context, Start { point, costs, remembered, batch: asked, .. }: Start) -> Self {
+    pub(super) fn new(cx: &Context, Start { point, costs, remembered, gears, batch: asked, .. }: Start) -> Self {
         let (problem, is_cold, cols) = (&cx.problem, cx.is_cold(&point), cx.problem.x.cols());
         let (theory, ranking, squares) = Theory::of(cx, &costs, &point, asked);
         let (mut here, mut passes, count) = (Snapshot::new(cx, point), Passes::new(cx), theory.hot.len());
@@ -56,9 +56,8 @@ impl<T: Real> Batches<T> {
         let mut rows = PackedRows::new(cx, slots, rare_share, (threads, windows(cx, size_of::<T>()), run));
 
         let (mut given, origin) = (None, here.point[problem.weight_count()..].to_vec());
-        let mut gears = Vec::new();
+        let gears = if remembered.is_some() { &gears[..] } else { &[] };
         if let Some(remembered) = remembered {
-            gears = remembered.gears;
             here.derivatives = remembered.duals;
             passes.image(cx, &here.derivatives, &mut here.loss_gradient);
             rows.write(cx, &here.derivatives);
@@ -87,6 +86,9 @@ impl<T: Real> Batches<T> {
             exchanges: 1,
             rules,
             origin,
+            loss_at_zero: None,
+            objective: 0.0,
+            has_diverged: false,
             progress,
             is_sound: true,
         };

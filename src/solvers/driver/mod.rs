@@ -108,7 +108,7 @@ pub(crate) fn drive<'a>(
     Ok(records
         .into_iter()
         .zip(statuses.into_iter().flatten())
-        .map(|(record, (status, epochs))| record.end(status, epochs))
+        .map(|(record, (status, epochs))| record.end(cx, status, epochs))
         .collect())
 }
 

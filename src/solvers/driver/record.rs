@@ -1,7 +1,7 @@
 //! The best point so far, what is proven of it, and whether that ends the fit.
 
 use super::{Ending, Status};
-use crate::objective::{Assessment, Context, LEAST_GAP};
+use crate::objective::{Assessment, Context, LEAST_GAP, null_if_better};
 use crate::runtime::zeros;
 
 /// An objective this many times the first has diverged.
@@ -29,6 +29,8 @@ const MOST_SKEW: f64 = 1e8;
 const SCALE_ROWS: usize = 1024;
 /// With an objective below this share of the lightest row's, every row is on its right side.
 const SEPARATED: f64 = 1e-3;
+/// A point that is proven to within this share of its objective is less than twice as bad as any other.
+const FAR_OFF: f64 = 0.5;
 
 /// An error as a share of the objective. No objective is negative, so the share is at most 1.
 pub(super) fn relative(error: f64, objective: f64) -> f64 {
@@ -226,7 +228,17 @@ impl Record {
         (self.tol > 0.0 && self.first.is_some() && idle >= patience).then_some(Status::Stalled)
     }
 
-    pub fn end(self, status: Status, epochs: usize) -> Ending {
+    pub fn end(mut self, cx: &Context, status: Status, epochs: usize) -> Ending {
+        // A dual engine's points are seldom assessed, and the one at which it was stopped may be far worse than no weights.
+        let is_suspect = !self.can_diverge
+            && self.place.1 == 1
+            && epochs > 0
+            && !self.point.is_empty()
+            && self.relative_error() > FAR_OFF;
+        if let Some((point, objective)) = is_suspect.then(|| null_if_better(cx, self.objective / 2.0)).flatten() {
+            (self.point, self.objective, self.error) =
+                (point, objective, objective * (1.0 + 1e3 * LEAST_GAP) - self.floor);
+        }
         let is_done = self.meets_tolerance() && !self.is_separated && status != Status::Diverged;
         let status = if is_done { Status::Converged } else { status };
         let (gap, shortfall) = (self.relative_error(), self.shortfall().filter(|_| status != Status::Converged));

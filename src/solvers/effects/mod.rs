@@ -8,7 +8,7 @@ use crate::objective::{Assessment, Bend, Context, Need, Passes, Reached, Reduced
 use crate::runtime::{blocks, zeros};
 use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
-use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
+use crate::solvers::search::{Line, interpolate, is_below_rounding, penalty_slope};
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
 /// A step's system is solved until what it leaves would make these shares of the gap that is wanted: along the ridge,
@@ -148,21 +148,21 @@ impl<'a> Effects<'a> {
         };
         cx.add_scaled(1.0, step, &mut self.here.point);
         self.here.evaluate(cx, &mut self.passes);
-        let is_tiny = is_below_rounding(change, objective) && self.here.objective.is_finite();
-        if is_quadratic || is_tiny || has_descended(objective, self.here.objective, change) {
-            self.damping.adapt(cx, (1.0, change, objective), || 1.0);
-            return 1.0;
-        }
-        let (problem, penalty, isa, after) = (&cx.problem, cx.problem.penalty, cx.isa, &self.here.margins);
-        let slope = |length: f64| {
-            loss_slope(cx, &self.passes, (&before, after), length)
-                + cx.sum_over_blocks(&|blocks| penalty.slope(isa, blocks, (&from, step), length))
+        let (after, slope) = (&self.here.margins, |length: f64| penalty_slope(cx, &from, step, length));
+        let line = Line {
+            margins: [&before, after],
+            objectives: [objective, self.here.objective],
+            change,
+            penalty_slope: &slope,
         };
-        let length = root(slope, change, 1.0);
+        let length = if is_quadratic { 1.0 } else { line.length(cx, &self.passes, None) };
+        let problem = &cx.problem;
         let moved = |row: usize| problem.share(row) * (after[row] - before[row]).powi(2);
         self.damping.adapt(cx, (length, change, objective), || self.passes.sum(cx, &|rows| rows.map(moved).sum()));
-        interpolate(cx, &from, &mut self.here.point, length);
-        self.here.evaluate(cx, &mut self.passes);
+        if length != 1.0 {
+            interpolate(cx, &from, &mut self.here.point, length);
+            self.here.evaluate(cx, &mut self.passes);
+        }
         length
     }
 }

@@ -40,7 +40,8 @@ pub(super) struct Curvature {
     costs: Costs,
     pub sketch: Option<Sketch>,
     pub model: Model,
-    rows: f64,
+    /// The rows of the next sketch.
+    pub rows: f64,
     precision: Precision,
     /// The first decrement under this model, and the steps since.
     first_decrement: f64,

@@ -38,6 +38,8 @@ use crate::solvers::trail::Trail;
 const MAX_FAILURES: usize = 3;
 /// No step gains this many times less than the one before it, so the next is not worked out to see.
 const MOST_SHRINKING: f64 = 1e6;
+/// Further from the optimum than this, the dual point that conjugate gradients would find proves next to nothing.
+const WORTH_CORRECTING: f64 = 0.01;
 /// The passes that a step under the old sketch is thought to waste after a step that was cut to under
 /// half, and where curvature jumps, as a few rows' changes can then matter more than the watched rows show.
 const SUSPICION_AFTER_CUT: f64 = 1.5;
@@ -124,6 +126,14 @@ impl Newton {
         newton.here.evaluate_and(cx, &mut newton.passes, &|rows, _, _| lengths.measure(&problem.x, isa, rows));
         fallback.into_iter().for_each(|start| newton.retreat_if_steep(cx, start));
         newton
+    }
+
+    /// Takes over what an earlier run had learnt of this problem. Only its sketch must be made again.
+    fn take_gears(&mut self, gears: &[f64]) {
+        if let [decrement, looseness, damping, rows, effort] = *gears {
+            (self.last_decrement, self.looseness, self.damping.level) = (decrement, looseness, damping);
+            (self.curvature.rows, self.curvature.model.effort) = (rows, effort);
+        }
     }
 
     fn importance(&self, floor: f64) -> Importance<'_> {
@@ -222,7 +232,11 @@ impl Solver<'_> for Newton {
         if need == Need::Worthwhile && self.looseness * decrement > enough {
             return Some(Assessment { estimate: Some(decrement), ..plain });
         }
-        let Some((values, image)) = self.corrected_duals(cx) else { return Some(plain) };
+        // A fit that is stopped early needs no image that is much better than its point.
+        let distance = if is_iterative && need == Need::Certain { self.last_decrement / objective } else { 0.0 };
+        let aimed = Context { target: cx.target.max(distance), ..*cx };
+        let corrected = (distance < WORTH_CORRECTING).then(|| self.corrected_duals(&aimed));
+        let Some((values, image)) = corrected.flatten() else { return Some(plain) };
         // The image is a sum of two, whose rounding stays even where they cancel.
         let [given, own] = cx.summed([&self.here.derivatives, &values].map(|duals| cx.inner(duals, duals)));
         let drift = (1.0 + self.here.drift) * (given / own).sqrt().max(1.0);
@@ -276,6 +290,16 @@ impl Solver<'_> for Newton {
 impl Engine<'_> for Newton {
     fn error_estimate(&self) -> f64 {
         self.last_decrement / self.here.objective
+    }
+
+    fn gears(&self, _: &Context) -> Vec<f64> {
+        vec![
+            self.last_decrement,
+            self.looseness,
+            self.damping.level,
+            self.curvature.rows,
+            self.curvature.model.latest_effort(),
+        ]
     }
 
     fn duals(&mut self, cx: &Context) -> Option<Vec<f64>> {

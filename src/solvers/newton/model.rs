@@ -31,7 +31,7 @@ pub(super) struct Model {
     /// The ridge and the damping of each column. It is infinite for an intercept that is not fitted.
     diagonal: Vec<f64>,
     /// What outlives a sketch: the work that conjugate gradients turned out to need, and a dear preconditioner.
-    effort: f64,
+    pub effort: f64,
     by_class: Option<ByClass>,
     pass: ListedPass,
 }
@@ -53,10 +53,12 @@ impl Model {
         if let Some(Form::Factored(factor, _)) = &self.form { Some(factor) } else { None }
     }
 
+    pub fn latest_effort(&self) -> f64 {
+        if let Some(Form::System(system)) = &self.form { system.effort } else { self.effort }
+    }
+
     pub fn forget(&mut self) {
-        if let Some(Form::System(system)) = self.form.take() {
-            self.effort = system.effort;
-        }
+        (self.effort, self.form) = (self.latest_effort(), None);
     }
 
     /// Only an explicit model keeps the penalty apart from the sketch. What it learnt last, from steps near rounding,

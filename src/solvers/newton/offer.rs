@@ -34,7 +34,9 @@ fn start<'a>(cx: &Context<'a>, metric: Metric, start: Start) -> Started<'a> {
     let has_loop = start.method == PreconditionedSvrg;
     let recipe = Recipe { metric, svrg_loop: has_loop.then(|| SvrgLoop::new(&start.costs, metric == Metric::Whole)) };
     let ahead = if cx.is_cold(&start.point) { head_start(cx, &start) } else { None };
-    Box::new(Newton::new(cx, recipe, start.costs, start.point, ahead))
+    let mut newton = Box::new(Newton::new(cx, recipe, start.costs, start.point, ahead));
+    newton.take_gears(&start.gears);
+    newton
 }
 
 /// Whether rows can be read in random order, which from a disk would take far longer than any number of passes.

@@ -9,15 +9,12 @@ use super::model::gradient;
 use super::{Metric, Newton};
 use crate::objective::{Bend, Context, ListedPass, RowHessians, Snapshot};
 use crate::solvers::quadratic::Goal;
-use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
+use crate::solvers::search::{Line, interpolate, penalty_slope, root};
 
 /// A step that is expected to gain more than this share of the objective starts far from the optimum.
 const FAR: f64 = 1e-2;
 /// Where it is expected to gain this share, under a quadratic loss, the sketch's own rows point the way better than all do.
 const MOSTLY_EXPLAINED: f64 = 0.7;
-/// A step whose slope at its end is still this share of its first is extended, by a factor up to the second.
-const FALLS_SHORT: f64 = 0.6;
-const LONGEST: f64 = 16.0;
 /// An SVRG loop draws rows as if each had this share of the largest curvature: far from the optimum, and near.
 const FLOOR_AFAR: f64 = 1e-2;
 const FLOOR: f64 = 1e-3;
@@ -43,12 +40,6 @@ impl Step {
     }
 }
 
-/// The slope of the penalty at `point + length·direction`, from the right.
-fn penalty_slope(cx: &Context, point: &[f64], direction: &[f64], length: f64) -> f64 {
-    let (penalty, isa) = (cx.problem.penalty, cx.isa);
-    cx.sum_over_blocks(&|blocks| penalty.slope(isa, blocks, (point, direction), length))
-}
-
 impl Newton {
     /// Moves along a step that descends, and returns the multiple of it that was taken.
     pub(super) fn take(&mut self, cx: &Context, step: Step) -> f64 {
@@ -57,7 +48,9 @@ impl Newton {
         cx.add_scaled(1.0, &direction, &mut self.there.point);
         cx.problem.penalty.project(&mut self.there.point);
         self.there.evaluate(cx, &mut self.passes);
-        let length = self.length(cx, &direction, change);
+        let end_slope = cx.inner(&self.there.loss_gradient, &direction);
+        let slope = |length: f64| penalty_slope(cx, &self.here.point, &direction, length);
+        let length = self.line(change, &slope).length(cx, &self.passes, Some(end_slope));
         if length == 0.0 {
             cx.team.copy(&self.here.margins, &mut self.there.margins);
         } else if length != 1.0 {
@@ -139,32 +132,21 @@ impl Newton {
         self.there.point = start;
         std::mem::swap(&mut self.here, &mut self.there);
         let first = -self.passes.objective(cx, &self.here.point, &self.here.margins).min(end_slope);
-        self.move_to(cx, self.search(cx, &direction, first));
+        let slope = |length: f64| penalty_slope(cx, &self.here.point, &direction, length);
+        let length = self.line(first, &slope).minimiser(cx, &self.passes, cx.problem.penalty.is_smooth());
+        self.move_to(cx, length);
         std::mem::swap(&mut self.here, &mut self.there);
     }
 
-    /// How far to go, now that `there` holds the whole step.
-    fn length(&self, cx: &Context, direction: &[f64], change: f64) -> f64 {
-        let (here, there, problem) = (&self.here, &self.there, &cx.problem);
-        // The last hair of the line is left out, as a weight that ends at 0 has a kink there.
-        let end_slope =
-            cx.inner(&there.loss_gradient, direction) + penalty_slope(cx, &here.point, direction, 1.0 - 1e-9);
-        if problem.loss.is_quadratic() && problem.penalty.is_smooth() {
-            return Some(change / (change - end_slope)).filter(|&length| length > 0.0 && length < 1e3).unwrap_or(0.0);
+    /// That from `here` through `there`.
+    fn line<'l>(&'l self, change: f64, penalty_slope: &'l dyn Fn(f64) -> f64) -> Line<'l> {
+        let (here, there) = (&self.here, &self.there);
+        Line {
+            margins: [&here.margins, &there.margins],
+            objectives: [here.objective, there.objective],
+            change,
+            penalty_slope,
         }
-        let is_tiny = is_below_rounding(change, here.objective);
-        let is_good = has_descended(here.objective, there.objective, change) || (is_tiny && end_slope <= -0.7 * change);
-        let falls_short = end_slope < FALLS_SHORT * change && problem.penalty.is_smooth() && !is_tiny;
-        if is_good && !falls_short { 1.0 } else { self.search(cx, direction, change) }
-    }
-
-    /// The minimiser on the line from `here` through `there`. `first` is the slope at `here`.
-    fn search(&self, cx: &Context, direction: &[f64], first: f64) -> f64 {
-        let slope = |length: f64| {
-            loss_slope(cx, &self.passes, (&self.here.margins, &self.there.margins), length)
-                + penalty_slope(cx, &self.here.point, direction, length)
-        };
-        root(slope, first, if cx.problem.penalty.is_smooth() { LONGEST } else { 1.0 })
     }
 
     /// Makes `there` the snapshot at `length` times the step. A quadratic's needs no pass at all.

@@ -42,7 +42,7 @@ use crate::runtime::zeros;
 use crate::solvers::costs::Costs;
 use crate::solvers::damping::Damping;
 use crate::solvers::method::Method;
-use crate::solvers::offer::Remembered;
+use crate::solvers::offer::{Remembered, Start, Started};
 use crate::solvers::solver::{Advance, Description, Engine, Solver};
 
 /// A row straggles if its violation is this many times the mean. Stragglers get at most this share of a
@@ -143,13 +143,7 @@ fn mean_norm(cx: &Context, passes: &Passes, norms: &[f64]) -> f64 {
     passes.sum(cx, &|rows: Range<usize>| problem.weighted_sum(isa, rows.clone(), &norms[rows])) / problem.totals.weight
 }
 
-/// It resumes from `remembered` dual variables if there are any, and else from the point `start`.
-fn start<'a>(
-    cx: &Context<'a>,
-    costs: Costs,
-    start: Vec<f64>,
-    remembered: Option<Remembered>,
-) -> Box<dyn Engine<'a> + 'a> {
+fn start<'a>(cx: &Context<'a>, Start { costs, point: start, remembered, gears, .. }: Start) -> Started<'a> {
     /// Weights that fit in the first-level cache gain nothing from being smaller.
     const MANY_WEIGHTS: usize = 1 << 13;
     const LONG_DENSE_ROW: usize = 128;
@@ -164,9 +158,9 @@ fn start<'a>(
     // Many classes have little curvature each, and need and bear a larger constant feature.
     let bias = intercept_feature(cx, mean_norm) * (problem.outputs as f64 / 4.0).clamp(1.0, 10.0);
     if fits_single(cx, mean_norm) && gains {
-        Box::new(Sdca::<f32>::new(cx, passes, layout, (norms, bias), here, remembered))
+        Box::new(Sdca::<f32>::new(cx, passes, layout, (norms, bias), here, (remembered, &gears)))
     } else {
-        Box::new(Sdca::<f64>::new(cx, passes, layout, (norms, bias), here, remembered))
+        Box::new(Sdca::<f64>::new(cx, passes, layout, (norms, bias), here, (remembered, &gears)))
     }
 }
 
@@ -177,7 +171,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
         layout: Layout,
         (norms, bias): (&'a [f64], f64),
         here: Snapshot,
-        remembered: Option<Remembered>,
+        earlier: (Option<Remembered>, &[f64]),
     ) -> Self {
         let centres = here.point[cx.problem.weight_count()..].to_vec();
         let mut sdca = Self {
@@ -208,7 +202,7 @@ impl<'a, W: Weight> Sdca<'a, W> {
             epochs: 0,
             l2: cx.problem.penalty.usual_ridge(),
         };
-        sdca.resume(cx, remembered);
+        sdca.resume(cx, earlier);
         sdca
     }
 

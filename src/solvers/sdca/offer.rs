@@ -50,9 +50,7 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     Ok((work.is_finite() || is_asked_for).then_some(Offer {
         serves: &[Method::Sdca],
         resumes: Resumes::FromDuals,
-        ..Offer::new(NAME, (work, survey.bytes((6.0, 5.0), (0.0, 0))), |cx, start| {
-            super::start(cx, start.costs, start.point, start.remembered)
-        })
+        ..Offer::new(NAME, (work, survey.bytes((6.0, 5.0), (0.0, 0))), super::start)
     }))
 }
 

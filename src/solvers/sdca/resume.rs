@@ -16,13 +16,13 @@ const MAX_STRIKES: usize = 16;
 
 impl<'a, W: Weight> Sdca<'a, W> {
     /// Starts from the best multiple of the remembered θ, or else of a warm start's derivatives.
-    pub(super) fn resume(&mut self, cx: &Context<'a>, remembered: Option<Remembered>) {
+    pub(super) fn resume(&mut self, cx: &Context<'a>, (remembered, gears): (Option<Remembered>, &[f64])) {
         let weights = &self.here.point[..cx.problem.weight_count()];
-        if let Some(Remembered { duals, l2, gears }) = remembered {
+        if let Some(Remembered { duals, l2 }) = remembered {
             let ratio = (self.l2 / l2).min(1.0);
             self.here.derivatives = duals;
             self.passes.image(cx, &self.here.derivatives, &mut self.here.loss_gradient);
-            if self.unpack_gears(cx, &gears).is_none() {
+            if self.unpack_gears(cx, gears).is_none() {
                 self.adopt(cx, &[0.0, ratio, ratio.powf(0.7), ratio.powf(0.35), 1.0]);
             }
             self.publish(cx);

@@ -6,7 +6,7 @@ use crate::runtime::{split, zeros};
 use crate::solvers::costs::STREAMED;
 use crate::solvers::damping::drift;
 use crate::solvers::quadratic::{Blocks, ColumnModel, ExplicitModel, Slot, minimise};
-use crate::solvers::search::{has_descended, interpolate, is_below_rounding, loss_slope, root};
+use crate::solvers::search::{Line, interpolate};
 
 /// An explicit Hessian is kept until this share of the curvature has moved, for each step that it costs to
 /// renew, up to the second share.
@@ -187,16 +187,17 @@ impl WorkingSet {
         let mut margins = self.margins_at(cx, &new);
         let penalty_at = |x: &[f64]| blocks.sum((x, x), |term, w, _| term.value(w));
         let mut objective = self.passes.derivatives(cx, &margins, &mut self.here.derivatives) + penalty_at(&new);
-        let is_tiny = is_below_rounding(change, self.here.objective)
-            && is_below_rounding(objective - self.here.objective, objective);
-        let mut length = 1.0;
-        if !has_descended(self.here.objective, objective, change) && !is_tiny {
-            let slope = |length: f64| {
-                let moved: Vec<_> = old.iter().zip(&direction).map(|(old, step)| old + length * step).collect();
-                loss_slope(cx, &self.passes, (&self.here.margins, &margins), length)
-                    + blocks.sum((&moved, &direction), |term, w, step| term.slope(w, step))
-            };
-            length = root(slope, change, 1.0);
+        let penalty_slope = &|length: f64| {
+            let moved: Vec<_> = old.iter().zip(&direction).map(|(old, step)| old + length * step).collect();
+            blocks.sum((&moved, &direction), |term, w, step| term.slope(w, step))
+        };
+        let objectives = [self.here.objective, objective];
+        let length = Line { margins: [&self.here.margins, &margins], objectives, change, penalty_slope }.length(
+            cx,
+            &self.passes,
+            None,
+        );
+        if length != 1.0 {
             interpolate(cx, &old, &mut new, length);
             margins = self.margins_at(cx, &new);
             objective = self.passes.derivatives(cx, &margins, &mut self.here.derivatives) + penalty_at(&new);
