@@ -186,3 +186,10 @@ def test_a_rare_class_of_heavy_rows_converges_and_no_stop_leaves_a_wild_point(se
     losses = np.logaddexp(0, -margins)
     own = (losses[y].mean() + losses[~y].mean()) / 2 + forced.l2 / 2 * (forced.weights**2).sum()
     assert own == pytest.approx(forced.objective) and own <= 2 * np.log(2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_batches_give_way_once_their_sample_has_proved_blind(seed):
+    X, y = rare_event(seed)
+    fit = svrg.solve(X.sign(), y, loss="squared-hinge", C=10, l1_ratio=0.5, n_jobs=2, max_passes=65)
+    assert (fit.status, fit.method) == ("converged", "working-set")

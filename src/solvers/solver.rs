@@ -116,6 +116,11 @@ pub(crate) trait Engine<'a>: Solver<'a> {
         false
     }
 
+    /// Whether it has found that its price did not hold for this problem, so that another engine should take over.
+    fn is_ailing(&self) -> bool {
+        false
+    }
+
     /// What else it needs to go on with the same problem, such as its momentum, in a form of its own.
     fn gears(&self, _cx: &Context) -> Vec<f64> {
         Vec::new()

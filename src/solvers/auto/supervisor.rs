@@ -215,7 +215,8 @@ impl<'a> Supervisor<'a> {
         let share = if self.engine.has_gears() { LEAST_SHARE_IF_GEARED } else { LEAST_SHARE };
         let is_hopeless =
             spent > share * work.max(self.running.offer.work) && self.outlook(cx.target) > ADVANTAGE * work;
-        (is_hopeless || spent > PATIENCE * work).then_some(at)
+        (is_hopeless || spent > PATIENCE * work || self.engine.is_ailing() && self.scope.method == Method::Auto)
+            .then_some(at)
     }
 
     fn remember(&mut self, cx: &Context<'a>) {
@@ -233,7 +234,9 @@ impl<'a> Supervisor<'a> {
         self.remember(cx);
         self.outpaced.push(self.running.engine);
         let spent = self.history.last().map_or(0.0, |entry| entry.0);
-        self.running.offer.work = PATIENCE * self.running.offer.work.max(spent);
+        // One that ails would seem the better choice again at once.
+        let least = if self.engine.is_ailing() { PATIENCE * self.waiting[next].offer.work } else { 0.0 };
+        self.running.offer.work = PATIENCE * self.running.offer.work.max(spent).max(least);
         std::mem::swap(&mut self.running, &mut self.waiting[next]);
         if has_stalled {
             self.waiting.remove(next);

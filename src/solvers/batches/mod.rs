@@ -46,6 +46,8 @@ const DIVERGED: f64 = 1e4;
 const FAR: f64 = 0.1;
 /// Where θ is bounded they cannot grow, but the objective then passes this many times the loss of no weights.
 const SOARED: f64 = 100.0;
+/// After so many alarms the sample is taken to have missed the rows that matter, and after the second number it gives up.
+const AILING_ALARMS: i32 = 3;
 const MOST_ALARMS: i32 = 10;
 /// The constants are measured again if the mean curvature has changed by this factor.
 const OUTDATED: f64 = 3.0;
@@ -350,6 +352,10 @@ impl<'a, T: Real> Engine<'a> for Batches<T> {
 
     fn has_gears(&self) -> bool {
         !self.anchor.place.is_empty()
+    }
+
+    fn is_ailing(&self) -> bool {
+        self.progress.alarms >= AILING_ALARMS
     }
 
     fn gears(&self, cx: &Context) -> Vec<f64> {
