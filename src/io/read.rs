@@ -51,27 +51,23 @@ impl Dataset {
             refuse_table_flags(&name, "a mapped file", options)?;
             files.push((name, data));
         }
-        // What cannot be read in place is joined row by row, which also names the place of any fault.
-        if let Some((name, _)) = files.first().filter(|_| inputs.peek().is_none()) {
-            let (name, outline) = (name.clone(), outline_of(&files));
-            if files.len() == 1 || outline.is_some() {
-                let (mut parts, threads) =
-                    (Vec::from_iter(files.into_iter().map(|file| file.1)), thread_count(options.threads));
-                let mut data = match outline {
-                    Some(outline) => Self::stacked(
-                        parts,
-                        &outline,
-                        (&scratch_folder(&parts::expand(paths)?[0]), options.force_f64),
-                        threads,
-                    )?,
-                    None => parts.remove(0),
-                };
-                if options.force_f64 && data.form().bytes() == 4 {
-                    data.notes.tell(format!("{name} holds single precision; for double, convert the text with --f64"));
-                }
-                return Ok(data);
+        let (is_all, outline) = (inputs.peek().is_none(), outline_of(&files));
+        if let Some(outline) = outline.filter(|_| is_all) {
+            let (folder, parts) = (scratch_folder(&parts::expand(paths)?[0]), files.into_iter().map(|file| file.1));
+            return Self::stacked(
+                parts.collect(),
+                &outline,
+                (&folder, options.force_f64),
+                thread_count(options.threads),
+            );
+        } else if is_all && files.len() == 1 {
+            let (name, mut data) = files.remove(0);
+            if options.force_f64 && data.form().bytes() == 4 {
+                data.notes.tell(format!("{name} holds single precision; for double, convert the text with --f64"));
             }
+            return Ok(data);
         }
+        // What cannot be read in place is joined row by row, which also names the place of any fault.
         let opened = files.into_iter().map(|(name, data)| Ok(Input::Mapped(name, data)));
         let inputs = (Box::new(opened.chain(inputs)) as Box<dyn Iterator<Item = _>>).peekable();
         let mut collector = Collector::new(Census::new(options.force_f64));

@@ -1,6 +1,9 @@
 //! From a table's cells to rows of features.
 
+use std::sync::Arc;
+
 use super::answers::Answers;
+use super::dictionary::Texts;
 use super::heading::{Heading, Kind};
 use super::oddities::Oddities;
 use super::roles::Places;
@@ -37,7 +40,7 @@ struct Placed<'a, 's> {
     input: Input,
     /// Its own term. Without one, it is only looked at for gaps.
     term: Option<&'a Term<'s>>,
-    /// The feature of each spelling that a survey has kept.
+    /// The feature of each spelling that a survey has kept, unless this file has fewer rows than all have spellings.
     by_code: Vec<u32>,
 }
 
@@ -145,7 +148,10 @@ impl<'a, 's> Encoder<'a, 's> {
     /// Passes the rows to `sink`, and returns the notes.
     pub fn stream(mut self, body: &mut Body, sink: Sink) -> Result<Notes> {
         if let Some(kept) = body.kept() {
-            let is_many = kept.spellings.iter().map(|own| own.len()).sum::<usize>() > MANY_SPELLINGS;
+            let rows: usize = kept.pieces.iter().map(|piece| piece.lines.len()).sum();
+            let is_worth_listing = |own: &&Arc<Texts>| own.len() <= rows;
+            let is_many =
+                kept.spellings.iter().filter(is_worth_listing).map(|own| own.len()).sum::<usize>() > MANY_SPELLINGS;
             map_jobs(
                 if is_many { self.options.threads } else { 1 },
                 self.columns.iter_mut().collect(),
@@ -158,6 +164,7 @@ impl<'a, 's> Encoder<'a, 's> {
                     *by_code = kept
                         .spellings
                         .get(kept.slots[input.place])
+                        .filter(is_worth_listing)
                         .into_iter()
                         .flat_map(|own| own.iter())
                         .map(feature)
