@@ -115,10 +115,12 @@ impl RowKernel for Axpy<'_> {
 
     #[inline(always)]
     fn dense<V: Lanes, T: Value>(self, x: DenseRows<T>) {
-        let row = x.row(self.row);
+        let (row, factors) = (x.row(self.row), self.factors);
         with_shifts!(x.x, shifts => for (col, weights) in self.weights[..x.x.cols].iter_mut().enumerate() {
             // SAFETY: the row and the shifts reach to the last column.
-            weights.add_scaled::<V>(unsafe { Shifts::get(shifts, row, col) }, &self.factors);
+            weights.add_scaled::<V>(unsafe { Shifts::get(shifts, row, col) }, &factors);
+            // A bundle is one vector already. Left to itself, the compiler runs lanes across the columns, by scatters.
+            std::hint::black_box(());
         })
     }
 }

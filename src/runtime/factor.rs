@@ -169,17 +169,17 @@ impl Factor {
         }
     }
 
-    /// As [`whiten`](Self::whiten), for a square matrix. The threads share it, and it can be stopped.
-    pub fn whiten_square(&self, workers: Workers, matrix: &mut [f64]) {
-        let order = self.order();
-        self.scale(matrix, order.max(1));
-        divide_by_lower(workers, self.tile(&(0..order)), MatMut::from_row_major_slice_mut(matrix, order, order));
+    /// As [`whiten`](Self::whiten), for many numbers an unknown. The threads share it, and it can be stopped.
+    pub fn whiten_many(&self, workers: Workers, matrix: &mut [f64]) {
+        let (order, k) = (self.order(), matrix.len() / self.order().max(1));
+        self.scale(matrix, k.max(1));
+        divide_by_lower(workers, self.tile(&(0..order)), MatMut::from_row_major_slice_mut(matrix, order, k));
     }
 
-    /// As [`solve`](Self::solve), likewise. An upper triangle is a lower one that is read backwards.
+    /// As [`solve`](Self::solve), likewise, for a square matrix. An upper triangle is a lower one that is read backwards.
     pub fn solve_square(&self, workers: Workers, matrix: &mut [f64]) {
         let order = self.order();
-        self.whiten_square(workers, matrix);
+        self.whiten_many(workers, matrix);
         let backwards = MatMut::from_row_major_slice_mut(matrix, order, order).reverse_rows_mut();
         divide_by_lower(workers, self.tile(&(0..order)).transpose().reverse_rows_and_cols(), backwards);
         self.scale(matrix, order.max(1));

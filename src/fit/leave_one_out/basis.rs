@@ -54,13 +54,13 @@ impl Basis {
         let cols = means.len();
         let mut directions = Vec::from_iter((0..cols * cols).map(|place| f64::from(place / cols == place % cols)));
         let mut factor = Factor::new(cx.workers(), centred.to_vec(), |_| alpha, Precision::Double)?;
-        factor.whiten_square(cx.workers(), &mut directions);
+        factor.whiten_many(cx.workers(), &mut directions);
         for _ in 0..MAX_MENDINGS {
             if factor.least_pivot() >= LEAST_PIVOT {
                 break;
             }
             factor = Factor::new(cx.workers(), turned_gram(cx, &directions, means, alpha), |_| 0.0, Precision::Double)?;
-            factor.whiten_square(cx.workers(), &mut directions);
+            factor.whiten_many(cx.workers(), &mut directions);
         }
         let least_rest = least_rest(Factor::jitter(Precision::Double) / factor.least_pivot()).min(0.5);
         Some(Self { directions, inverses: vec![(at, vec![1.0; cols])], least_rest })

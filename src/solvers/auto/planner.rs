@@ -63,7 +63,7 @@ impl Plan {
                 Some(Self { costs: Costs::new(cx), first, others: Vec::new(), alone })
             }));
         }
-        let cause = "cannot put the outputs of a loss with a kink in one group: use a smooth loss";
+        let cause = "cannot put the outputs of a loss with a kink in one group for so many features: use a smooth loss";
         let refusal = || Error::Setting(format!("{} {cause}", scope.method));
         Self::of(&Survey::new(cx, scope), ENGINES)?.ok_or_else(refusal).map(Some)
     }

@@ -1,6 +1,6 @@
 //! A group's norm, λ‖w‖ = min λt over t ≥ ‖w‖, as a second-order cone with the dual variable ‖u‖ ≤ λ.
 //!
-//! Under the scaling of Nesterov and Todd, Δw = η²·(I + 2vvᵀ)·Δu − w + c·u/(λ² − ‖u‖²) for the aim c. The
+//! Under the scaling of Nesterov and Todd, Δw = η²·(I + 2vvᵀ)·Δu − w + a, where (t, w) is aimed at a. The
 //! inverse of the group's block of the system is therefore a multiple of I plus a multiple of vvᵀ. That is the
 //! same as a plain diagonal with one more column, X·v.
 
@@ -26,6 +26,13 @@ pub(super) struct ConeMove {
     height: f64,
     weights: Vec<f64>,
     dual: Vec<f64>,
+}
+
+/// A point in the cone's space, its height first.
+pub(super) type Aim = Vec<f64>;
+
+fn lifted(height: f64, values: &[f64], sign: f64) -> Aim {
+    [height].into_iter().chain(values.iter().map(|value| sign * value)).collect()
 }
 
 /// t² − ‖w‖².
@@ -60,21 +67,49 @@ impl Cone {
         (ridge + across, (ridge + across) * (ridge + along) / (2.0 * along), &self.axis)
     }
 
+    /// The scaling without its η, or with the sign −1 the inverse of that.
+    fn scaled(&self, mut point: Aim, sign: f64) -> Aim {
+        let (top, along) = ((1.0 + inner(&self.axis, &self.axis)).sqrt(), inner(&self.axis, &point[1..]));
+        let factor = sign * point[0] + along / (1.0 + top);
+        point[0] = top * point[0] + sign * along;
+        point[1..].iter_mut().zip(&self.axis).for_each(|(value, v)| *value += factor * v);
+        point
+    }
+
+    /// The point whose product with the dual one is `mu`.
+    pub fn aim(&self, mu: f64) -> Aim {
+        let centring = mu / depth(self.radius, &self.dual);
+        lifted(centring * self.radius, &self.dual, centring)
+    }
+
+    /// The same less the second-order term that the `predicted` move shows, which is a product in Jordan's algebra.
+    pub fn corrected_aim(&self, predicted: &ConeMove, mu: f64) -> Aim {
+        let a = self.scaled(lifted(predicted.height, &predicted.weights, 1.0), -1.0);
+        let [b, here] = [(0.0, &predicted.dual), (self.radius, &self.dual)]
+            .map(|(height, dual)| self.scaled(lifted(height, dual, -1.0), 1.0));
+        let product = Vec::from_iter((1..a.len()).map(|at| a[0] * b[at] + b[0] * a[at]));
+        let height = (here[0] * inner(&a, &b) - inner(&here[1..], &product)) / depth(self.radius, &self.dual);
+        let quotient = Vec::from_iter(product.iter().zip(&here[1..]).map(|(p, l)| (p - height * l) / here[0]));
+        self.aim(mu)
+            .iter()
+            .zip(self.scaled(lifted(height, &quotient, 1.0), 1.0))
+            .map(|(aim, term)| aim - term)
+            .collect()
+    }
+
     /// The Δu that goes with a step of the weights.
-    pub fn dual_change(&self, step: &[f64], aim: f64) -> Vec<f64> {
-        let centring = aim / depth(self.radius, &self.dual);
-        let mut change: Vec<_> =
-            (0..step.len()).map(|at| step[at] + self.weights[at] - centring * self.dual[at]).collect();
+    pub fn dual_change(&self, step: &[f64], aim: &Aim) -> Vec<f64> {
+        let mut change = Vec::from_iter((0..step.len()).map(|at| step[at] + self.weights[at] - aim[1 + at]));
         let along = 2.0 * inner(&self.axis, &change) / (1.0 + 2.0 * inner(&self.axis, &self.axis));
         change.iter_mut().zip(&self.axis).for_each(|(change, v)| *change = (*change - along * v) / self.scale);
         change
     }
 
-    pub fn moved_by(&self, step: &[f64], aim: f64) -> ConeMove {
+    pub fn moved_by(&self, step: &[f64], aim: &Aim) -> ConeMove {
         let weights: Vec<_> = self.cols.iter().map(|&col| step[col]).collect();
         let dual = self.dual_change(&weights, aim);
         let tilt = 2.0 * self.scale * (1.0 + inner(&self.axis, &self.axis)).sqrt() * inner(&self.axis, &dual);
-        ConeMove { height: tilt - self.height + aim * self.radius / depth(self.radius, &self.dual), weights, dual }
+        ConeMove { height: tilt - self.height + aim[0], weights, dual }
     }
 
     /// The inverse of the length at which the move first reaches an edge.

@@ -2,7 +2,8 @@
 
 use svrg_kernels::{OwnedMatrix, Rows};
 
-use super::cones::ConeMove;
+use super::cones::{Aim, ConeMove};
+use super::joined::Joined;
 use super::ramps::{Aims, Barrier, Move};
 use super::{Interior, typical_slope};
 use crate::objective::{Context, Problem, RowHessians};
@@ -33,13 +34,17 @@ pub(super) struct Direction {
     pub is_singular: bool,
 }
 
+enum Equations {
+    /// With groups, it is of the rows with one more column for each.
+    OfOne(Box<System>, Option<OwnedMatrix>),
+    Joined(Joined),
+}
+
 pub(super) struct Linearised {
-    system: System,
-    /// Each barrier's stiffness, and their sum for each row.
+    equations: Equations,
+    /// Each barrier's stiffness, and their sum for each margin.
     stiffnesses: Vec<f64>,
     weights: Vec<f64>,
-    /// With groups, the rows with one more column for each.
-    widened: Option<OwnedMatrix>,
 }
 
 fn on<'b>(cx: &Context<'b>, widened: Option<&'b OwnedMatrix>) -> Context<'b> {
@@ -48,7 +53,7 @@ fn on<'b>(cx: &Context<'b>, widened: Option<&'b OwnedMatrix>) -> Context<'b> {
 
 impl Linearised {
     pub fn effort(&self) -> f64 {
-        self.system.effort
+        if let Equations::OfOne(system, _) = &self.equations { system.effort } else { 0.0 }
     }
 
     /// The second-order part of the change of the loss along a direction.
@@ -59,24 +64,21 @@ impl Linearised {
 
 impl Interior {
     pub(super) fn linearise(&mut self, cx: &Context) -> Option<Linearised> {
-        let (problem, cols) = (&cx.problem, cx.problem.x.cols());
+        let (problem, k) = (&cx.problem, cx.problem.outputs);
         let stiffnesses: Vec<_> = self.barriers.iter().map(Barrier::stiffness).collect();
-        let (mut weights, mut diagonal) =
-            (vec![0.0; self.rows.len()], Vec::from_iter((0..cols).map(|col| problem.penalty.ridge(col))));
+        let mut weights = vec![0.0; self.slots.len()];
+        let mut diagonal = Vec::from_iter((0..problem.weight_count()).map(|at| problem.penalty.ridge(at / k)));
         for (index, (barrier, stiffness)) in self.barriers.iter().zip(&stiffnesses).enumerate() {
             *if index < self.of_rows { &mut weights[barrier.at] } else { &mut diagonal[barrier.at] } += stiffness;
         }
         if problem.loss.pieces().is_none() {
-            let mut hessians = RowHessians::of_all(cx, (&self.here.margins, &self.here.derivatives));
+            let hessians = RowHessians::of_all(cx, (&self.here.margins, &self.here.derivatives));
             // A row that is far on its wrong side has a slope but no curvature, and would ask for a step without end.
             let floor = LEAST_BEND * (self.decrement / self.here.objective).min(1.0);
-            let slopes = self.rows.iter().map(|&row| self.here.derivatives[row as usize].abs());
-            hessians
-                .curvatures
-                .iter_mut()
-                .zip(slopes)
-                .for_each(|(curvature, slope)| *curvature = curvature.max(floor * slope));
-            weights = hessians.weights(cx).into_iter().map(|weight| weight.max(1e-200)).collect();
+            for (at, (weight, &slot)) in weights.iter_mut().zip(&self.slots).enumerate() {
+                let curvature = hessians.curvatures[at].max(floor * self.here.derivatives[slot].abs());
+                *weight = (hessians.factors[at / k] * curvature).max(1e-200);
+            }
         }
         // A column whose rows all lie off their kinks has next to no curvature, and the rounding of its gradient would
         // send a free weight off along any columns that repeat it. This holds such a step to a hundred units of margin.
@@ -88,36 +90,31 @@ impl Interior {
         }
         if self.is_singular {
             let of_loss = RowHessians::diagonal(cx, &self.rows, &weights);
-
             diagonal.iter_mut().zip(of_loss).for_each(|(entry, of_loss)| *entry += PROXIMITY * of_loss);
         }
-        for cone in &mut self.cones {
+        let mut axes = vec![None; if self.cones.is_empty() && k == 1 { 0 } else { diagonal.len() }];
+        for (at, cone) in self.cones.iter_mut().enumerate() {
             cone.rescale(&self.here.point);
-            let (own, added, _) = cone.diagonals(problem.penalty.ridge(cone.cols[0]));
-            cone.cols.iter().for_each(|&col| diagonal[col] = own);
+            let (own, added, axis) = cone.diagonals(problem.penalty.ridge(cone.cols[0] / k));
+            cone.cols.iter().zip(axis).for_each(|(&col, &v)| (diagonal[col], axes[col]) = (own, Some((at, v))));
             diagonal.push(added);
         }
-        diagonal.push(if problem.intercept { 0.0 } else { f64::INFINITY });
-        let widened = (!self.cones.is_empty()).then(|| self.widen(cx));
-        let mut costs = self.costs;
-        costs.cols = diagonal.len() - 1;
-        let system = System::new(
-            &on(cx, widened.as_ref()),
-            costs,
-            (self.rows.clone(), weights.clone()),
-            diagonal,
-            (self.effort, Usage::Tight),
-        )?;
-        Some(Linearised { system, stiffnesses, weights, widened })
+        diagonal.resize(diagonal.len() + k, if problem.intercept { 0.0 } else { f64::INFINITY });
+        let equations = if k > 1 {
+            Equations::Joined(Joined::new(cx, &self.costs, (&self.rows, &weights), &diagonal, &axes)?)
+        } else {
+            let (widened, mut costs) = ((!self.cones.is_empty()).then(|| self.widen(cx, &axes)), self.costs);
+            costs.cols = diagonal.len() - 1;
+            let (rows, usage) = ((self.rows.clone(), weights.clone()), (self.effort, Usage::Tight));
+            Equations::OfOne(Box::new(System::new(&on(cx, widened.as_ref()), costs, rows, diagonal, usage)?), widened)
+        };
+        Some(Linearised { equations, stiffnesses, weights })
     }
 
-    fn widen(&self, cx: &Context) -> OwnedMatrix {
+    fn widen(&self, cx: &Context, axes: &[Option<(usize, f64)>]) -> OwnedMatrix {
         let (x, cols, width) = (&cx.problem.x, cx.problem.x.cols(), cx.problem.x.cols() + self.cones.len());
         let is_dense = x.is_dense() || DENSE_SHARE * ((x.rows() * cols) as f64) < x.nonzeros() as f64;
-        let mut axes = vec![(0, 0.0); cols];
-        for (added, cone) in (cols..).zip(&self.cones) {
-            cone.cols.iter().zip(cone.diagonals(0.0).2).for_each(|(&col, &v)| axes[col] = (added, v));
-        }
+        let axes = Vec::from_iter(axes.iter().map(|axis| axis.map_or((0, 0.0), |(cone, v)| (cols + cone, v))));
         let (mut offsets, mut indices, mut values, mut extra) = (vec![0], Vec::new(), Vec::new(), Vec::new());
         for row in 0..x.rows() {
             let first = values.len();
@@ -146,45 +143,44 @@ impl Interior {
         }
     }
 
-    /// `aims` has an entry for each barrier, and the cones all aim at `of_cones`.
+    /// `aims` has an entry for each barrier, and `of_cones` for each cone.
     pub(super) fn direction(
         &self,
         cx: &Context,
         linearised: &mut Linearised,
         aims: &[Aims],
-        of_cones: f64,
+        of_cones: &[Aim],
     ) -> Option<Direction> {
-        let (Linearised { system, stiffnesses, weights, widened }, cols) = (linearised, cx.problem.x.cols());
-        let (mut leads, mut pull) = (vec![0.0; self.rows.len()], zeros(cols + 1));
+        let (Linearised { equations, stiffnesses, weights }, cols) = (linearised, cx.problem.weight_count());
+        let (mut leads, mut pull) = (vec![0.0; self.slots.len()], zeros(cx.problem.point_len()));
         cx.add_scaled(-1.0, &self.here.loss_gradient, &mut pull);
         cx.add_ridge(-1.0, &self.here.point, &mut pull);
         let mut unmet = Vec::with_capacity(aims.len());
         for (index, barrier) in self.barriers.iter().enumerate() {
             if index < self.of_rows {
-                unmet.push(barrier.unmet(self.here.margins[self.rows[barrier.at] as usize], aims[index]));
+                unmet.push(barrier.unmet(self.here.margins[self.slots[barrier.at]], aims[index]));
                 leads[barrier.at] += stiffnesses[index] / weights[barrier.at] * unmet[index];
             } else {
                 unmet.push(barrier.unmet(self.here.point[barrier.at], aims[index]));
                 pull[barrier.at] -= barrier.dual + stiffnesses[index] * unmet[index];
             }
         }
-        let of_intercept = pull.pop()?;
-        for cone in &self.cones {
-            let changes = cone.dual_change(&vec![0.0; cone.cols.len()], of_cones);
+        let of_intercepts = pull.split_off(cols);
+        for (cone, aim) in self.cones.iter().zip(of_cones) {
+            let changes = cone.dual_change(&vec![0.0; cone.cols.len()], aim);
             cone.cols
                 .iter()
                 .zip(cone.dual.iter().zip(changes))
                 .for_each(|(&col, (dual, change))| pull[col] -= dual + change);
             pull.push(cone.cols.iter().zip(cone.diagonals(0.0).2).map(|(&col, v)| v * pull[col]).sum());
         }
-        pull.push(of_intercept);
+        pull.extend(of_intercepts);
 
-        let found = system.solve(
-            &on(cx, widened.as_ref()),
-            &pull,
-            Some(&leads),
-            Goal { share: 0.0, gap: MODEL_GAP * self.mu },
-        )?;
+        let goal = Goal { share: 0.0, gap: MODEL_GAP * self.mu };
+        let found = match equations {
+            Equations::OfOne(system, widened) => system.solve(&on(cx, widened.as_ref()), &pull, Some(&leads), goal)?,
+            Equations::Joined(joined) => joined.solve(cx, &self.rows, &pull, &leads),
+        };
         let mut step = found.step;
         let added: Vec<_> = step.drain(cols..cols + self.cones.len()).collect();
         for (cone, added) in self.cones.iter().zip(added) {
@@ -201,7 +197,7 @@ impl Interior {
             barrier.moved_by(stiffnesses[index] * reach, aims[index])
         };
         let moves: Vec<_> = self.barriers.iter().enumerate().map(moved).collect();
-        let of_cones: Vec<_> = self.cones.iter().map(|cone| cone.moved_by(&step, of_cones)).collect();
+        let of_cones: Vec<_> = self.cones.iter().zip(of_cones).map(|(cone, aim)| cone.moved_by(&step, aim)).collect();
         let hastes = self.barriers.iter().zip(&moves).map(|(barrier, &step)| barrier.haste(step));
         let haste =
             hastes.chain(self.cones.iter().zip(&of_cones).map(|(cone, step)| cone.haste(step))).fold(0.0, f64::max);

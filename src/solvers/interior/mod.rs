@@ -1,4 +1,4 @@
-//! A primal-dual interior-point method for one output and any penalty.
+//! A primal-dual interior-point method for any penalty, and one output or several that only their groups join.
 //!
 //! A piecewise loss, the L1 norm and the bounds are all sums of ramps, each a maximum over a dual variable in an
 //! interval. Newton's method follows the optimality conditions with each dual variable held off its ends by
@@ -9,10 +9,11 @@
 
 mod cones;
 mod direction;
+mod joined;
 pub(super) mod offer;
 mod ramps;
 
-use self::cones::Cone;
+use self::cones::{Aim, Cone};
 use self::direction::{Direction, Linearised};
 use self::ramps::{Aims, Barrier};
 use crate::error::Result;
@@ -47,19 +48,22 @@ const LAG: f64 = 0.1;
 const JAMMED: f64 = 0.05;
 /// The margins over which the first μ rounds off the L1 norm, under such a loss.
 const FIRST_REACH: f64 = 30.0;
+/// The steps of a usual fit.
+const STEPS: f64 = 16.0;
 /// What one solve costs for each barrier, in the units of the cost model.
 const PER_BARRIER: f64 = 120.0;
 
 pub(crate) struct Interior {
     costs: Costs,
     passes: Passes,
-    /// The rows that have weight.
+    /// The rows that have weight, and the places of their margins.
     rows: Vec<u32>,
-    /// First `of_rows` that belong to rows, and then those of columns.
+    slots: Vec<usize>,
+    /// First `of_rows` that belong to those margins, and then those of weights.
     barriers: Vec<Barrier>,
     of_rows: usize,
     cones: Vec<Cone>,
-    /// The root of each column's mean square.
+    /// The root of the mean square of each weight's column.
     sizes: Vec<f64>,
     /// Where the loss has no pieces, what its own model has still to gain.
     decrement: f64,
@@ -101,7 +105,6 @@ impl Interior {
 
     /// Its cost for a problem of this size, if conjugate gradients turn out to be of no help.
     pub fn cost(costs: &Costs, rows: f64, cols: usize) -> f64 {
-        const STEPS: f64 = 16.0;
         /// Where nothing can be factored, the passes that a step is guessed to take.
         const ITERATIVE_PASSES: f64 = 2000.0;
         let reading =
@@ -119,16 +122,11 @@ impl Interior {
         let (rows, shares): (Vec<u32>, Vec<f64>) =
             (0..problem.x.rows()).map(|row| (row as u32, problem.share(row))).filter(|&(_, share)| share > 0.0).unzip();
         let (pieces, squares) = (problem.loss.pieces(), RowHessians::diagonal(cx, &rows, &shares));
-        let of_rows: Vec<_> = rows
-            .iter()
-            .enumerate()
-            .flat_map(|(at, &row)| {
-                pieces
-                    .into_iter()
-                    .flat_map(move |pieces| pieces.ramps(problem.targets[row as usize]))
-                    .map(move |ramp| (at, ramp))
-            })
-            .collect();
+        let (k, mut of_rows) = (problem.outputs, Vec::new());
+        let slots = Vec::from_iter(rows.iter().flat_map(|&row| problem.slots(&(row as usize..row as usize + 1))));
+        for (pieces, (at, &slot)) in pieces.into_iter().cycle().zip(slots.iter().enumerate()) {
+            of_rows.extend(pieces.ramps(problem.targets[slot]).map(|ramp| (at, ramp)));
+        }
         let (mut of_cols, mut groups, mut members) = (Vec::new(), Vec::new(), Vec::new());
         for block in 0..problem.penalty.block_count() {
             let term = problem.penalty.block(block, &mut members);
@@ -146,10 +144,10 @@ impl Interior {
         let most = if pieces.is_none() && straying > 0.0 { straying } else { f64::MAX };
         let mu = (error * here.objective / products).min(most).max(1e-280);
 
-        let (sizes, slope) =
-            (Vec::from_iter(squares.iter().map(|square| square.sqrt())), typical_slope(cx, here.objective));
+        let sizes = Vec::from_iter(squares.iter().flat_map(|square| std::iter::repeat_n(square.sqrt(), k)));
+        let slope = typical_slope(cx, here.objective);
         let of_row =
-            |&(at, ramp): &(usize, _)| Barrier::new(at, (ramp, shares[at]), here.margins[rows[at] as usize], mu, 0.0);
+            |&(at, ramp): &(usize, _)| Barrier::new(at, (ramp, shares[at / k]), here.margins[slots[at]], mu, 0.0);
         let of_col = |&(col, ramp): &(usize, Ramp)| {
             let (term, w) = (problem.penalty.term_of(col), here.point[col]);
             // On its bound a weight is held by a tenth of the largest gradient that it can meet, and further in by less.
@@ -165,6 +163,7 @@ impl Interior {
             costs,
             passes,
             rows,
+            slots,
             barriers,
             of_rows,
             cones,
@@ -201,15 +200,17 @@ impl Interior {
     fn predict(&mut self, cx: &Context) {
         let (problem, here) = (&cx.problem, &mut self.here);
         let mut duals = vec![0.0; here.margins.len()];
-        self.barriers[..self.of_rows].iter().for_each(|barrier| duals[self.rows[barrier.at] as usize] += barrier.dual);
+        self.barriers[..self.of_rows].iter().for_each(|barrier| duals[self.slots[barrier.at]] += barrier.dual);
+        let none = vec![0.0; problem.outputs];
         for row in self.rows.iter().map(|&row| row as usize) {
-            duals[row] /= problem.share(row);
-            problem.confine(row, &[0.0], &mut duals[row..=row]);
+            let own = &mut duals[problem.slots(&(row..row + 1))];
+            own.iter_mut().for_each(|dual| *dual /= problem.share(row));
+            problem.confine(row, &none, own);
         }
         let has_pieces = problem.loss.pieces().is_some();
         here.evaluate_and(cx, &mut self.passes, &|rows, _, out| {
             if has_pieces {
-                out.copy_from_slice(&duals[rows])
+                out.copy_from_slice(&duals[problem.slots(&rows)])
             }
         });
         self.predicted = self.affine_direction(cx);
@@ -252,8 +253,13 @@ impl Interior {
     /// The system at the iterate, and its direction for μ = 0.
     fn affine_direction(&mut self, cx: &Context) -> Option<(Linearised, Direction)> {
         let mut linearised = self.linearise(cx)?;
-        let direction = self.direction(cx, &mut linearised, &vec![[0.0; 2]; self.barriers.len()], 0.0)?;
+        let direction =
+            self.direction(cx, &mut linearised, &vec![[0.0; 2]; self.barriers.len()], &self.centred_cones(0.0))?;
         Some((linearised, direction))
+    }
+
+    fn centred_cones(&self, mu: f64) -> Vec<Aim> {
+        self.cones.iter().map(|cone| cone.aim(mu)).collect()
     }
 
     /// Cuts a length back until a loss without pieces bends over it at most twice as much as its model does.
@@ -289,11 +295,12 @@ impl Interior {
     fn predicted_duals(&mut self, cx: &Context) -> Option<(Vec<f64>, Vec<f64>)> {
         let (_, direction) = self.predicted.as_ref().filter(|_| cx.problem.loss.pieces().is_none())?;
         let (mut duals, mut image) = (self.here.derivatives.clone(), self.here.loss_gradient.clone());
-        for (row, response) in self.rows.iter().map(|&row| row as usize).zip(&direction.responses) {
-            let mut change = [response / cx.problem.share(row)];
-            cx.problem.confine(row, &duals[row..=row], &mut change);
-            duals[row] += change[0];
+        let (k, mut changes) = (cx.problem.outputs, direction.responses.clone());
+        for (row, changes) in self.rows.iter().map(|&row| row as usize).zip(changes.chunks_exact_mut(k)) {
+            changes.iter_mut().for_each(|change| *change /= cx.problem.share(row));
+            cx.problem.confine(row, &duals[row * k..][..k], changes);
         }
+        self.slots.iter().zip(changes).for_each(|(&slot, change)| duals[slot] += change);
         self.passes.image(cx, &duals, &mut image);
         Some((duals, image))
     }
@@ -313,16 +320,18 @@ impl Interior {
 
     fn corrected(&self, cx: &Context, linearised: &mut Linearised, predicted: &Direction) -> Option<Direction> {
         let share = (self.mean_product(cx, predicted, predicted.longest.min(1.0)) / self.mu).clamp(0.0, 1.0);
-        // Cones have no second-order term, and need more centring in its place.
-        let aim = self.mu * if self.cones.is_empty() { share.powi(3).max(1e-6) } else { share.powi(2).max(1e-2) };
+        let aim = self.mu * share.powi(3).max(if self.cones.is_empty() { 1e-6 } else { 1e-2 });
         // μ must not outrun the loss's own convergence, or the steps jam against edges that the optimum is not on.
         let aim = aim.max((LAG * self.decrement / self.products).min(self.mu));
         let mut aims: Vec<Aims> = predicted.moves.iter().map(|&step| Barrier::corrected_aims(step, aim)).collect();
-        let mut best = self.direction(cx, linearised, &aims, aim)?;
+        let of_cones = self.cones.iter().zip(&predicted.of_cones).map(|(cone, step)| cone.corrected_aim(step, aim));
+        let mut of_cones = Vec::from_iter(of_cones);
+        let mut best = self.direction(cx, linearised, &aims, &of_cones)?;
         if best.longest < 0.5 * predicted.longest.min(1.0) {
             // The prediction was too far off for its second-order term to mean anything.
             aims.fill([aim.max(0.1 * self.mu); 2]);
-            best = self.direction(cx, linearised, &aims, aim.max(0.1 * self.mu))?;
+            of_cones = self.centred_cones(aim.max(0.1 * self.mu));
+            best = self.direction(cx, linearised, &aims, &of_cones)?;
         }
         let is_dear = linearised.effort() > DEAR_PASSES * self.costs.pass();
         for _ in 0..if is_dear { MAX_CORRECTORS } else { 0 } {
@@ -337,7 +346,7 @@ impl Interior {
                 });
             }
             let Some(longer) =
-                self.direction(cx, linearised, &aims, aim).filter(|next| next.longest > 1.01 * best.longest)
+                self.direction(cx, linearised, &aims, &of_cones).filter(|next| next.longest > 1.01 * best.longest)
             else {
                 break;
             };

@@ -1,6 +1,7 @@
 //! When an interior point runs on the whole problem: at a kink, and as the last resort of a loss without one.
 
-use super::Interior;
+use super::joined::Joined;
+use super::{Interior, STEPS};
 use crate::error::Result;
 use crate::objective::{Bend, Context, Piecewise, null_point};
 use crate::solvers::method::Method;
@@ -53,17 +54,22 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     let is_wanted = survey.scope.method == Method::InteriorPoint
         || !problem.penalty.is_smooth()
         || matches!(problem.loss.bend(), Bend::Jumping(_));
-    let applies = survey.meets(Method::InteriorPoint, &[(problem.outputs == 1, "needs one output")])?;
+    let joined = Joined::needs(costs, problem.penalty.block_count()).filter(|_| survey.is_joined());
+    let needs = [(problem.outputs == 1 || joined.is_some(), "needs one output, or a few that only their groups join")];
+    let applies = survey.meets(Method::InteriorPoint, &needs)?;
     Ok((applies && if is_kinked { !can_shrink(survey) } else { is_wanted }).then(|| {
-        let mut work = Interior::cost(costs, costs.rows, costs.cols);
-        if problem.penalty.is_smooth() {
+        let (mut work, bytes) = match joined {
+            Some((step, bytes)) => (STEPS * step, bytes),
+            None => (Interior::cost(costs, costs.rows, costs.cols), 0.0),
+        };
+        if problem.penalty.is_smooth() && joined.is_none() {
             work = work.min(ITERATIVE_PASSES * costs.reduced_pass());
         }
         work *= if problem.loss.pieces().is_some() { 1.0 } else { WITHOUT_PIECES };
         if !is_kinked {
             work = work.max(work_of_whole(survey).into_iter().fold(least_iterative_work(survey), f64::min).next_up());
         }
-        let needs = (work, survey.bytes((40.0, 40.0), (0.0, 0)));
+        let needs = (work, bytes + survey.bytes((40.0, 40.0), (0.0, 0)));
         Offer {
             serves: SERVES,
             temper: Temper::Exact,

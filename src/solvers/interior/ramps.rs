@@ -18,7 +18,7 @@ struct End {
 }
 
 pub(super) struct Barrier {
-    /// The row's position, or the column.
+    /// The margin's position, or the weight's place.
     pub at: usize,
     pub knot: f64,
     gamma: f64,

@@ -16,4 +16,4 @@ mod updated_factor;
 pub(crate) use columns::{ColumnModel, Slot};
 pub(crate) use descent::{Blocks, Quadratic, minimise};
 pub(crate) use explicit::ExplicitModel;
-pub(crate) use system::{Goal, System, Usage};
+pub(crate) use system::{Goal, Solution, System, Usage};
