@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles.record import ANSWERS, FACTORS, GROUPS, cases
 from problems import classification, regression, stored
@@ -67,6 +68,53 @@ def test_a_group_is_0_or_balances_its_gradient(group_outputs):
             else:
                 assert np.linalg.norm(pull) <= limit + 1e-6
     assert set(dropped) == {False, True}
+
+
+@pytest.mark.parametrize("loss", ["hinge", "quantile", "squared-hinge", "poisson"])
+@pytest.mark.parametrize(("rows", "cols"), [(30, 70), (90, 8)], ids=["wide", "tall"])
+def test_joined_outputs_are_one_output_on_a_block_diagonal(loss, rows, cols):
+    random, outputs, l1 = np.random.default_rng(0), 3, 2e-3
+    X, factors = random.normal(size=(rows, cols)), np.r_[0, random.uniform(0.5, 2, cols - 1)]
+    signal = X[:, 1:4] @ random.normal(size=(3, outputs)) / 2 + random.normal(size=(rows, outputs))
+    Y = {"quantile": signal, "poisson": random.poisson(np.exp(signal / 2)) * 1.0}.get(loss, (signal > 0) * 1.0)
+    shared = {"loss": loss, "l2": 0, "method": "interior-point", "tol": 1e-8}
+    weights = np.arange(rows) % 4 * 1.0
+    found = svrg.solve(X, Y, l1=l1, group_outputs=True, penalty_factor=factors, sample_weight=weights, **shared)
+    twin = svrg.solve(
+        sp.block_diag([np.c_[X, np.ones(rows)]] * outputs, format="csr"),
+        Y.T.ravel(),
+        l1=l1 / outputs**1.5,
+        groups=np.tile(np.arange(cols + 1), outputs),
+        penalty_factor=np.tile(np.r_[factors, 0], outputs),
+        sample_weight=np.tile(weights, outputs),
+        fit_intercept=False,
+        **shared,
+    )
+    assert (found.status, twin.status) == ("converged", "converged")
+    assert_allclose(found.objective, outputs * twin.objective, rtol=1e-7)
+
+
+def test_joined_outputs_on_wide_data_end_under_a_very_weak_penalty():
+    random = np.random.default_rng(1)
+    X = random.normal(size=(80, 300)) + 2 * random.normal(size=(80, 1))
+    Y = (X @ random.normal(size=(300, 6)) > 0) * 1.0
+    found = svrg.solve(X, Y, loss="squared-hinge", l2=0, l1=1e-5, group_outputs=True, max_iter=60)
+    assert found.status == "converged"
+
+
+def test_groups_of_columns_that_repeat_one_another_reach_ten_digits_at_a_kink():
+    random = np.random.default_rng(2)
+    town = random.zipf(1.5, 900) % 40
+    X = np.c_[np.eye(40)[town], np.eye(20)[town // 2]]
+    y = random.normal(size=40)[town] + random.normal(size=900) > 0
+    assert svrg.solve(X, y, loss="hinge", l2=0, l1=2e-3, groups=np.arange(60) // 5, tol=1e-10).status == "converged"
+
+
+def test_a_lasso_on_wide_data_fits_counts_of_millions():
+    random = np.random.default_rng(3)
+    X = random.normal(size=(60, 240))
+    y, factors = 1e6 * random.poisson(np.exp(X[:, :4].sum(1) / 2)), np.r_[0, np.ones(239)]
+    assert svrg.solve(X, y, loss="poisson", l2=0, l1=2e-3, penalty_factor=factors).status == "converged"
 
 
 def test_bounds_alone_give_scipys_bounded_least_squares():

@@ -5,7 +5,7 @@
 use svrg_kernels::Precision;
 
 use crate::design::spread;
-use crate::objective::Context;
+use crate::objective::{Bend, Context};
 use crate::runtime::free_memory;
 
 /// What a margin costs beyond the entries of its row: the loss, and the row's ends.
@@ -32,6 +32,16 @@ const SINGLE_PRECISION_COLS: usize = 96;
 const CACHED_ORDER: f64 = 1500.0;
 /// Rows whose lengths stand for all.
 const SAMPLED_ROWS: usize = 256;
+
+/// The passes and the sketches of the Hessian that Newton's method takes.
+pub(crate) fn newton_counts(bend: Bend) -> (f64, f64) {
+    match bend {
+        Bend::Constant(_) => (7.0, 1.0),
+        Bend::Smooth(_) | Bend::Unbounded => (11.0, 3.0),
+        Bend::Jumping(_) => (11.0, 4.0),
+        Bend::Kinked => (100.0, 16.0),
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Costs {

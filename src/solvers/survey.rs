@@ -2,11 +2,11 @@
 
 use svrg_kernels::{Matrix, Rows};
 
-use super::costs::{Costs, LARGEST_ORDER};
+use super::costs::{Costs, LARGEST_ORDER, newton_counts};
 use super::method::{Batch, Method};
 use crate::design::spread;
 use crate::error::{Error, Result};
-use crate::objective::{Bend, Context, Problem};
+use crate::objective::{Context, Problem};
 use crate::runtime::{fits_in_memory, room_for_pages};
 
 /// The entries that are read to find a mean row's length, and the bounds on the rows that they come from.
@@ -152,14 +152,8 @@ impl<'s> Survey<'s> {
         self.is_vast_and_dense() && (self.scope.fits < FITS_FOR_COPY && bytes > 0 || !fits_in_memory(4 * bytes))
     }
 
-    /// The passes and the sketches of the Hessian that Newton's method takes.
     pub fn newton_counts(&self) -> (f64, f64) {
-        match self.cx.problem.loss.bend() {
-            Bend::Constant(_) => (7.0, 1.0),
-            Bend::Smooth(_) | Bend::Unbounded => (11.0, 3.0),
-            Bend::Jumping(_) => (11.0, 4.0),
-            Bend::Kinked => (100.0, 16.0),
-        }
+        newton_counts(self.cx.problem.loss.bend())
     }
 
     /// The memory of so many numbers for each margin and each weight, and so many matrices of an order.

@@ -44,20 +44,20 @@ fn common_form(parts: &[Dataset]) -> Form {
     if widest == Form::DecimalF32 && !exact.all(are_decimals) { Form::F64 } else { widest }
 }
 
-/// Each of a part's columns among those of the whole.
-fn places(own: &Features, all: &Features) -> Result<Vec<u32>> {
+/// Each of a part's columns among those of the whole, unless they are the same.
+fn places(own: &Features, all: &Features) -> Result<Option<Vec<u32>>> {
     let places = match (own, all) {
-        _ if own.len() == all.len() && (own == all || matches!(own, Features::Table(_))) => {
-            (0..own.len() as u32).collect()
-        }
+        _ if own.len() == all.len() && (own == all || matches!(own, Features::Table(_))) => return Ok(None),
         (Features::Indices(own), Features::Indices(all)) => {
             own.iter().filter_map(|key| all.column(key)).map(|column| column as u32).collect()
         }
         (Features::Table(own), Features::Table(all)) => own.features_in(all).into_iter().flatten().collect(),
         _ => Vec::new(),
     };
-    let lack = || Error::Input("the outline lacks some of the shard's features".into());
-    Some(places).filter(|places| places.len() == own.len()).ok_or_else(lack)
+    if places.len() != own.len() {
+        return Err(Error::Input("the outline lacks some of the shard's features".into()));
+    }
+    Ok(Some(places).filter(|places| !places.iter().copied().eq(0..own.len() as u32)))
 }
 
 /// The numbers that each part has for its rows, one after another.
@@ -114,10 +114,8 @@ impl Dataset {
     ) -> Result<Self> {
         let is_dense = parts.iter().all(|part| part.matrix.is_dense() && part.features.len() == features.len());
         let change = |part: &Self| {
-            let stay = |places: &Vec<u32>| {
-                part.matrix.is_dense() == is_dense && places.iter().copied().eq(0..places.len() as u32)
-            };
-            let places = Some(places(&part.features, &features)?).filter(|places| !stay(places));
+            let in_order = || (part.matrix.is_dense() != is_dense).then(|| (0..part.features.len() as u32).collect());
+            let places = places(&part.features, &features)?.or_else(in_order);
             Ok(Change { places, form: (part.form.bytes() < form.bytes()).then_some(form) })
         };
         let changes = parts.iter().map(change).collect::<Result<Vec<_>>>()?;

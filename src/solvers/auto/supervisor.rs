@@ -176,13 +176,13 @@ impl<'a> Supervisor<'a> {
                 Ok(result) => return result,
                 Err(need) => self.give_way(need),
             }
-            self.begin_turn(cx, Resting::after(cx, self.engine.as_ref()).point().to_vec());
+            self.begin_turn(cx, safe_start(cx, Resting::after(cx, self.engine.as_ref()).point().to_vec()));
         }
     }
 
     fn begin_turn(&mut self, cx: &Context<'a>, point: Vec<f64>) {
         (self.began, self.history) = (self.costs.spent(cx), Vec::new());
-        self.launch(cx, safe_start(cx, point), Vec::new());
+        self.launch(cx, point, Vec::new());
     }
 
     /// The work that the running engine will still need, at the pace of the later half of its turn.

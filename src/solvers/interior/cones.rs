@@ -97,19 +97,18 @@ impl Cone {
             .collect()
     }
 
-    /// The Δu that goes with a step of the weights.
-    pub fn dual_change(&self, step: &[f64], aim: &Aim) -> Vec<f64> {
+    /// The Δu that goes with a step of the weights, and 2η²·v·Δu. Near the edge the sum itself would cancel to rounding.
+    pub fn dual_change(&self, step: &[f64], aim: &Aim) -> (Vec<f64>, f64) {
         let mut change = Vec::from_iter((0..step.len()).map(|at| step[at] + self.weights[at] - aim[1 + at]));
         let along = 2.0 * inner(&self.axis, &change) / (1.0 + 2.0 * inner(&self.axis, &self.axis));
         change.iter_mut().zip(&self.axis).for_each(|(change, v)| *change = (*change - along * v) / self.scale);
-        change
+        (change, along)
     }
 
     pub fn moved_by(&self, step: &[f64], aim: &Aim) -> ConeMove {
         let weights: Vec<_> = self.cols.iter().map(|&col| step[col]).collect();
-        let dual = self.dual_change(&weights, aim);
-        let tilt = 2.0 * self.scale * (1.0 + inner(&self.axis, &self.axis)).sqrt() * inner(&self.axis, &dual);
-        ConeMove { height: tilt - self.height + aim[0], weights, dual }
+        let (dual, along) = self.dual_change(&weights, aim);
+        ConeMove { height: along * (1.0 + inner(&self.axis, &self.axis)).sqrt() - self.height + aim[0], weights, dual }
     }
 
     /// The inverse of the length at which the move first reaches an edge.

@@ -167,7 +167,7 @@ impl Interior {
         }
         let of_intercepts = pull.split_off(cols);
         for (cone, aim) in self.cones.iter().zip(of_cones) {
-            let changes = cone.dual_change(&vec![0.0; cone.cols.len()], aim);
+            let (changes, _) = cone.dual_change(&vec![0.0; cone.cols.len()], aim);
             cone.cols
                 .iter()
                 .zip(cone.dual.iter().zip(changes))

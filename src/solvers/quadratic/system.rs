@@ -213,17 +213,15 @@ impl System {
             unmet(vector, 0.0, &scratch, out);
             out.iter_mut().for_each(|out| *out = -*out);
         };
-        let stop = Stop { share: 0.0, is_met: &is_met, max_steps };
-        let steps = conjugate_gradients(
-            cx,
-            times,
-            |vector| preconditioner.on_rows(cx, vector),
-            (&mut unknowns, residual),
-            stop,
-        );
+        let (stop, mut further) = (Stop { share: 0.0, is_met: &is_met, max_steps }, zero);
+        let steps =
+            conjugate_gradients(cx, times, |vector| preconditioner.on_rows(cx, vector), (&mut further, residual), stop);
+        // They have also made up for the rounding of the first step, which a step worked out afresh would have again.
         if steps != Some(0) {
-            pass.image(cx, &survey.rows, &unknowns[..count], &mut step);
-            to_step(&unknowns, 1.0, &mut step);
+            pass.image(cx, &survey.rows, &further[..count], &mut scratch);
+            to_step(&further, 0.0, &mut scratch);
+            cx.add_scaled(1.0, &scratch, &mut step);
+            cx.add_scaled(1.0, &further, &mut unknowns);
         }
         unknowns.truncate(count);
         (Solution { step, responses: unknowns, is_singular: preconditioner.plan.is_exact && steps.is_none() }, steps)

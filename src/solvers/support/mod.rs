@@ -18,8 +18,8 @@ use svrg_kernels::{Isa, Matrix};
 
 use self::rounds::Bounds;
 pub(crate) use self::rounds::Work;
-use crate::objective::{Context, Loss};
-use crate::solvers::costs::Costs;
+use crate::objective::{Bend, Context, Loss};
+use crate::solvers::costs::{Costs, newton_counts};
 use crate::solvers::driver::Status;
 use crate::solvers::method::Method;
 use crate::solvers::solver::Description;
@@ -100,13 +100,12 @@ pub(crate) enum Outcome {
     Stopped,
 }
 
-/// The steps on single dense rows that cost as much as one label's fit by Newton's method.
+/// The steps on single dense rows that cost as much as one label's fit by Newton's method, under the squared hinge.
 fn steps_worth_newton(costs: &Costs) -> f64 {
-    /// Its passes and its sketches.
-    const NEWTON: (f64, f64) = (11.0, 4.0);
     /// What a step costs in rows of a pass, and beyond that.
     const STEP: (f64, f64) = (2.0, 100.0);
-    (NEWTON.0 + NEWTON.1 * costs.hessian_in_passes(1)) * costs.pass() / (STEP.0 * costs.row + STEP.1)
+    let (passes, sketches) = newton_counts(Bend::Jumping(2.0));
+    (passes + sketches * costs.hessian_in_passes(1)) * costs.pass() / (STEP.0 * costs.row + STEP.1)
 }
 
 impl<'a> Shared<'a> {
