@@ -3,7 +3,7 @@
 use svrg_kernels::{OwnedMatrix, Rows};
 
 use super::cones::{Aim, ConeMove};
-use super::joined::Joined;
+use super::joined::{Axes, Joined};
 use super::ramps::{Aims, Barrier, Move};
 use super::{Interior, typical_slope};
 use crate::objective::{Context, Problem, RowHessians};
@@ -101,7 +101,7 @@ impl Interior {
         }
         diagonal.resize(diagonal.len() + k, if problem.intercept { 0.0 } else { f64::INFINITY });
         let equations = if k > 1 {
-            Equations::Joined(Joined::new(cx, &self.costs, (&self.rows, &weights), &diagonal, &axes)?)
+            Equations::Joined(Joined::new(cx, &self.costs, (&self.rows, &weights), diagonal, axes)?)
         } else {
             let (widened, mut costs) = ((!self.cones.is_empty()).then(|| self.widen(cx, &axes)), self.costs);
             costs.cols = diagonal.len() - 1;
@@ -111,7 +111,7 @@ impl Interior {
         Some(Linearised { equations, stiffnesses, weights })
     }
 
-    fn widen(&self, cx: &Context, axes: &[Option<(usize, f64)>]) -> OwnedMatrix {
+    fn widen(&self, cx: &Context, axes: &Axes) -> OwnedMatrix {
         let (x, cols, width) = (&cx.problem.x, cx.problem.x.cols(), cx.problem.x.cols() + self.cones.len());
         let is_dense = x.is_dense() || DENSE_SHARE * ((x.rows() * cols) as f64) < x.nonzeros() as f64;
         let axes = Vec::from_iter(axes.iter().map(|axis| axis.map_or((0, 0.0), |(cone, v)| (cols + cone, v))));
@@ -179,7 +179,7 @@ impl Interior {
         let goal = Goal { share: 0.0, gap: MODEL_GAP * self.mu };
         let found = match equations {
             Equations::OfOne(system, widened) => system.solve(&on(cx, widened.as_ref()), &pull, Some(&leads), goal)?,
-            Equations::Joined(joined) => joined.solve(cx, &self.rows, &pull, &leads),
+            Equations::Joined(joined) => joined.solve(cx, (&self.rows, weights), &pull, &leads),
         };
         let mut step = found.step;
         let added: Vec<_> = step.drain(cols..cols + self.cones.len()).collect();

@@ -1,7 +1,7 @@
 //! When an interior point runs on the whole problem: at a kink, and as the last resort of a loss without one.
 
 use super::joined::Joined;
-use super::{Interior, STEPS};
+use super::{Interior, PER_BARRIER, STEPS};
 use crate::error::Result;
 use crate::objective::{Bend, Context, Piecewise, null_point};
 use crate::solvers::method::Method;
@@ -59,7 +59,9 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     let applies = survey.meets(Method::InteriorPoint, &needs)?;
     Ok((applies && if is_kinked { !can_shrink(survey) } else { is_wanted }).then(|| {
         let (mut work, bytes) = match joined {
-            Some((step, bytes)) => (STEPS * step, bytes),
+            Some((step, bytes)) => {
+                (STEPS * (step + costs.shared_by(1.0, 3.0 * PER_BARRIER * costs.rows * costs.outputs as f64)), bytes)
+            }
             None => (Interior::cost(costs, costs.rows, costs.cols), 0.0),
         };
         if problem.penalty.is_smooth() && joined.is_none() {
