@@ -94,6 +94,16 @@ def test_joined_outputs_are_one_output_on_a_block_diagonal(loss, rows, cols):
     assert_allclose(found.objective, outputs * twin.objective, rtol=1e-7)
 
 
+@pytest.mark.parametrize("loss", ["quantile", "huber"])
+def test_a_path_of_joined_outputs_starts_just_where_the_first_feature_enters(loss):
+    random = np.random.default_rng(0)
+    X = random.normal(size=(301, 12))
+    Y = X[:, :3] @ random.normal(size=(3, 3)) + 3 * random.exponential(size=(301, 3))
+    first = svrg.path(X, Y, loss=loss, l1_ratio=1, lambdas=2, group_outputs=True).lambdas[0]
+    fits = [svrg.solve(X, Y, loss=loss, l2=0, l1=share * first, group_outputs=True) for share in (1.02, 0.97)]
+    assert [fit.weights.any() for fit in fits] == [False, True]
+
+
 def test_joined_outputs_on_wide_data_end_under_a_very_weak_penalty():
     random = np.random.default_rng(1)
     X = random.normal(size=(80, 300)) + 2 * random.normal(size=(80, 1))

@@ -75,7 +75,15 @@ pub(crate) fn null_intercepts(cx: &Context) -> Vec<f64> {
 /// The loss's derivatives at the null model. Where it rests on a kink, they are those that balance the intercept.
 pub(crate) fn null_derivatives(cx: &Context) -> Vec<f64> {
     let problem = &cx.problem;
-    if !problem.intercept || problem.outputs > 1 {
+    if problem.targets_per_row() > 1 {
+        let mut all = problem.targets.to_vec();
+        for output in 0..problem.outputs {
+            let targets = Vec::from_iter(all.iter().skip(output).step_by(problem.outputs).copied());
+            let own = null_derivatives(&Context { problem: problem.alone(&targets), ..*cx });
+            all.iter_mut().skip(output).step_by(problem.outputs).zip(own).for_each(|(out, theta)| *out = theta);
+        }
+        return all;
+    } else if !problem.intercept || problem.outputs > 1 {
         return derivatives_at(cx, &if problem.intercept { rough_intercepts(cx) } else { vec![0.0; problem.outputs] });
     }
     let (low, high) = bracket(cx, rough_intercepts(cx)[0], 0.0);
