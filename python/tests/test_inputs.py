@@ -217,3 +217,9 @@ def test_unusual_labels_meet_scikit_learns_rules():
         svrg.LogisticRegression().fit(X, np.arange(30))
     categories = pd.Series(np.array(["no", "yes"])[y], dtype="category")
     assert list(svrg.LinearSVC(class_weight={"yes": 2}).fit(X, categories).classes_) == ["no", "yes"]
+
+
+def test_a_sparse_rows_score_does_not_depend_on_its_neighbours():
+    X = sp.random(3000, 200, density=0.15, format="csr", random_state=0)
+    model = svrg.Ridge().fit(X, np.random.default_rng(0).normal(size=3000))
+    assert_array_equal(np.concatenate([model.predict(X[at : at + 7]) for at in range(0, 3000, 7)]), model.predict(X))

@@ -71,7 +71,8 @@ pub fn read_batches(
     })
 }
 
-/// Always sparse and in double precision, so that no score depends on where the batches split.
+/// Always sparse and in double precision, so that where the batches split changes no score of a single output, and only
+/// the last bit of others.
 fn batch(block: &Block, places: Range<usize>, features: &Features) -> Result<Dataset> {
     let rows = &block.rows[places.clone()];
     let span = rows[0].entries.start..rows[rows.len() - 1].entries.end;

@@ -47,6 +47,13 @@ pub(super) fn score_interleaved(x: &Matrix, weights: &[f64], intercepts: &[f64],
     if x.cols() == 0 || x.rows() == 0 {
         return Ok(intercepts.repeat(x.rows()));
     }
+    if k == 1 && !x.is_dense() && !x.is_transposed() {
+        // In a range, a row's neighbours decide in what order it is summed. In a list nothing does.
+        let all = Vec::from_iter(0..BLOCK_ROWS.min(x.rows()) as u32);
+        return by_blocks(x, intercepts, (BLOCK_ROWS, threads), &|rows, scores| {
+            isa.dots(&x.slice_rows(rows), Rows::list(&all[..scores.len()]), weights, 1, scores)
+        });
+    }
     // Compressed columns cannot be cut into rows.
     let height = if x.is_transposed() && !x.is_dense() { x.rows() } else { BLOCK_ROWS };
     by_blocks(x, intercepts, (height, threads), &|rows, scores| isa.dots(x, Rows::range(rows), weights, k, scores))
