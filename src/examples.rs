@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use svrg_kernels::Matrix;
+use svrg_kernels::{Matrix, Values};
 
 use crate::error::{Error, Result};
 
@@ -85,6 +85,11 @@ impl<'a> Examples<'a> {
     /// Rows of equal weight.
     pub fn new(x: Matrix<'a>, targets: Targets<'a>) -> Self {
         Self { x, targets, weights: None, offsets: None, has_decimals: false, source: None, omitted: &[] }
+    }
+
+    /// A caller may have put another matrix in the file's place.
+    pub(crate) fn holds_decimals(&self) -> bool {
+        self.has_decimals && matches!(self.x.value_type(), Values::F32(_))
     }
 
     pub(crate) fn table(&self, flag: &str) -> Result<&'a dyn Source> {

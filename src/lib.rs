@@ -83,7 +83,7 @@ pub mod internal {
     pub use crate::io::{classes_named, is_standard_output, kept_as, scratch_folder, spare_names, with_mapped_names};
     #[cfg(feature = "arrow")]
     pub use crate::io::{frame_of, hush_caught_panics};
-    pub use crate::model::{Provenance, Wanted, WeightTable, Weights, is_binary};
+    pub use crate::model::{Given, Provenance, Wanted, WeightTable, Weights, is_binary};
     pub use crate::model::{
         Tally, Truth, decide, has_probabilities, liblinear, log_chances, probabilities, score_rows,
     };

@@ -155,3 +155,21 @@ fn the_constants_are_as_worked_by_hand_and_give_the_step_of_a_fit() {
         assert!(refusal(Constants::new(rows, l, l_max, mu)).contains("μ ≤ L ≤ Lmax"));
     }
 }
+
+#[test]
+fn a_data_set_is_scored_by_its_decimals_and_not_their_single_precision() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, tenths) = (folder.path().join("readings.svm"), |row: usize| (row * row % 23) as f64 / 10.0);
+    let lines = (0..50).map(|row| format!("{} 1:{:.1}\n", tenths(row), 612_340.0 + tenths(row)));
+    std::fs::write(&path, String::from_iter(lines)).unwrap();
+    let data = svrg::Dataset::open(&path).unwrap();
+    assert!(matches!(data.matrix().value_type(), Values::F32(_)));
+
+    let settings = Settings::builder().loss(Loss::Squared).l2(1e-9).build().unwrap();
+    let model = svrg::train(&data, &settings).unwrap().model;
+    let predictions = model.predict(&data).unwrap();
+    let scores = Vec::from_iter((0..50).map(|row| predictions.scores(row)[0]));
+    assert_near(&scores, &Vec::from_iter((0..50).map(tenths)), 1e-6);
+    let examples = data.regression().unwrap();
+    assert!(svrg::solve(&examples, &settings).unwrap().evaluate(&examples, Metric::SquaredError).unwrap() < 1e-12);
+}

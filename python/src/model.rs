@@ -27,8 +27,11 @@ pub fn scores<'py>(
     threads: usize,
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, rows, lists, intercepts) = (x.py(), Rows::borrow(x)?, lists(weights)?, intercepts.as_array().to_vec());
-    let (x, (_, cols)) = (rows.matrix(py, threads)?, weights.getattr("shape")?.extract::<(usize, usize)>()?);
-    let scores = detached(py, || WeightTable::new(lists, cols)?.scores(&x, &intercepts, threads))?;
+    let (x, (_, cols)) = (rows.given(py, threads)?, weights.getattr("shape")?.extract::<(usize, usize)>()?);
+    let scores = detached(py, || {
+        let table = WeightTable::new(lists, cols)?;
+        x.scores(intercepts.len(), threads, &|x| table.scores(x, &intercepts, threads))
+    })?;
     scores.into_pyarray(py).reshape([x.rows(), intercepts.len()])
 }
 
@@ -127,8 +130,8 @@ impl Model {
         threads: usize,
     ) -> PyResult<Top<'py>> {
         let (py, rows, features) = (x.py(), Rows::borrow(x)?, features.map(features_from).transpose()?);
-        let (x, features) = (rows.matrix(py, threads)?, features.filter(|features| features != self.0.features()));
-        let found = detached(py, || self.0.top_of((&x, features.as_ref()), offsets.as_deref(), count, threads))?;
+        let (x, features) = (rows.given(py, threads)?, features.filter(|features| features != self.0.features()));
+        let found = detached(py, || self.0.top_of((x, features.as_ref()), offsets.as_deref(), count, threads))?;
         let (places, scores): (Vec<_>, Vec<_>) =
             found.into_iter().flatten().map(|(place, score)| (place as isize, score)).unzip();
         let shape = [x.rows(), count.min(self.0.classes().len())];

@@ -5,6 +5,7 @@ use numpy::{Element, PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntyped
 use pyo3::exceptions::PyValueError;
 use pyo3::intern;
 use pyo3::prelude::*;
+use svrg::internal::Given;
 use svrg::{Examples, Ints, Matrix, MatrixError, Targets, Values};
 
 use crate::dataset::Dataset;
@@ -83,6 +84,14 @@ impl<'py> Rows<'py> {
             Rows::File(dataset) => Ok(dataset.get().0.matrix()),
             Rows::Arrays(stored) if stored.by_columns => stored.lines(py, threads).map(Matrix::transposed),
             Rows::Arrays(stored) => stored.lines(py, threads),
+        }
+    }
+
+    /// The same, to be scored.
+    pub fn given(&self, py: Python, threads: usize) -> PyResult<Given<'_>> {
+        match self {
+            Rows::File(dataset) => Ok((&dataset.get().0).into()),
+            Rows::Arrays(_) => self.matrix(py, threads).map(Given::from),
         }
     }
 }

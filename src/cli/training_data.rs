@@ -125,8 +125,10 @@ impl TrainingData {
         settings: &Settings,
         quiet: bool,
     ) -> Result<Dataset, Failure> {
-        let held_out =
-            Dataset::read_matching(&[path], &self.input.options(settings.thread_count()), dataset.features())?;
+        let mut options = self.input.options(settings.thread_count());
+        // As `predict` reads them, so that the two agree and no epoch waits for decimals to be had back.
+        options.force_f64 = true;
+        let held_out = Dataset::read_matching(&[path], &options, dataset.features())?;
         held_out.require_labels().map_err(|error| Failure::Failed(format!("{}: {error}", path.display())))?;
         held_out.notes().iter().filter(|_| !quiet).for_each(|line| note!("note: {line}"));
         Ok(held_out)

@@ -26,7 +26,7 @@ pub(crate) use select::{columns_of, select, transposed_rows};
 pub(crate) use sizes::{Entries, square_sum_of, typical_sizes};
 pub(crate) use span::{Mirror, RowSpan};
 pub(crate) use statistics::ColumnStatistics;
-pub(crate) use store::Store;
+pub(crate) use store::{DecimalRows, Store};
 pub(crate) use units::{Centring, Exempt, Units};
 
 use crate::runtime::{Factor, Team, Workers, split, zeros};

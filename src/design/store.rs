@@ -1,9 +1,9 @@
 //! A converted copy of a matrix's values, which shares its indices.
 
 use memmap2::Mmap;
-use svrg_kernels::{Matrix, Values};
+use svrg_kernels::{Matrix, OwnedMatrix, Values};
 
-use super::{LEAST_WORK, balanced_rows};
+use super::{LEAST_WORK, balanced_rows, select};
 use crate::error::Result;
 use crate::io::spill;
 use crate::runtime::{Workers, split, zeros};
@@ -57,5 +57,25 @@ impl Store {
             Store::Memory(values) => values,
             Store::File(map) => bytemuck::cast_slice(map),
         }))?)
+    }
+}
+
+/// A copy of some rows, with the decimals that their single-precision values stand for.
+pub(crate) struct DecimalRows(OwnedMatrix, Store);
+
+impl DecimalRows {
+    /// How many rows of a matrix make a copy of some 20 MB.
+    pub fn at_once(x: &Matrix) -> usize {
+        (1 << 20) / (1 + x.nonzeros() / x.rows().max(1)) + 1
+    }
+
+    /// `None` stands for all rows.
+    pub fn new(workers: Workers, x: &Matrix, rows: Option<&[u32]>) -> Result<Self> {
+        let copy = select(workers, x, rows, None);
+        Store::of_decimals(workers, &copy.view()).map(|values| Self(copy, values))
+    }
+
+    pub fn view(&self) -> Result<Matrix<'_>> {
+        self.1.view(self.0.view())
     }
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::{Bound, Coefficients, Control, Examples, Penalty, Progress, Settings, Solution, solve_along};
 use crate::error::{Error, Result};
-use crate::model::{Weights, score_rows};
+use crate::model::{Given, Weights, score_rows};
 
 /// As [`solve_along`]. `anchor` takes the place of the control's start.
 pub(super) fn solve_anchored(
@@ -27,7 +27,9 @@ pub(super) fn solve_anchored(
         }
         Some(anchor) => anchor.output(0),
     };
-    let mut offsets = score_rows(&examples.x, std::slice::from_ref(&weights), &[0.0], settings.thread_count())?;
+    let threads = settings.thread_count();
+    let mut offsets = Given::from(examples)
+        .scores(1, threads, &|x| score_rows(x, std::slice::from_ref(&weights), &[0.0], threads))?;
     offsets.iter_mut().zip(examples.offsets.unwrap_or_default()).for_each(|(offset, own)| *offset += own);
     let moved = |bound: &Bound| match bound {
         Bound::All(limit) => Bound::Each(weights.iter().map(|weight| limit - weight).collect()),

@@ -4,14 +4,15 @@
 
 use std::ops::ControlFlow;
 
-use svrg_kernels::Rows;
+use svrg_kernels::{Matrix, Rows};
 
 use super::task::Task;
 use super::walk::{Walk, most_at_once};
 use super::workspace::{Runner, Workspace, with_workspace};
 use super::{Examples, FITS, Penalty, Settings, Solution, Split, Status, unless_interrupted};
+use crate::design::DecimalRows;
 use crate::error::{Error, Result};
-use crate::model::Weights;
+use crate::model::{Weights, interleaved};
 use crate::runtime::{Job, Stage, Watch, Workers, even_parts, heed, side_by_side, split, tell, zeros};
 
 /// The outputs whose held-out rows are scored in one reading of them. They may be those of several steps.
@@ -186,11 +187,14 @@ fn held_out_scores(
     rows: &[usize],
     solutions: &[Solution<Weights>],
 ) -> Result<Vec<Vec<f64>>> {
-    let (isa, outputs, given) = (workspace.isa, solutions[0].coefficients.intercepts.len(), workspace.design.matrix());
-    let x = if given.is_dense() {
-        given
-    } else {
-        workspace.design.by_rows(Workers { isa, team: runner.team, meter: None })
+    let (isa, outputs) = (workspace.isa, solutions[0].coefficients.intercepts.len());
+    let workers = Workers { isa, team: runner.team, meter: None };
+    let multiply = |x: &Matrix, rows: Rows, (point, k): (&[f64], usize), scores: &mut [f64]| {
+        let parts =
+            even_parts(rows.len(), runner.team.parts_for(rows.len() * k * (1 + x.nonzeros() / x.rows()), 1 << 17));
+        runner.team.each(&mut split(scores, &parts, k), |part, out| {
+            isa.dots(x, rows.part(parts[part].clone()), point, k, out)
+        });
     };
     let ids = Vec::from_iter(rows.iter().map(|&row| row as u32));
     let mut all = Vec::from_iter(solutions.iter().map(|_| zeros(rows.len() * outputs)));
@@ -199,19 +203,27 @@ fn held_out_scores(
     let is_dense = solutions[0].coefficients.weights.iter().all(|weights| matches!(weights, Weights::Dense(_)));
     for places in places.chunks(if is_dense { places.len() } else { SCORED_TOGETHER }) {
         heed()?;
-        let (point, k) = (
-            workspace.enter(places.iter().map(|&(at, output)| solutions[at].coefficients.output(output))),
-            places.len(),
-        );
-        let parts =
-            even_parts(rows.len(), runner.team.parts_for(rows.len() * k * (1 + x.nonzeros() / x.rows()), 1 << 17));
-        let mut scores = zeros(rows.len() * k);
-        runner.team.each(&mut split(&mut scores, &parts, k), |part, out| {
-            isa.dots(&x, Rows::list(&ids[parts[part].clone()]), &point, k, out)
-        });
+        let (fits, k) = (places.iter().map(|&(at, output)| solutions[at].coefficients.output(output)), places.len());
+        let (mut scores, given, own) = (zeros(rows.len() * k), &workspace.given, workspace.design.matrix());
+        let point = if workspace.examples.has_decimals {
+            // The fit's own matrix has them rounded, and a fold's proof says nothing of the rows that it holds out.
+            let (weights, intercepts): (Vec<_>, Vec<_>) = fits.unzip();
+            let (point, height) =
+                ([interleaved(&weights, 0..given.cols()), intercepts].concat(), DecimalRows::at_once(given));
+            for (ids, scores) in ids.chunks(height).zip(scores.chunks_mut(height * k)) {
+                let restored = DecimalRows::new(workers, given, Some(ids))?;
+                multiply(&restored.view()?, Rows::range(0..ids.len()), (&point, k), scores);
+            }
+            point
+        } else {
+            let (x, point) =
+                (if own.is_dense() { own } else { workspace.design.by_rows(workers) }, workspace.enter(fits));
+            multiply(&x, Rows::list(&ids), (&point, k), &mut scores);
+            point
+        };
         for (position, (&row, scores)) in rows.iter().zip(scores.chunks_exact(k)).enumerate() {
             let offset = workspace.examples.offsets.map_or(0.0, |offsets| offsets[row]);
-            for ((&(at, output), score), intercept) in places.iter().zip(scores).zip(&point[x.cols() * k..]) {
+            for ((&(at, output), score), intercept) in places.iter().zip(scores).zip(&point[given.cols() * k..]) {
                 all[at][position * outputs + output] = score + (intercept + offset);
             }
         }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
-use svrg_kernels::{Isa, Matrix, Values};
+use svrg_kernels::{Isa, Matrix};
 
 use super::checks::{check_rows, check_values, together};
 use super::shape::{in_units, shape_of};
@@ -89,7 +89,7 @@ pub(super) fn with_workspace<T>(
         );
         let (task, runner) =
             (Task::new(examples, settings, cluster, false)?, Runner { team: &team, meter: &meter, cluster });
-        let has_decimals = examples.has_decimals && matches!(examples.x.value_type(), Values::F32(_));
+        let has_decimals = examples.holds_decimals();
         let is_quick = task.totals.nonzeros <= FEW_DECIMALS
             || (settings.tol > 0.0 && settings.tol < LEAST_ROUNDED_TOL)
             || settings.standard_errors.is_some()

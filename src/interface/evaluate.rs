@@ -5,7 +5,7 @@ use svrg_kernels::Matrix;
 use crate::error::{Error, Result};
 use crate::fit::{Coefficients, Examples, Settings, Solution, Targets, check_rows};
 use crate::io::Dataset;
-use crate::model::{Metric, Model, Tally, Truth, score_rows};
+use crate::model::{Given, Metric, Model, Tally, Truth, score_rows};
 use crate::objective::Loss;
 
 impl Coefficients {
@@ -40,7 +40,9 @@ impl Solution {
             return Err(Error::Input(format!("the fit has {outputs} outputs, but the targets call for {theirs}")));
         }
         let mut tally = tally_of(loss, metric)?;
-        for (row, scores) in self.coefficients.scores(&examples.x)?.chunks_exact_mut(outputs).enumerate() {
+        let mut all = Given::from(examples)
+            .scores(outputs, Settings::default().thread_count(), &|x| self.coefficients.scores(x))?;
+        for (row, scores) in all.chunks_exact_mut(outputs).enumerate() {
             scores[0] += examples.offsets.map_or(0.0, |offsets| offsets[row]);
             tally.add(scores, Truth::of(examples.targets, row), examples.weights.map_or(1.0, |weights| weights[row]));
         }

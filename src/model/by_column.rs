@@ -57,7 +57,7 @@ pub(super) struct Columns {
 const CROWDED: (usize, usize) = (4, 256);
 
 /// The weights of some columns, as [`ByColumn::Full`] has them.
-pub(super) fn interleaved(lists: &[Vec<f64>], cols: Range<usize>) -> Vec<f64> {
+pub(crate) fn interleaved(lists: &[Vec<f64>], cols: Range<usize>) -> Vec<f64> {
     let (k, mut all) = (lists.len(), zeros(cols.len() * lists.len()));
     // The lines that a tile writes stay in the cache until they are full.
     for (tile, out) in blocks(cols, 128).zip(all.chunks_mut(128 * k)) {

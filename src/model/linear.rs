@@ -4,11 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use svrg_kernels::Matrix;
 
-use super::{Predictions, Provenance, Wanted, WeightTable, Weights};
+use super::{Given, Predictions, Provenance, Wanted, WeightTable, Weights};
 use crate::error::{Error, Result};
 use crate::io::{Dataset, Features};
 use crate::objective::Loss;
-use crate::runtime::{all_cores, blocks, ensure_memory};
+use crate::runtime::{all_cores, ensure_memory};
 
 /// A block of predictions holds about this many scores.
 const SCORES_AT_ONCE: usize = 1 << 21;
@@ -201,8 +201,9 @@ impl Model {
     /// [`Dataset::read_matching`] sees to.
     pub fn predict(&self, dataset: &Dataset) -> Result<Predictions<'_>> {
         let gathered = self.sources_for(dataset)?.map(|_| self.weights_for(dataset.features())).transpose()?;
+        let (table, threads) = (gathered.as_ref().unwrap_or(&self.weights), all_cores());
         let scores =
-            gathered.as_ref().unwrap_or(&self.weights).scores(&dataset.matrix(), &self.intercepts, all_cores())?;
+            Given::from(dataset).scores(table.outputs(), threads, &|x| table.scores(x, &self.intercepts, threads))?;
         Predictions::new(self, scores, dataset.offsets(), 0)
     }
 
@@ -222,14 +223,14 @@ impl Model {
     /// It holds no score for every row and label, and where most weights are 0 it takes time only for those that a row meets.
     pub fn top(&self, dataset: &Dataset, count: usize) -> Result<Vec<Vec<(usize, f64)>>> {
         let features = self.sources_for(dataset)?.map(|_| dataset.features());
-        self.top_of((&dataset.matrix(), features), dataset.offsets(), count, all_cores())
+        self.top_of((dataset.into(), features), dataset.offsets(), count, all_cores())
     }
 
     /// The same for a matrix, whose columns are these features or else the model's.
     #[doc(hidden)]
     pub fn top_of(
         &self,
-        rows: (&Matrix, Option<&Features>),
+        rows: (Given, Option<&Features>),
         offsets: Option<&[f64]>,
         count: usize,
         threads: usize,
@@ -262,47 +263,41 @@ impl Model {
         threads: usize,
         mut each: impl FnMut(&Predictions) -> Result<()>,
     ) -> Result<()> {
-        let (x, above) =
-            (dataset.matrix(), if matches!(self.outputs, Outputs::Labels(_)) { 0.0 } else { f64::INFINITY });
+        let above = if matches!(self.outputs, Outputs::Labels(_)) { 0.0 } else { f64::INFINITY };
         let wanted = depth.filter(|_| self.loss.is_classification()).map(|count| Wanted { count: count.max(1), above });
         // An anchored model has more features than its own rows.
-        let features = (x.cols() != self.features.len()).then(|| dataset.features());
-        self.in_blocks((&x, features), dataset.offsets(), (wanted, threads), &mut each)
+        let features = (dataset.matrix().cols() != self.features.len()).then(|| dataset.features());
+        self.in_blocks((dataset.into(), features), dataset.offsets(), (wanted, threads), &mut each)
     }
 
     fn in_blocks(
         &self,
-        (x, features): (&Matrix, Option<&Features>),
+        (given, features): (Given, Option<&Features>),
         offsets: Option<&[f64]>,
         (wanted, threads): (Option<Wanted>, usize),
         each: &mut dyn FnMut(&Predictions) -> Result<()>,
     ) -> Result<()> {
-        let (cols, k) = (features.unwrap_or(&self.features).len(), self.intercepts.len());
+        let (x, cols, k) = (given.x, features.unwrap_or(&self.features).len(), self.intercepts.len());
         if x.cols() != cols {
             return Err(Error::Input(format!("the data has {} columns, but the model has {cols}", x.cols())));
         } else if let Some(wanted) =
             wanted.filter(|_| self.weights.is_sparse() && offsets.is_none() && !x.is_transposed())
         {
             let sources = features.map(|features| self.sources_of(features, true));
-            return blocks(0..x.rows(), (SCORES_AT_ONCE / wanted.count.min(k).max(USUAL_LABELS)).max(1)).try_for_each(
-                |rows| {
-                    let ranking = self.weights.rank(
-                        (&x.slice_rows(rows.clone()), sources.as_deref()),
-                        &self.intercepts,
-                        wanted,
-                        threads,
-                    );
-                    each(&Predictions::ranked(self, ranking?, rows.start))
+            return given.in_blocks(
+                SCORES_AT_ONCE / wanted.count.min(k).max(USUAL_LABELS),
+                threads,
+                &mut |x, first| {
+                    let ranking = self.weights.rank((x, sources.as_deref()), &self.intercepts, wanted, threads)?;
+                    each(&Predictions::ranked(self, ranking, first))
                 },
             );
         }
         let gathered = features.map(|features| self.weights_for(features)).transpose()?;
         let table = gathered.as_ref().unwrap_or(&self.weights);
         table.prepare(x.nonzeros());
-        // A matrix that is stored by columns cannot be cut into rows.
-        blocks(0..x.rows(), if x.is_transposed() { x.rows() } else { SCORES_AT_ONCE / k }.max(1)).try_for_each(|rows| {
-            let block = if x.is_transposed() { *x } else { x.slice_rows(rows.clone()) };
-            each(&Predictions::new(self, table.scores(&block, &self.intercepts, threads)?, offsets, rows.start)?)
+        given.in_blocks(SCORES_AT_ONCE / k, threads, &mut |x, first| {
+            each(&Predictions::new(self, table.scores(x, &self.intercepts, threads)?, offsets, first)?)
         })
     }
 

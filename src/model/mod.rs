@@ -3,6 +3,7 @@
 mod binary;
 mod by_column;
 mod file;
+mod given;
 mod inference;
 pub mod liblinear;
 mod linear;
@@ -16,7 +17,9 @@ mod weight_table;
 mod weights;
 
 pub use binary::is_binary;
+pub(crate) use by_column::interleaved;
 pub use file::Provenance;
+pub use given::Given;
 pub use inference::{CoefficientTable, Estimate};
 pub use linear::{Model, Outputs};
 pub use metrics::Metric;

@@ -159,6 +159,11 @@ impl Dataset {
         self.form
     }
 
+    /// Whether its values in single precision stand for short decimals.
+    pub(crate) fn has_decimals(&self) -> bool {
+        self.form == Form::DecimalF32
+    }
+
     /// What each column of the matrix stands for.
     pub fn features(&self) -> &Features {
         &self.features
@@ -266,7 +271,7 @@ impl Dataset {
 
     /// The rows with any targets, ready to fit.
     pub fn examples<'a>(&'a self, targets: Targets<'a>) -> Examples<'a> {
-        let (has_decimals, source) = (self.form() == Form::DecimalF32, Some(self as _));
+        let (has_decimals, source) = (self.has_decimals(), Some(self as _));
         Examples {
             weights: self.weights(),
             offsets: self.offsets(),
