@@ -220,3 +220,10 @@ def test_a_step_of_a_lasso_path_is_not_slowed_by_the_rounding_of_the_last():
     steps = svrg.path(*regression(), sample_weight=row_weights(), loss="squared", l1_ratio=1, lambdas=12, tol=1e-12)
     assert (steps.statuses == "converged").all()
     assert steps.epochs.mean() < 9
+
+
+def test_a_tiny_wide_path_is_polished_without_idle_epochs():
+    X = np.random.default_rng(0).normal(size=(30, 250))
+    steps = svrg.path(X, X[:, :5].sum(axis=1), loss="squared", l1_ratio=1, lambdas=20)
+    assert steps.gaps.max() < 1e-11 and steps.epochs.mean() < 2.5
+    assert svrg.solve(X, X[:, 0], l1=0.01, l2=0).method == "working-set"

@@ -37,6 +37,7 @@ pub(super) struct Task<'a> {
     rows_of_labels: Vec<Vec<u32>>,
     pub balances_labels: bool,
     is_grouped: bool,
+    pub is_fold: bool,
     pub effects: Option<Effects>,
 }
 
@@ -80,6 +81,7 @@ impl<'a> Task<'a> {
             masses: Vec::new(),
             balances_labels: false,
             is_grouped: settings.group_outputs,
+            is_fold,
             effects: None,
         };
         let mut classes = 2;

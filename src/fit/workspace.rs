@@ -17,8 +17,10 @@ use crate::runtime::{Cluster, Meter, Team, Watch, Workers};
 use crate::solvers::Method;
 use crate::solvers::support::Point;
 
-/// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision, which takes microseconds.
+/// Up to this many entries times outputs, `auto` goes on past the tolerance to full precision, which takes about a
+/// millisecond. A search's hundreds of fits stop at the second figure, as the last digits cost more than all the others.
 const TINY: usize = 8192;
+const TINY_FOLD_TOL: f64 = 1e-10;
 
 /// Decimals that are stored in single precision are had back before a fit if they are this few, or the tolerance is
 /// below the second figure. Otherwise the third is the share of the tolerance that is left to their rounding.
@@ -204,7 +206,7 @@ impl Workspace<'_> {
             outputs,
         };
         let target = if settings.method == Method::Auto && Self::is_tiny(task) {
-            settings.tol.min(FULL_PRECISION)
+            settings.tol.min(if task.is_fold { TINY_FOLD_TOL } else { FULL_PRECISION })
         } else {
             settings.aim() * if self.is_rounded { 1.0 - ROUNDED_SHARE } else { 1.0 }
         };

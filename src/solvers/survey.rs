@@ -118,9 +118,16 @@ impl<'s> Survey<'s> {
         is_plain && rows <= cols as f64 && rows < LARGEST_ORDER as f64 && !self.is_lopsided
     }
 
+    /// Whether `auto` had better keep to a working set, as a matrix over all the columns is singular and few are needed.
+    pub fn is_wide_and_kinked(&self) -> bool {
+        let is_wide = self.costs.cols as f64 > self.costs.rows;
+        self.scope.method == Method::Auto && is_wide && self.cx.problem.penalty.usual_threshold() > 0.0
+    }
+
     /// Whether `auto` should take exact steps whatever they cost, as the unknowns are so few.
     pub fn is_small(&self) -> bool {
-        let most = if self.cx.seeks_full_precision() { WHOLE_FOR_POLISH } else { ALWAYS_WHOLE };
+        let is_polished = self.cx.seeks_full_precision() && !self.is_wide_and_kinked();
+        let most = if is_polished { WHOLE_FOR_POLISH } else { ALWAYS_WHOLE };
         self.scope.method == Method::Auto && self.cx.problem.point_len() <= most && !self.is_joined()
     }
 

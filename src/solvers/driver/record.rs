@@ -19,6 +19,9 @@ const NOISE: f64 = 1e-9;
 const NOISY_PATIENCE: usize = 300;
 /// Past the tolerance, or once steps promise only rounding, a fit goes on only while each few epochs gain.
 const LAST_PATIENCE: usize = 3;
+/// Under L1 alone a gap is of the first order in the error, so this one leaves only the weights' last digits. Its own
+/// rounding is often not much less.
+const POLISHED_UNDER_L1: f64 = 1e-13;
 /// An objective counts as 0 once the residuals are below the first share of the targets, which is their rounding.
 /// Without a penalty, so it does below the second share of their spread, as the rounding of the weights leaves more.
 const ROUNDED_RESIDUAL: f64 = 3e-15;
@@ -211,9 +214,8 @@ impl Record {
             // The other weights are as they would be without the separated rows, and nothing else is to be had.
             return Some(Status::Stalled);
         } else if self.meets_tolerance() {
-            // Under L1 alone a gap is of the first order in the error, and so reaches its own rounding only at the very end.
             let least = if cx.problem.penalty.usual_threshold() > 0.0 && cx.problem.penalty.usual_ridge() == 0.0 {
-                2.0 * LEAST_GAP
+                POLISHED_UNDER_L1
             } else {
                 0.0
             };

@@ -14,7 +14,7 @@ pub(crate) fn offer(survey: &Survey) -> Result<Option<Offer>> {
     let is_plain = cx.problem.loss.is_quadratic() && cx.problem.outputs == 1;
     let applies = survey.meets(Method::Gram, &[(is_plain, "needs the squared loss"), survey.few_columns()])?;
     // Its rounding is that of the products of the columns, which is too much for the last digits.
-    Ok((applies && !cx.seeks_full_precision() && !survey.hides_ridge()).then(|| {
+    Ok((applies && !cx.seeks_full_precision() && !survey.hides_ridge() && !survey.is_wide_and_kinked()).then(|| {
         let (reading, solve) = LeastSquares::costs(cx, costs, outputs);
         let matrices =
             if cx.problem.penalty.is_smooth() { 2.0 } else { 3.0 } + f64::from(!cx.problem.design.has_gram());

@@ -12,6 +12,8 @@ const MAX_ROUNDS: usize = 100;
 const CHEAP_FACE: f64 = 30.0;
 /// Steps of the power method that find how far a group's curvature exceeds its diagonal.
 const POWER_STEPS: usize = 4;
+/// The rounding of a weight's move, as a share of the forces that it balances.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// Given a slot, its slope and its curvature, returns its move.
 pub(crate) type Update<'u> = &'u mut dyn FnMut(usize, f64, f64) -> f64;
@@ -133,6 +135,7 @@ pub(crate) fn minimise(
     let distrusts_sweeps = model.pivots() && blocks.len() < blocks.slots.len();
     for _ in 0..MAX_ROUNDS {
         let (mut spent, mut last, mut has_settled) = (0.0, f64::INFINITY, false);
+        let noise = noise_of(model, blocks, x);
         loop {
             let (before, gain) = (support(x), sweeper.sweep(cx, model, blocks, x));
             let (sweep_cost, face_cost) = model.costs(support(x));
@@ -147,8 +150,8 @@ pub(crate) fn minimise(
                 return true;
             } else if cx.meter.counts().other_work - began > budget || cx.should_stop() {
                 return false;
-            } else if is_slight {
-                has_settled = distrusts_sweeps;
+            } else if is_slight || gain <= noise {
+                has_settled = distrusts_sweeps || gain <= noise;
                 break;
             }
             // Sweeps go on while they would end sooner than a step on the face.
@@ -164,11 +167,21 @@ pub(crate) fn minimise(
         }
         let gain = step_on_face(cx, model, blocks, x, accuracy);
         gained += gain;
-        if (gain > 0.0 || has_settled) && gain <= 0.01 * accuracy * gained {
+        if (gain > 0.0 || has_settled) && gain <= (0.01 * accuracy * gained).max(noise) {
             return true;
         }
     }
     false
+}
+
+/// What rounding alone seems to gain in each sweep. At the optimum no gain is slight beside those before it.
+fn noise_of(model: &dyn Quadratic, blocks: &Blocks, x: &[f64]) -> f64 {
+    let of_weight = |term: Term, slot: usize| {
+        let curvature = model.curvature(slot) + term.ridge();
+        let force = curvature * x[slot].abs() + term.threshold();
+        if x[slot] != 0.0 && curvature > 0.0 { (ROUNDING * force).powi(2) / curvature } else { 0.0 }
+    };
+    blocks.iter().flat_map(|(term, slots)| slots.iter().map(move |&slot| of_weight(term, slot))).sum()
 }
 
 struct Sweeper {
