@@ -28,10 +28,7 @@ pub fn scores<'py>(
 ) -> PyResult<Bound<'py, PyArray2<f64>>> {
     let (py, rows, lists, intercepts) = (x.py(), Rows::borrow(x)?, lists(weights)?, intercepts.as_array().to_vec());
     let (x, (_, cols)) = (rows.given(py, threads)?, weights.getattr("shape")?.extract::<(usize, usize)>()?);
-    let scores = detached(py, || {
-        let table = WeightTable::new(lists, cols)?;
-        x.scores(intercepts.len(), threads, &|x| table.scores(x, &intercepts, threads))
-    })?;
+    let scores = detached(py, || x.scores(&WeightTable::new(lists, cols)?, &intercepts, threads))?;
     scores.into_pyarray(py).reshape([x.rows(), intercepts.len()])
 }
 

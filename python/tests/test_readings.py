@@ -42,11 +42,20 @@ def test_an_open_file_is_predicted_as_its_array_is(table, command, name):
     assert_allclose(model.decision_function(data), X @ model.coef_.T + model.intercept_, atol=1e-7)
 
 
-def test_a_validation_file_is_judged_by_its_decimals(table, command):
+def test_one_row_of_readings_among_ordinary_ones_is_noticed(command):
+    rows = pd.DataFrame(np.round(np.random.default_rng(0).normal(size=(ROWS, 2)), 3), columns=["end", "start"])
+    rows.loc[777] = 612345.6, 612345.2
+    rows.assign(y=np.round(rows.end - rows.start, 3)).to_csv("rows.csv", index=False)
+    assert "f32" in command("info", "rows.csv")
+    data = svrg.open("rows.csv")
+    assert_allclose(svrg.Ridge(alpha=1e-6).fit(data).predict(data), data.y, atol=1e-5)
+
+
+def test_the_summary_and_a_validation_file_go_by_the_decimals(table, command):
     path, X, y = table
     told = json.loads(command("train", path, *RIDGE, "--validation", path, "-o", "m.json", "--json"))
     least = np.linalg.lstsq(X - X.mean(axis=0), y - y.mean())[1][0] / ROWS
-    assert told["validation"]["squared_error"] == pytest.approx(least, rel=1e-5)
+    assert [told[rows]["squared_error"] for rows in ("validation", "training")] == pytest.approx([least] * 2, rel=1e-5)
 
 
 def test_folds_hold_out_the_decimals(table, command):

@@ -6,8 +6,9 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from release.record import frame, parameters
+from release.record import TABLE, frame, parameters
 from sklearn.base import clone
 
 import svrg
@@ -68,8 +69,13 @@ def stored(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", PICKLES)
-def test_a_pickle_loads_and_answers_the_same(stored):
+def test_a_pickle_loads_and_answers_the_same(stored, name, tmp_path):
     held, rows, _, answers = stored
+    if name.endswith("of-a-table"):
+        # The release scored this table's single precision, and not its decimals.
+        table = pd.read_csv(TABLE, index_col="cultivar")
+        table.astype(np.float32).astype(float).to_csv(tmp_path / "rounded.csv")
+        rows = svrg.open(tmp_path / "rounded.csv", label="cultivar", text_labels=True)
     for each in held, pickle.loads(pickle.dumps(held)):
         assert type(each).__name__.strip("_") in repr(each) or isinstance(each, svrg.Model)
         for question, answer in answers.items():

@@ -156,17 +156,22 @@ impl Args {
             }
             let depths =
                 [out.as_ref().map_or(Some(0), |_| layout.depth()), totals.tally.as_ref().map_or(Some(0), Tally::depth)];
-            model.predict_in_blocks(batch, depths[0].zip(depths[1]).map(|(a, b)| a.max(b)), threads, |predictions| {
-                totals.count(predictions, batch, model);
-                let Some(out) = &mut out else { return Ok(()) };
-                let written = (0..predictions.rows()).try_for_each(|row| {
-                    kept.next().into_iter().for_each(|cells| text.extend(layout.kept(cells).bytes()));
-                    layout.write_row(&mut text, predictions, row)
-                });
-                let written = written.and_then(|()| out.write_all(&text)).and_then(|()| out.flush());
-                text.clear();
-                written.map_err(Error::io(target.unwrap_or("standard output".as_ref())))
-            })
+            model.predict_in_blocks(
+                (batch, batch.into()),
+                depths[0].zip(depths[1]).map(|(a, b)| a.max(b)),
+                threads,
+                |predictions| {
+                    totals.count(predictions, batch, model);
+                    let Some(out) = &mut out else { return Ok(()) };
+                    let written = (0..predictions.rows()).try_for_each(|row| {
+                        kept.next().into_iter().for_each(|cells| text.extend(layout.kept(cells).bytes()));
+                        layout.write_row(&mut text, predictions, row)
+                    });
+                    let written = written.and_then(|()| out.write_all(&text)).and_then(|()| out.flush());
+                    text.clear();
+                    written.map_err(Error::io(target.unwrap_or("standard output".as_ref())))
+                },
+            )
         })?;
         totals.notes.all.extend(notes.all);
         totals.notes.unseen = notes.unseen;

@@ -69,7 +69,8 @@ pub fn training_metrics(
             }
             return Ok(());
         }
-        model.predict_in_blocks(dataset, tally.depth(), settings.thread_count(), |block| {
+        let given = if report.allows_rounding { dataset.matrix().into() } else { dataset.into() };
+        model.predict_in_blocks((dataset, given), tally.depth(), settings.thread_count(), |block| {
             block.tally(dataset, &mut tally).map(drop)
         })
     };

@@ -63,7 +63,7 @@ pub struct HeldOut {
 impl HeldOut {
     pub fn score(&self, model: &Model) -> svrg::Result<Option<f64>> {
         let mut tally = Tally::new(model.loss(), &[self.metric]);
-        model.predict_in_blocks(&self.rows, tally.depth(), self.threads, |block| {
+        model.predict_in_blocks((&self.rows, (&self.rows).into()), tally.depth(), self.threads, |block| {
             block.tally(&self.rows, &mut tally).map(drop)
         })?;
         Ok(tally.results().first().map(|&(_, value)| value))

@@ -6,7 +6,7 @@ use svrg_kernels::{Matrix, OwnedMatrix, Values};
 use super::{LEAST_WORK, balanced_rows, select};
 use crate::error::Result;
 use crate::io::spill;
-use crate::runtime::{Workers, split, zeros};
+use crate::runtime::{Workers, free_memory, split, zeros};
 
 /// A larger copy goes to a temporary file, which the system can page out.
 pub(super) const MOST_VALUES_IN_MEMORY: usize = 1 << 25;
@@ -64,9 +64,11 @@ impl Store {
 pub(crate) struct DecimalRows(OwnedMatrix, Store);
 
 impl DecimalRows {
-    /// How many rows of a matrix make a copy of some 20 MB.
+    /// How many rows of a matrix to copy at a time: a million entries, or fewer where memory is short.
     pub fn at_once(x: &Matrix) -> usize {
-        (1 << 20) / (1 + x.nonzeros() / x.rows().max(1)) + 1
+        const BYTES_OF_ENTRY: usize = 64;
+        let entries = free_memory((BYTES_OF_ENTRY << 20) as u128) as usize / BYTES_OF_ENTRY;
+        entries / (1 + x.nonzeros() / x.rows().max(1)) + 1
     }
 
     /// `None` stands for all rows.

@@ -29,7 +29,7 @@ pub(super) fn solve_anchored(
     };
     let threads = settings.thread_count();
     let mut offsets = Given::from(examples)
-        .scores(1, threads, &|x| score_rows(x, std::slice::from_ref(&weights), &[0.0], threads))?;
+        .exact_scores(1, threads, &|x| score_rows(x, std::slice::from_ref(&weights), &[0.0], threads))?;
     offsets.iter_mut().zip(examples.offsets.unwrap_or_default()).for_each(|(offset, own)| *offset += own);
     let moved = |bound: &Bound| match bound {
         Bound::All(limit) => Bound::Each(weights.iter().map(|weight| limit - weight).collect()),

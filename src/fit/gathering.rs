@@ -76,6 +76,7 @@ impl<'c> Gathering<'c> {
             sample: None,
             notes: Vec::new(),
             margins: None,
+            allows_rounding: false,
         };
         let mut intercepts = task.fixed_scores.clone();
         let unfitted = if task.loss.is_classification() && !task.is_joint { ABSENT_SCORE } else { 0.0 };

@@ -107,6 +107,9 @@ pub struct Report {
     /// Each row's score, where the fit has ended with them and the rows are too many to read again.
     #[doc(hidden)]
     pub margins: Option<Vec<f64>>,
+    /// Whether the gap has shown that the rounding of these rows' decimals does not matter.
+    #[doc(hidden)]
+    pub allows_rounding: bool,
 }
 
 /// The result of [`solve`](crate::solve).

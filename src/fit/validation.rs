@@ -112,7 +112,7 @@ pub fn validate_on(
     let walked =
         train_along(training, &settings, penalties, Control::default(), &mut |Trained { model, report, .. }| {
             let mut tally = Tally::new(model.loss(), &[metric]);
-            model.predict_in_blocks(held_out, tally.depth(), settings.thread_count(), |block| {
+            model.predict_in_blocks((held_out, held_out.into()), tally.depth(), settings.thread_count(), |block| {
                 block.tally(held_out, &mut tally).map(drop)
             })?;
             let (score, nonzeros) =

@@ -137,6 +137,7 @@ impl<'w> Walk<'w> {
                     )
                 });
             }
+            solution.report.allows_rounding = workspace.is_rounded && posed.is_some();
             if posed.is_some() && penalties.len() == 1 && workspace.settings.prune == 0.0 {
                 solution.report.margins = workspace.design.take_margins(solution.report.objective);
             }

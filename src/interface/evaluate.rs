@@ -41,7 +41,7 @@ impl Solution {
         }
         let mut tally = tally_of(loss, metric)?;
         let mut all = Given::from(examples)
-            .scores(outputs, Settings::default().thread_count(), &|x| self.coefficients.scores(x))?;
+            .exact_scores(outputs, Settings::default().thread_count(), &|x| self.coefficients.scores(x))?;
         for (row, scores) in all.chunks_exact_mut(outputs).enumerate() {
             scores[0] += examples.offsets.map_or(0.0, |offsets| offsets[row]);
             tally.add(scores, Truth::of(examples.targets, row), examples.weights.map_or(1.0, |weights| weights[row]));

@@ -201,9 +201,8 @@ impl Model {
     /// [`Dataset::read_matching`] sees to.
     pub fn predict(&self, dataset: &Dataset) -> Result<Predictions<'_>> {
         let gathered = self.sources_for(dataset)?.map(|_| self.weights_for(dataset.features())).transpose()?;
-        let (table, threads) = (gathered.as_ref().unwrap_or(&self.weights), all_cores());
         let scores =
-            Given::from(dataset).scores(table.outputs(), threads, &|x| table.scores(x, &self.intercepts, threads))?;
+            Given::from(dataset).scores(gathered.as_ref().unwrap_or(&self.weights), &self.intercepts, all_cores())?;
         Predictions::new(self, scores, dataset.offsets(), 0)
     }
 
@@ -258,7 +257,7 @@ impl Model {
     #[doc(hidden)]
     pub fn predict_in_blocks(
         &self,
-        dataset: &Dataset,
+        (dataset, given): (&Dataset, Given),
         depth: Option<usize>,
         threads: usize,
         mut each: impl FnMut(&Predictions) -> Result<()>,
@@ -267,7 +266,7 @@ impl Model {
         let wanted = depth.filter(|_| self.loss.is_classification()).map(|count| Wanted { count: count.max(1), above });
         // An anchored model has more features than its own rows.
         let features = (dataset.matrix().cols() != self.features.len()).then(|| dataset.features());
-        self.in_blocks((dataset.into(), features), dataset.offsets(), (wanted, threads), &mut each)
+        self.in_blocks((given, features), dataset.offsets(), (wanted, threads), &mut each)
     }
 
     fn in_blocks(
